@@ -1,0 +1,75 @@
+"""Runs either test over a batch of slices."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from .._arguments.geometry import Geometry
+from .._pvalues.methods import assign_pvalues, may_refuse, warn_if_too_small
+from .._ranking.dense import rank_dense
+from .._ranking.sparse import rank_sparse_pairs, rank_sparse_samples, two_samples
+from .._results.outputs import allocate, collect
+from .._runtime.records import ASYMPTOTIC, AUTO, Options, Ranked
+from .._runtime.threads import run_tasks, thread_count
+from .._runtime.types import Array
+from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks, sparse_blocks
+from .._sources.opening import open_samples
+from .._sources.source import Source
+
+
+def run_batch(
+    samples: Sequence[Any],
+    geometry: Geometry,
+    options: Options,
+    workers: int | None,
+    describe: Callable[[int], str],
+) -> dict[str, Array]:
+    """The fields of `outputs.FIELDS` that apply, with one element per slice."""
+    threads = thread_count(workers)
+    sources = open_samples(samples, geometry, threads)
+    length = sum(source.shape[1] for source in sources[: 1 if options.paired else 2])
+    light = options.method in (AUTO, ASYMPTOTIC)
+    if light and geometry.slices * length < FEWEST_VALUES_FOR_THREADS:
+        threads = 1
+    outputs = allocate(geometry.slices, options.method == ASYMPTOTIC, options.paired)
+    too_small = []
+
+    def process(band: list[Source], offset: int, check_only: bool, block: slice) -> None:
+        start = offset + block.start
+        ranked = _rank(band, block, options)._replace(describe=lambda i: describe(start + i))
+        count = assign_pvalues(ranked, options, check_only)
+        if not check_only:
+            too_small.append(count)
+            collect(ranked.summaries, start, outputs)
+
+    bands = max((source.bands() for source in sources), key=len)
+    for check_only in (True, False) if may_refuse(options, length) else (False,):
+        for band in bands:
+            loaded = [source.load(band) for source in sources]
+            blocks = _blocks(loaded, options, threads)
+            run_tasks(partial(process, loaded, band.start, check_only), blocks, threads)
+            del loaded
+    warn_if_too_small(sum(too_small))
+    return {name: values for name, values in outputs.items() if len(values) == geometry.slices}
+
+
+def _blocks(sources: list[Source], options: Options, threads: int) -> list[slice]:
+    count = sources[0].shape[0]
+    counts = [source.stored for source in sources if source.stored is not None]
+    if len(counts) < len(sources):
+        return dense_blocks(count, sum(source.shape[1] for source in sources), threads)
+    stored = sum(counts[1:], counts[0])
+    if options.paired:  # Their blocks are padded to the fullest slice.
+        return dense_blocks(count, 4 * int(stored.max(initial=0)), threads)
+    return sparse_blocks(stored, threads)
+
+
+def _rank(sources: list[Source], block: slice, options: Options) -> Ranked:
+    if any(source.stored is None for source in sources):
+        x, *y = (source.dense(block) for source in sources)
+        return rank_dense(x, y[0] if y else None, options)
+    columns = [source.columns(block) for source in sources]
+    if options.paired:
+        return rank_sparse_pairs(columns, sources[0].shape[1], options)
+    grouping = two_samples(sources[0].shape[1], sources[1].shape[1])
+    return rank_sparse_samples(columns[0], columns[1], grouping)

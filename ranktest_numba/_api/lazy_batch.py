@@ -1,0 +1,59 @@
+"""Either test on Dask arrays: one task per chunk of whole slices."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arguments.geometry import Geometry, geometry_of
+from .._arguments.labels import describe_slice
+from .._results.outputs import FIELDS, allocate
+from .._runtime.errors import import_extra
+from .._runtime.records import ASYMPTOTIC, Options
+from .._runtime.types import Array
+from .._sources.lazy import is_lazy, whole_slices
+from .._sources.opening import materialise, shaped
+from .batch import run_batch
+
+
+def lazy_batch(
+    samples: Sequence[Any], geometry: Geometry, axis: Any, options: Options, workers: int | None
+) -> dict[str, Any]:
+    """What `run_batch` gives, as Dask arrays of the batch's shape."""
+    dask_array = import_extra("dask.array", "dask")
+    operands: list[Any] = []
+    for data, name in zip(samples, "xy", strict=False):
+        if not (is_lazy(data) or isinstance(data, np.ndarray)):
+            data = materialise(data, f"`{name}`")
+        axes = range(geometry.ndim - data.ndim, geometry.ndim)
+        within = tuple(i for i, own in enumerate(axes) if own in geometry.axes)
+        array = whole_slices(data if is_lazy(data) else dask_array.from_array(data), within, f"`{name}`")
+        operands += array, [f"{name}{own}" if own in geometry.axes else str(own) for own in axes]
+    for own, size in zip(geometry.batch_axes, geometry.batch, strict=True):
+        operands += dask_array.arange(size, chunks=-1), [str(own)]
+    wanted = allocate(1, options.method == ASYMPTOTIC, options.paired)
+    names = [name for name, values in wanted.items() if len(values)]
+    # Dask already runs a task on every core, so by default a task starts no threads of its own.
+    task = partial(_run_chunk, len(samples), axis, options, workers or 1, names)
+    stacked = dask_array.blockwise(
+        task,
+        ["field", *map(str, geometry.batch_axes)],
+        *operands,
+        new_axes={"field": len(names)},
+        concatenate=True,
+        meta=np.empty((0,) * (len(geometry.batch) + 1)),
+        token="ranktest",
+    )
+    return {name: stacked[i].astype(FIELDS[name]) for i, name in enumerate(names)}
+
+
+def _run_chunk(
+    count: int, axis: Any, options: Options, workers: int, names: list[str], *chunks: Any
+) -> Array:
+    samples = [shaped(chunk, name) for chunk, name in zip(chunks[:count], "xy", strict=False)]
+    geometry = geometry_of([sample.shape for sample in samples], axis, options.paired, False)
+    origin = [positions[:1].sum() for positions in chunks[count:]] or 0
+    describe = partial(describe_slice, batch=geometry.batch, labels=None, origin=origin)
+    outputs = run_batch(samples, geometry, options, workers, describe)
+    return np.array([outputs[name].reshape(geometry.batch) for name in names], np.float64)

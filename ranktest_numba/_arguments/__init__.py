@@ -1,0 +1,1 @@
+"""Stage 1: check what the caller passed."""

@@ -1,0 +1,132 @@
+"""From the caller's spellings to `Options`."""
+
+import operator
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, TypeVar
+
+from .._runtime import records
+from .._runtime.errors import BadTypeError
+from .._runtime.records import Options
+from .permutation_method import is_permutation_method, resamples_and_seed
+
+_Meaning = TypeVar("_Meaning")
+
+_ALTERNATIVES = {"two-sided": records.TWO_SIDED, "less": records.LESS, "greater": records.GREATER}
+_ZERO_METHODS = {"wilcox": records.WILCOX, "pratt": records.PRATT, "zsplit": records.ZSPLIT}
+_TWO_SIDED = {"double": False, "distance": True}
+_NAN_POLICIES = {"propagate": (False, False), "omit": (True, False), "raise": (False, True)}
+_INTERVAL_METHODS = {"auto": records.AUTO, "exact": records.EXACT, "asymptotic": records.ASYMPTOTIC}
+_METHODS = _INTERVAL_METHODS | {"exact-ties": records.EXACT_TIES, "saddlepoint": records.SADDLEPOINT}
+
+
+def choose(
+    name: str, value: object, meanings: Mapping[str, _Meaning], any_case: bool = True, also: str = ""
+) -> _Meaning:
+    """The meaning of a word, or an error that lists the words allowed."""
+    allowed = ", ".join(map(repr, meanings)) + also
+    if not isinstance(value, str):
+        raise BadTypeError(f"`{name}` must be one of {allowed}; got {value!r}.")
+    try:
+        return meanings[value.lower() if any_case else value]
+    except KeyError:
+        raise ValueError(f"`{name}` must be one of {allowed}; got {value!r}.") from None
+
+
+def flag(name: str, value: Any) -> bool:
+    if getattr(value, "ndim", 0) or value not in (True, False):
+        raise BadTypeError(f"`{name}` must be True or False; got {value!r}.")
+    return bool(value)
+
+
+def integer(name: str, value: Any, allowed: str = "an integer") -> int:
+    try:
+        return operator.index(value)
+    except TypeError:
+        raise BadTypeError(f"`{name}` must be {allowed}; got {value!r}.") from None
+
+
+def worker_limit(workers: object) -> int | None:
+    """The most threads to use, or None for every core."""
+    if workers is None:
+        return None
+    allowed = "a positive integer, or None or -1 for every core"
+    count = integer("workers", workers, allowed)
+    if count < 1 and count != -1:
+        raise ValueError(f"`workers` must be {allowed}; got {workers!r}.")
+    return None if count == -1 else count
+
+
+def _shared(alternative: object, nan_policy: object) -> dict[str, Any]:
+    omit, refuse = choose("nan_policy", nan_policy, _NAN_POLICIES, any_case=False)
+    side = choose("alternative", alternative, _ALTERNATIVES)
+    return {"alternative": side, "omit_nans": omit, "refuse_nans": refuse}
+
+
+def _method(method: object, any_case: bool) -> dict[str, Any]:
+    if is_permutation_method(method):
+        resamples, seed = resamples_and_seed(method)
+        return {"method": records.PERMUTATION, "resamples": resamples, "seed": seed}
+    return {"method": choose("method", method, _METHODS, any_case, " or a PermutationMethod")}
+
+
+def _signed_rank_options(
+    method: object,
+    zero_method: object,
+    correction: object,
+    alternative: object,
+    nan_policy: object,
+    decimals: object,
+) -> Options:
+    if isinstance(method, str) and method == "approx":
+        method = "asymptotic"
+    return Options(
+        paired=True,
+        continuity=flag("correction", correction),
+        zero_method=choose("zero_method", zero_method, _ZERO_METHODS),
+        decimals=None if decimals is None else integer("decimals", decimals, "an integer or None"),
+        **_shared(alternative, nan_policy),
+        **_method(method, any_case=False),
+    )
+
+
+def _rank_sum_options(
+    method: object,
+    use_continuity: object,
+    alternative: object,
+    nan_policy: object,
+    two_sided: object,
+) -> Options:
+    return Options(
+        paired=False,
+        continuity=flag("use_continuity", use_continuity),
+        by_distance=choose("two_sided", two_sided, _TWO_SIDED),
+        **_shared(alternative, nan_policy),
+        **_method(method, any_case=True),
+    )
+
+
+def _remembered(parse: Any) -> Any:
+    """Parsing takes longer than a small test does. A PermutationMethod is never remembered."""
+    cached = lru_cache(maxsize=256, typed=True)(parse)
+
+    def parse_or_recall(*arguments: object) -> Any:
+        if type(arguments[0]) is str:
+            try:
+                return cached(*arguments)
+            except TypeError:  # Unhashable, and so wrong: let the parser say how.
+                pass
+        return parse(*arguments)
+
+    return parse_or_recall
+
+
+signed_rank_options = _remembered(_signed_rank_options)
+rank_sum_options = _remembered(_rank_sum_options)
+
+
+def interval_options(
+    method: object, paired: bool, alternative: object, nan_policy: object
+) -> Options:
+    code = choose("method", method, _INTERVAL_METHODS)
+    return Options(paired=paired, method=code, **_shared(alternative, nan_policy))

@@ -1,0 +1,1 @@
+"""Exact null distributions, and the store that keeps them."""

@@ -1,0 +1,79 @@
+"""Probabilities that outlive underflow.
+
+A `Chance` is a probability and its logarithm. The logarithm may be left as 0 unless the
+probability is below TINY. Tables hold probabilities times SCALE, which reaches 2^-2000.
+"""
+
+import math
+
+from .._runtime.jit import inlined, kernel
+from .._runtime.types import Chance
+
+TINY = 1e-290
+SCALE_BITS = 1000
+SCALE = 2.0**SCALE_BITS
+LOG_2 = math.log(2)
+LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+@inlined
+def from_scaled(scaled: float) -> Chance:
+    probability = scaled * (1 / SCALE)
+    return probability, math.log(scaled) - SCALE_BITS * LOG_2 if probability < TINY else 0.0
+
+
+@inlined
+def from_log(logarithm: float) -> Chance:
+    return math.exp(logarithm), logarithm
+
+
+@kernel
+def normal_tail(z: float) -> Chance:
+    """P(Z ≥ z). The far logarithm is Abramowitz and Stegun's series 26.2.12."""
+    probability = 0.5 * math.erfc(z * math.sqrt(0.5))
+    if not probability < TINY:
+        return probability, 0.0
+    r = 1 / (z * z)
+    series = -r * (1 - 3 * r * (1 - 5 * r * (1 - 7 * r * (1 - 9 * r))))
+    return probability, -z * z / 2 - math.log(z) - LOG_SQRT_2PI + math.log1p(series)
+
+
+@kernel
+def log_normal_tail(z: float) -> float:
+    probability, logarithm = normal_tail(z)
+    return logarithm if probability < TINY else math.log(probability)
+
+
+@kernel
+def log_add(a: float, b: float) -> float:
+    """log(e^a + e^b)."""
+    high, low = max(a, b), min(a, b)
+    return high if low == -math.inf else high + math.log1p(math.exp(low - high))
+
+
+@kernel
+def log_choose(n: int, k: int) -> float:
+    """log C(n, k), with an absolute error of about n·log(n)·1e-16."""
+    return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
+
+
+@kernel
+def log_fair_binomial(n: int, k: int) -> float:
+    """log(C(n, k) / 2^n), accurate at any n, by Loader's (2000) saddle-point form."""
+    if k == 0 or k == n:
+        return -n * LOG_2
+    excess = (2 * k - n) / n
+    if abs(excess) < 0.5:
+        deviance = n / 2 * (math.log1p(-excess * excess) + 2 * excess * math.atanh(excess))
+    else:
+        deviance = k * math.log(2 * k / n) + (n - k) * math.log(2 * (n - k) / n)
+    errors = _stirling_error(float(n)) - _stirling_error(float(k)) - _stirling_error(float(n - k))
+    return errors - deviance + 0.5 * math.log(n / k / (n - k)) - LOG_SQRT_2PI
+
+
+@kernel
+def _stirling_error(n: float) -> float:
+    if n < 30:
+        return math.lgamma(n + 1) - (n + 0.5) * math.log(n) + n - LOG_SQRT_2PI
+    square = 1 / (n * n)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n

@@ -1,0 +1,117 @@
+"""The tie-free distribution of U: the coefficients of a Gaussian binomial.
+
+For samples of m and n its generating function is Π (1 - q^(n+i)) / (1 - q^i) over i = 1..m
+(Harding 1984). In floating point that product loses the distribution, so it is taken in integers.
+"""
+
+import math
+
+import numpy as np
+
+from .._runtime.jit import gufunc, kernel
+from .._runtime.types import Array
+from .chance import SCALE, SCALE_BITS
+
+_LIMB_BITS = 62
+_LIMB_MASK = 2**_LIMB_BITS - 1
+
+_PERIOD = 840
+"""Every i up to 8 divides it."""
+
+
+def tabulate(m: int, n: int, cumulative: bool) -> Array:
+    """Scaled probabilities of U = 0 to m·n // 2, for m ≤ n."""
+    arrangements = math.comb(m + n, m)
+    counts = np.zeros((m * n // 2 + 1, _limbs(arrangements)), np.int64)
+    counts[0, 0] = 1
+    for i in range(1, m + 1):  # In Python, so that an interrupt is heard.
+        _apply_factor(n, i, _limbs(math.comb(n + i, i)), counts)
+    if cumulative:
+        _accumulate(counts)
+    weights = [
+        (1 << SCALE_BITS + _LIMB_BITS * limb) / arrangements for limb in range(counts.shape[1])
+    ]
+    table = np.empty(len(counts))
+    _weigh(counts, np.array(weights), table)
+    return table
+
+
+def _limbs(largest: int) -> int:
+    return -(-largest.bit_length() // _LIMB_BITS)
+
+
+@kernel
+def _combine(counts: Array, rows: range, lag: int, sign: int, limbs: int) -> None:
+    """counts[row] += sign · counts[row - lag], in integers of several limbs."""
+    for row in rows:
+        carry, target, source = 0, np.uint64(row), np.uint64(row - lag)
+        for limb in range(limbs):
+            carry += counts[target, limb] + sign * counts[source, limb]
+            counts[target, limb] = carry & _LIMB_MASK
+            carry >>= _LIMB_BITS
+
+
+@gufunc("(),(),()->(u,l)")
+def _apply_factor(n: int, i: int, limbs: int, counts: Array) -> None:
+    """From the lower half of the distribution for (i - 1, n) to that for (i, n)."""
+    previous_total, half = (i - 1) * n, i * n // 2
+    for u in range(previous_total // 2 + 1, min(half, previous_total) + 1):
+        for limb in range(limbs):
+            counts[u, limb] = counts[previous_total - u, limb]
+    _combine(counts, range(i, half + 1, 1), i, 1, limbs)
+    _combine(counts, range(half, n + i - 1, -1), n + i, -1, limbs)
+
+
+@gufunc("->(u,l)")
+def _accumulate(counts: Array) -> None:
+    _combine(counts, range(1, len(counts), 1), 1, 1, counts.shape[1])
+
+
+@gufunc("(u,l),(l)->(u)")
+def _weigh(counts: Array, weights: Array, table: Array) -> None:
+    for u in range(len(table)):
+        table[u] = 0.0
+        for limb in range(len(weights)):
+            table[u] += counts[u, limb] * weights[limb]
+
+
+def closed_form_weights(m: int, cumulative: bool) -> Array:
+    """W(q) such that 1 / Π (1 - q^i) = W(q) / (1 - q^840)^m, for m ≤ 8, one row per 840 powers.
+
+    A cumulative table has one more factor 1 / (1 - q), and so one more row.
+    """
+    weights = np.ones(1)
+    for i in [*range(1, m + 1), *[1] * cumulative]:
+        weights = np.convolve(weights, np.arange(_PERIOD - i + 1) % i == 0)
+    return np.pad(weights, (0, (m + cumulative) * _PERIOD - len(weights)))
+
+
+@kernel
+def closed_form(weights: Array, m: int, n: int, u: int) -> float:
+    """What `tabulate` would hold at `u`, in time that does not depend on n.
+
+    The numerator expands into 2^m terms of alternating sign. Below the centre they cancel no more
+    than those of the Irwin-Hall distribution do, which for m ≤ 8 costs one digit.
+    """
+    total = 0.0
+    for subset in range(1 << m):
+        rest, sign = u, 1
+        for i in range(1, m + 1):
+            if subset >> (i - 1) & 1:
+                rest, sign = rest - (n + i), -sign
+        total += sign * _partitions(weights, rest)
+    for i in range(1, m + 1):
+        total *= i / (n + i)
+    return total * SCALE
+
+
+@kernel
+def _partitions(weights: Array, u: int) -> float:
+    rows = len(weights) // _PERIOD
+    total = 0.0
+    for row in range(min(rows, u // _PERIOD + 1)):
+        term = weights[row * _PERIOD + u % _PERIOD]
+        for j in range(1, rows):
+            term *= (u // _PERIOD - row + j) / j
+        total += term
+    return total

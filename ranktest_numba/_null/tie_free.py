@@ -1,0 +1,89 @@
+"""The null distributions of T+ and U without ties, keyed by sample sizes.
+
+Both are symmetric, so only the lower half is kept.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime import limits
+from .._runtime.jit import gufunc, inlined
+from .._runtime.types import Array, Chance
+from . import gaussian_binomial, store
+from .chance import from_scaled
+from .counting import count_sign_flips
+from .gaussian_binomial import closed_form
+
+_LONGEST_AVOIDABLE_TABLE = 2**17
+
+
+class Null(NamedTuple):
+    """A distribution on 0..total. If `m` is 0 `values` is its table, else its closed form."""
+
+    values: Array
+    total: int
+    m: int = 0
+    n: int = 0
+
+
+def refusal(sizes: tuple[int, ...]) -> str | None:
+    """Why there is no table for these pairs, or these two sample sizes; None if there is."""
+    if len(sizes) == 1:
+        if sizes[0] <= limits.EXACT_PAIRS:
+            return None
+        return f"{sizes[0]:,} pairs are beyond the limit of {limits.EXACT_PAIRS:,}"
+    m, n = sorted(sizes)
+    fits = m * n <= limits.EXACT_PRODUCT and m * m * n <= limits.EXACT_WORK
+    if fits or m <= limits.EXACT_ANY_SIZE:
+        return None
+    return (
+        f"samples of {m:,} and {n:,} are beyond the limit (the smaller at most "
+        f"{limits.EXACT_ANY_SIZE}, or else n1*n2 at most {limits.EXACT_PRODUCT:,} and "
+        f"min(n1, n2)*n1*n2 at most {limits.EXACT_WORK:,})"
+    )
+
+
+def null_for(sizes: tuple[int, ...], cumulative: bool = True) -> Null:
+    """The signed-rank distribution for one size, or the rank-sum distribution for two."""
+    if len(sizes) == 1:
+        n = sizes[0]
+        table = store.fetch(("signed-rank", n, cumulative), lambda: _signed_rank(n, cumulative))
+        return Null(table, n * (n + 1) // 2)
+    m, n = sorted(sizes)
+    if m <= limits.EXACT_ANY_SIZE and m * n // 2 > _LONGEST_AVOIDABLE_TABLE:
+        weights = store.fetch(
+            ("rank-sum", m, cumulative),
+            lambda: gaussian_binomial.closed_form_weights(m, cumulative),
+        )
+        return Null(weights, m * n, m, n)
+    key = ("rank-sum", m, n, cumulative)
+    return Null(store.fetch(key, lambda: gaussian_binomial.tabulate(m, n, cumulative)), m * n)
+
+
+def _signed_rank(n: int, cumulative: bool) -> Array:
+    table = np.empty(n * (n + 1) // 4 + 1)
+    _count_sign_flips(np.arange(1, n + 1, dtype=np.int64), cumulative, table)
+    return table
+
+
+_count_sign_flips = gufunc("(n),()->(t)")(count_sign_flips)
+
+
+@inlined
+def lower_half(null: Null, value: int) -> Chance:
+    """The entry for a value up to the centre: a point or a tail, as the table was built."""
+    if value < 0:
+        return 0.0, -math.inf
+    if null.m:
+        return from_scaled(closed_form(null.values, null.m, null.n, value))
+    return from_scaled(null.values[value])
+
+
+@inlined
+def at_most(null: Null, value: int) -> Chance:
+    """P(statistic ≤ value), from a cumulative table."""
+    mirrored = value > null.total // 2
+    probability, logarithm = lower_half(null, null.total - value - 1 if mirrored else value)
+    return (1 - probability, 0.0) if mirrored else (probability, logarithm)

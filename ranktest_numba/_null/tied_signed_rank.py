@@ -1,0 +1,140 @@
+"""The distribution of T+ over all sign flips of a tie pattern.
+
+One table over all sums serves most patterns. A huge block, or many zeros that lift every rank,
+would make that table long and nearly empty; then the pattern is cut around a pivot instead.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime import limits
+from .._runtime.jit import inlined, kernel
+from .._runtime.types import Array, Chance, Record
+from .chance import LOG_2, from_log, log_add, log_fair_binomial
+from .counting import count_sign_flips
+from .parts import Part, count, estimate, extent, lay_out, log_ways_to_reach, measure
+from .tie_free import Null, at_most
+from .tied import largest_block
+
+_MOST_CELLS = limits.TIE_CELLS
+_MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
+
+
+class TiedSignedRank(NamedTuple):
+    """Scores are doubled ranks, so those of the positives add up to `mean` + deviation."""
+
+    whole: Null  # In units of `step`. Unused if there is a pivot.
+    step: int
+    lower: Part
+    upper: Part
+    pivot: int
+    pivot_score: int
+    mean: int
+
+
+@inlined
+def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
+    """The number of scores, their common factor and their sum, when ranks begin above `lift`."""
+    n, step = measure(sizes)
+    return n, math.gcd(step, 2 * lift + sizes[0] + 1) if n else 1, n * (2 * lift + n + 1)
+
+
+@kernel
+def make_plan(sizes: Array, lift: int, plan: Record) -> None:
+    n, step, total = lattice(sizes, lift)
+    plan.lower_stop = plan.upper_start = len(sizes)
+    plan.variant, plan.outside = lift, 0
+    plan.cells = total // step // 2 + 1
+    fits = n <= _MOST_PAIRS_IN_ONE_TABLE and plan.cells <= _MOST_CELLS
+    plan.work = (n / 2 + 4) * plan.cells if fits else math.inf
+    if n == 0:
+        return
+    largest = largest_block(sizes)
+    pivot = sizes[largest]
+    plan.outside = n - pivot
+    lower_cells, lower_work, lower_rows, lower_fits = estimate(sizes[:largest], n)
+    upper_cells, upper_work, upper_rows, upper_fits = estimate(sizes[largest + 1 :], n)
+    # How many counts from the pivot can leave a pair of rows neither all in nor all out.
+    straddling = min(pivot + 1, 1 + float(plan.outside) ** 2 / 2 / (2 * lift + pivot))
+    reading = (lower_cells * upper_rows + upper_cells * lower_rows) * straddling
+    cells, work = lower_cells + upper_cells, lower_work + upper_work + 4 * reading
+    work += 200 * lower_rows * upper_rows + 20 * math.sqrt(pivot) + 2000
+    if work < plan.work and cells <= _MOST_CELLS and lower_fits and upper_fits:
+        plan.lower_stop, plan.upper_start = largest, largest + 1
+        plan.cells, plan.work = cells, work
+
+
+@kernel
+def prepare(sizes: Array, lift: int, plan: Record, counts: Array, fill: bool) -> TiedSignedRank:
+    n, step, total = lattice(sizes, lift)
+    pivot = sizes[plan.lower_stop] if plan.upper_start > plan.lower_stop else 0
+    lower = lay_out(sizes[: plan.lower_stop if pivot else 0], n, 2 * lift, counts)
+    origin = 2 * (lift + len(lower.least) - 1)
+    upper = lay_out(sizes[plan.upper_start :], n, origin + 2 * pivot, counts[len(lower.counts) :])
+    whole = Null(counts[: total // step // 2 + 1], total // step, np.int64(0), np.int64(0))
+    if fill and pivot:
+        count(lower)
+        count(upper)
+    elif fill:
+        scores, placed = np.empty(n, np.int64), 0
+        for size in sizes:
+            scores[placed : placed + size] = (2 * (lift + placed) + size + 1) // step
+            placed += size
+        count_sign_flips(scores, True, whole.values)
+    return TiedSignedRank(whole, step, lower, upper, pivot, origin + pivot + 1, total // 2)
+
+
+@kernel
+def tail(null: TiedSignedRank, side: int, need: int) -> Chance:
+    """P(side·deviation ≥ need). The distribution is symmetric, so the side does not matter."""
+    if not null.pivot:
+        return at_most(null.whole, (null.mean - need) // null.step)
+    probability, logarithm = from_log(_log_tail(null, null.mean + max(need, 1 - need)))
+    return (probability, logarithm) if need > 0 else (1 - probability, 0.0)
+
+
+@kernel
+def _log_tail(null: TiedSignedRank, need: int) -> float:
+    """log P(sum of scores ≥ need), for a need above the mean."""
+    lower, upper, score = null.lower, null.upper, null.pivot_score
+    below, above = len(lower.log_ways) - 1, len(upper.log_ways) - 1
+    outside_total = extent(lower, below, 1)[1] + extent(upper, above, 1)[1]
+    fewest = _picks_to_reach(null, need - outside_total)
+    log_exactly, log_at_least = _binomial_window(null.pivot, fewest, _picks_to_reach(null, need))
+    total = -math.inf
+    for i in range(below + 1):
+        for j in range(above + 1):
+            (a_low, a_high), (b_low, b_high) = extent(lower, i, 1), extent(upper, j, 1)
+            certain = _picks_to_reach(null, need - a_low - b_low)
+            ways = lower.log_ways[i] + upper.log_ways[j]
+            total = log_add(total, ways + log_at_least[certain - fewest])
+            for k in range(_picks_to_reach(null, need - a_high - b_high), certain):
+                ways = log_ways_to_reach(lower, i, upper, j, 1, need - k * score)
+                total = log_add(total, ways + log_exactly[k - fewest])
+    return total - (below + above) * LOG_2
+
+
+@inlined
+def _picks_to_reach(null: TiedSignedRank, need: int) -> int:
+    """From the pivot alone; one more than it has if it cannot."""
+    return min(max(-(-need // null.pivot_score), 0), null.pivot + 1)
+
+
+@kernel
+def _binomial_window(n: int, first: int, last: int) -> tuple[Array, Array]:
+    """log P(K = k) and log P(K ≥ k) for k from `first` to `last`, in n tosses of a fair coin."""
+    log_exactly, log_at_least = np.empty(last - first + 1), np.empty(last - first + 1)
+    for k in range(first, last + 1):
+        log_exactly[k - first] = log_fair_binomial(n, k) if k <= n else -math.inf
+    term = ratio = 1.0
+    k = last
+    while k < n and term > 1e-18 * ratio:
+        term *= (n - k) / (k + 1)
+        ratio += term
+        k += 1
+    log_at_least[-1] = log_exactly[-1] + math.log(ratio)
+    for i in range(last - first - 1, -1, -1):
+        log_at_least[i] = log_add(log_at_least[i + 1], log_exactly[i])
+    return log_exactly, log_at_least

@@ -1,0 +1,48 @@
+"""`method="exact"`: the tie-free table, even where there are ties."""
+
+from .._null.tie_free import Null, at_most, null_for, refusal
+from .._runtime.jit import gufunc, inlined
+from .._runtime.records import TWO_SIDED, Options, Ranked
+from .._runtime.types import Array, Chance, Record
+from .sizes import by_sizes
+from .tails import set_pvalue
+
+
+def check(block: Ranked, chosen: Array, options: Options) -> list[tuple[tuple[int, ...], Array]]:
+    groups = list(by_sizes(block.summaries, chosen, options))
+    for sizes, members in groups:
+        if reason := refusal(sizes):
+            raise ValueError(
+                f"method='exact' is refused for {block.describe(members[0])}: {reason}. "
+                "Use method='saddlepoint' or method='asymptotic'."
+            )
+    return groups
+
+
+def compute(block: Ranked, chosen: Array, options: Options) -> None:
+    for sizes, members in check(block, chosen, options):
+        _look_up(*null_for(sizes), members, options.packed, block.summaries)
+
+
+@inlined
+def _tail(null: Null, side: int, need: int) -> Chance:
+    return at_most(null, (null.total - need) // 2)
+
+
+@inlined
+def _look_up_each(null: Null, chosen: Array, options: Record, summaries: Array) -> None:
+    for position in chosen:
+        summary = summaries[position]
+        deviation = summary.deviation
+        # Ties can put the statistic between two entries. SciPy takes the less extreme one.
+        if (deviation + null.total) & 1:
+            outward = 1 if deviation > 0 else -1
+            deviation -= outward if options.alternative == TWO_SIDED else options.alternative
+        set_pvalue(summary, deviation, options, _tail, null)
+
+
+@gufunc("(t),(),(),(),(c),(1)->(k)")
+def _look_up(
+    values: Array, total: int, m: int, n: int, chosen: Array, options: Record, summaries: Array
+) -> None:
+    _look_up_each(Null(values, total, m, n), chosen, options, summaries)

@@ -1,0 +1,69 @@
+"""Hands each slice of a ranked block to its method."""
+
+import numpy as np
+
+from .._runtime import limits
+from .._runtime.errors import warn
+from .._runtime.records import (
+    AUTO,
+    EXACT,
+    EXACT_TIES,
+    HAS_NAN,
+    PERMUTATION,
+    SADDLEPOINT,
+    TOO_SMALL,
+    Options,
+    Ranked,
+)
+from .._runtime.types import Array
+from . import exact, exact_ties, permutation, saddlepoint
+from .scoring import score_block, select
+
+# The asymptotic p-value is not here: it costs so little that scoring gives it in passing.
+_COMPUTE = {
+    EXACT: exact.compute,
+    EXACT_TIES: exact_ties.compute,
+    PERMUTATION: permutation.compute,
+    SADDLEPOINT: saddlepoint.compute,
+}
+_CHECK = {EXACT: exact.check, EXACT_TIES: exact_ties.check, PERMUTATION: permutation.check}
+
+
+def assign_pvalues(block: Ranked, options: Options, check_only: bool = False) -> int:
+    """Complete the block's summaries. Returns how many slices had too little data."""
+    tally = np.zeros(AUTO, np.int64)
+    score_block(options.packed, block.summaries, tally)
+    return finish_pvalues(block, options, tally, check_only)
+
+
+def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bool = False) -> int:
+    """What follows scoring, given its count of slices by method."""
+    counts: list[int] = tally.tolist()
+    if options.refuse_nans and counts[HAS_NAN]:
+        first = _slices_with(block, HAS_NAN, counts[HAS_NAN])[0]
+        raise ValueError(
+            f"The input contains nan values, in {block.describe(first)}, and "
+            "nan_policy is 'raise'. Pass nan_policy='omit' to leave them out."
+        )
+    for method, run in (_CHECK if check_only else _COMPUTE).items():
+        if counts[method]:
+            run(block, _slices_with(block, method, counts[method]), options)
+    return counts[TOO_SMALL]
+
+
+def _slices_with(block: Ranked, method: int, count: int) -> Array:
+    chosen = np.empty(count, np.int64)
+    select(block.summaries, method, chosen)
+    return chosen
+
+
+def may_refuse(options: Options, observations: int) -> bool:
+    """Whether a slice this long could be beyond a limit, so that all should be checked first."""
+    safe = limits.TIE_SAFE_PAIRS if options.paired else limits.TIE_SAFE_OBSERVATIONS
+    counts_everything = options.method in (EXACT, EXACT_TIES)
+    return observations > safe and (counts_everything or options.resamples > limits.RESAMPLES)
+
+
+def warn_if_too_small(count: int) -> None:
+    if count:
+        warn(f"A sample is too small in {count:,} slice(s): it has no values. The result is NaN.")

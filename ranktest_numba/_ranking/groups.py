@@ -1,0 +1,167 @@
+"""Ranks every group of every column, from one sort per column. The zeros are one tie block."""
+
+from functools import partial
+
+import numpy as np
+
+from .._runtime.jit import gufunc, inlined
+from .._runtime.records import SUMMARY, Columns, Grouping, Ranked
+from .._runtime.types import Array, Record
+from .column_sort import SortedColumns, sort_columns
+from .group_ties import find_group_ties
+from .values import as_float64, fits_float64, order_codes, split_mask
+
+TALLY = np.dtype([("present", "i8"), ("nonzero", "i8"), ("nans", "i8"), ("total", "f8")])
+"""Of one group in one column. Neither NaNs nor masked values are present."""
+
+
+def rank_groups(columns: Columns, grouping: Grouping) -> tuple[Ranked, Array]:
+    """A summary for each column and tested group, column by column; and every group's tally."""
+    ordered = sort_exactly(columns, grouping.codes)
+    tallies = _tally(ordered, grouping)
+    values, mask = split_mask(columns.values)
+    if mask is not None or not fits_float64(values):  # The sort did not see the values as they are.
+        plain = columns._replace(values=np.ascontiguousarray(as_float64(values)))
+        true = _tally(sort_columns(plain, grouping.codes), grouping)
+        tallies["nans"], tallies["total"] = true["nans"], true["total"]
+    summaries = np.empty((len(tallies), grouping.tested), SUMMARY)
+    walk = _against_reference if grouping.has_reference else _against_rest
+    walk(*ordered, tallies, summaries)
+    summaries = summaries.ravel()
+    return Ranked(summaries, partial(find_group_ties, ordered, grouping, summaries)), tallies
+
+
+def sort_exactly(columns: Columns, labels: Array) -> SortedColumns:
+    """Sort columns of any dtype. Masked values become NaN."""
+    values, mask = split_mask(columns.values)
+    values = as_float64(values) if fits_float64(values) else order_codes(values)
+    values = np.ascontiguousarray(values) if mask is None else np.where(mask, np.nan, values)
+    return sort_columns(columns._replace(values=values), labels)
+
+
+def _tally(ordered: SortedColumns, grouping: Grouping) -> Array:
+    tallies = np.empty((len(ordered.bounds), len(grouping.sizes)), TALLY)
+    _fill_tallies(*ordered, grouping.sizes, tallies)
+    return tallies
+
+
+@gufunc("(k),(w),(w),(g)->(k,g)")
+def _fill_tallies(bounds: Array, labels: Array, values: Array, sizes: Array, tallies: Array) -> None:
+    for column in range(len(bounds)):
+        bound, own = bounds[column], tallies[column]
+        for group in range(len(sizes)):
+            own[group].present = sizes[group]
+            own[group].nonzero = own[group].nans = own[group].total = 0
+        for i in range(np.uint64(bound.start), np.uint64(bound.nans)):
+            tally = own[np.uint64(labels[i])]
+            tally.nonzero += 1
+            tally.total += values[i]
+        for i in range(bound.nans, bound.stop):
+            own[labels[i]].nans += 1
+            own[labels[i]].present -= 1
+
+
+@inlined
+def block_end(values: Array, start: int, stop: int) -> int:
+    end = start + 1
+    while end < stop and values[np.uint64(end)] == values[np.uint64(start)]:
+        end += 1
+    return end
+
+
+@inlined
+def describe_ties(summary: Record, nonzero: int, blocks: int, excess: float) -> None:
+    """From the non-zeros' tie blocks and their Σ(t³ - t). The zeros, the usual giant, stay out of
+    the subtraction.
+    """
+    n = summary.n1 + summary.n2
+    among_nonzero = (float(nonzero) ** 3 - nonzero - excess) / 3 if blocks > 1 else 0.0
+    summary.spread = among_nonzero + float(n - nonzero) * nonzero * n
+    summary.distinct = blocks + (n > nonzero)
+    summary.zeros = 0
+
+
+@gufunc("(k),(w),(w),(k,g)->(k,g)")
+def _against_rest(
+    bounds: Array, labels: Array, values: Array, tallies: Array, summaries: Array
+) -> None:
+    rank_sums = np.empty(tallies.shape[1], np.int64)
+    for column in range(len(bounds)):
+        bound, own = bounds[column], tallies[column]
+        n = nans = 0
+        for group in range(len(own)):
+            n, nans, rank_sums[group] = n + own[group].present, nans + own[group].nans, 0
+        nonzero = bound.nans - bound.start
+        start, blocks, excess = bound.start, 0, 0.0
+        while start < bound.nans:
+            end = block_end(values, start, bound.nans)
+            before = start - bound.start + (n - nonzero) * (start >= bound.positives)
+            size = end - start
+            for i in range(np.uint64(start), np.uint64(end)):
+                rank_sums[np.uint64(labels[i])] += 2 * before + size + 1
+            if size > 1:
+                excess += float(size) ** 3 - size
+            start, blocks = end, blocks + 1
+        rank_of_zero = 2 * (bound.positives - bound.start) + n - nonzero + 1
+        for group in range(len(own)):
+            summary, tally = summaries[column, group], own[group]
+            summary.n1, summary.n2, summary.nans = tally.present, n - tally.present, nans
+            summary.rank_sum = rank_sums[group] + (tally.present - tally.nonzero) * rank_of_zero
+            describe_ties(summary, nonzero, blocks, excess)
+
+
+_WALK = np.dtype([("wins", "i8"), ("blocks", "i8"), ("excess", "f8"), ("at", "i8"), ("tied", "i8")])
+"""A group's doubled U, and the blocks and Σ(t³ - t) that it adds to the reference's own."""
+
+
+@gufunc("(k),(w),(w),(k,g)->(k,t)")
+def _against_reference(
+    bounds: Array, labels: Array, values: Array, tallies: Array, summaries: Array
+) -> None:
+    reference = summaries.shape[1]
+    walks = np.empty(reference + 1, _WALK)
+    for column in range(len(bounds)):
+        bound, other = bounds[column], tallies[column, reference]
+        for walk in walks:
+            walk.wins = walk.blocks = walk.excess = 0
+            walk.at = -1
+        zeros = other.present - other.nonzero
+        below = _walk_reference(labels, values, bound.start, bound.positives, 0, walks)
+        _walk_reference(labels, values, bound.positives, bound.nans, below + zeros, walks)
+        for group in range(reference):
+            summary, tally, walk = summaries[column, group], tallies[column, group], walks[group]
+            summary.n1, summary.n2 = tally.present, other.present
+            summary.nans = tally.nans + other.nans
+            wins = walk.wins + (tally.present - tally.nonzero) * (2 * below + zeros)
+            summary.rank_sum = wins + tally.present * (tally.present + 1)
+            blocks, excess = walk.blocks + walks[-1].blocks, walk.excess + walks[-1].excess
+            describe_ties(summary, tally.nonzero + other.nonzero, blocks, excess)
+
+
+@inlined
+def _walk_reference(
+    labels: Array, values: Array, start: int, stop: int, below: int, walks: Array
+) -> int:
+    """Walk values that `below` of the reference precede. Returns how many precede what follows."""
+    reference = len(walks) - 1
+    while start < stop:
+        end = block_end(values, start, stop)
+        if end == start + 1:
+            label = labels[np.uint64(start)]
+            walks[np.uint64(label)].wins += 2 * below
+            walks[np.uint64(label)].blocks += 1
+            start, below = end, below + (label == reference)
+            continue
+        level = 0
+        for i in range(np.uint64(start), np.uint64(end)):
+            level += labels[i] == reference
+        for i in range(np.uint64(start), np.uint64(end)):
+            walk = walks[np.uint64(labels[i])]
+            shared = level * (labels[i] != reference)
+            tied = walk.tied if walk.at == start else shared
+            walk.wins += 2 * below + level
+            walk.blocks += tied == 0
+            walk.excess += 3.0 * tied * (tied + 1)
+            walk.at, walk.tied = start, tied + 1
+        start, below = end, below + level
+    return below

@@ -1,0 +1,115 @@
+"""Small whole numbers, such as counts and scores: a histogram per slice, and no sort."""
+
+import numpy as np
+
+from .._runtime.jit import gufunc, inlined
+from .._runtime.lanes import (
+    WIDTH,
+    aligned_empty,
+    bits_of,
+    lane,
+    load,
+    maximum,
+    minimum,
+    read,
+    repeat,
+    store,
+    where,
+)
+from .._runtime.types import Array, Lanes
+
+SHORTEST = 32
+LONGEST = 2**21
+"""Beyond this the spread overflows."""
+
+_ROWS_AT_ONCE = 32
+_MOST_BINS = 1024
+
+# Adding this to a small float rounds it to a whole number, which then sits in the low bits.
+_ROUNDER = 1.5 * 2.0**52
+_ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
+
+
+def summarise_counts(x: Array, y: Array, summaries: Array) -> int:
+    """Summarise leading slices for as long as their values fit the bins. Returns how many did."""
+    length = x.shape[1] + y.shape[1]
+    if not (SHORTEST <= length <= LONGEST and x.size and y.size):
+        return 0
+    if not (float(x[0, 0]).is_integer() and float(y[0, -1]).is_integer()):
+        return 0
+    bins = min(2 * length, _MOST_BINS)  # Walking many more bins than values is slower than a sort.
+    done = np.zeros(1, np.int64)
+    _summarise(x, y, x.dtype.kind == "f", bins, summaries, done)
+    return int(done[0])
+
+
+@gufunc("(k,m),(k,n),(),()->(k),(d)", strided=2)
+def _summarise(x: Array, y: Array, floats: bool, bins: int, summaries: Array, done: Array) -> None:
+    # A vector of cells per bin. A cell counts sample 1 in its high half and sample 2 in its low.
+    cells = aligned_empty((bins + 1) * WIDTH, np.int64)
+    cells[:] = 0
+    targets = aligned_empty(_ROWS_AT_ONCE * WIDTH, np.int64)
+    for first in range(0, len(x), WIDTH):
+        x_low, x_high = _tally(x.T, floats, first, 1 << 32, targets, cells)
+        y_low, y_high = _tally(y.T, floats, first, 1, targets, cells)
+        if max(x_high, y_high) == bins:
+            return
+        used = cells[min(x_low, y_low) * WIDTH : (max(x_high, y_high) + 1) * WIDTH]
+        _walk_and_clear(used, summaries[first : first + WIDTH])
+        done[0] = min(first + WIDTH, len(x))
+
+
+@inlined
+def _bin_of(values: Lanes, floats: bool, bins: int) -> Lanes:
+    """An eighth of the bins are for negatives. Anything that has no bin goes to one past them."""
+    whole, fits = bits_of(values), repeat(-1)
+    if floats:
+        rounded = values + _ROUNDER
+        whole, fits = bits_of(rounded) - _ROUNDER_BITS, rounded - _ROUNDER == values
+    index = whole + bins // 8
+    return where(fits & (index >= 0) & (index < bins), index, bins)
+
+
+@inlined
+def _tally(
+    sample: Array, floats: bool, first: int, unit: int, targets: Array, cells: Array
+) -> tuple[int, int]:
+    """Count one sample of eight slices. Returns the lowest and highest bin used."""
+    bins = len(cells) // WIDTH - 1
+    lowest, highest = repeat(bins), repeat(0)
+    for start in range(0, len(sample), _ROWS_AT_ONCE):
+        rows = min(_ROWS_AT_ONCE, len(sample) - start)
+        # Through memory, because that is cheaper than taking each lane out of a register.
+        for row in range(rows):
+            index = _bin_of(read(sample, start + row, first), floats, bins)
+            lowest, highest = minimum(lowest, index), maximum(highest, index)
+            store(targets, row * WIDTH, index * WIDTH)
+        for row in range(rows):
+            for i in range(WIDTH):
+                cells[np.uint64(targets[np.uint64(row * WIDTH + i)] + i)] += unit
+    low, high = bins, 0
+    for i in range(WIDTH):
+        low, high = min(low, lane(lowest, i)), max(high, lane(highest, i))
+    return low, high
+
+
+@inlined
+def _walk_and_clear(cells: Array, summaries: Array) -> None:
+    before = n1 = distinct = rank_sum = spread = zero = repeat(0)
+    for at in range(0, len(cells), WIDTH):
+        cell = load(cells, at)
+        store(cells, at, zero)
+        in_first = cell >> 32
+        tied = in_first + (cell & 0xFFFFFFFF)
+        n1 += in_first
+        distinct += (tied > 0) & 1
+        rank_sum += in_first * (before * 2 + tied + 1)
+        spread += tied * before * (before + tied)
+        before += tied
+    for i in range(len(summaries)):
+        summary = summaries[i]
+        summary.n1, summary.n2 = lane(n1, i), lane(before - n1, i)
+        summary.zeros = summary.nans = 0
+        summary.distinct = lane(distinct, i)
+        summary.rank_sum = lane(rank_sum, i)
+        summary.spread = lane(spread, i)

@@ -1,0 +1,1 @@
+"""Compilation, vector lanes, threads and errors: what every stage stands on."""

@@ -1,0 +1,119 @@
+"""The one place that holds the Numba settings.
+
+Python enters compiled code only through a `gufunc`; a `kernel` is what gufuncs call.
+Everything is serial and free of `fastmath`. Threads are our own: see `threads`.
+"""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from typing import Any, Generic, ParamSpec, TypeVar, cast
+
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+from .disk_cache import build_cached
+from .threads import checkpoint
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Arguments = ParamSpec("_Arguments")
+
+_SETTINGS = {"error_model": "numpy"}
+
+# NumPy keeps the GIL during a gufunc call with up to 500 output elements, however long it runs.
+# Every gufunc therefore ends with an unused input and output just longer than that.
+_BALLAST = (np.zeros(501, np.uint8), np.zeros(501, np.uint8))
+
+
+def kernel(function: _Function) -> _Function:
+    """Let compiled code call `function`. Called from Python, it stays plain Python."""
+    return cast(_Function, register_jitable(**_SETTINGS)(function))
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel for hot loops: always inlined, and without reference counts.
+
+    It can neither allocate an array nor return one.
+    """
+    return cast(_Function, register_jitable(forceinline=True, _nrt=False, **_SETTINGS)(function))
+
+
+def template(function: _Function) -> _Function:
+    """A kernel that takes other kernels as arguments; Numba caches it only when expanded."""
+    return cast(_Function, numba.njit(inline="always", **_SETTINGS)(function))
+
+
+def recursive(function: _Function) -> _Function:
+    """A kernel that calls itself."""
+    return cast(_Function, numba.njit(**_SETTINGS)(function))
+
+
+def gufunc(
+    layout: str, strided: int = 0
+) -> Callable[[Callable[_Arguments, None]], "_Gufunc[_Arguments]"]:
+    """Make a gufunc that is compiled, or loaded from disk, on its first call for each dtype.
+
+    `layout` is a gufunc signature. The caller passes the arrays after `->` too, and they are
+    written in place. `(1)` marks a one-record array, which the function receives as the record.
+    The first `strided` arrays may have any strides; the others must be C-contiguous.
+    """
+    return lambda function: _Gufunc(function, layout, strided)
+
+
+class _Gufunc(Generic[_Arguments]):
+    def __init__(self, function: Callable[_Arguments, None], layout: str, strided: int) -> None:
+        self._function = kernel(function)
+        self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
+        self._cores = re.findall(r"\(.*?\)", layout)
+        self._read_only = layout.partition("->")[0].count("(")
+        self._strided = strided
+        self._contiguous = [i for i, core in enumerate(self._cores) if core != "()"][strided:]
+        self._ufuncs: dict[tuple[object, ...], Callable[..., object]] = {}
+
+    def __call__(self, *arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
+        checkpoint()
+        values: tuple[Any, ...] = arguments
+        for position in self._contiguous:
+            assert values[position].flags.c_contiguous, (self._name, position)
+        self._ufunc_for(values)(*values, *_BALLAST)
+
+    def bind(self, *example: _Arguments.args, **_: _Arguments.kwargs) -> Callable[..., object]:
+        """Skip the dispatch, for callers that count microseconds and always pass these types."""
+        ufunc = self._ufunc_for(example)
+        return lambda *arguments: ufunc(*arguments, *_BALLAST)
+
+    def _ufunc_for(self, values: tuple[Any, ...]) -> Callable[..., object]:
+        dtypes = tuple([getattr(value, "dtype", type(value)) for value in values])
+        if dtypes not in self._ufuncs:
+            signature = numba.void(*map(self._numba_type, range(len(dtypes)), dtypes), *_BYTES)
+            identity = (self._name, [np.dtype(dtype).descr for dtype in dtypes])
+            ufunc = build_cached(identity, partial(self._build, signature))
+            # NumPy would turn the processor's floating-point flags into warnings.
+            self._ufuncs[dtypes] = np.errstate(all="ignore")(ufunc)
+        return self._ufuncs[dtypes]
+
+    def _numba_type(self, position: int, dtype: Any) -> Any:
+        element, core = numba.from_dtype(np.dtype(dtype)), self._cores[position]
+        if core == "()":
+            return element
+        layout = "A" if position < self._strided else "C"
+        return numba.types.Array(element, core.count(",") + 1, layout)
+
+    def _build(self, signature: Any, cache: bool) -> Any:
+        # A gufunc's body needs a fixed list of parameters, so the thin shell is written out.
+        names = [f"a{position}" for position in range(len(self._cores))]
+        passed = [
+            f"{name}[0]" if core == "(1)" else name
+            for name, core in zip(names, self._cores, strict=True)
+        ]
+        source = f"def {self._name}({', '.join(names)}, _, __): function({', '.join(passed)})"
+        scope: dict[str, Any] = {"__name__": __name__, "function": self._function}
+        exec(compile(source, __file__, "exec"), scope)
+        layout = ",".join(self._cores).replace("(1)", "(one)") + ",(ballast)->(ballast)"
+        written = tuple(range(self._read_only, len(names)))
+        decorate = numba.guvectorize([signature], layout, cache=cache, writable_args=written)
+        return decorate(scope[self._name]).ufunc
+
+
+_BYTES = (numba.uint8[::1], numba.uint8[::1])

@@ -1,0 +1,150 @@
+"""What passes between the stages: options, one summary per slice, and tie patterns."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .types import Array
+
+LESS, TWO_SIDED, GREATER = -1, 0, 1
+WILCOX, PRATT, ZSPLIT = range(3)
+
+# What a slice gets. The first two get no result, and AUTO is only ever asked for.
+TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT, AUTO = range(8)
+METHOD_NAMES = ("", "", "exact", "exact-ties", "asymptotic", "permutation", "saddlepoint")
+
+SUMMARY = np.dtype(
+    [
+        # From ranking. The signed-rank test ranks the magnitudes of its non-zero differences,
+        # with the positive ones as sample 1 and the negative ones as sample 2.
+        ("n1", "i8"),
+        ("n2", "i8"),
+        ("zeros", "i8"),  # Zero differences; 0 in the rank-sum test.
+        ("nans", "i8"),
+        ("distinct", "i8"),  # Tie blocks, those of one value included.
+        ("rank_sum", "i8"),  # Twice the sum of sample 1's midranks.
+        ("spread", "f8"),  # (n³ - Σt³) / 3 over tie blocks t, or 4 Σ(midrank - mean)².
+        # From scoring.
+        ("total", "f8"),  # n1·n2, or T+ + T-.
+        ("deviation", "i8"),  # Twice the distance of U or T+ from its mean, total / 2.
+        ("statistic", "f8"),
+        ("z", "f8"),
+        ("method", "i8"),
+        # From the method.
+        ("pvalue", "f8"),
+        ("log_pvalue", "f8"),  # 0 stands for log(pvalue), which is then accurate.
+    ]
+)
+
+_PACKED_OPTIONS = np.dtype(
+    [
+        ("paired", "?"),
+        ("continuity", "?"),
+        ("omit_nans", "?"),
+        ("by_distance", "?"),
+        ("alternative", "i8"),
+        ("zero_method", "i8"),
+        ("method", "i8"),
+        ("resamples", "f8"),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """A test's checked options."""
+
+    paired: bool
+    alternative: int
+    method: int
+    omit_nans: bool
+    refuse_nans: bool
+    continuity: bool = True
+    by_distance: bool = False
+    zero_method: int = WILCOX
+    decimals: int | None = None
+    resamples: float = 0
+    seed: int = 0
+
+    @cached_property
+    def packed(self) -> Array:
+        """The options as kernels take them."""
+        fields = tuple(getattr(self, name) for name in _PACKED_OPTIONS.names or ())
+        return np.array([fields], _PACKED_OPTIONS)
+
+
+class Columns(NamedTuple):
+    """Slices by their stored values: slice i has `values[starts[i]:starts[i + 1]]`, else zeros."""
+
+    starts: Array
+    rows: Array
+    values: Array
+
+
+class Grouping(NamedTuple):
+    """Each observation's group, or -1 to leave it out. A reference is the last group."""
+
+    codes: Array
+    sizes: Array
+    has_reference: bool
+
+    @classmethod
+    def of(cls, codes: Array, groups: int, has_reference: bool) -> "Grouping":
+        return cls(codes, np.bincount(codes[codes >= 0], minlength=groups), has_reference)
+
+    @property
+    def tested(self) -> int:
+        return len(self.sizes) - self.has_reference
+
+
+class Ties(NamedTuple):
+    """Tie patterns: slice `chosen[i]` has its `distinct` block sizes at `sizes[starts[i]:]`."""
+
+    chosen: Array
+    starts: Array
+    sizes: Array
+
+    def subset(self, which: Array | slice) -> "Ties":
+        return Ties(self.chosen[which], self.starts[which], self.sizes)
+
+
+_TIE_BLOCKS_AT_ONCE = 2**19
+
+
+class Ranked(NamedTuple):
+    """A block of slices after ranking."""
+
+    summaries: Array
+    find_ties: Callable[[Array], Ties]
+    """Patterns of the slices at ascending positions. Few methods need them, so they wait."""
+    describe: Callable[[int], str] = "slice {}".format
+    """Names the slice at a position, for error messages."""
+
+    def tie_batches(self, chosen: Array) -> Iterator[Ties]:
+        """The tie patterns of the chosen slices, a bounded amount of memory at a time."""
+        for batch in split_by_cost(self.summaries["distinct"][chosen], _TIE_BLOCKS_AT_ONCE):
+            yield self.find_ties(chosen[batch])
+
+
+def split_by_cost(costs: Array, budget: float) -> list[slice]:
+    """Consecutive ranges that each cost at most `budget`, or hold a single item."""
+    spent = np.cumsum(costs)
+    ranges: list[slice] = []
+    start = 0
+    while start < len(costs):
+        allowed = spent[start] - costs[start] + budget
+        stop = max(start + 1, int(np.searchsorted(spent, spent.dtype.type(allowed), "right")))
+        ranges.append(slice(start, stop))
+        start = stop
+    return ranges
+
+
+def starts_of(lengths: Array) -> Array:
+    """Where each piece begins when they are laid end to end, and then where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts

@@ -1,0 +1,85 @@
+"""Serial kernels on threads that live for one call.
+
+Numba's own pools abort under Python threads or after a fork, depending on the threading layer.
+With no pool and no state between calls, there is nothing for either to break.
+"""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import TypeVar
+
+import numba
+
+_Task = TypeVar("_Task")
+
+
+class _Abandoned(BaseException):
+    """Unwinds a helper thread whose caller was interrupted."""
+
+
+class _Helper(threading.local):
+    abandoned: threading.Event | None = None
+
+
+_helper = _Helper()
+
+
+def checkpoint() -> None:
+    """Stop this thread if it works for a caller that has been interrupted."""
+    if _helper.abandoned is not None and _helper.abandoned.is_set():
+        raise _Abandoned
+
+
+def thread_count(workers: int | None) -> int:
+    """How many threads `workers` stands for; `None` is as many as this process may use."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    most: int = min(cores or 1, numba.config.NUMBA_NUM_THREADS)
+    return most if workers is None else min(workers, most)
+
+
+def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int) -> None:
+    """Call `work` on every task, on this thread and up to `threads - 1` others.
+
+    If tasks fail, the error is that of the earliest one, as it would be in a serial run.
+    """
+    if threads == 1 or len(tasks) <= 1:
+        for task in tasks:
+            work(task)
+        return
+
+    waiting = deque(enumerate(tasks))
+    failures: dict[int, BaseException] = {}
+    abandoned = threading.Event()
+
+    def drain(catch: type[BaseException]) -> None:
+        while not failures and not abandoned.is_set():
+            try:
+                position, task = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                work(task)
+            except catch as error:
+                failures[position] = error
+
+    def assist() -> None:
+        _helper.abandoned = abandoned
+        drain(BaseException)
+
+    helpers = []
+    try:
+        with suppress(RuntimeError):  # The system has no more threads to give: do with fewer.
+            for _ in range(min(threads, len(tasks)) - 1):
+                helper = threading.Thread(target=assist, name="ranktest_numba")
+                helper.start()
+                helpers.append(helper)
+        drain(Exception)
+        for helper in helpers:
+            helper.join()
+    finally:
+        abandoned.set()
+    if failures:
+        raise failures[min(failures)]

@@ -1,0 +1,16 @@
+"""Type names shared by the package."""
+
+from typing import Any, TypeAlias
+
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+Record: TypeAlias = Any
+"""One element of a structured array; compiled code reads its fields as attributes."""
+
+Lanes: TypeAlias = Any
+"""A SIMD vector, which exists only in compiled code."""
+
+Chance: TypeAlias = tuple[float, float]
+"""A probability and its natural logarithm, which outlives underflow."""

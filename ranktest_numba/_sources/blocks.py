@@ -1,0 +1,34 @@
+"""How slices are dealt into blocks, the units of work for threads."""
+
+import numpy as np
+
+from .._runtime.lanes import WIDTH
+from .._runtime.records import split_by_cost
+from .._runtime.types import Array
+
+MOST_SLICES = 2**14
+"""Their summaries then stay in cache from one stage to the next."""
+
+FEWEST_VALUES_FOR_THREADS = 2**17
+"""Ranking fewer takes less time than starting a thread."""
+
+_DENSE_VALUES = 2**20
+_SPARSE_VALUES = 2**18
+
+
+def dense_blocks(count: int, length: int, threads: int, most: int = MOST_SLICES) -> list[slice]:
+    """Equal blocks, as many as keep every thread busy to the end."""
+    fitting = _DENSE_VALUES // max(length, 1)
+    # Fill the vector lanes, if twice the usual memory will do it.
+    width = min(most, max(fitting, min(2 * fitting, WIDTH), 1))
+    blocks = -(-count // (width * threads)) * threads
+    width = -(-count // max(blocks, 1))
+    if width > WIDTH and most > WIDTH:
+        width = -(-width // WIDTH) * WIDTH
+    return [slice(start, min(start + width, count)) for start in range(0, count, max(width, 1))]
+
+
+def sparse_blocks(stored: Array, threads: int, most: int = MOST_SLICES) -> list[slice]:
+    """Blocks that hold about equally many values."""
+    costs = np.maximum(stored, _SPARSE_VALUES // most)
+    return split_by_cost(costs, min(_SPARSE_VALUES, -(-int(costs.sum()) // threads)))
