@@ -28,7 +28,9 @@ def lazy_batch(
             data = materialise(data, f"`{name}`")
         axes = range(geometry.ndim - data.ndim, geometry.ndim)
         within = tuple(i for i, own in enumerate(axes) if own in geometry.axes)
-        array = whole_slices(data if is_lazy(data) else dask_array.from_array(data), within, f"`{name}`")
+        array = whole_slices(
+            data if is_lazy(data) else dask_array.from_array(data), within, f"`{name}`"
+        )
         operands += array, [f"{name}{own}" if own in geometry.axes else str(own) for own in axes]
     for own, size in zip(geometry.batch_axes, geometry.batch, strict=True):
         operands += dask_array.arange(size, chunks=-1), [str(own)]

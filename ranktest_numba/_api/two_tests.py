@@ -88,7 +88,9 @@ def wilcoxon(
         if method != "auto":
             raise TypeError("wilcoxon() got both `method` and its former name, `mode`.")
         method = mode
-    options = signed_rank_options(method, zero_method, correction, alternative, nan_policy, decimals)
+    options = signed_rank_options(
+        method, zero_method, correction, alternative, nan_policy, decimals
+    )
     return _run(WilcoxonResult, (x,) if y is None else (x, y), axis, keepdims, options, workers)
 
 

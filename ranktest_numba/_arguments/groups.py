@@ -33,13 +33,13 @@ def parse_groups(labels: Any, reference: Any, observations: int, index: Any) -> 
     if len(order) < 2:
         raise ValueError(f"`groups` must have at least two groups; found {preview(found_names)}.")
     if reference is not None:
-        matches = [i for i, name in enumerate(names[order]) if _is_same(name, reference)]
-        if not matches:
+        position = position_of(reference, names[order])
+        if position is None:
             raise ValueError(
                 f"`reference` must be one of the groups {preview(found_names)}, or None for all "
                 f"other observations; got {reference!r}."
             )
-        order.append(order.pop(matches[0]))
+        order.append(order.pop(position))
     renumbered = np.full(len(names) + 1, -1, np.int32)
     renumbered[order] = np.arange(len(order))
     return Groups(names[order], Grouping.of(renumbered[codes], len(order), reference is not None))
@@ -50,8 +50,9 @@ def preview(names: list[Any]) -> str:
     return f"[{shown}]" if len(names) <= 12 else f"[{shown}, ...] ({len(names):,} in all)"
 
 
-def _is_same(name: Any, wanted: Any) -> bool:
-    return bool(np.ndim(wanted) == np.ndim(name) and np.all(name == wanted))
+def position_of(wanted: Any, names: Array) -> int | None:
+    alike = (np.shape(name) == np.shape(wanted) and np.all(name == wanted) for name in names)
+    return next((position for position, same in enumerate(alike) if same), None)
 
 
 def _check_order(labels: Any, index: Any) -> None:

@@ -17,11 +17,18 @@ _ZERO_METHODS = {"wilcox": records.WILCOX, "pratt": records.PRATT, "zsplit": rec
 _TWO_SIDED = {"double": False, "distance": True}
 _NAN_POLICIES = {"propagate": (False, False), "omit": (True, False), "raise": (False, True)}
 _INTERVAL_METHODS = {"auto": records.AUTO, "exact": records.EXACT, "asymptotic": records.ASYMPTOTIC}
-_METHODS = _INTERVAL_METHODS | {"exact-ties": records.EXACT_TIES, "saddlepoint": records.SADDLEPOINT}
+_METHODS = _INTERVAL_METHODS | {
+    "exact-ties": records.EXACT_TIES,
+    "saddlepoint": records.SADDLEPOINT,
+}
 
 
 def choose(
-    name: str, value: object, meanings: Mapping[str, _Meaning], any_case: bool = True, also: str = ""
+    name: str,
+    value: object,
+    meanings: Mapping[str, _Meaning],
+    any_case: bool = True,
+    also: str = "",
 ) -> _Meaning:
     """The meaning of a word, or an error that lists the words allowed."""
     allowed = ", ".join(map(repr, meanings)) + also

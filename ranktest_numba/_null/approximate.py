@@ -119,7 +119,12 @@ def _log_subset_tail(
             term = log_choose(size, drawn) + log_choose(n - size, picks - drawn) - log_all
             if term > log_total + _NEGLIGIBLE:
                 term += _log_subset_tail(
-                    rest_scores, rest_sizes, n - size, picks - drawn, need - drawn * score, depth + 1
+                    rest_scores,
+                    rest_sizes,
+                    n - size,
+                    picks - drawn,
+                    need - drawn * score,
+                    depth + 1,
                 )
             if term < log_total + _NEGLIGIBLE:
                 break

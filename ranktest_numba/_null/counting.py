@@ -13,7 +13,9 @@ def add_range(counts: Array, target: int, source: int, length: int) -> None:
     """Add `length` counts from `source` on to those from `target` on, which may overlap above."""
     while length >= WIDTH:
         length -= WIDTH
-        store(counts, target + length, load(counts, target + length) + load(counts, source + length))
+        store(
+            counts, target + length, load(counts, target + length) + load(counts, source + length)
+        )
     for i in range(length - 1, -1, -1):
         counts[target + i] += counts[source + i]
 

@@ -48,7 +48,9 @@ def solve(scores: Array, sizes: Array, n: int, picks: int, target: float) -> Sad
 
 
 @kernel
-def log_tail(slope: float, deviance: float, information: float, skewness: float, step: int) -> float:
+def log_tail(
+    slope: float, deviance: float, information: float, skewness: float, step: int
+) -> float:
     """Barndorff-Nielsen's r*, with Daniels's (1987) second continuity correction."""
     root = math.copysign(math.sqrt(max(deviance, 0.0)), slope)
     if abs(root) < 0.1:  # The correction is 0/0 at the centre: this is its limit.

@@ -87,3 +87,28 @@ def at_most(null: Null, value: int) -> Chance:
     mirrored = value > null.total // 2
     probability, logarithm = lower_half(null, null.total - value - 1 if mirrored else value)
     return (1 - probability, 0.0) if mirrored else (probability, logarithm)
+
+
+def probabilities(null: Null, values: Array) -> Array:
+    """`at_most` for whole floats. From a table of points, values up to the centre give points."""
+    whole = np.clip(np.nan_to_num(values), -1, null.total).astype(np.int64).ravel()
+    result = np.empty(len(whole))
+    _probabilities(*null, whole, result)
+    return result.reshape(np.shape(values))
+
+
+@gufunc("(t),(),(),(),(k)->(k)")
+def _probabilities(table: Array, total: int, m: int, n: int, values: Array, result: Array) -> None:
+    null = Null(table, total, m, n)
+    for i in range(len(values)):
+        result[i] = at_most(null, values[i])[0]
+
+
+def quantiles(null: Null, levels: Array) -> Array:
+    """The least values whose cumulative probability reaches each level, by bisection."""
+    low, high = np.full(levels.shape, -1), np.full(levels.shape, null.total)
+    for _ in range(null.total.bit_length()):
+        middle = (low + high + 1) // 2
+        reached = probabilities(null, middle) >= levels
+        low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+    return high

@@ -41,10 +41,7 @@ def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bo
     counts: list[int] = tally.tolist()
     if options.refuse_nans and counts[HAS_NAN]:
         first = _slices_with(block, HAS_NAN, counts[HAS_NAN])[0]
-        raise ValueError(
-            f"The input contains nan values, in {block.describe(first)}, and "
-            "nan_policy is 'raise'. Pass nan_policy='omit' to leave them out."
-        )
+        raise nan_error(block.describe(first))
     for method, run in (_CHECK if check_only else _COMPUTE).items():
         if counts[method]:
             run(block, _slices_with(block, method, counts[method]), options)
@@ -62,6 +59,13 @@ def may_refuse(options: Options, observations: int) -> bool:
     safe = limits.TIE_SAFE_PAIRS if options.paired else limits.TIE_SAFE_OBSERVATIONS
     counts_everything = options.method in (EXACT, EXACT_TIES)
     return observations > safe and (counts_everything or options.resamples > limits.RESAMPLES)
+
+
+def nan_error(where: str) -> ValueError:
+    return ValueError(
+        f"The input contains nan values: there is a NaN in {where}, and nan_policy is 'raise'. "
+        "Pass nan_policy='omit' to leave them out."
+    )
 
 
 def warn_if_too_small(count: int) -> None:

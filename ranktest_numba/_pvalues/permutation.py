@@ -51,7 +51,10 @@ def _resample(summaries: Array, ties: Ties, sizes: tuple[int, ...], options: Opt
     _lay_out(summaries, *ties, options.packed, scores)
 
     hits = np.zeros((tiles * lanes, 2), np.int64)
-    resamples, step = int(options.resamples), _ADDITIONS_PER_CALL // (tiles + 8) // (sizes[0] + 1) + 1
+    resamples, step = (
+        int(options.resamples),
+        _ADDITIONS_PER_CALL // (tiles + 8) // (sizes[0] + 1) + 1,
+    )
     for first in range(0, resamples, step):
         picks = -1 if options.paired else sizes[0]
         _count_hits(scores, picks, options.seed, first, min(first + step, resamples), hits)
@@ -88,7 +91,11 @@ def _lay_out(
             for row in range(placed, placed + size):
                 column[row] = 2 * (zeros + placed) + size + 1
             placed += size
-        mean = n * (n + 1) // 2 + n * zeros if options.paired else min(summary.n1, summary.n2) * (n + 1)
+        mean = (
+            n * (n + 1) // 2 + n * zeros
+            if options.paired
+            else min(summary.n1, summary.n2) * (n + 1)
+        )
         column[_START] = -mean
         column[_UPPER] = column[_LOWER] = _orientation(summary, options) * summary.deviation
         if options.alternative == TWO_SIDED and options.by_distance:
@@ -150,7 +157,9 @@ def _finish(chosen: Array, hits: Array, options: Record, summaries: Array) -> No
     for i in range(len(chosen)):
         summary, above, below = summaries[chosen[i]], hits[i, 0], hits[i, 1]
         if options.alternative != TWO_SIDED:
-            count = (below if _orientation(summary, options) * options.alternative < 0 else above) + 1
+            count = (
+                below if _orientation(summary, options) * options.alternative < 0 else above
+            ) + 1
         elif options.by_distance:
             count = above + below + 1
         else:

@@ -61,6 +61,16 @@ def select(summaries: Array, method: int, chosen: Array) -> None:
             found += 1
 
 
+@gufunc("(k),(1)->(k)")
+def plain_z(summaries: Array, options: Record, z: Array) -> None:
+    """The z-score without any continuity correction; 0 for a constant slice."""
+    for i, summary in enumerate(summaries):
+        if summary.method in (TOO_SMALL, HAS_NAN):
+            z[i] = math.nan
+        else:
+            z[i] = summary.deviation and summary.deviation / null_deviation(summary, options)
+
+
 @inlined
 def lift(summary: Record, options: Record) -> int:
     """By how much the zero differences raise the ranks of the others."""
@@ -110,13 +120,13 @@ def _choose_method(summary: Record, options: Record) -> int:
         return EXACT if untied and min(n1, n2) <= AUTO_EXACT_SAMPLE else ASYMPTOTIC
     if options.method == EXACT and options.zero_method == PRATT and summary.zeros:
         return EXACT_TIES  # No tie-free table has Pratt's mean.
-    if options.method == PERMUTATION and _covers(options.resamples, n, min(n1, n2), options.paired):
+    if options.method == PERMUTATION and covers(options.resamples, n, min(n1, n2), options.paired):
         return EXACT_TIES
     return int(options.method)
 
 
 @kernel
-def _covers(resamples: float, n: int, picks: int, paired: bool) -> bool:
+def covers(resamples: float, n: int, picks: int, paired: bool) -> bool:
     """Whether there are no more arrangements than resamples."""
     arrangements = 1.0
     for i in range(1, min(n if paired else picks, 1024) + 1):

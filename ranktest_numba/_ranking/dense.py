@@ -9,7 +9,15 @@ from .._runtime.types import Array
 from . import long, short
 from .histogram import summarise_counts
 from .network import network_for
-from .values import as_float64, comparable, differences, fits_float64, order_codes, rounded, split_mask
+from .values import (
+    as_float64,
+    comparable,
+    differences,
+    fits_float64,
+    order_codes,
+    rounded,
+    split_mask,
+)
 
 
 def rank_dense(x: Array, y: Array | None, options: Options) -> Ranked:
@@ -27,7 +35,9 @@ def rank_dense(x: Array, y: Array | None, options: Options) -> Ranked:
     else:
         samples, masks = list(comparable(x, y)), [x_mask, y_mask]
     nans = sum(np.isnan(sample).sum(axis=1) for sample in samples)
-    hidden = [s if m is None else np.where(m, np.nan, s) for s, m in zip(samples, masks, strict=True)]
+    hidden = [
+        s if m is None else np.where(m, np.nan, s) for s, m in zip(samples, masks, strict=True)
+    ]
     ranked = rank_dense(hidden[0], hidden[1] if len(hidden) == 2 else None, options)
     ranked.summaries["nans"] = nans
     return ranked

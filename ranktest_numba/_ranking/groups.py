@@ -46,7 +46,9 @@ def _tally(ordered: SortedColumns, grouping: Grouping) -> Array:
 
 
 @gufunc("(k),(w),(w),(g)->(k,g)")
-def _fill_tallies(bounds: Array, labels: Array, values: Array, sizes: Array, tallies: Array) -> None:
+def _fill_tallies(
+    bounds: Array, labels: Array, values: Array, sizes: Array, tallies: Array
+) -> None:
     for column in range(len(bounds)):
         bound, own = bounds[column], tallies[column]
         for group in range(len(sizes)):

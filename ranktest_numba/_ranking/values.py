@@ -63,7 +63,9 @@ def differences(x: Array, y: Array | None) -> Array:
 
 def rounded(values: Array, decimals: int) -> Array:
     if not fits_float64(values) and values.dtype.kind != "f":
-        whole = np.frompyfunc(lambda v: v if v != v or abs(v) == np.inf else round(v, decimals), 1, 1)
+        whole = np.frompyfunc(
+            lambda v: v if v != v or abs(v) == np.inf else round(v, decimals), 1, 1
+        )
         return np.asarray(whole(values.astype(object)))
     if values.dtype.kind != "f" and decimals >= 0:
         return values

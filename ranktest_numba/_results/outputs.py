@@ -26,7 +26,9 @@ def allocate(count: int, with_z: bool, paired: bool) -> dict[str, Array]:
     unused = {"z": not with_z, "effect": not paired, "n2": paired}
     # Few logarithms are ever written, and zeros that are never touched take no memory.
     return {
-        name: (np.zeros if name == "log_pvalue" else np.empty)(0 if unused.get(name) else count, kind)
+        name: (np.zeros if name == "log_pvalue" else np.empty)(
+            0 if unused.get(name) else count, kind
+        )
         for name, kind in FIELDS.items()
     }
 

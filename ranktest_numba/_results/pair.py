@@ -46,7 +46,13 @@ class _TestResult(_Pair):
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row per slice, labelled as the input was."""
         pandas = import_extra("pandas", "pandas")
-        names = [*self._fields, *["zstatistic"] * self._has_z, "log_pvalue", *self._columns, "method"]
+        names = [
+            *self._fields,
+            *["zstatistic"] * self._has_z,
+            "log_pvalue",
+            *self._columns,
+            "method",
+        ]
         columns = [getattr(self, name) for name in names]
         if hasattr(self.pvalue, "dask"):
             columns = import_extra("dask", "dask").compute(*columns)

@@ -21,7 +21,9 @@ class FrameSource(Source):
         self._lock = threading.Lock()  # pandas fills its own caches as it is read.
         dtypes = frame.dtypes.to_numpy()
         for dtype in {dtype for dtype in set(dtypes) if dtype.kind not in "biuf"}:
-            for position in (i for i, other in enumerate(dtypes) if other is dtype or other == dtype):
+            for position in (
+                i for i, other in enumerate(dtypes) if other is dtype or other == dtype
+            ):
                 if position != skip:
                     _check_column(frame.iloc[:, position], name)
 

@@ -80,5 +80,7 @@ def materialise(data: Any, name: str) -> Array:
     if is_stored_array(data):
         return as_array(data[...], name.strip("`"))
     last = len(data.shape) - 1
-    source = sparse_source(data, (last,), name, 1) if is_sparse(data) else open_matrix(data, 1, name, 1)
+    source = (
+        sparse_source(data, (last,), name, 1) if is_sparse(data) else open_matrix(data, 1, name, 1)
+    )
     return source.dense(slice(None)).reshape(data.shape)

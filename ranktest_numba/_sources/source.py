@@ -24,6 +24,12 @@ class Source(ABC):
         """Ranges of slices that each fit in memory."""
         return [slice(0, self.shape[0])]
 
+    def values_per_slice(self) -> Array:
+        """How many values `take` would bring into memory for each slice."""
+        return (
+            np.broadcast_to(self.shape[1], self.shape[:1]) if self.stored is None else self.stored
+        )
+
     def load(self, band: slice) -> "Source":
         """One of the bands, ready to be read in blocks."""
         return self if band == slice(0, self.shape[0]) else self.take(band)

@@ -55,7 +55,11 @@ class StoredArraySource(_OnDisk):
         count = len(range(self.shape[0])[which] if isinstance(which, slice) else which)
         length, dtype, chunk = self.shape[1], self._array.dtype, self._chunk[self._axis]
         step = -(-_READ_BYTES // max(count * dtype.itemsize, 1) // chunk) * chunk
-        values = np.empty((length, count), dtype).T if self._axis == 0 else np.empty((count, length), dtype)
+        values = (
+            np.empty((length, count), dtype).T
+            if self._axis == 0
+            else np.empty((count, length), dtype)
+        )
         for start in range(0, length, step):
             checkpoint()
             rows = slice(start, min(start + step, length))
@@ -83,6 +87,9 @@ class StoredSparseSource(_OnDisk):
 
     def bands(self) -> list[slice]:
         return split_by_cost(self._counts, BAND_BYTES // self._bytes_per_value)
+
+    def values_per_slice(self) -> Array:
+        return self._counts
 
     @cached_property
     def _counts(self) -> Array:
@@ -131,6 +138,8 @@ class StoredSparseSource(_OnDisk):
             order = np.argsort(slices, kind="stable")
             counts = np.bincount(slices, minlength=len(chosen))
             targets = np.repeat(cursors - starts_of(counts)[:-1], counts) + np.arange(len(kept))
-            into.rows[targets] = np.searchsorted(self._starts, kept + entries.start, "right")[order] - 1
+            into.rows[targets] = (
+                np.searchsorted(self._starts, kept + entries.start, "right")[order] - 1
+            )
             into.values[targets] = self._values[entries][kept[order]]
             cursors += counts

@@ -1,0 +1,52 @@
+"""`adjust_pvalues`."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._arguments.geometry import check_axes
+from .._arguments.options import choose
+from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
+from .._ranking.values import as_float64
+from .._runtime.threads import thread_count
+from .._sources.numbers import as_array, unbox
+
+
+def adjust_pvalues(pvalues: Any, method: str = "bh", *, axis: int | None = None) -> Any:
+    """Adjust p-values for the number of tests.
+
+    Parameters
+    ----------
+    pvalues : array_like
+        Between 0 and 1. NaNs and masked values come back as NaN and do not count as tests.
+    method : {"bh", "by", "holm", "bonferroni"}
+        Benjamini-Hochberg and Benjamini-Yekutieli control the false discovery rate; Holm and
+        Bonferroni, the chance of any false discovery.
+    axis : int, optional
+        Adjust within each slice along this axis. By default all the values are one family.
+
+    Returns
+    -------
+    ndarray
+        Of the input's shape.
+
+    Examples
+    --------
+    >>> from ranktest_numba import adjust_pvalues
+    >>> adjust_pvalues([0.01, float("nan"), 0.04])
+    array([0.02,  nan, 0.04])
+    """
+    code = choose("method", method, ADJUSTMENTS)
+    values = np.ma.filled(as_float64(unbox(as_array(pvalues, "pvalues"), "`pvalues`")), np.nan)
+    outside = (values < 0) | (values > 1)
+    if outside.any():
+        raise ValueError(f"`pvalues` must be between 0 and 1, or NaN; got {values[outside][0]}.")
+    axes = tuple(range(values.ndim)) if axis is None else check_axes(axis, values.ndim)
+    last = tuple(range(values.ndim - len(axes), values.ndim))
+    moved = np.moveaxis(values, axes, last)
+    families = math.prod(moved.shape[: values.ndim - len(axes)])
+    rows = moved.reshape(families, math.prod(values.shape[i] for i in axes))
+    return np.moveaxis(
+        adjust_rows(rows, code, thread_count(None)).reshape(moved.shape), last, axes
+    )[()]

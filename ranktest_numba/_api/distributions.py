@@ -1,0 +1,106 @@
+"""`signed_rank_distribution` and `rank_sum_distribution`."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments.geometry import check_length
+from .._arguments.options import integer
+from .._null.tie_free import null_for, probabilities, quantiles, refusal
+from .._ranking.values import as_float64
+from .._runtime.types import Array
+from .._sources.numbers import as_array, unbox
+
+
+class RankDistribution:
+    """A tie-free null distribution on the integers from 0 up. Its methods take arrays."""
+
+    def __init__(self, **sizes: object) -> None:
+        self._sizes = tuple(integer(name, size) for name, size in sizes.items())
+        for name, size in zip(sizes, self._sizes, strict=True):
+            if size < 1:
+                raise ValueError(f"`{name}` must be 1 or more; got {size}.")
+        check_length(sum(self._sizes))
+        if reason := refusal(self._sizes):
+            raise ValueError(
+                f"The exact distribution is refused: {reason}. Test with method='saddlepoint' "
+                "or method='asymptotic'."
+            )
+
+    def __repr__(self) -> str:
+        name = "signed_rank" if len(self._sizes) == 1 else "rank_sum"
+        return f"{name}_distribution({', '.join(map(str, self._sizes))})"
+
+    def pmf(self, k: Any) -> Any:
+        """P(X = k), which is 0 unless k is a whole number in the support."""
+        k, null = _floats(k, "k"), null_for(self._sizes, cumulative=False)
+        nearer_end = np.where(k == np.floor(k), np.minimum(k, null.total - k), -1)
+        return _with_nans(k, probabilities(null, nearer_end))
+
+    def cdf(self, k: Any) -> Any:
+        """P(X ≤ k)."""
+        k = _floats(k, "k")
+        return _with_nans(k, probabilities(null_for(self._sizes), np.floor(k)))
+
+    def sf(self, k: Any) -> Any:
+        """P(X > k)."""
+        k, null = _floats(k, "k"), null_for(self._sizes)
+        return _with_nans(k, probabilities(null, null.total - 1 - np.floor(k)))
+
+    def ppf(self, q: Any) -> Any:
+        """The least k with ``cdf(k) ≥ q``. As in SciPy, it is -1 at 0 and NaN outside [0, 1]."""
+        q, null = _floats(q, "q"), null_for(self._sizes)
+        inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, q)))
+        return np.where((q >= 0) & (q <= 1), inside, np.nan)[()]
+
+
+def _floats(values: Any, name: str) -> Array:
+    return as_float64(unbox(np.asarray(as_array(values, name)), f"`{name}`"))
+
+
+def _with_nans(k: Array, values: Array) -> Any:
+    return np.where(np.isnan(k), np.nan, values)[()]
+
+
+def signed_rank_distribution(n: int) -> RankDistribution:
+    """The null distribution of T+ for `n` pairs without ties or zeros.
+
+    Parameters
+    ----------
+    n : int
+        From 1 to 2,000.
+
+    Returns
+    -------
+    RankDistribution
+        With ``pmf``, ``cdf``, ``sf`` and ``ppf``, as for SciPy's discrete distributions.
+
+    Examples
+    --------
+    >>> from ranktest_numba import signed_rank_distribution
+    >>> signed_rank_distribution(3).pmf(range(7)) * 8
+    array([1., 1., 1., 2., 1., 1., 1.])
+    """
+    return RankDistribution(n=n)
+
+
+def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
+    """The null distribution of U for samples of `n1` and `n2` without ties.
+
+    Parameters
+    ----------
+    n1, n2 : int
+        The sample sizes, in either order.
+
+    Returns
+    -------
+    RankDistribution
+        With ``pmf``, ``cdf``, ``sf`` and ``ppf``, as for SciPy's discrete distributions.
+
+    Examples
+    --------
+    >>> from ranktest_numba import rank_sum_distribution
+    >>> rank_sum_distribution(10, 10).ppf([0.025, 0.975])
+    array([24., 76.])
+    """
+    return RankDistribution(n1=n1, n2=n2)

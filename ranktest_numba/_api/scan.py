@@ -1,0 +1,129 @@
+"""`scan`."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments.groups import parse_groups
+from .._arguments.options import choose, flag, rank_sum_options, worker_limit
+from .._arguments.permutation_method import PermutationMethod
+from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
+from .._multiplicity.max_t import max_t
+from .._pvalues.methods import warn_if_too_small
+from .._results.scan import ScanResult
+from .._runtime import limits
+from .._runtime.records import PERMUTATION, TOO_SMALL
+from .._runtime.threads import thread_count
+from .._sources.table import read_table
+from .progress import progress_bar
+from .scan_job import ScanJob
+
+_MAX_T = -1
+
+
+def scan(
+    data: Any,
+    groups: Any,
+    *,
+    reference: Any = None,
+    axis: int = 0,
+    layer: str | None = None,
+    alternative: str = "two-sided",
+    method: str | PermutationMethod = "auto",
+    use_continuity: bool = True,
+    nan_policy: str = "propagate",
+    adjust: str | None = "bh",
+    log1p: bool = False,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> ScanResult:
+    """Test every feature of a matrix for every group, with the rank-sum test.
+
+    Each entry equals ``mannwhitneyu(group, other)`` with the same options.
+
+    Parameters
+    ----------
+    data : matrix
+        NumPy, SciPy sparse, DataFrame, AnnData (or its ``raw``), HDF5, Zarr or Dask.
+    groups : array_like or str
+        One label per observation, or the name of a DataFrame or ``AnnData.obs`` column.
+        Observations with a missing label are left out.
+    reference : label, optional
+        The group that the others are tested against. By default each faces all the rest.
+    axis : int
+        Where the observations lie.
+    layer : str, optional
+        The AnnData layer to use instead of ``X``.
+    alternative, method, use_continuity, nan_policy, workers
+        As for `mannwhitneyu`. On sparse data prefer ``method="saddlepoint"``: the default's
+        normal approximation makes small p-values far too small there.
+    adjust : {"bh", "by", "holm", "bonferroni", "max-t"} or None
+        How each group's p-values are adjusted over the features. ``"max-t"`` is Westfall and
+        Young's step-down method, and needs a `PermutationMethod`.
+    log1p : bool
+        Whether the data are logarithms of 1 + x, so that fold changes should follow scanpy's.
+    progress : bool, optional
+        Whether to show a tqdm bar. By default long scans show one when interactive.
+
+    Returns
+    -------
+    ScanResult
+        Arrays of shape (groups, features), with ``to_frame``, ``top``, ``plot_volcano`` and
+        ``to_scanpy``.
+
+    Examples
+    --------
+    >>> from ranktest_numba import scan
+    >>> data = [[1, 9], [2, 3], [3, 8], [7, 2], [8, 7], [9, 4]]
+    >>> result = scan(data, ["old"] * 3 + ["young"] * 3, reference="old")
+    >>> result.groups.tolist(), result.pvalue.round(2)
+    (['young'], array([[0.1, 0.4]]))
+    """
+    options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
+    adjustments = ADJUSTMENTS | {"max-t": _MAX_T}
+    adjustment = None if adjust is None else choose("adjust", adjust, adjustments, also=" or None")
+    if adjustment == _MAX_T and options.method != PERMUTATION:
+        raise ValueError(
+            "adjust='max-t' relabels the observations, so it needs a PermutationMethod, such as "
+            f"method=PermutationMethod(n_resamples=9999, rng=0); got method={method!r}."
+        )
+    log1p, limit = flag("log1p", log1p), worker_limit(workers)
+    progress = None if progress is None else flag("progress", progress)
+    table = read_table(data, groups, axis, layer)
+    parsed = parse_groups(table.labels, reference, table.matrix.shape[table.axis], table.index)
+    shape = len(table.features), parsed.grouping.tested
+    _check_size(*shape)
+
+    threads = thread_count(limit)
+    source = table.open(threads)
+    job = ScanJob(parsed, table.features, options, limit, with_plain_z=adjustment == _MAX_T)
+    passes = 1 + shape[1] * job.with_plain_z
+    with progress_bar(progress, passes * shape[0]) as done:
+        outputs = job.run(source, done)
+        fields = {
+            name: values.reshape(shape).T for name, values in outputs.items() if name != "effect"
+        }
+        if adjustment == _MAX_T:
+            fields["adjusted"] = np.empty(shape[::-1])
+            for group, z in enumerate(fields.pop("plain_z")):
+                fields["adjusted"][group] = max_t(
+                    source, parsed.grouping, group, z, options, threads
+                )
+                done(shape[0])
+        elif adjustment is None:
+            fields["adjusted"] = fields["pvalue"].copy()
+        else:
+            del source
+            fields["adjusted"] = adjust_rows(fields["pvalue"], adjustment, threads)
+    warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
+    settings = table.origin | {"corr_method": adjust}
+    return ScanResult(parsed, table.features, fields, table.log_base if log1p else None, settings)
+
+
+def _check_size(features: int, groups: int) -> None:
+    if groups * features > limits.SCAN_ENTRIES:
+        raise ValueError(
+            f"{groups:,} groups by {features:,} features are beyond the limit of "
+            f"{limits.SCAN_ENTRIES:,} entries. Scan fewer features at a time, or check that "
+            "`groups` is the column that you meant."
+        )

@@ -1,0 +1,1 @@
+"""Hodges-Lehmann estimates: order statistics of pairwise differences."""

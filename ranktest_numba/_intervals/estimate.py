@@ -1,0 +1,101 @@
+"""The estimate and interval for a block of slices (Hodges and Lehmann 1963; Bauer 1972)."""
+
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from .._null.tie_free import null_for, probabilities, quantiles, refusal
+from .._pvalues.scoring import AUTO_EXACT_SAMPLE
+from .._ranking.values import as_float64, differences, fits_float64, split_mask
+from .._runtime.records import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
+from .._runtime.types import Array
+from .selection import select_differences
+
+_AUTO_EXACT_BELOW = 50
+"""R's threshold."""
+
+_ROUNDING = 1e-12
+"""Lets a level such as 1 - 0.9 meet a probability such as 2/20."""
+
+
+class Samples(NamedTuple):
+    """Sorted rows, whose differences x[i] - y[j] are the estimator's."""
+
+    x: Array
+    y: Array
+    sizes: Array
+    has_nan: Array
+
+
+def sort_samples(x: Array, y: Array | None, paired: bool) -> Samples:
+    x, x_mask = split_mask(x)
+    y, y_mask = (None, None) if y is None else split_mask(y)
+    if paired or y is None:
+        halves, count, has_nan = _sort(as_float64(differences(x, y)) / 2, x_mask, y_mask)
+        # A Walsh average (a + b) / 2 is the difference of a / 2 and -b / 2.
+        return Samples(halves, np.sort(-halves), np.stack([count, count], axis=1), has_nan)
+    if not (fits_float64(x) and fits_float64(y)):
+        x, y = _relative_to_a_member(x, y, y_mask)
+    (x, n1, x_nan), (y, n2, y_nan) = _sort(x, x_mask), _sort(y, y_mask)
+    return Samples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan)
+
+
+def _relative_to_a_member(x: Array, y: Array, y_mask: Array | None) -> tuple[Array, Array]:
+    """Huge values that lie close together keep their differences when they become floats."""
+    if not y.size:
+        return x, y
+    usable = np.isfinite(as_float64(y)) & (True if y_mask is None else ~y_mask)
+    origin = np.take_along_axis(y, usable.argmax(axis=1)[:, np.newaxis], axis=1)
+    origin[~usable.any(axis=1)] = 0
+    return differences(x, origin), differences(y, origin)
+
+
+def _sort(values: Array, *masks: Array | None) -> tuple[Array, Array, Array]:
+    values = np.array(as_float64(values), order="C")
+    has_nan = np.isnan(values).any(axis=1)
+    for mask in masks:
+        if mask is not None:
+            values[mask] = np.nan
+    values.sort()
+    return values, values.shape[1] - np.isnan(values).sum(axis=1), has_nan
+
+
+def estimate_block(
+    samples: Samples, usable: Array, level: float, options: Options
+) -> tuple[Array, Array]:
+    """Rows of estimates, lower and upper bounds; and which slices are large enough for bounds."""
+    n1, n2 = samples.sizes.T
+    total = n1 * (n1 + 1) // 2 if options.paired else n1 * n2
+    tail = (1 - level) / (2 if options.alternative == TWO_SIDED else 1)
+    depth = np.zeros(len(total), np.int64)
+    distinct, which = np.unique(n1[usable] << 32 | n2[usable], return_inverse=True)
+    depths = [_depth(divmod(key, 2**32), tail, options) for key in distinct.tolist()]
+    depth[usable] = np.array(depths, np.int64)[which]
+    lower = depth * (options.alternative != LESS)
+    upper = np.where(depth, total + 1 - depth, 0) * (options.alternative != GREATER)
+    ranks = np.stack([(total + 1) // 2, total // 2 + 1, lower, upper], axis=1) * usable[:, None]
+    selected = np.empty(ranks.shape)
+    select_differences(samples.x, samples.y, samples.sizes, ranks, options.paired, selected)
+    first, second, low, high = selected.T
+    with np.errstate(all="ignore"):
+        median = np.where(first == second, first, first / 2 + second / 2)
+    bounds = np.where(lower, low, -np.inf), np.where(upper, high, np.inf)
+    return np.where(usable, [median, *bounds], np.nan), depth > 0
+
+
+def _depth(pair: tuple[int, int], tail: float, options: Options) -> int:
+    """The rank of the lower bound among the differences, or 0 if even the least is too likely."""
+    sizes = pair[:1] if options.paired else pair
+    small = max(sizes) < _AUTO_EXACT_BELOW or min(sizes) <= AUTO_EXACT_SAMPLE
+    if options.method == EXACT or (options.method == AUTO and small):
+        if reason := refusal(sizes):
+            raise ValueError(f"method='exact' is refused: {reason}. Use method='asymptotic'.")
+        null = null_for(sizes)
+        depth = int(quantiles(null, np.array(tail * (1 - _ROUNDING))))
+        return depth or int(probabilities(null, np.array(0)) <= tail * (1 + _ROUNDING))
+    m, n = pair
+    total = n * (n + 1) // 2 if options.paired else m * n
+    variance = total * (2 * n + 1) / 12 if options.paired else total * (m + n + 1) / 12
+    quantile = (total - 1) / 2 + NormalDist().inv_cdf(min(tail, 1 - _ROUNDING)) * variance**0.5
+    return min(max(int(np.floor(quantile)) + 1, 0), total)

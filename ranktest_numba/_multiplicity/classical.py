@@ -1,0 +1,51 @@
+"""Adjustments that need only the p-values. Each row is a family."""
+
+import math
+
+import numpy as np
+
+from .._runtime.jit import gufunc
+from .._runtime.threads import run_tasks
+from .._runtime.types import Array
+from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks
+
+BH, BY, HOLM, BONFERRONI = range(4)
+ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
+
+_COPIES = 4
+
+
+def adjust_rows(pvalues: Array, method: int, threads: int) -> Array:
+    adjusted = np.empty(pvalues.shape)
+
+    def process(block: slice) -> None:
+        # A NaN anywhere would take NumPy's argsort off its fast path.
+        rows = np.fmin(pvalues[block], math.inf, order="C")
+        _adjust(rows, np.argsort(rows), method, adjusted[block])
+
+    threads = threads if pvalues.size >= FEWEST_VALUES_FOR_THREADS else 1
+    run_tasks(process, dense_blocks(len(pvalues), _COPIES * pvalues.shape[1], threads), threads)
+    return adjusted
+
+
+@gufunc("(k,n),(k,n),()->(k,n)")
+def _adjust(pvalues: Array, orders: Array, method: int, adjusted: Array) -> None:
+    """Benjamini and Hochberg (1995), Benjamini and Yekutieli (2001), Holm (1979)."""
+    for row in range(len(pvalues)):
+        p, order, out = pvalues[row], orders[row], adjusted[row]
+        m = len(p)
+        while m and p[order[m - 1]] == math.inf:
+            m -= 1
+            out[order[m]] = math.nan
+        if method in (HOLM, BONFERRONI):
+            running = 0.0
+            for i in range(m):
+                running = max(running, p[order[i]] * (m - i if method == HOLM else m))
+                out[order[i]] = min(running, 1.0)
+        else:
+            dependence = running = 1.0
+            for i in range(2, m + 1 if method == BY else 0):
+                dependence += 1 / i
+            for i in range(m - 1, -1, -1):
+                running = min(running, p[order[i]] * (dependence * m / (i + 1)))
+                out[order[i]] = running

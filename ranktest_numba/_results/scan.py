@@ -1,0 +1,143 @@
+"""The result of `scan`."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._arguments.groups import Groups, position_of, preview
+from .._arguments.options import integer
+from .._runtime.errors import import_extra
+from .._runtime.types import Array
+from . import views
+from .outputs import auc_of, complete_log, method_names
+from .scanpy import write_to_scanpy
+from .volcano import draw_volcano
+
+_SCANPY_PSEUDOCOUNT = 1e-9
+_COLUMNS = (
+    "statistic",
+    "pvalue",
+    "log_pvalue",
+    "adjusted_pvalue",
+    "zstatistic",
+    "auc",
+    "log2_fold_change",
+    "mean",
+    "mean_other",
+    "fraction_nonzero",
+    "fraction_nonzero_other",
+    "method",
+)
+
+
+class ScanResult:
+    """Rank-sum tests for each group and feature. All arrays have the shape (groups, features).
+
+    Attributes
+    ----------
+    groups, features : ndarray
+        The labels of the rows and of the columns.
+    statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, auc, method : ndarray
+        The group's test against the other observations. `zstatistic` is signed.
+    mean, mean_other, fraction_nonzero, fraction_nonzero_other, log2_fold_change : ndarray
+        Descriptions of the group, and of what it was tested against.
+    """
+
+    def __init__(
+        self,
+        groups: Groups,
+        features: Array,
+        fields: dict[str, Array],
+        log_base: float | None,
+        settings: dict[str, Any],
+    ) -> None:
+        self.groups, self.features = groups.tested, features
+        self.statistic, self.pvalue = fields["statistic"], fields["pvalue"]
+        self.adjusted_pvalue = fields["adjusted"]
+        self.mean, self.mean_other = fields["mean"], fields["mean_other"]
+        self.fraction_nonzero = fields["fraction_nonzero"]
+        self.fraction_nonzero_other = fields["fraction_nonzero_other"]
+        self._groups, self._fields = groups, fields
+        self._log_base, self._settings = log_base, settings
+
+    @cached_property
+    def log_pvalue(self) -> Array:
+        return complete_log(self.pvalue, self._fields["log_pvalue"])
+
+    @cached_property
+    def zstatistic(self) -> Array:
+        z = self._fields["z"]
+        return np.where(np.isfinite(z) | np.isnan(self.statistic), z, 0.0)
+
+    @cached_property
+    def auc(self) -> Array:
+        return auc_of(self.statistic, self._fields["n1"], self._fields["n2"])
+
+    @cached_property
+    def method(self) -> Array:
+        return method_names(self._fields["method"])
+
+    @cached_property
+    def log2_fold_change(self) -> Array:
+        own, other = self.mean, self.mean_other
+        with np.errstate(all="ignore"):
+            if self._log_base is not None:
+                scale = math.log(self._log_base)
+                own, other = (np.expm1(m * scale) + _SCANPY_PSEUDOCOUNT for m in (own, other))
+            return np.asarray(np.log2(own / other))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with one row per group and feature."""
+        return self._frame(np.broadcast_to(np.arange(len(self.features)), self.pvalue.shape))
+
+    def top(self, n: int = 10) -> Any:
+        """The rows of `to_frame` for each group's `n` smallest p-values, the smallest first.
+
+        A two-sided scan ranks low features beside high ones. For markers, scan with
+        ``alternative="greater"``.
+        """
+        if integer("n", n) < 0:
+            raise ValueError(f"`n` must be 0 or more; got {n}.")
+        return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
+
+    def plot_volcano(self, group: Any, ax: Any = None) -> Any:
+        """Draw -log10(p) against the fold change for one group. Returns the matplotlib axes."""
+        row = position_of(group, self.groups)
+        if row is None:
+            raise ValueError(
+                f"`group` must be one of {preview(self.groups.tolist())}; got {group!r}."
+            )
+        return draw_volcano(self, row, ax)
+
+    def to_scanpy(self, adata: Any, key: str = "rank_genes_groups") -> None:
+        """Store the result in ``adata.uns[key]``, as ``scanpy.tl.rank_genes_groups`` would.
+
+        Unless the groups came from a column of text in ``adata.obs``, one is added as
+        ``f"{key}_groups"``.
+        """
+        write_to_scanpy(self, adata, key)
+
+    def __repr__(self) -> str:
+        return views.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return views.as_html(self)
+
+    @property
+    def _against(self) -> str:
+        return str(self._groups.names[-1]) if self._groups.grouping.has_reference else "rest"
+
+    def _ranking(self, row: int) -> Array:
+        log_pvalue = complete_log(self.pvalue[row], self._fields["log_pvalue"][row])
+        return np.lexsort((-np.abs(self._fields["z"][row]), log_pvalue))
+
+    def _frame(self, chosen: Array) -> Any:
+        columns = {
+            "group": np.repeat(self.groups, chosen.shape[1]),
+            "feature": self.features[chosen.ravel()],
+        }
+        for name in _COLUMNS:
+            columns[name] = np.take_along_axis(getattr(self, name), chosen, axis=1).ravel()
+        return import_extra("pandas", "pandas").DataFrame(columns)

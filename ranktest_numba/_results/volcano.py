@@ -1,0 +1,59 @@
+"""The volcano plot."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._runtime.errors import import_extra
+
+_LEVEL = 0.05
+_NAMED = 8
+_GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
+
+
+def draw_volcano(result: Any, row: int, ax: Any) -> Any:
+    if ax is None:
+        ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    height, change = -result.log_pvalue[row] / math.log(10), result.log2_fold_change[row]
+    # A feature absent from one side has an endless fold change: it is drawn at the edge.
+    measured = np.isfinite(change) & (result.mean[row] != 0) & (result.mean_other[row] != 0)
+    edge = 1.1 * np.abs(change[measured]).max(initial=1.0)
+    beyond, x = np.abs(change) > edge, np.clip(change, -edge, edge)
+    significant = result.adjusted_pvalue[row] <= _LEVEL
+    for chosen, colour, label in (
+        (~significant, _GREY, f"adjusted p > {_LEVEL}"),
+        (significant & (x >= 0), _RED, "higher"),
+        (significant & (x < 0), _BLUE, "lower"),
+    ):
+        inside = chosen & ~beyond
+        ax.scatter(x[inside], height[inside], s=12, c=colour, linewidths=0, label=label)
+        for marker, side in (("<", x < 0), (">", x > 0)):
+            if (out := chosen & beyond & side).any():
+                ax.scatter(x[out], height[out], s=18, c=colour, linewidths=0, marker=marker)
+    best = [i for i in result._ranking(row)[:_NAMED] if np.isfinite(x[i] + height[i])]
+    _name_points(ax, [(x[i], height[i], str(result.features[i])) for i in best], edge)
+    ax.set(xlabel="log2 fold change", ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
+    ax.set_title(f"{result.groups[row]} against {result._against}", parse_math=False)
+    ax.legend(frameon=False, fontsize="small", loc="best")
+    return ax
+
+
+def _name_points(ax: Any, points: list[tuple[float, float, str]], edge: float) -> None:
+    """Names go towards the middle of the plot, each a line below the one before if they crowd."""
+    line = 0.045 * max((height for _, height, _ in points), default=0.0)
+    ceiling = {True: math.inf, False: math.inf}
+    for x, height, name in points:
+        right = bool(x > 0)
+        level = min(height, ceiling[right])
+        ceiling[right] = level - line
+        ax.annotate(
+            name,
+            (x, height),
+            (x + (-0.1 if right else 0.1) * edge, level),
+            ha="right" if right else "left",
+            va="center",
+            fontsize="small",
+            parse_math=False,
+            arrowprops={"arrowstyle": "-", "color": _GREY, "linewidth": 0.6},
+        )
