@@ -12,29 +12,22 @@ import numpy as np
 
 from .._runtime.jit import inlined, kernel, recursive
 from .._runtime.types import Array, Chance
-from .chance import LOG_2, from_log, log_add, log_choose, log_fair_binomial
+from .chance import LOG_2, SCALE, from_log, log_add, log_choose, log_fair_binomial, mirror_unless
+from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .skovgaard import BLOCK, MEAN, SCORE, VARIANCE, log_tail, moments, solve
 
 _DEEPEST = 3
 _WIDEST_TOOTH = 0.45
 """A tooth's standard deviation over the distance to the next, beyond which they blur into one."""
 _NEGLIGIBLE = math.log(1e-3)
-
-
-@kernel
-def midrank_scores(sizes: Array, origin: int) -> Array:
-    scores = np.empty(len(sizes), np.int64)
-    for j in range(len(sizes)):
-        scores[j] = origin + sizes[j] + 1
-        origin += 2 * sizes[j]
-    return scores
+_MOST_COUNTED, _CHEAP_COUNT = 1000, 2**16
 
 
 @kernel
 def rank_sum_tail(null: tuple[Array, int, int], side: int, need: int) -> Chance:
     """P(side·deviation ≥ need), given the block sizes and the two sample sizes."""
     sizes, n1, n2 = null
-    if (side > 0) != (n1 <= n2):  # The smaller sample's lower tail is the mirror's upper tail.
+    if side * (n2 - n1) < 0:  # The smaller sample's lower tail is the mirror's upper tail.
         sizes = _mirrored(sizes, 1)
     scores = midrank_scores(sizes, -(n1 + n2 + 1))
     return from_log(_log_subset_tail(scores, sizes, n1 + n2, min(n1, n2), need, np.int64(0)))
@@ -69,11 +62,9 @@ def _extreme(scores: Array, sizes: Array, picks: int, side: int) -> tuple[int, i
 def _lattice_step(scores: Array) -> int:
     step = 0
     for j in range(1, len(scores)):
-        gap = scores[j] - scores[j - 1]
-        if gap != step:
-            step = math.gcd(step, gap)
-            if step == 1:
-                break
+        step = common_factor(scores[j] - scores[j - 1], step)
+        if step == 1:
+            break
     return step
 
 
@@ -165,8 +156,9 @@ def signed_rank_tail(null: tuple[Array, int], side: int, need: int) -> Chance:
     """P(side·deviation ≥ need), given the block sizes and by how much zeros lift the ranks."""
     sizes, lift = null
     scores = midrank_scores(sizes, 2 * lift)
-    probability, logarithm = from_log(_log_sign_flip_tail(scores, sizes, max(need, 1 - need)))
-    return (probability, logarithm) if need > 0 else (1 - probability, 0.0)
+    return mirror_unless(
+        need > 0, from_log(_log_sign_flip_tail(scores, sizes, max(need, 1 - need)))
+    )
 
 
 @kernel
@@ -175,10 +167,16 @@ def _log_sign_flip_tail(scores: Array, sizes: Array, deviation: int) -> float:
     n = most = 0
     for j in range(len(sizes)):
         n, most = n + sizes[j], most + sizes[j] * scores[j]
-    step = math.gcd(_lattice_step(scores), scores[0])
+    step = common_factor(scores[0], _lattice_step(scores))
     need = -(-(most // 2 + deviation) // step) * step
-    if need > most - scores[0]:
-        return -n * LOG_2 if need <= most else -math.inf
+    if need > most:
+        return -math.inf
+    affordable = 0  # Near the end of the support only the lowest ranks can be negative.
+    for j in range(len(sizes)):
+        affordable += sizes[j] * (scores[j] <= most - need)
+    cells = (most - need) // step + 1
+    if affordable <= _MOST_COUNTED and affordable * cells <= _CHEAP_COUNT:
+        return _count_near_the_end(scores, sizes, step, affordable, cells) - n * LOG_2
 
     # The mean is concave in the slope, so Newton's method climbs to the root without overshoot.
     shortfall, slope = most - need + step / 2, 0.0
@@ -204,6 +202,14 @@ def _log_sign_flip_tail(scores: Array, sizes: Array, deviation: int) -> float:
     for j in range(len(sizes)):
         gain -= sizes[j] * math.log1p(math.exp(-slope * scores[j]))
     return log_tail(slope, 2 * gain, variance, 0.0, step)
+
+
+@kernel
+def _count_near_the_end(scores: Array, sizes: Array, step: int, lowest: int, cells: int) -> float:
+    """log of the subsets of the `lowest` scores whose sum is less than `cells` steps."""
+    table = np.empty(cells)
+    count_sign_flips(repeated_scores(scores, sizes, step, lowest), True, table)
+    return math.log(table[-1] / SCALE) + lowest * LOG_2
 
 
 @kernel

@@ -27,6 +27,12 @@ def from_log(logarithm: float) -> Chance:
     return math.exp(logarithm), logarithm
 
 
+@inlined
+def mirror_unless(direct: bool, chance: Chance) -> Chance:
+    """The chance itself, or else its complement, which must not be tiny."""
+    return chance if direct else (1 - chance[0], 0.0)
+
+
 @kernel
 def normal_tail(z: float) -> Chance:
     """P(Z ≥ z). The far logarithm is Abramowitz and Stegun's series 26.2.12."""

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._runtime.jit import inlined, kernel
 from .._runtime.lanes import WIDTH, load, store
 from .._runtime.types import Array
@@ -18,6 +20,36 @@ def add_range(counts: Array, target: int, source: int, length: int) -> None:
         )
     for i in range(length - 1, -1, -1):
         counts[target + i] += counts[source + i]
+
+
+@inlined
+def common_factor(a: int, b: int) -> int:
+    """Euclid's algorithm. Numba's `math.gcd` takes many times longer to compile."""
+    while b and a != b:
+        a, b = b, a % b
+    return a
+
+
+@kernel
+def midrank_scores(sizes: Array, origin: int) -> Array:
+    """Each tie block's doubled midrank, plus `origin`."""
+    scores = np.empty(len(sizes), np.int64)
+    for j in range(len(sizes)):
+        scores[j] = origin + sizes[j] + 1
+        origin += 2 * sizes[j]
+    return scores
+
+
+@kernel
+def repeated_scores(scores: Array, sizes: Array, step: int, count: int) -> Array:
+    """The scores of the lowest `count` observations, in units of `step`."""
+    repeated, block, left = np.empty(count, np.int64), -1, 0
+    for i in range(count):
+        if left == 0:
+            block += 1
+            left = sizes[block]
+        repeated[i], left = scores[block] // step, left - 1
+    return repeated
 
 
 @kernel

@@ -28,11 +28,11 @@ def tabulate(m: int, n: int, cumulative: bool) -> Array:
         _apply_factor(n, i, _limbs(math.comb(n + i, i)), counts)
     if cumulative:
         _accumulate(counts)
-    weights = [
-        (1 << SCALE_BITS + _LIMB_BITS * limb) / arrangements for limb in range(counts.shape[1])
-    ]
+    bits = arrangements.bit_length()
+    weights = np.ldexp(1.0, SCALE_BITS - bits + _LIMB_BITS * np.arange(counts.shape[1]))
     table = np.empty(len(counts))
-    _weigh(counts, np.array(weights), table)
+    _weigh(counts, weights, table)
+    table /= arrangements / 2**bits
     return table
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array
 from .chance import LOG_2, log_choose
-from .counting import add_range
+from .counting import add_range, common_factor
 
 # Counts start from 2^-250 and stay below 2^750 of that, so the product of two never overflows.
 _UNIT_BITS = 250
@@ -37,8 +37,8 @@ def measure(sizes: Array) -> tuple[int, int]:
     members = step = 0
     for j in range(len(sizes)):
         members += sizes[j]
-        if j and step != 1 and not (step and (sizes[j - 1] + sizes[j]) % step == 0):
-            step = math.gcd(step, sizes[j - 1] + sizes[j])
+        if j and step != 1:
+            step = common_factor(sizes[j - 1] + sizes[j], step)
     return members, step
 
 

@@ -3,7 +3,6 @@
 Both are symmetric, so only the lower half is kept.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from .._runtime import limits
 from .._runtime.jit import gufunc, inlined
 from .._runtime.types import Array, Chance
 from . import gaussian_binomial, store
-from .chance import from_scaled
+from .chance import from_scaled, mirror_unless
 from .counting import count_sign_flips
 from .gaussian_binomial import closed_form
 
@@ -72,21 +71,15 @@ _count_sign_flips = gufunc("(n),()->(t)")(count_sign_flips)
 
 
 @inlined
-def lower_half(null: Null, value: int) -> Chance:
-    """The entry for a value up to the centre: a point or a tail, as the table was built."""
-    if value < 0:
-        return 0.0, -math.inf
-    if null.m:
-        return from_scaled(closed_form(null.values, null.m, null.n, value))
-    return from_scaled(null.values[value])
-
-
-@inlined
 def at_most(null: Null, value: int) -> Chance:
     """P(statistic ≤ value), from a cumulative table."""
     mirrored = value > null.total // 2
-    probability, logarithm = lower_half(null, null.total - value - 1 if mirrored else value)
-    return (1 - probability, 0.0) if mirrored else (probability, logarithm)
+    if mirrored:
+        value = null.total - value - 1
+    scaled = 0.0
+    if value >= 0:
+        scaled = closed_form(null.values, null.m, null.n, value) if null.m else null.values[value]
+    return mirror_unless(not mirrored, from_scaled(scaled))
 
 
 def probabilities(null: Null, values: Array) -> Array:

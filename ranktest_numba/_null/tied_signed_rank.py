@@ -12,21 +12,25 @@ import numpy as np
 from .._runtime import limits
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array, Chance, Record
-from .chance import LOG_2, from_log, log_add, log_fair_binomial
-from .counting import count_sign_flips
+from .chance import LOG_2, from_log, from_scaled, log_add, log_fair_binomial, mirror_unless
+from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .parts import Part, count, estimate, extent, lay_out, log_ways_to_reach, measure
-from .tie_free import Null, at_most
 from .tied import largest_block
 
 _MOST_CELLS = limits.TIE_CELLS
 _MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
+_TOO_CHEAP_TO_CUT = 2**16
 
 
-class TiedSignedRank(NamedTuple):
+class Whole(NamedTuple):
     """Scores are doubled ranks, so those of the positives add up to `mean` + deviation."""
 
-    whole: Null  # In units of `step`. Unused if there is a pivot.
+    table: Array  # The lower half, cumulative, in units of `step`.
     step: int
+    mean: int
+
+
+class Pivoted(NamedTuple):
     lower: Part
     upper: Part
     pivot: int
@@ -38,7 +42,7 @@ class TiedSignedRank(NamedTuple):
 def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
     """The number of scores, their common factor and their sum, when ranks begin above `lift`."""
     n, step = measure(sizes)
-    return n, math.gcd(step, 2 * lift + sizes[0] + 1) if n else 1, n * (2 * lift + n + 1)
+    return n, common_factor(2 * lift + sizes[0] + 1, step) if n else 1, n * (2 * lift + n + 1)
 
 
 @kernel
@@ -49,7 +53,7 @@ def make_plan(sizes: Array, lift: int, plan: Record) -> None:
     plan.cells = total // step // 2 + 1
     fits = n <= _MOST_PAIRS_IN_ONE_TABLE and plan.cells <= _MOST_CELLS
     plan.work = (n / 2 + 4) * plan.cells if fits else math.inf
-    if n == 0:
+    if plan.work <= _TOO_CHEAP_TO_CUT:
         return
     largest = largest_block(sizes)
     pivot = sizes[largest]
@@ -60,43 +64,49 @@ def make_plan(sizes: Array, lift: int, plan: Record) -> None:
     straddling = min(pivot + 1, 1 + float(plan.outside) ** 2 / 2 / (2 * lift + pivot))
     reading = (lower_cells * upper_rows + upper_cells * lower_rows) * straddling
     cells, work = lower_cells + upper_cells, lower_work + upper_work + 4 * reading
-    work += 200 * lower_rows * upper_rows + 20 * math.sqrt(pivot) + 2000
+    work += 200 * lower_rows * upper_rows + 20 * math.sqrt(pivot)
     if work < plan.work and cells <= _MOST_CELLS and lower_fits and upper_fits:
         plan.lower_stop, plan.upper_start = largest, largest + 1
         plan.cells, plan.work = cells, work
 
 
 @kernel
-def prepare(sizes: Array, lift: int, plan: Record, counts: Array, fill: bool) -> TiedSignedRank:
+def prepare_whole(sizes: Array, lift: int, counts: Array, fill: bool) -> Whole:
     n, step, total = lattice(sizes, lift)
-    pivot = sizes[plan.lower_stop] if plan.upper_start > plan.lower_stop else 0
-    lower = lay_out(sizes[: plan.lower_stop if pivot else 0], n, 2 * lift, counts)
+    table = counts[: total // step // 2 + 1]
+    if fill:
+        scores = repeated_scores(midrank_scores(sizes, 2 * lift), sizes, step, n)
+        count_sign_flips(scores, np.bool_(True), table)
+    return Whole(table, step, total // 2)
+
+
+@inlined
+def whole_tail(null: Whole, side: int, need: int) -> Chance:
+    """P(side·deviation ≥ need). The distribution is symmetric, so the side does not matter."""
+    last = (null.mean - max(need, 1 - need)) // null.step
+    return mirror_unless(need > 0, from_scaled(null.table[last] if last >= 0 else 0.0))
+
+
+@kernel
+def prepare_pivoted(sizes: Array, lift: int, plan: Record, counts: Array, fill: bool) -> Pivoted:
+    n, _, total = lattice(sizes, lift)
+    pivot = sizes[plan.lower_stop]
+    lower = lay_out(sizes[: plan.lower_stop], n, 2 * lift, counts)
     origin = 2 * (lift + len(lower.least) - 1)
     upper = lay_out(sizes[plan.upper_start :], n, origin + 2 * pivot, counts[len(lower.counts) :])
-    whole = Null(counts[: total // step // 2 + 1], total // step, np.int64(0), np.int64(0))
-    if fill and pivot:
+    if fill:
         count(lower)
         count(upper)
-    elif fill:
-        scores, placed = np.empty(n, np.int64), 0
-        for size in sizes:
-            scores[placed : placed + size] = (2 * (lift + placed) + size + 1) // step
-            placed += size
-        count_sign_flips(scores, True, whole.values)
-    return TiedSignedRank(whole, step, lower, upper, pivot, origin + pivot + 1, total // 2)
+    return Pivoted(lower, upper, pivot, origin + pivot + 1, total // 2)
 
 
 @kernel
-def tail(null: TiedSignedRank, side: int, need: int) -> Chance:
-    """P(side·deviation ≥ need). The distribution is symmetric, so the side does not matter."""
-    if not null.pivot:
-        return at_most(null.whole, (null.mean - need) // null.step)
-    probability, logarithm = from_log(_log_tail(null, null.mean + max(need, 1 - need)))
-    return (probability, logarithm) if need > 0 else (1 - probability, 0.0)
+def pivoted_tail(null: Pivoted, side: int, need: int) -> Chance:
+    return mirror_unless(need > 0, from_log(_log_tail(null, null.mean + max(need, 1 - need))))
 
 
 @kernel
-def _log_tail(null: TiedSignedRank, need: int) -> float:
+def _log_tail(null: Pivoted, need: int) -> float:
     """log P(sum of scores ≥ need), for a need above the mean."""
     lower, upper, score = null.lower, null.upper, null.pivot_score
     below, above = len(lower.log_ways) - 1, len(upper.log_ways) - 1
@@ -117,7 +127,7 @@ def _log_tail(null: TiedSignedRank, need: int) -> float:
 
 
 @inlined
-def _picks_to_reach(null: TiedSignedRank, need: int) -> int:
+def _picks_to_reach(null: Pivoted, need: int) -> int:
     """From the pivot alone; one more than it has if it cannot."""
     return min(max(-(-need // null.pivot_score), 0), null.pivot + 1)
 

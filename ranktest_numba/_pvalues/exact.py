@@ -29,8 +29,11 @@ def _tail(null: Null, side: int, need: int) -> Chance:
     return at_most(null, (null.total - need) // 2)
 
 
-@inlined
-def _look_up_each(null: Null, chosen: Array, options: Record, summaries: Array) -> None:
+@gufunc("(t),(),(),(),(c),(1)->(k)")
+def _look_up(
+    values: Array, total: int, m: int, n: int, chosen: Array, options: Record, summaries: Array
+) -> None:
+    null = Null(values, total, m, n)
     for position in chosen:
         summary = summaries[position]
         deviation = summary.deviation
@@ -39,10 +42,3 @@ def _look_up_each(null: Null, chosen: Array, options: Record, summaries: Array) 
             outward = 1 if deviation > 0 else -1
             deviation -= outward if options.alternative == TWO_SIDED else options.alternative
         set_pvalue(summary, deviation, options, _tail, null)
-
-
-@gufunc("(t),(),(),(),(c),(1)->(k)")
-def _look_up(
-    values: Array, total: int, m: int, n: int, chosen: Array, options: Record, summaries: Array
-) -> None:
-    _look_up_each(Null(values, total, m, n), chosen, options, summaries)

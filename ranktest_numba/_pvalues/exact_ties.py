@@ -5,7 +5,7 @@ import numpy as np
 from .._null import store, tied_rank_sum, tied_signed_rank
 from .._null.tied import PLAN
 from .._null.tied_rank_sum import tail as rank_sum_tail
-from .._null.tied_signed_rank import tail as signed_rank_tail
+from .._null.tied_signed_rank import pivoted_tail, prepare_pivoted, prepare_whole, whole_tail
 from .._runtime import limits
 from .._runtime.jit import gufunc, inlined
 from .._runtime.records import Options, Ranked, Ties, split_by_cost
@@ -86,9 +86,16 @@ def _evaluate(
     counted = -1 if counts is None else int(plans["pattern"][0])
     if counts is None:
         counts = np.empty(int(plans["cells"].max()))
-    evaluate = _evaluate_signed_rank if options.paired else _evaluate_rank_sum
-    for batch in split_by_cost(plans["work"], _WORK_PER_CALL):
-        evaluate(*ties.subset(batch), plans[batch], options.packed, counted, counts, summaries)
+    routes = [(_evaluate_rank_sum, ties, plans)]
+    if options.paired:
+        pivoted = plans["upper_start"] > plans["lower_stop"]
+        routes = [
+            (evaluate, ties.subset(which), plans[which])
+            for evaluate, which in ((_evaluate_whole, ~pivoted), (_evaluate_pivoted, pivoted))
+        ]
+    for evaluate, ties, plans in routes:
+        for batch in split_by_cost(plans["work"], _WORK_PER_CALL):
+            evaluate(*ties.subset(batch), plans[batch], options.packed, counted, counts, summaries)
     return counts
 
 
@@ -162,13 +169,26 @@ def _evaluate_rank_sum(
 
 
 @gufunc(_EVALUATING)
-def _evaluate_signed_rank(
+def _evaluate_pivoted(
     chosen: Array, starts: Array, sizes: Array, plans: Array, options: Record, counted: int,
     counts: Array, summaries: Array,
 ) -> None:  # fmt: skip
     for i in range(len(chosen)):
         summary, plan = summaries[chosen[i]], plans[i]
         pattern, zeros = sizes[starts[i] : starts[i] + summary.distinct], lift(summary, options)
-        null = tied_signed_rank.prepare(pattern, zeros, plan, counts, plan.pattern != counted)
-        set_pvalue(summary, summary.deviation, options, signed_rank_tail, null)
+        null = prepare_pivoted(pattern, zeros, plan, counts, plan.pattern != counted)
+        set_pvalue(summary, summary.deviation, options, pivoted_tail, null)
+        counted = plan.pattern
+
+
+@gufunc(_EVALUATING)
+def _evaluate_whole(
+    chosen: Array, starts: Array, sizes: Array, plans: Array, options: Record, counted: int,
+    counts: Array, summaries: Array,
+) -> None:  # fmt: skip
+    for i in range(len(chosen)):
+        summary, plan = summaries[chosen[i]], plans[i]
+        pattern = sizes[starts[i] : starts[i] + summary.distinct]
+        null = prepare_whole(pattern, lift(summary, options), counts, plan.pattern != counted)
+        set_pvalue(summary, summary.deviation, options, whole_tail, null)
         counted = plan.pattern

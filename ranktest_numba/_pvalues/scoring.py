@@ -25,8 +25,8 @@ AUTO_EXACT_SAMPLE = 8
 _AUTO_SIGN_FLIP_PAIRS = 13
 
 
-@inlined
-def score(options: Record, summaries: Array, tally: Array) -> None:
+@gufunc("(1)->(k),(t)")
+def score_block(options: Record, summaries: Array, tally: Array) -> None:
     for summary in summaries:
         summary.method = _choose_method(summary, options)
         tally[summary.method] += 1
@@ -37,19 +37,18 @@ def score(options: Record, summaries: Array, tally: Array) -> None:
             continue
         _centre(summary, options)
         spread = null_deviation(summary, options)
+        if spread == 0 and options.paired:
+            spread = math.nan  # SciPy's answer when every difference is zero.
         summary.z = z_score(summary.deviation, spread, options.alternative, options.continuity)
         if summary.method == ASYMPTOTIC:
             set_normal_pvalue(summary, summary.z, options.alternative)
-            if spread == 0 and options.continuity and not options.paired:
+            if spread == 0 and options.continuity:
                 summary.pvalue = 1.0  # As in SciPy 1.17, where the correction makes z infinite.
         if options.paired and options.alternative == TWO_SIDED:
             summary.statistic = (summary.total - abs(summary.deviation)) / 2
             summary.z = -abs(summary.z)
         else:
             summary.statistic = (summary.total + summary.deviation) / 2
-
-
-score_block = gufunc("(1)->(k),(t)")(score)
 
 
 @gufunc("(k),()->(c)")

@@ -1,6 +1,7 @@
 """Slices grouped by sample sizes, which is all that some null distributions depend on."""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -21,7 +22,7 @@ def by_sizes(
         order = np.argsort(keys, kind="stable")
         keys, chosen = keys[order], chosen[order]
         bounds[1:1] = np.flatnonzero(np.diff(keys)) + 1
-    for start, stop in zip(bounds, bounds[1:], strict=False):
+    for start, stop in pairwise(bounds):
         key = int(keys[start])
         yield (key,) if options.paired else divmod(key, 2**32), chosen[start:stop]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from .._null.chance import LOG_2, TINY, log_add
-from .._runtime.jit import template
+from .._runtime.jit import inlined, template
 from .._runtime.records import TWO_SIDED
 from .._runtime.types import Chance, Record
 
@@ -18,21 +18,40 @@ def set_pvalue(
     summary: Record, deviation: int, options: Record, tail: Callable[..., Chance], null: Any
 ) -> None:
     """`tail(null, side, need)` must be the chance that side·deviation is at least `need`."""
-    two_sided = options.alternative == TWO_SIDED
-    side = (1 if deviation >= 0 else -1) if two_sided else options.alternative
+    side = options.alternative or (1 if deviation >= 0 else -1)
     need = side * deviation
-    probability, logarithm = tail(null, side, need)
-    summary.log_pvalue = 0.0
-    if two_sided and options.by_distance:
-        opposite, log_opposite = tail(null, -side, need)
-        probability, logarithm = probability + opposite, log_add(logarithm, log_opposite)
-    elif two_sided:
-        if probability > 0.5:  # Only then can ties make the tail towards the mean the smaller.
-            probability = min(probability, tail(null, -side, -need)[0])
-        probability, logarithm = 2 * probability, logarithm + LOG_2
+    outer = opposite = (math.nan, math.nan)
+    # A loop, since each further place that called `tail` would compile all of it again.
+    for turn in range(2):
+        opposite = tail(null, side, need)
+        if turn == 0:
+            outer, side = opposite, -side
+            wanted, need = _opposite_tail(outer[0], need, options)
+            if not wanted:
+                break
+    _combine(summary, outer, opposite, options)
+
+
+@inlined
+def _opposite_tail(probability: float, need: int, options: Record) -> tuple[bool, int]:
+    """Whether the tail on the other side matters, and where it begins."""
+    if options.alternative != TWO_SIDED:
+        return probability > NEARLY_CERTAIN, 1 - need
+    if options.by_distance:
+        return True, need
+    return probability > 0.5, -need  # Only then can ties make the inner tail the smaller.
+
+
+@inlined
+def _combine(summary: Record, outer: Chance, opposite: Chance, options: Record) -> None:
+    """Where the opposite tail does not matter, it is a copy of the outer one."""
+    probability, logarithm = outer
+    if options.alternative == TWO_SIDED and options.by_distance:
+        probability, logarithm = probability + opposite[0], log_add(logarithm, opposite[1])
+    elif options.alternative == TWO_SIDED:
+        probability, logarithm = 2 * min(probability, opposite[0]), logarithm + LOG_2
     elif probability > NEARLY_CERTAIN:
-        opposite = tail(null, -side, 1 - need)[0]
-        probability, summary.log_pvalue = 1 - opposite, math.log1p(-opposite)
+        summary.pvalue, summary.log_pvalue = 1 - opposite[0], math.log1p(-opposite[0])
+        return
     summary.pvalue = min(probability, 1.0)
-    if probability < TINY:
-        summary.log_pvalue = logarithm
+    summary.log_pvalue = logarithm if probability < TINY else 0.0

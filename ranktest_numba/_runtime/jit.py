@@ -40,7 +40,7 @@ def inlined(function: _Function) -> _Function:
 
 
 def template(function: _Function) -> _Function:
-    """A kernel that takes other kernels as arguments; Numba caches it only when expanded."""
+    """A kernel that is expanded in its caller, and so can take other kernels as arguments."""
     return cast(_Function, numba.njit(inline="always", **_SETTINGS)(function))
 
 
@@ -63,7 +63,7 @@ def gufunc(
 
 class _Gufunc(Generic[_Arguments]):
     def __init__(self, function: Callable[_Arguments, None], layout: str, strided: int) -> None:
-        self._function = kernel(function)
+        self._function = template(function)
         self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
         self._cores = re.findall(r"\(.*?\)", layout)
         self._read_only = layout.partition("->")[0].count("(")

@@ -1,0 +1,58 @@
+"""Check that the answers agree, then print the tables of the manual's performance page."""
+
+import argparse
+import os
+import platform
+import re
+import warnings
+from importlib.metadata import version
+from pathlib import Path
+
+os.environ["NUMBA_NUM_THREADS"] = "2"  # For the peers too.
+os.environ["TQDM_DISABLE"] = "1"
+
+from . import dense, in_r, measure, scaling, scans
+
+SECTIONS = {
+    "dense": dense.races,
+    "special": dense.special_races,
+    "nearby": dense.nearby_races,
+    "scans": scans.races,
+    "r": in_r.races,
+}
+
+
+def print_table(header, rows):
+    print("\n|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("|", " | ".join(row), "|", flush=True)
+
+
+def describe_machine():
+    details = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    processor = re.search(r"model name\s*: (.*)", details)
+    target = os.environ.get("NUMBA_CPU_NAME", "AVX-512" if "avx512f" in details else "the host")
+    packages = ("numpy", "numba", "scipy", "numba-mwu", "illico")
+    return (
+        f"{processor[1] if processor else platform.machine()}, {os.cpu_count()} cores, compiled "
+        f"for {target}. Python {platform.python_version()}, "
+        + ", ".join(f"{name} {version(name)}" for name in packages)
+        + "."
+    )
+
+
+def main():
+    names = [*SECTIONS, "scaling"]
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    chosen = parser.parse_args().only
+    warnings.simplefilter("ignore")
+    print(describe_machine())
+    races = (race for name in chosen if name in SECTIONS for race in SECTIONS[name]())
+    if chosen != ["scaling"]:
+        print_table(measure.HEADER, (row for race in races for row in measure.run(race)))
+    if "scaling" in chosen:
+        print_table(scaling.HEADER, scaling.rows())
+
+
+main()

@@ -1,0 +1,26 @@
+import os
+import warnings
+
+import pytest
+
+import ranktest_numba as rt
+
+os.environ.setdefault("MPLBACKEND", "Agg")
+
+
+@pytest.fixture
+def empty_store():
+    limit = rt.cache_info().limit
+    rt.cache_clear()
+    yield
+    rt.set_cache_limit(limit)
+
+
+@pytest.fixture
+def blood():
+    """700 blood cells, as scanpy ships them."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import scanpy
+
+        return scanpy.datasets.pbmc68k_reduced()

@@ -1,0 +1,112 @@
+"""Files and Dask give the answers that memory does."""
+
+import anndata
+import dask
+import dask.array as da
+import h5py
+import numpy as np
+import pytest
+import zarr
+from scipy import sparse
+
+import ranktest_numba as rt
+
+from .reference import assert_same
+from .samples import draw
+from .test_scan import FIELDS, LABELS
+
+(DATA,) = draw("sparse", (80, 23))
+SEEDED = rt.PermutationMethod(99, rng=3)
+OPTIONS = [{}, {"reference": 1, "method": SEEDED, "adjust": "max-t"}]
+
+
+@pytest.fixture(autouse=True)
+def small_bands(monkeypatch):
+    monkeypatch.setattr("ranktest_numba._sources.stored.BAND_BYTES", 2000)
+    monkeypatch.setattr("ranktest_numba._sources.stored._READ_BYTES", 700)
+    monkeypatch.setattr("ranktest_numba._multiplicity.max_t._VALUES_AT_ONCE", 100)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("axis", [0, 1])
+def test_dense_files(tmp_path, axis, options):
+    data = DATA.T if axis else DATA
+    np.save(tmp_path / "data.npy", data)
+    chunked = zarr.open_array(
+        tmp_path / "data.zarr", mode="w", shape=data.shape, chunks=(7, 2), dtype="f8"
+    )
+    chunked[:] = data
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        mapped = np.load(tmp_path / "data.npy", mmap_mode="r")
+        for stored in (mapped, chunked, file.create_dataset("data", data=data)):
+            result = rt.scan(stored, LABELS, axis=axis, **options)
+            assert_same(result, rt.scan(DATA, LABELS, **options), FIELDS)
+            assert_same(rt.wilcoxon(stored, axis=axis), rt.wilcoxon(DATA))
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+def test_backed_anndata(tmp_path, store, options):
+    anndata.AnnData(store(DATA), {"label": LABELS}).write_h5ad(tmp_path / "data.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
+    assert_same(rt.scan(backed, "label", **options), rt.scan(DATA, LABELS, **options), FIELDS)
+    backed.file.close()
+
+
+def check_lazy(chunks):
+    lazy = da.from_array(DATA, chunks)
+    for method in ("auto", SEEDED):
+        for test in (rt.wilcoxon, rt.mannwhitneyu):
+            result = test(lazy[:40], lazy[40:].rechunk(9), method=method)
+            assert isinstance(result.pvalue, da.Array)
+            assert isinstance(result.method, da.Array)
+            assert result.to_frame().equals(test(DATA[:40], DATA[40:], method=method).to_frame())
+    for options in OPTIONS:
+        expected = rt.scan(DATA, LABELS, **options)
+        assert_same(rt.scan(lazy, LABELS, **options), expected, FIELDS)
+        assert_same(
+            rt.scan(lazy.map_blocks(sparse.csr_matrix), LABELS, **options), expected, FIELDS
+        )
+
+
+@pytest.mark.parametrize("chunks", [-1, (-1, 5), (13, -1), (17, 4)])
+def test_dask_chunked_any_way(chunks):
+    check_lazy(chunks)
+
+
+@pytest.mark.parametrize("axis", [0, -1, (0, 2), None])
+@pytest.mark.parametrize("test", [rt.wilcoxon, rt.mannwhitneyu])
+def test_dask_axes_and_broadcasting(test, axis):
+    x, y = draw("continuous", (6, 5, 7), (6, 5, 7) if axis is None else (1, 7))
+    for keepdims in (False, True):
+        result = test(da.from_array(x, 3), y, axis=axis, keepdims=keepdims)
+        assert_same(result, test(x, y, axis=axis, keepdims=keepdims))
+
+
+def test_dask_computes_nothing_until_asked_and_names_the_slice():
+    data = DATA.copy()
+    data[0, 17] = np.nan
+    result = rt.wilcoxon(da.from_array(data, 5), nan_policy="raise")
+    with pytest.raises(ValueError, match="slice 17"):
+        result.pvalue.compute()
+
+
+def test_dask_tasks_start_no_threads(monkeypatch):
+    counts = []
+    for module in ("batch", "scan_job"):
+        monkeypatch.setattr(
+            f"ranktest_numba._api.{module}.thread_count", lambda n: counts.append(n) or 1
+        )
+    with dask.config.set(scheduler="synchronous"):
+        rt.wilcoxon(da.from_array(DATA, 9)).pvalue.compute()
+        rt.scan(da.from_array(DATA, 9), LABELS)
+    assert set(counts) == {1}
+
+
+@pytest.mark.process
+def test_a_cluster_of_worker_processes():
+    from distributed import Client, LocalCluster
+
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, processes=True, **settings) as cluster, Client(cluster):
+        check_lazy((17, 4))

@@ -1,0 +1,140 @@
+"""The saddlepoint method against the exact count, and under shuffled labels."""
+
+import itertools
+
+import numpy as np
+import pytest
+from scipy import sparse, stats
+
+import ranktest_numba as rt
+
+from .reference import ALTERNATIVES, assert_close
+
+
+def tail_ratios(test, *samples, **options):
+    """Approximate over exact p-values, where the exact one is below 0.01."""
+    exact = test(*samples, method="exact-ties", **options).log_pvalue
+    approximate = test(*samples, method="saddlepoint", **options).log_pvalue
+    return np.exp(approximate - exact)[exact < np.log(0.01)]
+
+
+def assert_promised_accuracy(ratios):
+    factors = np.exp(np.abs(np.log(ratios)))
+    assert np.mean(factors < 2) >= 0.95
+    assert factors.max() < 5
+
+
+def expression(rng, cells, nonzero, group, normalised, features=24):
+    """Features whose non-zeros favour, or avoid, the first `group` cells more and more."""
+    data = np.zeros((cells, features))
+    for feature, odds in enumerate(np.geomspace(0.05, 300, features)):
+        weights = np.where(np.arange(cells) < group, odds, 1)
+        rows = rng.choice(cells, nonzero, replace=False, p=weights / weights.sum())
+        data[rows, feature] = 1 + rng.poisson(np.where(rows < group, 0.3 * odds**0.3, 0.3))
+    return np.log1p(data / rng.lognormal(0, 0.3, (cells, 1))) if normalised else data
+
+
+@pytest.mark.parametrize("normalised", [False, True])
+def test_sparse_tails(normalised):
+    rng, ratios = np.random.default_rng(0), []
+    for cells, nonzero, group in itertools.product([300, 2000, 20_000], [8, 40, 100], [3, 20, 140]):
+        data = expression(rng, cells, nonzero, group, normalised)
+        ratios.extend(tail_ratios(rt.mannwhitneyu, data[:group], data[group:]))
+    assert len(ratios) > 200
+    assert_promised_accuracy(ratios)
+
+
+@pytest.mark.parametrize(("n1", "n2"), [(20, 20), (20, 150), (60, 60)])
+def test_untied_rank_sum_is_within_a_tenth(n1, n2):
+    u = np.unique(np.geomspace(1, n1 * n2 / 2, 60).astype(int) - 1)
+    passed = np.clip(u - n2 * np.arange(n1)[:, None], 0, n2)
+    x = passed - 0.5 + np.arange(n1)[:, None] / (4 * n1)
+    ratios = tail_ratios(rt.mannwhitneyu, x, np.arange(n2)[:, None])
+    assert len(ratios) > 30
+    assert_close(ratios, 1, 0.1)
+
+
+@pytest.mark.parametrize("n", [20, 34, 200])
+def test_untied_signed_rank_is_within_a_tenth(n):
+    ranks = np.arange(1.0, n + 1)[:, None]
+    d = np.c_[np.where(ranks <= np.arange(n), -ranks, ranks), np.where(np.eye(n), -ranks, ranks)]
+    assert_close(tail_ratios(rt.wilcoxon, d), 1, 0.1)
+
+
+@pytest.mark.parametrize("zero_method", ["wilcox", "pratt"])
+@pytest.mark.parametrize("zeros", [0, 5000])
+@pytest.mark.parametrize("decimals", [0, 1, 5])
+def test_tied_signed_rank(decimals, zeros, zero_method):
+    d = (
+        np.random.default_rng(0)
+        .normal(np.linspace(0, 3, 40), 1.5, (100 if zeros else 500, 40))
+        .round(decimals)
+    )
+    ratios = tail_ratios(rt.wilcoxon, np.r_[d, np.zeros((zeros, 40))], zero_method=zero_method)
+    assert len(ratios) > 20
+    assert_promised_accuracy(ratios)
+
+
+def test_few_non_zeros_are_counted_and_say_so():
+    x, y = np.r_[1, 2, 2, np.zeros(50)], np.r_[1, 3, np.zeros(4000)]
+    result = rt.mannwhitneyu(x, y, method="saddlepoint")
+    assert result.method == "exact-ties"
+    assert result.pvalue == rt.mannwhitneyu(x, y, method="exact-ties").pvalue
+
+
+def test_the_centre_is_normal_and_there_is_no_step():
+    x, y = np.arange(40.0)[:, None] + np.arange(0.01, 20, 1 / 40), np.arange(40.0)[:, None]
+    x += np.arange(40)[:, None] / 40
+    p = rt.mannwhitneyu(x, y, method="saddlepoint", alternative="greater").pvalue
+    normal = rt.mannwhitneyu(x, y, method="asymptotic", alternative="greater").pvalue
+    np.testing.assert_array_equal(p[normal > 0.1], normal[normal > 0.1])
+    assert (np.diff(p) <= 0).all()
+    assert np.abs(np.diff(np.log(p / normal)))[normal[1:] > 1e-3].max() < 0.01
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+def test_the_ends_of_the_support(alternative):
+    for n1, n2, levels in itertools.product([1, 2, 50, 3000], [1, 40, 100_000], [2, 3, 50, 10**6]):
+        pooled = np.arange(n1 + n2) * levels // (n1 + n2)
+        swapped = pooled.copy()
+        swapped[[n1 // 2, n1 + n2 // 9]] = swapped[[n1 + n2 // 9, n1 // 2]]
+        data = np.c_[pooled, -pooled, swapped, np.zeros(n1 + n2)]
+        options = {"method": "saddlepoint", "alternative": alternative}
+        for result in (
+            rt.mannwhitneyu(data[:n1], data[n1:], **options),
+            rt.wilcoxon(data - 1, **options),
+        ):
+            assert ((result.pvalue >= 0) & (result.pvalue <= 1)).all()
+            assert np.isfinite(result.log_pvalue).all()
+
+
+def test_log_pvalue_beyond_underflow():
+    x, y = np.repeat([0, 1], [500, 4500]), np.repeat([0, 1], [9000, 1000])
+    result = rt.mannwhitneyu(x, y, method="saddlepoint", alternative="greater")
+    assert result.pvalue == 0
+    assert abs(result.log_pvalue - stats.hypergeom.logsf(4499, 15_000, 5500, 5000)) < 0.1
+
+
+def share_of_scans_with_a_hit(data, labels, method, shuffles):
+    rng = np.random.default_rng(0)
+    scans = (
+        rt.scan(data, rng.permutation(labels), method=method, adjust="bonferroni")
+        for _ in range(shuffles)
+    )
+    hits = np.concatenate([(scan.adjusted_pvalue <= 0.05).any(axis=1) for scan in scans])
+    return hits.mean(), 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / len(hits))
+
+
+def test_shuffled_blood_cells(blood):
+    data, labels = blood.raw.X, blood.obs["bulk_labels"].to_numpy()
+    share, allowed = share_of_scans_with_a_hit(data, labels, "saddlepoint", 40)
+    assert share <= allowed
+    assert share_of_scans_with_a_hit(data, labels, "asymptotic", 10)[0] > 2 * allowed
+
+
+def test_shuffled_counts():
+    sizes = [20, 20, 50, 50, 100, 300, 1000]
+    counts = np.random.default_rng(1).poisson(np.geomspace(0.003, 1, 500), (sum(sizes), 500))
+    labels = np.repeat(range(len(sizes)), sizes)
+    share, allowed = share_of_scans_with_a_hit(sparse.csc_array(counts), labels, "saddlepoint", 60)
+    assert share <= allowed
