@@ -8,7 +8,7 @@ from .._arguments.geometry import Geometry
 from .._pvalues.methods import assign_pvalues, may_refuse, warn_if_too_small
 from .._ranking.dense import rank_dense
 from .._ranking.sparse import rank_sparse_pairs, rank_sparse_samples, two_samples
-from .._results.outputs import allocate, collect
+from .._results.outputs import allocate, collect, fields_for
 from .._runtime.records import ASYMPTOTIC, AUTO, Options, Ranked
 from .._runtime.threads import run_tasks, thread_count
 from .._runtime.types import Array
@@ -31,7 +31,7 @@ def run_batch(
     light = options.method in (AUTO, ASYMPTOTIC)
     if light and geometry.slices * length < FEWEST_VALUES_FOR_THREADS:
         threads = 1
-    outputs = allocate(geometry.slices, options.method == ASYMPTOTIC, options.paired)
+    outputs = allocate(geometry.slices, fields_for(options.method == ASYMPTOTIC, options.paired))
     too_small = []
 
     def process(band: list[Source], offset: int, check_only: bool, block: slice) -> None:
@@ -50,7 +50,7 @@ def run_batch(
             run_tasks(partial(process, loaded, band.start, check_only), blocks, threads)
             del loaded
     warn_if_too_small(sum(too_small))
-    return {name: values for name, values in outputs.items() if len(values) == geometry.slices}
+    return outputs
 
 
 def _blocks(sources: list[Source], options: Options, threads: int) -> list[slice]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._arguments.geometry import Geometry, geometry_of
 from .._arguments.labels import describe_slice
-from .._results.outputs import FIELDS, allocate
+from .._results.outputs import FIELDS, fields_for
 from .._runtime.errors import import_extra
 from .._runtime.records import ASYMPTOTIC, Options
 from .._runtime.types import Array
@@ -34,8 +34,7 @@ def lazy_batch(
         operands += array, [f"{name}{own}" if own in geometry.axes else str(own) for own in axes]
     for own, size in zip(geometry.batch_axes, geometry.batch, strict=True):
         operands += dask_array.arange(size, chunks=-1), [str(own)]
-    wanted = allocate(1, options.method == ASYMPTOTIC, options.paired)
-    names = [name for name, values in wanted.items() if len(values)]
+    names = list(fields_for(options.method == ASYMPTOTIC, options.paired))
     # Dask already runs a task on every core, so by default a task starts no threads of its own.
     task = partial(_run_chunk, len(samples), axis, options, workers or 1, names)
     stacked = dask_array.blockwise(

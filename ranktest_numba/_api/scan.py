@@ -1,5 +1,6 @@
 """`scan`."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,7 @@ def scan(
     (['young'], array([[0.1, 0.4]]))
     """
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
+    options = dataclasses.replace(options, always_z=True)
     adjustments = ADJUSTMENTS | {"max-t": _MAX_T}
     adjustment = None if adjust is None else choose("adjust", adjust, adjustments, also=" or None")
     if adjustment == _MAX_T and options.method != PERMUTATION:
@@ -100,9 +102,7 @@ def scan(
     passes = 1 + shape[1] * job.with_plain_z
     with progress_bar(progress, passes * shape[0]) as done:
         outputs = job.run(source, done)
-        fields = {
-            name: values.reshape(shape).T for name, values in outputs.items() if name != "effect"
-        }
+        fields = {name: values.reshape(shape).T for name, values in outputs.items()}
         if adjustment == _MAX_T:
             fields["adjusted"] = np.empty(shape[::-1])
             for group, z in enumerate(fields.pop("plain_z")):

@@ -11,7 +11,7 @@ from .._pvalues.methods import assign_pvalues, may_refuse
 from .._pvalues.scoring import plain_z
 from .._ranking.groups import rank_groups
 from .._ranking.moments import MOMENTS, fill_moments
-from .._results.outputs import allocate, collect
+from .._results.outputs import allocate, collect, fields_for
 from .._runtime.records import Options
 from .._runtime.threads import run_tasks, thread_count
 from .._runtime.types import Array
@@ -45,9 +45,9 @@ class ScanJob:
         self, workers: int | None, done: Callable[[int], object], source: Source, origin: int
     ) -> dict[str, Array]:
         threads, tested = thread_count(workers), self.groups.grouping.tested
-        outputs = allocate(source.shape[0] * tested, with_z=True, paired=False)
-        extra = [*MOMENTS, *["plain_z"] * self.with_plain_z]
-        extras = {name: np.empty((source.shape[0], tested)) for name in extra}
+        extra = dict.fromkeys([*MOMENTS, *["plain_z"] * self.with_plain_z], np.float64)
+        outputs = allocate(source.shape[0] * tested, fields_for(with_z=True, paired=False) | extra)
+        extras = {name: outputs[name].reshape(-1, tested) for name in extra}
 
         def process(band: Source, offset: int, check_only: bool, block: slice) -> None:
             own = slice(offset + block.start, offset + block.stop)
@@ -68,7 +68,7 @@ class ScanJob:
                 blocks = self._blocks(loaded, threads)
                 run_tasks(partial(process, loaded, band.start, check_only), blocks, threads)
                 del loaded
-        return outputs | {name: values.ravel() for name, values in extras.items()}
+        return outputs
 
     def _blocks(self, band: Source, threads: int) -> list[slice]:
         most = max(2 * MOST_SLICES // self.groups.grouping.tested, 1)

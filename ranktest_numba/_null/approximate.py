@@ -14,7 +14,7 @@ from .._runtime.jit import inlined, kernel, recursive
 from .._runtime.types import Array, Chance
 from .chance import LOG_2, SCALE, from_log, log_add, log_choose, log_fair_binomial, mirror_unless
 from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
-from .skovgaard import BLOCK, MEAN, SCORE, VARIANCE, log_tail, moments, solve
+from .skovgaard import BLOCK, MEAN, SCORE, VARIANCE, Saddle, log_tail, moments, solve
 
 _DEEPEST = 3
 _WIDEST_TOOTH = 0.45
@@ -30,22 +30,25 @@ def rank_sum_tail(null: tuple[Array, int, int], side: int, need: int) -> Chance:
     if side * (n2 - n1) < 0:  # The smaller sample's lower tail is the mirror's upper tail.
         sizes = _mirrored(sizes, 1)
     scores = midrank_scores(sizes, -(n1 + n2 + 1))
-    return from_log(_log_subset_tail(scores, sizes, n1 + n2, min(n1, n2), need, np.int64(0)))
+    picks, depth = np.int64(min(n1, n2)), np.int64(0)  # Recursion allows only one signature.
+    return from_log(_log_subset_tail(scores, sizes, n1 + n2, picks, need, depth))
 
 
 @kernel
 def _mirrored(values: Array, sign: int) -> Array:
     mirror = np.empty(len(values), np.int64)
     for j in range(len(values)):
-        mirror[j] = sign * values[len(values) - 1 - j]
+        mirror[j] = sign * values[np.uint64(len(values) - 1 - j)]
     return mirror
 
 
 @kernel
 def _without(values: Array, dropped: int) -> Array:
     rest = np.empty(len(values) - 1, np.int64)
-    for j in range(len(rest)):
-        rest[j] = values[j + (j >= dropped)]
+    for j in range(dropped):
+        rest[j] = values[j]
+    for j in range(np.uint64(dropped), np.uint64(len(rest))):
+        rest[j] = values[j + np.uint64(1)]
     return rest
 
 
@@ -63,8 +66,11 @@ def _lattice_step(scores: Array) -> int:
     step = 0
     for j in range(1, len(scores)):
         step = common_factor(scores[j] - scores[j - 1], step)
-        if step == 1:
-            break
+        if step <= 2:  # All that is left to learn is whether any gap is odd.
+            odd = 0
+            for i in range(len(scores)):
+                odd |= scores[i] - scores[0]
+            return 2 - (odd & 1)
     return step
 
 
@@ -94,10 +100,10 @@ def _log_subset_tail(
         opposite = _log_subset_tail(mirror, mirror_sizes, n, picks, step - need, depth)
         return math.log1p(-math.exp(opposite))
 
-    saddle = solve(scores, sizes, n, picks, need - step / 2)
-    block, expected = _block_apart(saddle.atoms, step) if depth < _DEEPEST else (-1, 0.0)
+    atoms, saddle = solve(scores, sizes, n, picks, total / n, need - step / 2)
+    block, expected = _block_apart(atoms, step) if depth < _DEEPEST else (-1, 0.0)
     if block < 0:
-        return log_tail(saddle.slope, saddle.deviance, saddle.information, saddle.skewness, step)
+        return log_tail(saddle, step)
 
     size, score = sizes[block], scores[block]
     rest_scores, rest_sizes = _without(scores, block), _without(sizes, block)
@@ -201,7 +207,7 @@ def _log_sign_flip_tail(scores: Array, sizes: Array, deviation: int) -> float:
     gain = n * LOG_2 - slope * shortfall
     for j in range(len(sizes)):
         gain -= sizes[j] * math.log1p(math.exp(-slope * scores[j]))
-    return log_tail(slope, 2 * gain, variance, 0.0, step)
+    return log_tail(Saddle(slope, 2 * gain, variance, 0.0), step)
 
 
 @kernel

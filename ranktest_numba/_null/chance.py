@@ -6,6 +6,8 @@ probability is below TINY. Tables hold probabilities times SCALE, which reaches 
 
 import math
 
+import numpy as np
+
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Chance
 
@@ -14,6 +16,13 @@ SCALE_BITS = 1000
 SCALE = 2.0**SCALE_BITS
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
+
+_SMALL_LOGS = np.log(np.arange(1, 1025))
+
+
+@inlined
+def log_of(whole: int) -> float:
+    return float(_SMALL_LOGS[whole - 1]) if whole <= len(_SMALL_LOGS) else math.log(whole)
 
 
 @inlined

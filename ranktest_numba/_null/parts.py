@@ -12,7 +12,7 @@ import numpy as np
 
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array
-from .chance import LOG_2, log_choose
+from .chance import LOG_2, log_choose, log_of
 from .counting import add_range, common_factor
 
 # Counts start from 2^-250 and stay below 2^750 of that, so the product of two never overflows.
@@ -42,7 +42,7 @@ def measure(sizes: Array) -> tuple[int, int]:
     return members, step
 
 
-@kernel
+@inlined
 def estimate(sizes: Array, picks: int) -> tuple[float, float, int, bool]:
     """Upper bounds on a part's cells and additions, its rows, and whether its counts fit."""
     members, step = measure(sizes)
@@ -65,16 +65,21 @@ def lay_out(sizes: Array, picks: int, origin: int, counts: Array) -> Part:
     least, row_starts = integers[: members + 1], integers[members + 1 :]
     least[0] = row_starts[0] = placed = units = 0
     for j in range(len(sizes)):
-        units += (sizes[j - 1] + sizes[j]) // step if j else 0
+        units += _in_steps(sizes[j - 1] + sizes[j], step) if j else 0
         for _ in range(sizes[j]):
             least[placed + 1] = least[placed] + units
             placed += 1
     log_ways = np.empty(rows)
     for k in range(rows):
         row_starts[k + 1] = row_starts[k] + least[members] - least[members - k] - least[k] + 1
-        log_ways[k] = log_ways[k - 1] + math.log((members - k + 1) / k) if k else 0.0
+        log_ways[k] = log_ways[k - 1] + log_of(members - k + 1) - log_of(k) if k else 0.0
     base = origin + (sizes[0] + 1 if members else 0)
     return Part(counts[: row_starts[rows]], row_starts, least, log_ways, base, step)
+
+
+@inlined
+def _in_steps(gap: int, step: int) -> int:
+    return gap if step == 1 else 1 if gap == step else gap // step  # Division is slow.
 
 
 @inlined

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import inlined, kernel
+from .._runtime.jit import inlined, kernel, summing
 from .._runtime.types import Array
 from .chance import log_normal_tail
 
@@ -22,7 +22,6 @@ SCORE, WEIGHT, BLOCK, MEAN, VARIANCE = range(5)
 
 
 class Saddle(NamedTuple):
-    atoms: Array
     slope: float
     deviance: float  # Twice the log-likelihood ratio of the tilted coins.
     information: float  # The determinant of their covariance, over the count's null variance.
@@ -30,28 +29,27 @@ class Saddle(NamedTuple):
 
 
 @kernel
-def solve(scores: Array, sizes: Array, n: int, picks: int, target: float) -> Saddle:
+def solve(
+    scores: Array, sizes: Array, n: int, picks: int, centre: float, target: float
+) -> tuple[Array, Saddle]:
     """Runs of small blocks are merged, more finely until the tilt is gentle across each run."""
-    largest, total = 0, 0.0
+    largest = 0
     for j in range(len(sizes)):
         largest = max(largest, sizes[j])
-        total += sizes[j] * scores[j]
-    centre = total / n
     width = 2.0 * (n - largest) / _FIRST_BINS if len(sizes) > 2 * _FIRST_BINS + 1 else 0.0
     while True:
         atoms = _merge(scores, sizes, centre, width)
         steepest = _MOST_TILT_ACROSS_A_BIN / width if atoms.shape[1] < len(sizes) else math.inf
-        saddle = _tilt(atoms, n, picks, target - picks * centre, steepest)
+        saddle = _newton(atoms, n, picks, target - picks * centre, steepest)
         if abs(saddle.slope) <= steepest or steepest == math.inf:
-            return saddle
+            return atoms, saddle
         width /= 8
 
 
 @kernel
-def log_tail(
-    slope: float, deviance: float, information: float, skewness: float, step: int
-) -> float:
+def log_tail(saddle: Saddle, step: int) -> float:
     """Barndorff-Nielsen's r*, with Daniels's (1987) second continuity correction."""
+    slope, deviance, information, skewness = saddle
     root = math.copysign(math.sqrt(max(deviance, 0.0)), slope)
     if abs(root) < 0.1:  # The correction is 0/0 at the centre: this is its limit.
         return log_normal_tail(root + skewness / 6)
@@ -67,19 +65,12 @@ def _merge(scores: Array, sizes: Array, centre: float, width: float) -> Array:
     atoms = np.empty((5, min(most, len(sizes))))
     count = start = 0
     while start < len(sizes):
-        weight = first = second = third = 0.0
-        stop = start
-        while stop < len(sizes) and scores[stop] - scores[start] <= width:
-            distance = float(scores[stop] - scores[start])
-            weight += sizes[stop]
-            first += sizes[stop] * distance
-            second += sizes[stop] * distance**2
-            third += sizes[stop] * distance**3
-            stop += 1
+        stop = _first_above(scores, scores[start] + width)
         if stop - start <= 2:
             for j in range(start, stop):
                 count = _put(atoms, count, scores[j] - centre, float(sizes[j]), j)
         else:
+            weight, first, second, third = _power_sums(scores[start:stop], sizes[start:stop])
             mean = first / weight
             variance = second / weight - mean**2
             lean = (third / weight - 3 * mean * variance - mean**3) / (2 * variance)
@@ -92,13 +83,34 @@ def _merge(scores: Array, sizes: Array, centre: float, width: float) -> Array:
 
 
 @inlined
+def _first_above(scores: Array, bound: float) -> int:
+    low, high = 0, len(scores)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if scores[middle] > bound else (middle + 1, high)
+    return low
+
+
+@summing
+def _power_sums(scores: Array, sizes: Array) -> tuple[float, float, float, float]:
+    weight = first = second = third = 0.0
+    for j in range(len(sizes)):
+        size, distance = float(sizes[j]), float(scores[j] - scores[0])
+        weight += size
+        first += size * distance
+        second += size * distance * distance
+        third += size * distance * distance * distance
+    return weight, first, second, third
+
+
+@inlined
 def _put(atoms: Array, count: int, score: float, weight: float, block: int) -> int:
     atoms[SCORE, count], atoms[WEIGHT, count], atoms[BLOCK, count] = score, weight, block
     return count + 1
 
 
-@kernel
-def _tilt(atoms: Array, n: int, picks: int, target: float, steepest: float) -> Saddle:
+@inlined
+def _newton(atoms: Array, n: int, picks: int, target: float, steepest: float) -> Saddle:
     """Newton's method on a convex function, with steps halved until they descend."""
     share = picks / n
     offset, slope = math.log(share / (1 - share)), 0.0
@@ -110,7 +122,7 @@ def _tilt(atoms: Array, n: int, picks: int, target: float, steepest: float) -> S
         slope_step = (sum_error - pivot * count_error) / sum_variance
         offset_step = count_error / count_variance - pivot * slope_step
         gain = count_error * offset_step + sum_error * slope_step
-        if gain < 1e-9 + 1e-13 * abs(value - at_rest) or abs(slope) > steepest:
+        if gain < 1e-8 + 1e-13 * abs(value - at_rest) or abs(slope) > steepest:
             break
         stride = abs(slope_step) * span + abs(count_error) / count_variance
         length = min(1.0, (4 + 2 * abs(slope) * span) / stride)
@@ -125,7 +137,7 @@ def _tilt(atoms: Array, n: int, picks: int, target: float, steepest: float) -> S
         value, (offset, slope) = lowered, trial
     count_variance, _, sum_variance, third = moments(atoms)
     information = count_variance * sum_variance / (picks * (1 - share))
-    return Saddle(atoms, slope, 2 * (at_rest - value), information, third / sum_variance**1.5)
+    return Saddle(slope, 2 * (at_rest - value), information, third / sum_variance**1.5)
 
 
 @inlined

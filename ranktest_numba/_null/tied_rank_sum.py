@@ -8,10 +8,11 @@ import numpy as np
 from .._runtime import limits
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array, Chance, Record
-from .chance import from_log
+from .chance import from_log, log_of
 from .parts import Part, count, estimate, lay_out, log_ways_to_reach
 from .tied import largest_block
 
+_FEW_ARRANGEMENTS = 2.0**36
 _MOST_CELLS = limits.TIE_CELLS
 _MOST_PICKS_OF_TWO_VALUES = 5000
 """With two values no count is read, so only the rounding of the weights sets a bound."""
@@ -29,7 +30,7 @@ class TiedRankSum(NamedTuple):
     arrangements: float
 
 
-@kernel
+@inlined
 def make_plan(summary: Record, sizes: Array, plan: Record) -> None:
     """Pivot on the largest block, or cut near the median with no pivot, whichever is less work."""
     n, largest = summary.n1 + summary.n2, largest_block(sizes)
@@ -66,8 +67,10 @@ def prepare(summary: Record, sizes: Array, plan: Record, counts: Array, fill: bo
         count(lower)
         count(upper)
     arrangements = 1.0
-    for i in range(1, min(picks, 40) + 1):  # Only a small number of them matters: see `tail`.
+    for i in range(1, picks + 1):
         arrangements = arrangements * (n - picks + i) / i
+        if arrangements >= _FEW_ARRANGEMENTS:
+            break
     orientation = 1 if picks == summary.n1 else -1
     log_weights = _log_weights(n - pivot, pivot, picks)
     return TiedRankSum(
@@ -90,24 +93,24 @@ def _log_weights(outside: int, pivot: int, picks: int) -> Array:
     log_scale = 0.0
     for k in range(first, last):
         ratio = (picks - k) / (pivot - picks + k + 1)
-        log_weights[k + 1] = log_weights[k] + math.log(ratio)
+        log_weights[k + 1] = log_weights[k] + log_of(picks - k) - log_of(pivot - picks + k + 1)
         term *= ratio * (outside - k) / (k + 1)
         total += term
         if total > 1e200:
             term, total, log_scale = term / total, 1.0, log_scale + math.log(total)
     for k in range(first):
-        log_scale += math.log((outside - k) / (k + 1))
+        log_scale += log_of(outside - k) - log_of(k + 1)
     log_scale += math.log(total)
     for k in range(first, last + 1):
         log_weights[k] -= log_scale
     return log_weights
 
 
-@kernel
+@inlined
 def tail(null: TiedRankSum, side: int, need: int) -> Chance:
     """P(side·deviation ≥ need)."""
     probability, logarithm = from_log(_log_tail(null, side * null.orientation, need))
-    if null.arrangements < 2.0**36:  # So that 1 in 20 is 0.05, not a hair to either side.
+    if null.arrangements < _FEW_ARRANGEMENTS:  # So that 1 in 20 is 0.05, not a hair to either side.
         probability = np.rint(probability * null.arrangements) / null.arrangements
     return probability, logarithm
 

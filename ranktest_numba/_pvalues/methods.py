@@ -49,6 +49,8 @@ def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bo
 
 
 def _slices_with(block: Ranked, method: int, count: int) -> Array:
+    if count == len(block.summaries):
+        return np.arange(count, dtype=np.int64)
     chosen = np.empty(count, np.int64)
     select(block.summaries, method, chosen)
     return chosen

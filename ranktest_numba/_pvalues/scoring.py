@@ -36,19 +36,25 @@ def score_block(options: Record, summaries: Array, tally: Array) -> None:
             summary.deviation = 0
             continue
         _centre(summary, options)
-        spread = null_deviation(summary, options)
-        if spread == 0 and options.paired:
-            spread = math.nan  # SciPy's answer when every difference is zero.
-        summary.z = z_score(summary.deviation, spread, options.alternative, options.continuity)
-        if summary.method == ASYMPTOTIC:
-            set_normal_pvalue(summary, summary.z, options.alternative)
-            if spread == 0 and options.continuity:
-                summary.pvalue = 1.0  # As in SciPy 1.17, where the correction makes z infinite.
+        if summary.method == ASYMPTOTIC or options.always_z:
+            _standardise(summary, options)
         if options.paired and options.alternative == TWO_SIDED:
             summary.statistic = (summary.total - abs(summary.deviation)) / 2
             summary.z = -abs(summary.z)
         else:
             summary.statistic = (summary.total + summary.deviation) / 2
+
+
+@inlined
+def _standardise(summary: Record, options: Record) -> None:
+    spread = null_deviation(summary, options)
+    if spread == 0 and options.paired:
+        spread = math.nan  # SciPy's answer when every difference is zero.
+    summary.z = z_score(summary.deviation, spread, options.alternative, options.continuity)
+    if summary.method == ASYMPTOTIC:
+        set_normal_pvalue(summary, summary.z, options.alternative)
+        if spread == 0 and options.continuity:
+            summary.pvalue = 1.0  # As in SciPy 1.17, where the correction makes z infinite.
 
 
 @gufunc("(k),()->(c)")

@@ -26,36 +26,38 @@ class SortedColumns(NamedTuple):
 
 
 def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
-    """`columns` holds float64. Rows whose label is negative are dropped, and so are zeros."""
+    """`columns` holds float32 or float64. Rows whose label is negative are dropped, and so are zeros."""
     starts, rows, values = columns
-    widths = np.empty(len(starts) - 1, np.int64)
-    _measure(starts, values, widths)
+    counts, widths = np.empty((2, len(starts) - 1), np.int64)
+    _measure(starts, values, counts, widths)
     # Columns of like length are padded to one width, and NumPy sorts each such matrix in one call.
     order = np.argsort(widths)
     ends = starts_of(widths[order])
     offsets = np.empty_like(widths)
     offsets[order] = ends[:-1]
     keys = np.empty(ends[-1], np.int64)
-    _pack(starts, values, offsets, widths, keys)
+    _pack(starts, values, counts, offsets, widths, keys)
     distinct, firsts = np.unique(widths[order], return_index=True)
     for width, matrix in zip(distinct, np.split(keys, ends[firsts[1:]]), strict=True):
         matrix.reshape(-1, width).sort()
     result = SortedColumns(
-        np.empty(len(widths), BOUNDS), np.empty(len(keys), np.int32), np.empty(len(keys))
+        np.empty(len(widths), BOUNDS),
+        np.empty(len(keys), np.int32),
+        np.empty(len(keys), values.dtype),
     )
-    _unpack(starts, rows, values, labels, offsets, keys, *result)
+    _unpack(starts, rows, values, labels, counts, offsets, keys, *result)
     return result
 
 
-@gufunc("(j),(s)->(k)")
-def _measure(starts: Array, values: Array, widths: Array) -> None:
-    """Room for the non-zeros and one more key, rounded up by at most an eighth."""
+@gufunc("(j),(s)->(k),(k)")
+def _measure(starts: Array, values: Array, counts: Array, widths: Array) -> None:
+    """Count the non-zeros. A width has room for one more key, and is rounded up by an eighth."""
     for column in range(len(widths)):
-        own, count = values[starts[column] : starts[column + 1]], 1
+        own, count = values[starts[column] : starts[column + 1]], 0
         for i in range(len(own)):
             count += own[i] != 0
         granule = max(_position_mask(count) + 1 >> 4, 8)
-        widths[column] = -(-count // granule) * granule
+        counts[column], widths[column] = count, (count // granule + 1) * granule
 
 
 @inlined
@@ -66,57 +68,84 @@ def _position_mask(count: int) -> int:
     return mask
 
 
-@gufunc("(j),(s),(k),(k)->(w)")
-def _pack(starts: Array, values: Array, offsets: Array, widths: Array, keys: Array) -> None:
+@inlined
+def _ordinal(value: float) -> int:
+    """An integer that orders as the value does, with NaN last."""
+    bits = int(np.float64(value).view(np.int64))
+    return _NAN if value != value else bits & _PADDING ^ bits >> 63
+
+
+@gufunc("(j),(s),(k),(k),(k)->(w)")
+def _pack(
+    starts: Array, values: Array, counts: Array, offsets: Array, widths: Array, keys: Array
+) -> None:
     for column in range(len(offsets)):
-        bits = values[starts[column] : starts[column + 1]].view(np.int64)
-        own = keys[offsets[column] : offsets[column] + widths[column]]
-        kept, count = ~_position_mask(len(bits)), 0
-        for position in range(len(bits)):
-            magnitude, sign = bits[position] & _PADDING, bits[position] >> 63
-            ordinal = _NAN if magnitude > 0x7FF << 52 else magnitude ^ sign
-            own[np.uint64(count)] = ordinal & kept | position
-            count += magnitude != 0
-        own[count:] = _PADDING
+        own = values[starts[column] : starts[column + 1]]
+        packed = keys[offsets[column] : offsets[column] + widths[column]]
+        kept, count = ~_position_mask(len(own)), 0
+        if counts[column] == len(own):  # With no zeros to step over, the loop vectorises.
+            for position in range(len(own)):
+                packed[position] = _ordinal(own[position]) & kept | position
+        else:
+            for position in range(len(own)):
+                packed[np.uint64(count)] = _ordinal(own[position]) & kept | position
+                count += own[position] != 0
+        packed[counts[column] :] = _PADDING
 
 
-@gufunc("(j),(s),(s),(n),(k),(w)->(k),(w),(w)")
+@gufunc("(j),(s),(s),(n),(k),(k),(w)->(k),(w),(w)")
 def _unpack(
-    starts: Array, rows: Array, values: Array, labels: Array, offsets: Array, keys: Array,
-    bounds: Array, sorted_labels: Array, sorted_values: Array,
+    starts: Array, rows: Array, values: Array, labels: Array, counts: Array, offsets: Array,
+    keys: Array, bounds: Array, sorted_labels: Array, sorted_values: Array,
 ) -> None:  # fmt: skip
-    at = 0
+    start = 0
     for column in range(len(bounds)):
-        first, mask = starts[column], _position_mask(starts[column + 1] - starts[column])
-        start, cursor = at, np.uint64(offsets[column])
-        while keys[cursor] != _PADDING:
-            entry = np.uint64(first + (keys[cursor] & mask))
-            label = labels[np.uint64(rows[entry])]
-            sorted_labels[np.uint64(at)], sorted_values[np.uint64(at)] = label, values[entry]
-            at += label >= 0
-            cursor += np.uint64(1)
-        own, stop = sorted_values[start:at], at - start
-        while stop and own[stop - 1] != own[stop - 1]:
-            stop -= 1
+        source = slice(starts[column], starts[column + 1])
+        own_labels, own = sorted_labels[start:], sorted_values[start:]
+        mask = _position_mask(source.stop - source.start)
+        own_keys = keys[offsets[column] : offsets[column] + counts[column]]
+        stop = nans = _fetch(own_keys, mask, rows[source], values[source], labels, own_labels, own)
+        while nans and own[nans - 1] != own[nans - 1]:
+            nans -= 1
         negatives = inversions = 0
-        for i in range(stop):
+        for i in range(nans):
             negatives += own[i] < 0
-        for i in range(stop - 1):
+        for i in range(nans - 1):
             inversions += own[np.uint64(i)] > own[np.uint64(i + 1)]
         if inversions:
-            _repair(own[:stop], own.view(np.int64), sorted_labels[start:at], ~mask)
+            _repair(own[:nans], own_labels, ~mask)
         bound = bounds[column]
         bound.start, bound.positives = start, start + negatives
-        bound.nans, bound.stop = start + stop, at
+        bound.nans, bound.stop = start + nans, start + stop
+        start += stop
 
 
 @inlined
-def _repair(values: Array, bits: Array, labels: Array, kept: int) -> None:
+def _fetch(
+    keys: Array, mask: int, rows: Array, values: Array, labels: Array, sorted_labels: Array,
+    sorted_values: Array,
+) -> int:  # fmt: skip
+    """Look up each key's label and value. Returns how many have a label."""
+    unlabelled = 0
+    for i in range(len(keys)):
+        position = np.uint64(keys[i] & mask)
+        label = labels[np.uint64(rows[position])]
+        sorted_labels[i], sorted_values[i] = label, values[position]
+        unlabelled += label < 0
+    kept = 0
+    for i in range(len(keys) if unlabelled else 0):
+        sorted_labels[kept], sorted_values[kept] = sorted_labels[i], sorted_values[i]
+        kept += sorted_labels[i] >= 0
+    return len(keys) - unlabelled
+
+
+@inlined
+def _repair(values: Array, labels: Array, kept: int) -> None:
     """Shell-sort each run of values whose keys agreed."""
     start = 0
     while start < len(values):
         stop = start + 1
-        while stop < len(values) and (bits[stop] ^ bits[start]) & kept == 0:
+        while stop < len(values) and (_ordinal(values[stop]) ^ _ordinal(values[start])) & kept == 0:
             stop += 1
         gap = stop - start
         while gap > 1:

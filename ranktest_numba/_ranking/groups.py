@@ -34,7 +34,8 @@ def rank_groups(columns: Columns, grouping: Grouping) -> tuple[Ranked, Array]:
 def sort_exactly(columns: Columns, labels: Array) -> SortedColumns:
     """Sort columns of any dtype. Masked values become NaN."""
     values, mask = split_mask(columns.values)
-    values = as_float64(values) if fits_float64(values) else order_codes(values)
+    if values.dtype != np.float32:
+        values = as_float64(values) if fits_float64(values) else order_codes(values)
     values = np.ascontiguousarray(values) if mask is None else np.where(mask, np.nan, values)
     return sort_columns(columns._replace(values=values), labels)
 
@@ -61,6 +62,14 @@ def _fill_tallies(
         for i in range(bound.nans, bound.stop):
             own[labels[i]].nans += 1
             own[labels[i]].present -= 1
+
+
+@inlined
+def next_tie(values: Array, start: int) -> int:
+    """Where the next block of more than one value begins, or the end."""
+    while start + 1 < len(values) and values[np.uint64(start)] != values[np.uint64(start + 1)]:
+        start += 1
+    return start if start + 1 < len(values) else len(values)
 
 
 @inlined
@@ -94,22 +103,36 @@ def _against_rest(
         for group in range(len(own)):
             n, nans, rank_sums[group] = n + own[group].present, nans + own[group].nans, 0
         nonzero = bound.nans - bound.start
-        start, blocks, excess = bound.start, 0, 0.0
-        while start < bound.nans:
-            end = block_end(values, start, bound.nans)
-            before = start - bound.start + (n - nonzero) * (start >= bound.positives)
-            size = end - start
-            for i in range(np.uint64(start), np.uint64(end)):
-                rank_sums[np.uint64(labels[i])] += 2 * before + size + 1
-            if size > 1:
-                excess += float(size) ** 3 - size
-            start, blocks = end, blocks + 1
+        negatives, positives = (
+            slice(bound.start, bound.positives),
+            slice(bound.positives, bound.nans),
+        )
+        blocks, excess = _add_ranks(labels[negatives], values[negatives], 0, rank_sums)
+        before = n - (bound.nans - bound.positives)
+        more = _add_ranks(labels[positives], values[positives], before, rank_sums)
+        blocks, excess = blocks + more[0], excess + more[1]
         rank_of_zero = 2 * (bound.positives - bound.start) + n - nonzero + 1
         for group in range(len(own)):
             summary, tally = summaries[column, group], own[group]
             summary.n1, summary.n2, summary.nans = tally.present, n - tally.present, nans
             summary.rank_sum = rank_sums[group] + (tally.present - tally.nonzero) * rank_of_zero
             describe_ties(summary, nonzero, blocks, excess)
+
+
+@inlined
+def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array) -> tuple[int, float]:
+    """Add doubled midranks above `before`. Returns the number of tie blocks, and their Σ(t³ - t)."""
+    blocks, excess, start = len(values), 0.0, 0
+    while start < len(values):
+        tie = next_tie(values, start)
+        for i in range(start, tie):
+            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * (before + i + 1)
+        start = block_end(values, tie, len(values)) if tie < len(values) else tie
+        for i in range(tie, start):
+            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * before + tie + start + 1
+        size = start - tie
+        blocks, excess = blocks - max(size - 1, 0), excess + (float(size) ** 3 - size)
+    return blocks, excess
 
 
 _WALK = np.dtype([("wins", "i8"), ("blocks", "i8"), ("excess", "f8"), ("at", "i8"), ("tied", "i8")])
@@ -147,13 +170,13 @@ def _walk_reference(
     """Walk values that `below` of the reference precede. Returns how many precede what follows."""
     reference = len(walks) - 1
     while start < stop:
-        end = block_end(values, start, stop)
-        if end == start + 1:
-            label = labels[np.uint64(start)]
-            walks[np.uint64(label)].wins += 2 * below
-            walks[np.uint64(label)].blocks += 1
-            start, below = end, below + (label == reference)
-            continue
+        tie = next_tie(values[:stop], start)
+        for i in range(start, tie):
+            label = labels[np.uint64(i)]
+            walk = walks[np.uint64(label)]
+            walk.wins, walk.blocks = walk.wins + 2 * below, walk.blocks + 1
+            below += label == reference
+        start, end = tie, block_end(values, tie, stop) if tie < stop else stop
         level = 0
         for i in range(np.uint64(start), np.uint64(end)):
             level += labels[i] == reference

@@ -5,7 +5,7 @@ No bit of the value is dropped: neighbouring floats have different keys.
 """
 
 from .._runtime.jit import inlined
-from .._runtime.lanes import WIDTH, bits_of, lane, maximum, minimum, read, repeat, where
+from .._runtime.lanes import WIDTH, any_lane, bits_of, lane, maximum, minimum, read, repeat, where
 from .._runtime.types import Array, Lanes
 
 MISSING = 2**63 - 1
@@ -49,6 +49,40 @@ def walk(keys: Array, first: int, summaries: Array) -> None:
 
     A slice that could not be packed gets `distinct` = -1.
     """
+    summaries = summaries[: min(WIDTH, keys.shape[1] - first)]
+    if not _walk_untied(keys, first, summaries):
+        _walk_tied(keys, first, summaries)
+
+
+@inlined
+def _walk_untied(keys: Array, first: int, summaries: Array) -> bool:
+    """Where a rank is just a position, a quarter of the work will do. Returns whether it was."""
+    n = len(keys)
+    if not 0 < n < 2**21:
+        return False
+    previous = repeat(UNPACKABLE)
+    n1 = running_sum = repeat(0)
+    for position in range(n):
+        key = read(keys, position, first)
+        if any_lane(key >> 1 == previous >> 1):
+            return False
+        n1 += key & 1
+        running_sum += n1
+        previous = key
+    if any_lane(previous >= ZERO_DIFFERENCE):
+        return False
+    rank_sum = (n1 * (n + 1) - running_sum) << 1
+    spread = float((n * n * n - n) // 3)
+    for i in range(len(summaries)):
+        summary = summaries[i]
+        summary.n1, summary.n2 = lane(n1, i), n - lane(n1, i)
+        summary.zeros = summary.nans = 0
+        summary.distinct, summary.rank_sum, summary.spread = n, lane(rank_sum, i), spread
+    return True
+
+
+@inlined
+def _walk_tied(keys: Array, first: int, summaries: Array) -> None:
     previous = repeat(MISSING)
     block_start = label_start = repeat(0)
     ranked = n1 = zeros = distinct = rank_sum = spread_high = spread_low = repeat(0)
@@ -70,7 +104,7 @@ def walk(keys: Array, first: int, summaries: Array) -> None:
         spread_high += spread >> 32  # In two halves, as n³ overflows at 2.1 million values.
         spread_low += spread & 0xFFFFFFFF
         previous = key
-    for i in range(min(WIDTH, keys.shape[1] - first, len(summaries))):
+    for i in range(len(summaries)):
         summary = summaries[i]
         summary.n1, summary.n2 = lane(n1, i), lane(ranked - n1, i)
         summary.zeros = lane(zeros, i)

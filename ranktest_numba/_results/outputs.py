@@ -1,5 +1,7 @@
 """The arrays that outlive a block."""
 
+from typing import Any
+
 import numpy as np
 
 from .._runtime.jit import gufunc
@@ -20,21 +22,25 @@ FIELDS = {
 }
 """For pairs, n1 counts them all, n2 is not kept, and `effect` is the rank-biserial correlation."""
 
+_UNUSED = {name: np.empty(0, dtype) for name, dtype in FIELDS.items()}
 
-def allocate(count: int, with_z: bool, paired: bool) -> dict[str, Array]:
-    """Fields that are not wanted are empty."""
+
+def fields_for(with_z: bool, paired: bool) -> dict[str, Any]:
     unused = {"z": not with_z, "effect": not paired, "n2": paired}
-    # Few logarithms are ever written, and zeros that are never touched take no memory.
-    return {
-        name: (np.zeros if name == "log_pvalue" else np.empty)(
-            0 if unused.get(name) else count, kind
-        )
-        for name, kind in FIELDS.items()
-    }
+    return {name: dtype for name, dtype in FIELDS.items() if not unused.get(name)}
+
+
+def allocate(count: int, fields: dict[str, Any]) -> dict[str, Array]:
+    """Cut from one allocation: several small ones cost more in page faults than the tests do."""
+    lengths = [-(-count * np.dtype(dtype).itemsize // 8) for dtype in fields.values()]
+    memory, outputs = np.empty(sum(lengths), np.int64), {}
+    for (name, dtype), length in zip(fields.items(), lengths, strict=True):
+        outputs[name], memory = memory[:length].view(dtype)[:count], memory[length:]
+    return outputs
 
 
 def collect(summaries: Array, start: int, outputs: dict[str, Array]) -> None:
-    _collect(summaries, start, *outputs.values())
+    _collect(summaries, start, *[outputs.get(name, unused) for name, unused in _UNUSED.items()])
 
 
 @gufunc("(k),()->(s),(s),(s),(a),(b),(s),(s),(c)")
@@ -45,8 +51,7 @@ def _collect(
     for i in range(len(summaries)):
         summary, at = summaries[i], np.uint64(start + i)
         statistic[at], pvalue[at], method[at] = summary.statistic, summary.pvalue, summary.method
-        if summary.log_pvalue:
-            log_pvalue[at] = summary.log_pvalue
+        log_pvalue[at] = summary.log_pvalue
         if len(z):
             z[at] = summary.z
         if len(n2):

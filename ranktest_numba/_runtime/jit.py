@@ -1,7 +1,7 @@
 """The one place that holds the Numba settings.
 
 Python enters compiled code only through a `gufunc`; a `kernel` is what gufuncs call.
-Everything is serial and free of `fastmath`. Threads are our own: see `threads`.
+Everything is serial, since threads are our own: see `threads`.
 """
 
 import re
@@ -37,6 +37,12 @@ def inlined(function: _Function) -> _Function:
     It can neither allocate an array nor return one.
     """
     return cast(_Function, register_jitable(forceinline=True, _nrt=False, **_SETTINGS)(function))
+
+
+def summing(function: _Function) -> _Function:
+    """An inlined kernel whose sums may be reordered, and so vectorised. For finite numbers only."""
+    settings = {"forceinline": True, "_nrt": False, "fastmath": {"reassoc"}, **_SETTINGS}
+    return cast(_Function, register_jitable(**settings)(function))
 
 
 def template(function: _Function) -> _Function:

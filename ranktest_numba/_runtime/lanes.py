@@ -21,7 +21,7 @@ LINE_BYTES = 64
 WIDTH = 8
 """Lanes in a vector of 64-bit numbers."""
 
-_LINES_AHEAD = 3
+_VECTORS_AHEAD = 3
 
 
 class _Vector(types.Type):  # type: ignore[misc]
@@ -143,6 +143,17 @@ def lane(_: Any, vector: Any, index: Any) -> Any:
 
 
 @_primitive
+def any_lane(_: Any, condition: Any) -> Any:
+    """Whether a comparison holds in some lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        holds = builder.icmp_signed("!=", values[0], values[0].type(None))
+        return cgutils.is_true(builder, builder.bitcast(holds, ir.IntType(condition.count)))
+
+    return types.boolean(condition), emit
+
+
+@_primitive
 def bits_of(_: Any, vector: Any) -> Any:
     """The same bits, read as integers."""
 
@@ -191,6 +202,17 @@ def _prefetch(builder: Any, address: Any) -> None:
 
 
 @_primitive
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Ask for the cache line of `array[index]`. That is harmless past the end."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        _prefetch(builder, builder.gep(data, [values[1]]))
+
+    return types.void(array, types.intp), emit
+
+
+@_primitive
 def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
     """`matrix[row, start:]` as a vector, at any strides. Past the end, the last value repeats.
 
@@ -203,13 +225,14 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
         shape, strides = (cgutils.unpack_tuple(builder, a) for a in (array.shape, array.strides))
         number, kind = values[1].type, context.get_value_type(vector)
 
-        def address(column: Any) -> Any:
+        def address(column: Any, checked: bool = True) -> Any:
             return cgutils.get_item_pointer2(
                 context, builder, array.data, shape, strides, "A", [values[1], column],
-                boundscheck=context.enable_boundscheck,
+                boundscheck=checked and context.enable_boundscheck,
             )  # fmt: skip
 
         result = cgutils.alloca_once(builder, kind)
+        ahead = builder.add(values[2], number(_VECTORS_AHEAD * vector.count))
         last = builder.sub(shape[1], number(1))
         whole = builder.icmp_signed("<=", builder.add(values[2], number(vector.count - 1)), last)
         adjacent = builder.icmp_signed("==", strides[1], array.itemsize)
@@ -217,7 +240,7 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
             with at_once:
                 pointer = builder.bitcast(address(values[2]), kind.as_pointer())
                 builder.store(builder.load(pointer, align=1), result)
-                _prefetch(builder, builder.gep(pointer, [number(_LINES_AHEAD)]))
+                _prefetch(builder, address(ahead, checked=False))
             with one_by_one:
                 gathered = kind(ir.Undefined)
                 for i in range(vector.count):
@@ -226,6 +249,9 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
                     value = builder.load(address(column))
                     gathered = builder.insert_element(gathered, value, number(i))
                 builder.store(gathered, result)
+                # Neighbouring rows share cache lines, so each asks for one column's.
+                turn = builder.and_(values[1], number(vector.count - 1))
+                _prefetch(builder, address(builder.add(ahead, turn), checked=False))
         return builder.load(result)
 
     return vector(matrix, types.intp, types.intp), emit

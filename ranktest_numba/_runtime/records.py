@@ -20,19 +20,19 @@ SUMMARY = np.dtype(
     [
         # From ranking. The signed-rank test ranks the magnitudes of its non-zero differences,
         # with the positive ones as sample 1 and the negative ones as sample 2.
-        ("n1", "i8"),
-        ("n2", "i8"),
-        ("zeros", "i8"),  # Zero differences; 0 in the rank-sum test.
-        ("nans", "i8"),
-        ("distinct", "i8"),  # Tie blocks, those of one value included.
+        ("n1", "i4"),
+        ("n2", "i4"),
+        ("zeros", "i4"),  # Zero differences; 0 in the rank-sum test.
+        ("nans", "i4"),
+        ("distinct", "i4"),  # Tie blocks, those of one value included.
+        ("method", "i4"),  # From scoring, but here it fills a gap.
         ("rank_sum", "i8"),  # Twice the sum of sample 1's midranks.
         ("spread", "f8"),  # (n³ - Σt³) / 3 over tie blocks t, or 4 Σ(midrank - mean)².
         # From scoring.
         ("total", "f8"),  # n1·n2, or T+ + T-.
         ("deviation", "i8"),  # Twice the distance of U or T+ from its mean, total / 2.
         ("statistic", "f8"),
-        ("z", "f8"),
-        ("method", "i8"),
+        ("z", "f8"),  # Only where the method is asymptotic, or the options ask for it.
         # From the method.
         ("pvalue", "f8"),
         ("log_pvalue", "f8"),  # 0 stands for log(pvalue), which is then accurate.
@@ -45,6 +45,7 @@ _PACKED_OPTIONS = np.dtype(
         ("continuity", "?"),
         ("omit_nans", "?"),
         ("by_distance", "?"),
+        ("always_z", "?"),
         ("alternative", "i8"),
         ("zero_method", "i8"),
         ("method", "i8"),
@@ -65,6 +66,7 @@ class Options:
     refuse_nans: bool
     continuity: bool = True
     by_distance: bool = False
+    always_z: bool = False
     zero_method: int = WILCOX
     decimals: int | None = None
     resamples: float = 0

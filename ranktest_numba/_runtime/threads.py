@@ -4,7 +4,9 @@ Numba's own pools abort under Python threads or after a fork, depending on the t
 With no pool and no state between calls, there is nothing for either to break.
 """
 
+import ctypes
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
@@ -25,6 +27,9 @@ class _Helper(threading.local):
 
 
 _helper = _Helper()
+_current_core = (
+    getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
+)
 
 
 def checkpoint() -> None:
@@ -38,6 +43,15 @@ def thread_count(workers: int | None) -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     most: int = min(cores or 1, numba.config.NUMBA_NUM_THREADS)
     return most if workers is None else min(workers, most)
+
+
+def _move_off_this_core(helper: threading.Thread) -> None:
+    """In a virtual machine Linux often queues a new thread behind its parent, though another core
+    is idle, and moves it only milliseconds later. By then a short call is over.
+    """
+    if _current_core and helper.native_id:
+        with suppress(OSError):
+            os.sched_setaffinity(helper.native_id, os.sched_getaffinity(0) - {_current_core()})
 
 
 def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int) -> None:
@@ -65,7 +79,8 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
             except catch as error:
                 failures[position] = error
 
-    def assist() -> None:
+    def assist(placed: threading.Event) -> None:
+        placed.wait()
         _helper.abandoned = abandoned
         drain(BaseException)
 
@@ -73,8 +88,13 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
     try:
         with suppress(RuntimeError):  # The system has no more threads to give: do with fewer.
             for _ in range(min(threads, len(tasks)) - 1):
-                helper = threading.Thread(target=assist, name="ranktest_numba")
-                helper.start()
+                placed = threading.Event()
+                helper = threading.Thread(target=assist, args=(placed,), name="ranktest_numba")
+                try:
+                    helper.start()
+                    _move_off_this_core(helper)
+                finally:
+                    placed.set()
                 helpers.append(helper)
         drain(Exception)
         for helper in helpers:

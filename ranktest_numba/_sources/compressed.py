@@ -5,10 +5,12 @@ from functools import partial
 import numpy as np
 
 from .._runtime.jit import gufunc
+from .._runtime.lanes import prefetch
 from .._runtime.records import Columns, split_by_cost, starts_of
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 
+_AHEAD = np.uint64(4)
 _FEWEST_VALUES_PER_TASK = 2**16
 _MOST_VALUES_PER_TASK = 2**24
 
@@ -121,3 +123,6 @@ def _scatter(
             target = np.uint64(cursors[column])
             rows[target], moved[target] = line, values[position]
             cursors[column] += 1
+            # Each column is a stream of writes, and they are far more than hardware can track.
+            prefetch(rows, target + _AHEAD)
+            prefetch(moved, target + _AHEAD)
