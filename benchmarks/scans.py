@@ -43,7 +43,8 @@ def agrees_at_the_centre(ours, theirs):
 def scan_races(matrix, groups, reference, target):
     labels = pd.Categorical(np.random.default_rng(1).integers(groups, size=CELLS).astype(str))
     data = anndata.AnnData(matrix, {"group": labels})
-    name = f"scan, {groups} groups against {'a reference' if reference else 'the rest'}, {matrix.format.upper()}"
+    other = "a reference" if reference else "the rest"
+    name = f"scan, {groups} groups against {other}, {matrix.format.upper()}"
     scan = partial(rt.scan, data, "group", reference=reference, progress=False)
     illico = partial(asymptotic_wilcoxon, data, True, "group", reference, n_threads=2)
     peers = [

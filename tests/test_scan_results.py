@@ -77,7 +77,7 @@ def test_agrees_with_scanpy_and_feeds_its_plots(blood, reference, tmp_path):
     np.testing.assert_allclose(ours["logfoldchanges"], theirs["logfoldchanges"], atol=1e-4)
     plot = sc.pl.rank_genes_groups_dotplot(blood, n_genes=2, dendrogram=False, return_fig=True)
     plt.close("all")
-    assert "FTL" in plot.var_names or reference
+    assert ("CD79A" if reference is None else "CD3D") in plot.var_names
     blood.write_h5ad(tmp_path / "blood.h5ad")
     assert "names" in anndata.read_h5ad(tmp_path / "blood.h5ad").uns["rank_genes_groups"]
 

@@ -1,7 +1,7 @@
 """One short slice of floats, by the same kernels but without the machinery for batches."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,22 +10,31 @@ from .._pvalues.methods import finish_pvalues, warn_if_too_small
 from .._pvalues.scoring import score_block
 from .._ranking import long, short
 from .._ranking.network import network_for
+from .._runtime.jit import gufunc
 from .._runtime.records import ASYMPTOTIC, AUTO, SUMMARY, Options, Ranked
-from .._runtime.types import Array
+from .._runtime.types import Array, Record
 
 _FLOAT = np.dtype(np.float64)
 NO_SAMPLE = np.empty(0)
 """Stands for the y of a one-sample test."""
 
 
+_summarise, _score = short.summarise_short.body, score_block.body
+
+
+@gufunc("(m),(n),(c,two),(1)->(k),(t)", strided=2)
+def _summarise_and_score(
+    x: Array, y: Array, network: Array, options: Record, summaries: Array, tally: Array
+) -> None:
+    _summarise(x[np.newaxis], y[np.newaxis], network, options.paired, summaries)
+    _score(options, summaries, tally)
+
+
 @cache
-def _kernels() -> tuple[Callable[..., object], Callable[..., object]]:
-    rows, summaries = np.empty((1, 0)), np.empty(1, SUMMARY)
+def _bound() -> Callable[..., object]:
     packed = Options(False, 0, AUTO, False, False).packed
-    return (
-        short.summarise_short.bind(rows, rows, network_for(0), False, summaries),
-        score_block.bind(packed, summaries, np.zeros(AUTO, np.int64)),
-    )
+    outputs = np.empty(1, SUMMARY), np.zeros(AUTO, np.int64)
+    return _summarise_and_score.bind(NO_SAMPLE, NO_SAMPLE, network_for(0), packed, *outputs)
 
 
 def run_single(x: Array, y: Array, options: Options) -> Any:
@@ -38,15 +47,13 @@ def run_single(x: Array, y: Array, options: Options) -> Any:
         return None
     if paired and (options.decimals is not None or (len(y) != length and y is not NO_SAMPLE)):
         return None
-    summarise, score = _kernels()
-    x, y, summaries, tally = x[None], y[None], np.empty(1, SUMMARY), np.zeros(AUTO, np.int64)
-    summarise(x, y, network_for(length), paired, summaries)
+    summaries, tally = np.empty(1, SUMMARY), np.zeros(AUTO, np.int64)
+    _bound()(x, y, network_for(length), options.packed, summaries, tally)
     summary = summaries[0]
     if summary["distinct"] < 0:
         return None
-    score(options.packed, summaries, tally)
     if not tally[ASYMPTOTIC]:
-        ranked = Ranked(summaries, lambda chosen: long.find_ties(x, y, paired, summaries, chosen))
+        ranked = Ranked(summaries, partial(long.find_ties, x[None], y[None], paired, summaries))
         warn_if_too_small(finish_pvalues(ranked, options, tally))
     if not paired:
         return summary

@@ -17,6 +17,7 @@ from .counting import common_factor, count_sign_flips, midrank_scores, repeated_
 from .skovgaard import BLOCK, MEAN, SCORE, VARIANCE, Saddle, log_tail, moments, solve
 
 _DEEPEST = 3
+_HANDFUL = 12
 _WIDEST_TOOTH = 0.45
 """A tooth's standard deviation over the distance to the next, beyond which they blur into one."""
 _NEGLIGIBLE = math.log(1e-3)
@@ -202,7 +203,11 @@ def _log_sign_flip_tail(scores: Array, sizes: Array, deviation: int) -> float:
 
     distance = covariance / count_variance
     tooth_variance = variance - covariance * distance
-    if distance > 2 * step and tooth_variance < (_WIDEST_TOOTH * distance) ** 2:
+    # A handful of blocks can make a comb between them, which matters once the tail is steep.
+    steep_and_coarse = len(sizes) <= _HANDFUL and slope * distance > 1
+    if distance > 2 * step and (
+        tooth_variance < (_WIDEST_TOOTH * distance) ** 2 or steep_and_coarse
+    ):
         return _sum_over_positives(scores, sizes, n, need, n - round(negatives))
     gain = n * LOG_2 - slope * shortfall
     for j in range(len(sizes)):

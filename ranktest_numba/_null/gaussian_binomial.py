@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import gufunc, kernel
+from .._runtime.jit import gufunc, inlined, kernel
 from .._runtime.types import Array
 from .chance import SCALE, SCALE_BITS
 
@@ -86,7 +86,7 @@ def closed_form_weights(m: int, cumulative: bool) -> Array:
     return np.pad(weights, (0, (m + cumulative) * _PERIOD - len(weights)))
 
 
-@kernel
+@inlined
 def closed_form(weights: Array, m: int, n: int, u: int) -> float:
     """What `tabulate` would hold at `u`, in time that does not depend on n.
 
@@ -105,7 +105,7 @@ def closed_form(weights: Array, m: int, n: int, u: int) -> float:
     return total * SCALE
 
 
-@kernel
+@inlined
 def _partitions(weights: Array, u: int) -> float:
     rows = len(weights) // _PERIOD
     total = 0.0

@@ -1,5 +1,7 @@
 """`method="exact"`: the tie-free table, even where there are ties."""
 
+import numpy as np
+
 from .._null.tie_free import Null, at_most, null_for, refusal
 from .._runtime.jit import gufunc, inlined
 from .._runtime.records import TWO_SIDED, Options, Ranked
@@ -33,9 +35,13 @@ def _tail(null: Null, side: int, need: int) -> Chance:
 def _look_up(
     values: Array, total: int, m: int, n: int, chosen: Array, options: Record, summaries: Array
 ) -> None:
-    null = Null(values, total, m, n)
+    _look_up_each(Null(values, total, m, n), chosen, options, summaries)
+
+
+@inlined
+def _look_up_each(null: Null, chosen: Array, options: Record, summaries: Array) -> None:
     for position in chosen:
-        summary = summaries[position]
+        summary = summaries[np.uint64(position)]
         deviation = summary.deviation
         # Ties can put the statistic between two entries. SciPy takes the less extreme one.
         if (deviation + null.total) & 1:

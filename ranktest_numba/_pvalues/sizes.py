@@ -31,11 +31,12 @@ def by_sizes(
 def _size_keys(
     summaries: Array, chosen: Array, paired: bool, with_zeros: bool, keys: Array, varies: Array
 ) -> None:
+    differences = 0
     for i in range(len(chosen)):
-        summary = summaries[chosen[i]]
+        summary = summaries[np.uint64(chosen[i])]
         if paired:
             keys[i] = summary.n1 + summary.n2 + summary.zeros * with_zeros
         else:
             keys[i] = min(summary.n1, summary.n2) << 32 | max(summary.n1, summary.n2)
-        if keys[i] != keys[0]:
-            varies[0] = 1
+        differences |= keys[i] ^ keys[0]
+    varies[0] = differences

@@ -4,6 +4,7 @@ A key is the top of a value's bits above its position in the column. After the s
 fetches the whole value back, and the rare values that differ only further down are put right.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,9 @@ def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
     keys = np.empty(ends[-1], np.int64)
     _pack(starts, values, counts, offsets, widths, keys)
     distinct, firsts = np.unique(widths[order], return_index=True)
-    for width, matrix in zip(distinct, np.split(keys, ends[firsts[1:]]), strict=True):
-        matrix.reshape(-1, width).sort()
+    edges = [*ends[firsts].tolist(), len(keys)]
+    for width, (start, stop) in zip(distinct.tolist(), pairwise(edges), strict=True):
+        keys[start:stop].reshape(-1, width).sort()
     result = SortedColumns(
         np.empty(len(widths), BOUNDS),
         np.empty(len(keys), np.int32),
@@ -51,12 +53,12 @@ def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
 
 @gufunc("(j),(s)->(k),(k)")
 def _measure(starts: Array, values: Array, counts: Array, widths: Array) -> None:
-    """Count the non-zeros. A width has room for one more key, and is rounded up by an eighth."""
+    """Count non-zeros. A width has room for one more key, and up to a quarter to spare."""
     for column in range(len(widths)):
         own, count = values[starts[column] : starts[column + 1]], 0
         for i in range(len(own)):
             count += own[i] != 0
-        granule = max(_position_mask(count) + 1 >> 4, 8)
+        granule = max(_position_mask(count) + 1 >> 3, 16)
         counts[column], widths[column] = count, (count // granule + 1) * granule
 
 

@@ -121,7 +121,7 @@ def _against_rest(
 
 @inlined
 def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array) -> tuple[int, float]:
-    """Add doubled midranks above `before`. Returns the number of tie blocks, and their Σ(t³ - t)."""
+    """Add doubled midranks above `before`. Returns the count of tie blocks and their Σ(t³ - t)."""
     blocks, excess, start = len(values), 0.0, 0
     while start < len(values):
         tie = next_tie(values, start)

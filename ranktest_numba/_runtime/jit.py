@@ -69,7 +69,7 @@ def gufunc(
 
 class _Gufunc(Generic[_Arguments]):
     def __init__(self, function: Callable[_Arguments, None], layout: str, strided: int) -> None:
-        self._function = template(function)
+        self.body = template(function)  # For a gufunc that joins several into one call.
         self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
         self._cores = re.findall(r"\(.*?\)", layout)
         self._read_only = layout.partition("->")[0].count("(")
@@ -114,7 +114,7 @@ class _Gufunc(Generic[_Arguments]):
             for name, core in zip(names, self._cores, strict=True)
         ]
         source = f"def {self._name}({', '.join(names)}, _, __): function({', '.join(passed)})"
-        scope: dict[str, Any] = {"__name__": __name__, "function": self._function}
+        scope: dict[str, Any] = {"__name__": __name__, "function": self.body}
         exec(compile(source, __file__, "exec"), scope)
         layout = ",".join(self._cores).replace("(1)", "(one)") + ",(ballast)->(ballast)"
         written = tuple(range(self._read_only, len(names)))

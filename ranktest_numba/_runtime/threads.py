@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import TypeVar
 
 import numba
+import numpy as np
 
 _Task = TypeVar("_Task")
 
@@ -59,6 +60,7 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
 
     If tasks fail, the error is that of the earliest one, as it would be in a serial run.
     """
+    work = np.errstate(all="ignore")(work)  # Overflow and NaN are values here, not faults.
     if threads == 1 or len(tasks) <= 1:
         for task in tasks:
             work(task)

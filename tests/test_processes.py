@@ -1,0 +1,262 @@
+"""Threads, forks, caches, caps and interrupts: each in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+from pathlib import Path
+
+import anndata
+import numpy as np
+import pytest
+from scipy import sparse
+
+import ranktest_numba as rt
+
+pytestmark = [
+    pytest.mark.process,
+    pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"),
+]
+
+PRELUDE = """
+import os, sys, numpy as np, ranktest_numba as rt
+
+def work(seed):
+    x, y = np.random.default_rng(seed).normal(size=(2, 9 + seed % 5, 9000))
+    return np.array([rt.mannwhitneyu(x, y, method="exact").pvalue, rt.wilcoxon(x, y).pvalue])
+
+def cap_memory(megabytes):
+    '''Allow this much more private memory. Files mapped read-only do not count.'''
+    import resource
+    status = dict(line.split(":") for line in open("/proc/self/status"))
+    cap = int(status["VmData"].split()[0]) * 1024 + megabytes * 10**6
+    resource.setrlimit(resource.RLIMIT_DATA, (cap, resource.RLIM_INFINITY))
+"""
+ADJUST = "import ranktest_numba as rt; print(rt.__file__, *rt.adjust_pvalues([0.01, 0.04]))"
+
+
+def python(*arguments, cwd=None, **environment):
+    return subprocess.Popen(
+        [sys.executable, *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+
+
+def output_of(process):
+    with process:
+        try:
+            out, errors = process.communicate(timeout=280)
+        finally:
+            process.kill()
+    assert process.returncode == 0, errors
+    return out.split()
+
+
+@pytest.fixture
+def run(tmp_path):
+    def run(body, **environment):
+        script = tmp_path / "script.py"
+        main = textwrap.indent(textwrap.dedent(body), "    ")
+        script.write_text(f"{PRELUDE}\nif __name__ == '__main__':\n{main}")
+        return output_of(python(script, cwd=tmp_path, **environment))
+
+    return run
+
+
+@pytest.fixture
+def installed(tmp_path):
+    """A copy of the package with no compiled code beside it."""
+    ignore = shutil.ignore_patterns("__pycache__")
+    return shutil.copytree(Path(rt.__file__).parent, tmp_path / "ranktest_numba", ignore=ignore)
+
+
+@pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
+def test_python_threads_with_the_store_evicting(run, layer):
+    body = """
+        from concurrent.futures import ThreadPoolExecutor
+        import numba
+        serial = [work(seed) for seed in range(40)]
+        rt.set_cache_limit(2000)
+        with ThreadPoolExecutor(8) as pool:
+            print(np.array_equal(list(pool.map(work, range(40))), serial))
+        print(rt.cache_info().misses > 10, numba.np.ufunc.parallel._is_initialized)
+    """
+    assert run(body, NUMBA_THREADING_LAYER=layer) == ["True", "True", "False"]
+
+
+def test_fork_spawn_and_joblib_after_use(run):
+    body = """
+        import joblib, multiprocessing
+        serial = [work(seed) for seed in range(4)]
+        for start in ("fork", "spawn"):
+            with multiprocessing.get_context(start).Pool(2) as pool:
+                print(np.array_equal(pool.map(work, range(4)), serial))
+        print(np.array_equal(joblib.Parallel(2)(map(joblib.delayed(work), range(4))), serial))
+    """
+    assert run(body) == ["True"] * 3
+
+
+def test_workers_and_numbas_setting_bound_the_threads(run):
+    body = """
+        import threading
+        def start(self):
+            raise SystemExit("a thread was started")
+        threading.Thread.start = start
+        x = np.random.rand(20, 50_000)
+        print(rt.wilcoxon(x, workers=int(os.environ["WORKERS"])).pvalue.size)
+    """
+    assert run(body, WORKERS="1") == run(body, WORKERS="-1", NUMBA_NUM_THREADS="1") == ["50000"]
+
+
+def test_importing_compiles_nothing_and_imports_no_extra():
+    code = """if True:
+        import sys
+        from numba.core import event
+        with event.install_recorder("numba:compile") as compiled:
+            import ranktest_numba
+        extras = {"pandas", "scipy.stats", "scipy.sparse", "dask", "anndata", "matplotlib", "tqdm"}
+        print(len(compiled.buffer), len(extras & set(sys.modules)))
+    """
+    assert output_of(python("-c", code)) == ["0", "0"]
+
+
+def test_nowhere_to_write(installed):
+    # Files in the way stop even root, whom permissions do not.
+    for folder in [installed, *installed.glob("_*/")]:
+        (folder / "__pycache__").touch()
+    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], os.devnull)
+    process = python("-W", "error", "-c", ADJUST, cwd=installed.parent, **blocked)
+    assert output_of(process) == [str(installed / "__init__.py"), "0.02", "0.04"]
+
+
+def test_eight_processes_fill_a_cold_cache_and_a_damaged_one_heals(tmp_path):
+    def start():
+        return python("-c", ADJUST, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")
+
+    for process in [start() for _ in range(8)]:
+        assert output_of(process)[-2:] == ["0.02", "0.04"]
+    assert len(list(tmp_path.glob("*/*"))) == 1
+    assert "saved" not in output_of(start())
+    for file in tmp_path.rglob("*.nbc"):
+        file.write_bytes(file.read_bytes()[:100])
+    assert output_of(start())[-2:] == ["0.02", "0.04"]
+    assert "saved" not in output_of(start())
+
+
+def test_an_edit_to_a_callee_in_another_file_is_not_missed(installed):
+    def probability():
+        code = "import ranktest_numba as rt; print(rt.signed_rank_distribution(2).cdf(0))"
+        return output_of(python("-B", "-c", code, cwd=installed.parent, NUMBA_CACHE_DIR=""))
+
+    assert probability() == ["0.25"]
+    callee = installed / "_null" / "chance.py"
+    callee.write_text(callee.read_text().replace("scaled * (1 / SCALE)", "scaled * (2 / SCALE)"))
+    assert probability() == ["0.5"]
+    assert len(list((installed / "__pycache__").iterdir())) == 1
+
+
+def test_every_limit_refuses_under_a_memory_cap(run):
+    body = """
+        from scipy import sparse
+        long, tied = np.arange(1e5), np.arange(5000) // 2
+        many = rt.PermutationMethod(10**12)
+        refused = [
+            lambda: rt.wilcoxon(long[:2002], method="exact"),
+            lambda: rt.mannwhitneyu(long[:705], long[:705], method="exact"),
+            lambda: rt.mannwhitneyu(long[:21], long, method="exact"),
+            lambda: rt.hodges_lehmann(long, long, method="exact"),
+            lambda: rt.signed_rank_distribution(10**9),
+            lambda: rt.rank_sum_distribution(10**6, 10**6),
+            lambda: rt.wilcoxon(tied, method="exact-ties"),
+            lambda: rt.mannwhitneyu(tied, tied, method=rt.PermutationMethod(np.inf)),
+            lambda: rt.mannwhitneyu(tied, tied, method=many),
+            lambda: rt.scan(np.eye(30, 2), [0, 1] * 15, method=many, adjust="max-t"),
+            lambda: rt.scan(sparse.csr_array((10_000, 10**6)), np.arange(10_000)),
+            lambda: rt.wilcoxon(np.broadcast_to(1.0, 2**31)),
+        ]
+        for capped in (False, True):  # The first round compiles, which takes memory of its own.
+            for call in refused:
+                try:
+                    call()
+                except ValueError as error:
+                    print("limit" in str(error))
+            if not capped:
+                cap_memory(100)
+    """
+    assert run(body) == ["True"] * 24
+
+
+def test_a_memory_error_leaves_everything_usable(run):
+    body = """
+        expected = work(0)
+        rt.rank_sum_distribution(9, 9).cdf(1)
+        wide = np.broadcast_to(np.arange(3e7)[:, None], (30_000_000, 4))
+        cap_memory(100)
+        large = rt.rank_sum_distribution(170, 11_000)
+        for call in (lambda: large.cdf(1), lambda: rt.wilcoxon(wide)):
+            try:
+                call()
+            except MemoryError:
+                print(np.array_equal(work(0), expected))
+    """
+    assert run(body) == ["True"] * 2
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_interrupt_stops_the_work_and_leaves_everything_usable(run, workers):
+    body = f"""
+        import signal, threading
+        x, labels = np.random.rand(2000, 4000), [0, 1] * 1000
+        rt.scan(x[:, :2], labels, method=rt.PermutationMethod(9))
+        expected = work(0)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.3)
+        try:  # Hours of work.
+            rt.scan(x, labels, method=rt.PermutationMethod(10**7), workers={workers})
+        except KeyboardInterrupt:
+            for thread in threading.enumerate()[1:]:
+                thread.join()
+            print(np.array_equal(work(0), expected))
+    """
+    assert run(body) == ["True"]
+
+
+CAP_MEGABYTES = 200
+
+
+@pytest.mark.parametrize("kind", ["hdf5", "csr"])
+def test_a_file_four_times_the_memory_cap(run, tmp_path, kind):
+    import h5py
+
+    part = np.random.default_rng(0).random((25_000, 100)).round(2)
+    rows, copies = len(part), 42
+    with h5py.File(tmp_path / "data.h5", "w") as file:
+        if kind == "hdf5":
+            dataset = file.create_dataset("X", (rows, 100 * copies), "f8", chunks=(5000, 100))
+            for copy in range(copies):
+                dataset[:, 100 * copy : 100 * (copy + 1)] = part
+        else:
+            copies = 28
+            anndata.io.write_elem(
+                file, "X", sparse.hstack([sparse.csr_matrix(part)] * copies, "csr")
+            )
+    assert (tmp_path / "data.h5").stat().st_size > 4 * CAP_MEGABYTES * 10**6
+    np.save(tmp_path / "expected.npy", np.tile(rt.scan(part, np.arange(rows) % 3).pvalue, copies))
+    body = f"""
+        import anndata, h5py
+        stored, labels = h5py.File("data.h5")["X"], np.arange({rows}) % 3
+        if isinstance(stored, h5py.Group):
+            stored = anndata.io.sparse_dataset(stored)
+        rt.scan(stored[:300], labels[:300], workers=1)
+        cap_memory({CAP_MEGABYTES})
+        print(np.array_equal(rt.scan(stored, labels, workers=2).pvalue, np.load("expected.npy")))
+    """
+    try:
+        assert run(body) == ["True"]
+    finally:
+        (tmp_path / "data.h5").unlink()
