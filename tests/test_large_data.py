@@ -23,7 +23,7 @@ OPTIONS = [{}, {"reference": 1, "method": SEEDED, "adjust": "max-t"}]
 @pytest.fixture(autouse=True)
 def small_bands(monkeypatch):
     monkeypatch.setattr("ranktest_numba._sources.stored.BAND_BYTES", 2000)
-    monkeypatch.setattr("ranktest_numba._sources.stored._READ_BYTES", 700)
+    monkeypatch.setattr("ranktest_numba._sources.stored.READ_BYTES", 700)
     monkeypatch.setattr("ranktest_numba._multiplicity.max_t._VALUES_AT_ONCE", 100)
 
 

@@ -10,11 +10,12 @@ from .._ranking.dense import rank_dense
 from .._ranking.sparse import rank_sparse_pairs, rank_sparse_samples, two_samples
 from .._results.outputs import allocate, collect, fields_for
 from .._runtime.records import ASYMPTOTIC, AUTO, Options, Ranked
-from .._runtime.threads import run_tasks, thread_count
+from .._runtime.threads import thread_count
 from .._runtime.types import Array
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks, sparse_blocks
 from .._sources.opening import open_samples
 from .._sources.source import Source
+from .sweep import sweep
 
 
 def run_batch(
@@ -42,18 +43,14 @@ def run_batch(
             too_small.append(count)
             collect(ranked.summaries, start, outputs)
 
-    bands = max((source.bands() for source in sources), key=len)
-    for check_only in (True, False) if may_refuse(options, length) else (False,):
-        for band in bands:
-            loaded = [source.load(band) for source in sources]
-            blocks = _blocks(loaded, options, threads)
-            run_tasks(partial(process, loaded, band.start, check_only), blocks, threads)
-            del loaded
+    sweep(
+        sources, partial(_blocks, options, threads), process, may_refuse(options, length), threads
+    )
     warn_if_too_small(sum(too_small))
     return outputs
 
 
-def _blocks(sources: list[Source], options: Options, threads: int) -> list[slice]:
+def _blocks(options: Options, threads: int, sources: list[Source]) -> list[slice]:
     count = sources[0].shape[0]
     counts = [source.stored for source in sources if source.stored is not None]
     if len(counts) < len(sources):

@@ -13,11 +13,12 @@ from .._ranking.groups import rank_groups
 from .._ranking.moments import MOMENTS, fill_moments
 from .._results.outputs import allocate, collect, fields_for
 from .._runtime.records import Options
-from .._runtime.threads import run_tasks, thread_count
+from .._runtime.threads import thread_count
 from .._runtime.types import Array
 from .._sources.blocks import MOST_SLICES, dense_blocks, sparse_blocks
 from .._sources.lazy import LazySource
 from .._sources.source import Source
+from .sweep import sweep
 
 _COPIES_OF_A_DENSE_BLOCK = 3
 
@@ -49,9 +50,9 @@ class ScanJob:
         outputs = allocate(source.shape[0] * tested, fields_for(with_z=True, paired=False) | extra)
         extras = {name: outputs[name].reshape(-1, tested) for name in extra}
 
-        def process(band: Source, offset: int, check_only: bool, block: slice) -> None:
+        def process(band: list[Source], offset: int, check_only: bool, block: slice) -> None:
             own = slice(offset + block.start, offset + block.stop)
-            ranked, tallies = rank_groups(band.columns(block), self.groups.grouping)
+            ranked, tallies = rank_groups(band[0].columns(block), self.groups.grouping)
             ranked = ranked._replace(describe=partial(self._describe, origin + own.start))
             assign_pvalues(ranked, self.options, check_only)
             if check_only:
@@ -62,15 +63,12 @@ class ScanJob:
                 plain_z(ranked.summaries, self.options.packed, extras["plain_z"][own].ravel())
             done(block.stop - block.start)
 
-        for check_only in (True, False) if may_refuse(self.options, source.shape[1]) else (False,):
-            for band in source.bands():
-                loaded = source.load(band)
-                blocks = self._blocks(loaded, threads)
-                run_tasks(partial(process, loaded, band.start, check_only), blocks, threads)
-                del loaded
+        check_first = may_refuse(self.options, source.shape[1])
+        sweep([source], partial(self._blocks, threads), process, check_first, threads)
         return outputs
 
-    def _blocks(self, band: Source, threads: int) -> list[slice]:
+    def _blocks(self, threads: int, sources: list[Source]) -> list[slice]:
+        (band,) = sources
         most = max(2 * MOST_SLICES // self.groups.grouping.tested, 1)
         if band.stored is not None:
             return sparse_blocks(band.stored, threads, most)

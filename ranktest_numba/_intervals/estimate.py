@@ -53,7 +53,7 @@ def _relative_to_a_member(x: Array, y: Array, y_mask: Array | None) -> tuple[Arr
 
 def _sort(values: Array, *masks: Array | None) -> tuple[Array, Array, Array]:
     values = np.array(as_float64(values), order="C")
-    has_nan = np.isnan(values).any(axis=1)
+    has_nan = np.isnan(values).sum(axis=1) > 0
     for mask in masks:
         if mask is not None:
             values[mask] = np.nan
@@ -78,8 +78,7 @@ def estimate_block(
     selected = np.empty(ranks.shape)
     select_differences(samples.x, samples.y, samples.sizes, ranks, options.paired, selected)
     first, second, low, high = selected.T
-    with np.errstate(all="ignore"):
-        median = np.where(first == second, first, first / 2 + second / 2)
+    median = np.where(first == second, first, first / 2 + second / 2)
     bounds = np.where(lower, low, -np.inf), np.where(upper, high, np.inf)
     return np.where(usable, [median, *bounds], np.nan), depth > 0
 

@@ -15,7 +15,8 @@ from .._pvalues.scoring import covers
 from .._ranking.column_sort import SortedColumns
 from .._ranking.groups import block_end, sort_exactly
 from .._runtime.jit import gufunc, inlined, kernel
-from .._runtime.records import TWO_SIDED, Grouping, Options, split_by_cost
+from .._runtime.ranges import split_by_cost
+from .._runtime.records import TWO_SIDED, Grouping, Options
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 from .._sources.source import Source

@@ -31,8 +31,14 @@ def rank_sum_tail(null: tuple[Array, int, int], side: int, need: int) -> Chance:
     if side * (n2 - n1) < 0:  # The smaller sample's lower tail is the mirror's upper tail.
         sizes = _mirrored(sizes, 1)
     scores = midrank_scores(sizes, -(n1 + n2 + 1))
-    picks, depth = np.int64(min(n1, n2)), np.int64(0)  # Recursion allows only one signature.
-    return from_log(_log_subset_tail(scores, sizes, n1 + n2, picks, need, depth))
+    picks = _plain(min(n1, n2))
+    return from_log(_log_subset_tail(scores, sizes, n1 + n2, picks, need, _plain(0)))
+
+
+@inlined
+def _plain(number: int) -> int:
+    """As an int64, neither narrower nor a literal: a recursive kernel has just one signature."""
+    return int(np.int64(number))
 
 
 @kernel
@@ -230,7 +236,7 @@ def _sum_over_positives(scores: Array, sizes: Array, n: int, need: int, start: i
         picks = start if direction > 0 else start - 1
         while 0 <= picks <= n:
             term = log_fair_binomial(n, picks)
-            term += _log_subset_tail(scores, sizes, n, picks, need, np.int64(1))
+            term += _log_subset_tail(scores, sizes, n, picks, need, _plain(1))
             if term < log_total + _NEGLIGIBLE:
                 break
             log_total = log_add(log_total, term)

@@ -1,6 +1,5 @@
 """The distribution store: built once, shared by threads, and bounded in bytes."""
 
-import operator
 import os
 import threading
 from collections import OrderedDict
@@ -8,7 +7,7 @@ from collections.abc import Callable, Hashable
 from typing import NamedTuple
 from weakref import WeakValueDictionary
 
-from .._runtime.errors import BadTypeError
+from .._arguments.options import integer
 from .._runtime.types import Array
 
 _DEFAULT_LIMIT = 256 * 2**20
@@ -113,10 +112,7 @@ def set_cache_limit(nbytes: int) -> None:
     nbytes : int
         The most bytes to keep, 256 MiB at first. A larger distribution is used but not kept.
     """
-    try:
-        limit = operator.index(nbytes)
-    except TypeError:
-        raise BadTypeError(f"`nbytes` must be an integer, not {nbytes!r}.") from None
+    limit = integer("nbytes", nbytes)
     if limit < 0:
         raise ValueError(f"`nbytes` must be 0 or more, not {limit}.")
     with _store.lock:

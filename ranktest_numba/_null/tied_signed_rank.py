@@ -76,7 +76,7 @@ def prepare_whole(sizes: Array, lift: int, counts: Array, fill: bool) -> Whole:
     table = counts[: total // step // 2 + 1]
     if fill:
         scores = repeated_scores(midrank_scores(sizes, 2 * lift), sizes, step, n)
-        count_sign_flips(scores, np.bool_(True), table)
+        count_sign_flips(scores, True, table)
     return Whole(table, step, total // 2)
 
 

@@ -8,7 +8,8 @@ from .._null.tied_rank_sum import tail as rank_sum_tail
 from .._null.tied_signed_rank import pivoted_tail, prepare_pivoted, prepare_whole, whole_tail
 from .._runtime import limits
 from .._runtime.jit import gufunc, inlined
-from .._runtime.records import Options, Ranked, Ties, split_by_cost
+from .._runtime.ranges import split_by_cost
+from .._runtime.records import Options, Ranked, Ties
 from .._runtime.types import Array, Record
 from .scoring import lift
 from .tails import set_pvalue

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._runtime.jit import gufunc, inlined
-from .._runtime.records import Columns, starts_of
+from .._runtime.ranges import starts_of
+from .._runtime.records import Columns
 from .._runtime.types import Array
 
 BOUNDS = np.dtype([("start", "i8"), ("positives", "i8"), ("nans", "i8"), ("stop", "i8")])
@@ -27,7 +28,7 @@ class SortedColumns(NamedTuple):
 
 
 def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
-    """`columns` holds float32 or float64. Rows whose label is negative are dropped, and so are zeros."""
+    """`columns` holds float32 or float64. Zeros are dropped, and so are rows labelled -1."""
     starts, rows, values = columns
     counts, widths = np.empty((2, len(starts) - 1), np.int64)
     _measure(starts, values, counts, widths)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from .._runtime.jit import gufunc, inlined
-from .._runtime.records import Grouping, Ties, starts_of
+from .._runtime.ranges import starts_of
+from .._runtime.records import Grouping, Ties
 from .._runtime.types import Array
 from .column_sort import SortedColumns
 
@@ -75,10 +76,10 @@ def _merge_with_reference(
         a, b = heads[groups[i]], heads[reference]
         count = negatives = 0
         while min(a, b) < bound.nans:
-            entry = np.uint64(min(a, b))
-            a, b = following[entry], max(a, b)
-            pooled[np.uint64(count)] = values[entry]
-            count, negatives = count + 1, negatives + (values[entry] < 0)
+            first = np.uint64(min(a, b))
+            a, b = following[first], max(a, b)
+            pooled[np.uint64(count)] = values[first]
+            count, negatives = count + 1, negatives + (values[first] < 0)
         block = _count_blocks(pooled[:negatives], sizes, block)
         block = _put_zeros(sizes, block, totals[i] - count)
         block = _count_blocks(pooled[negatives:count], sizes, block)

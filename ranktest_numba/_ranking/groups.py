@@ -24,10 +24,9 @@ def rank_groups(columns: Columns, grouping: Grouping) -> tuple[Ranked, Array]:
         plain = columns._replace(values=np.ascontiguousarray(as_float64(values)))
         true = _tally(sort_columns(plain, grouping.codes), grouping)
         tallies["nans"], tallies["total"] = true["nans"], true["total"]
-    summaries = np.empty((len(tallies), grouping.tested), SUMMARY)
+    summaries = np.empty(len(tallies) * grouping.tested, SUMMARY)
     walk = _against_reference if grouping.has_reference else _against_rest
-    walk(*ordered, tallies, summaries)
-    summaries = summaries.ravel()
+    walk(*ordered, tallies, summaries.reshape(-1, grouping.tested))
     return Ranked(summaries, partial(find_group_ties, ordered, grouping, summaries)), tallies
 
 

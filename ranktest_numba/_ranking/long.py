@@ -4,7 +4,8 @@ import numpy as np
 
 from .._runtime.jit import gufunc
 from .._runtime.lanes import WIDTH, read, store
-from .._runtime.records import Ties, starts_of
+from .._runtime.ranges import starts_of
+from .._runtime.records import Ties
 from .._runtime.types import Array
 from .keys import ZERO_DIFFERENCE, difference_keys, value_keys, walk
 

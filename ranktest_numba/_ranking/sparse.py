@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._runtime.ranges import places_of
 from .._runtime.records import Columns, Grouping, Options, Ranked
 from .._runtime.types import Array
 from .dense import rank_dense
@@ -12,8 +13,8 @@ from .values import comparable
 def rank_sparse_samples(x: Columns, y: Columns, grouping: Grouping) -> Ranked:
     """The rank-sum test is a scan of x stacked on y, with y as the reference."""
     starts = x.starts + y.starts
-    x_places = np.arange(x.starts[-1]) + np.repeat(y.starts[:-1], np.diff(x.starts))
-    y_places = np.arange(y.starts[-1]) + np.repeat(x.starts[1:], np.diff(y.starts))
+    x_places = places_of(starts[:-1], x.lengths)
+    y_places = places_of(starts[:-1] + x.lengths, y.lengths)
     rows, values = np.zeros(starts[-1], np.int32), np.empty(starts[-1])
     rows[y_places] = 1  # Only the sample matters, so two rows stand for all.
     values[x_places], values[y_places] = comparable(x.values, y.values)
@@ -27,10 +28,7 @@ def two_samples(n1: int, n2: int) -> Grouping:
 def rank_sparse_pairs(samples: list[Columns], length: int, options: Options) -> Ranked:
     """Pairs where either value is stored go in as dense ones; the others are zero differences."""
     count = len(samples[0].starts) - 1
-    positions = [
-        np.repeat(np.arange(count) * length, np.diff(sample.starts)) + sample.rows
-        for sample in samples
-    ]
+    positions = [sample.flat_positions(length) for sample in samples]
     union = np.unique(np.concatenate(positions))
     starts = np.searchsorted(union, np.arange(count + 1) * length)
     width = int(np.diff(starts).max())

@@ -6,14 +6,13 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array
-
-_EXACT_INTEGERS = 2**53
+from .._sources.numbers import EXACT_INTEGERS
 
 
 def fits_float64(values: Array) -> bool:
     kind, size = values.dtype.kind, values.dtype.itemsize
     if kind in "iu" and size == 8 and values.size:
-        return bool(values.max() <= _EXACT_INTEGERS and values.min() >= -_EXACT_INTEGERS)
+        return bool(values.max() <= EXACT_INTEGERS and values.min() >= -EXACT_INTEGERS)
     return kind != "O" and size <= 8
 
 
@@ -57,8 +56,7 @@ def differences(x: Array, y: Array | None) -> Array:
         return (x - y).view(np.int64)
     elif x.dtype != y.dtype or x.dtype.kind != "f":
         x, y = _exact(x), _exact(y)
-    with np.errstate(all="ignore"):
-        return np.where(x == y, 0, x - y)
+    return np.where(x == y, 0, x - y)
 
 
 def rounded(values: Array, decimals: int) -> Array:
@@ -70,8 +68,7 @@ def rounded(values: Array, decimals: int) -> Array:
     if values.dtype.kind != "f" and decimals >= 0:
         return values
     values = as_float64(values) if fits_float64(values) else values
-    with np.errstate(all="ignore"):
-        result = np.round(values, max(decimals, -308))
+    result = np.round(values, max(decimals, -308))
     # Scaling by 10^decimals overflows only for values that have no such digits to lose.
     return np.where(np.isfinite(result), result, values)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .ranges import places_of, split_by_cost, starts_of
 from .types import Array
 
 LESS, TWO_SIDED, GREATER = -1, 0, 1
@@ -86,6 +87,25 @@ class Columns(NamedTuple):
     rows: Array
     values: Array
 
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.starts)
+
+    def flat_positions(self, length: int) -> Array:
+        """Where each value would be in the flattened dense block."""
+        return np.repeat(np.arange(len(self.starts) - 1) * length, self.lengths) + self.rows
+
+    def take(self, which: slice | Array) -> "Columns":
+        """Those slices: a view for a range, a copy for an array of positions."""
+        if isinstance(which, slice):
+            first, stop, _ = which.indices(len(self.starts) - 1)
+            entries: slice | Array = slice(self.starts[first], self.starts[stop])
+            starts = self.starts[first : stop + 1] - self.starts[first]
+        else:
+            lengths = self.starts[which + 1] - self.starts[which]
+            entries, starts = places_of(self.starts[which], lengths), starts_of(lengths)
+        return Columns(starts, self.rows[entries], self.values[entries])
+
 
 class Grouping(NamedTuple):
     """Each observation's group, or -1 to leave it out. A reference is the last group."""
@@ -130,23 +150,3 @@ class Ranked(NamedTuple):
         """The tie patterns of the chosen slices, a bounded amount of memory at a time."""
         for batch in split_by_cost(self.summaries["distinct"][chosen], _TIE_BLOCKS_AT_ONCE):
             yield self.find_ties(chosen[batch])
-
-
-def split_by_cost(costs: Array, budget: float) -> list[slice]:
-    """Consecutive ranges that each cost at most `budget`, or hold a single item."""
-    spent = np.cumsum(costs)
-    ranges: list[slice] = []
-    start = 0
-    while start < len(costs):
-        allowed = spent[start] - costs[start] + budget
-        stop = max(start + 1, int(np.searchsorted(spent, spent.dtype.type(allowed), "right")))
-        ranges.append(slice(start, stop))
-        start = stop
-    return ranges
-
-
-def starts_of(lengths: Array) -> Array:
-    """Where each piece begins when they are laid end to end, and then where the last one ends."""
-    starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
-    return starts

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._runtime.lanes import WIDTH
-from .._runtime.records import split_by_cost
+from .._runtime.ranges import split_by_cost
 from .._runtime.types import Array
 
 MOST_SLICES = 2**14

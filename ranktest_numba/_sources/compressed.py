@@ -6,7 +6,8 @@ import numpy as np
 
 from .._runtime.jit import gufunc
 from .._runtime.lanes import prefetch
-from .._runtime.records import Columns, split_by_cost, starts_of
+from .._runtime.ranges import split_by_cost, starts_of
+from .._runtime.records import Columns
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 
@@ -50,13 +51,10 @@ def without_duplicates(columns: Columns, length: int) -> Columns:
     _find_duplicates(columns.starts, columns.rows, length, found)
     if not found[0]:
         return columns
-    count = len(columns.starts) - 1
-    positions = np.repeat(np.arange(count) * length, np.diff(columns.starts)) + columns.rows
-    distinct, target = np.unique(positions, return_inverse=True)
+    distinct, target = np.unique(columns.flat_positions(length), return_inverse=True)
     values = np.zeros(len(distinct), columns.values.dtype)
-    with np.errstate(all="ignore"):
-        np.add.at(values, target, columns.values)
-    starts = np.searchsorted(distinct, np.arange(count + 1) * length)
+    np.add.at(values, target, columns.values)
+    starts = np.searchsorted(distinct, np.arange(len(columns.starts)) * length)
     return Columns(starts, (distinct % length).astype(np.int32), values)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._runtime.ranges import positions_of
 from .._runtime.types import Array
 from .numbers import unbox
 from .source import Source
@@ -36,7 +37,6 @@ class DenseSource(Source):
         if len(self._batch) == 1:
             values = self._array[which]
         else:
-            positions = np.arange(*which.indices(self.shape[0])) if type(which) is slice else which
-            values = self._array[np.unravel_index(positions, self._batch)]  # type: ignore[call-overload]
+            values = self._array[np.unravel_index(positions_of(which, self.shape[0]), self._batch)]
         values = values.reshape(len(values), self.shape[1])
         return values if self._mask is None else np.ma.array(values, mask=self._mask._read(which))

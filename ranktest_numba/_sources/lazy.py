@@ -1,6 +1,5 @@
 """Dask arrays."""
 
-import math
 import operator
 from collections.abc import Callable
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.errors import import_extra, is_instance
-from .._runtime.records import starts_of
+from .._runtime.ranges import starts_of
 from .._runtime.types import Array
 from .numbers import check_dtype
 from .source import Source
@@ -23,8 +22,6 @@ def is_lazy(data: object) -> bool:
 def whole_slices(array: Any, axes: tuple[int, ...], name: str) -> Any:
     """Rechunked, if need be, so that no slice is split between chunks."""
     check_dtype(array.dtype, name)
-    if any(math.isnan(size) for size in array.shape):
-        raise ValueError(f"{name} has chunks of unknown size. Call `compute_chunk_sizes()` on it.")
     if all(len(array.chunks[axis]) == 1 for axis in axes):
         return array
     automatic = "auto" if array.size and array.dtype != object else None

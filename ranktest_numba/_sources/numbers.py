@@ -9,6 +9,9 @@ import numpy as np
 from .._runtime.errors import BadTypeError
 from .._runtime.types import Array
 
+EXACT_INTEGERS = 2**53
+"""Up to here float64 holds every integer."""
+
 _KINDS = {"c": "complex numbers", "U": "text", "S": "text", "T": "text", "M": "dates"}
 _MISSING_TYPES = {"NoneType", "NAType", "MaskedConstant"}
 
@@ -30,7 +33,7 @@ def as_array(data: Any, name: str) -> Array:
             ) from error
         # NumPy rounds large integers that share a list with floats, and so does pandas with NA.
         boxed = isinstance(data, list | tuple) or hasattr(getattr(data, "dtype", None), "na_value")
-        if boxed and array.dtype == float and (np.abs(array) >= 2**53).any():
+        if boxed and array.dtype == float and (np.abs(array) >= EXACT_INTEGERS).any():
             array = np.asarray(data, dtype=object)
     check_dtype(array.dtype, f"`{name}`")
     return array

@@ -1,5 +1,6 @@
 """Picks the `Source` for an input."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,13 +9,14 @@ import numpy as np
 from .._arguments.geometry import Geometry
 from .._runtime.errors import is_instance
 from .._runtime.types import Array
+from .backed import backed_source, is_backed_sparse
 from .dense import DenseSource
 from .frame import FrameSource
 from .lazy import is_lazy
 from .numbers import as_array
 from .source import Source
 from .sparse import is_sparse, sparse_source
-from .stored import StoredArraySource, StoredSparseSource, is_stored_array, is_stored_sparse
+from .stored import StoredArraySource, is_stored_array
 
 
 def is_frame(data: object) -> bool:
@@ -23,21 +25,26 @@ def is_frame(data: object) -> bool:
 
 def shaped(data: Any, name: str) -> Any:
     """`data` itself if it is of a kind that we read in blocks, else as a NumPy array."""
-    kinds = is_frame, is_sparse, is_lazy, is_stored_sparse, is_stored_array
-    if type(data) is not np.ndarray and any(is_kind(data) for is_kind in kinds):
-        return data
+    if type(data) is not np.ndarray:
+        if is_lazy(data) and any(map(math.isnan, data.shape)):
+            raise ValueError(f"`{name}` has chunks of unknown size. Call `compute_chunk_sizes()`.")
+        kinds = is_frame, is_sparse, is_lazy, is_backed_sparse, is_stored_array
+        if any(is_kind(data) for is_kind in kinds):
+            return data
     return as_array(data, name)
 
 
 def open_matrix(data: Any, axis: int, name: str, threads: int) -> Source:
     """A two-dimensional result of `shaped`, with its observations on `axis`."""
-    if isinstance(data, np.ndarray):
-        return DenseSource(data if axis else data.T, name)
+    if is_stored_array(data):
+        return StoredArraySource(data, axis, name)
+    if is_backed_sparse(data):
+        return backed_source(data, axis, name)
     if is_sparse(data):
         return sparse_source(data, (axis,), name, threads)
     if is_frame(data):
         return FrameSource(data, axis, name)
-    return (StoredSparseSource if is_stored_sparse(data) else StoredArraySource)(data, axis, name)
+    return DenseSource(data if axis else data.T, name)
 
 
 def open_samples(samples: Sequence[Any], geometry: Geometry, threads: int) -> list[Source]:
@@ -51,7 +58,7 @@ def open_samples(samples: Sequence[Any], geometry: Geometry, threads: int) -> li
 def _open_sample(
     data: Any, core: tuple[int, ...], geometry: Geometry, name: str, threads: int
 ) -> Source:
-    if not isinstance(data, np.ndarray):
+    if isinstance(data, np.memmap) or not isinstance(data, np.ndarray):
         wanted = geometry.slices, np.prod(core)
         axes = tuple(axis - (geometry.ndim - len(data.shape)) for axis in geometry.axes)
         if min(axes) >= 0 and np.prod(data.shape, dtype=np.int64) == wanted[0] * wanted[1]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.errors import is_instance
-from .._runtime.records import Columns, starts_of
+from .._runtime.records import Columns
 from .._runtime.types import Array
 from .compressed import check_indices, check_indptr, malformed, transpose, without_duplicates
 from .numbers import check_dtype
@@ -24,31 +24,21 @@ class SparseSource(Source):
     def __init__(self, columns: Columns, observations: int) -> None:
         self._columns = columns
         self.shape = len(columns.starts) - 1, observations
-        self.stored = np.diff(columns.starts)
+        self.stored = columns.lengths
 
     def take(self, which: slice | Array) -> Source:
-        starts, rows, values = self._columns
-        if isinstance(which, slice):
-            first, stop, _ = which.indices(self.shape[0])
-            entries: slice | Array = slice(starts[first], starts[stop])
-            kept = starts[first : stop + 1] - starts[first]
-        else:
-            lengths = starts[which + 1] - starts[which]
-            kept = starts_of(lengths)
-            entries = np.repeat(starts[which] - kept[:-1], lengths) + np.arange(kept[-1])
-        return SparseSource(Columns(kept, rows[entries], values[entries]), self.shape[1])
+        return SparseSource(self._columns.take(which), self.shape[1])
 
     def columns(self, block: slice) -> Columns:
-        part: Any = self.take(block)
-        starts, rows, values = part._columns
+        starts, rows, values = self._columns.take(block)
         check_indices(rows, self.shape[1])
         rows = np.ascontiguousarray(rows, np.int32)
         return without_duplicates(Columns(starts, rows, values), self.shape[1])
 
     def dense(self, block: slice) -> Array:
-        starts, rows, values = self.columns(block)
-        dense = np.zeros((len(starts) - 1, self.shape[1]), values.dtype)
-        dense[np.repeat(np.arange(len(dense)), np.diff(starts)), rows] = values
+        columns = self.columns(block)
+        dense = np.zeros((len(columns.lengths), self.shape[1]), columns.values.dtype)
+        dense.ravel()[columns.flat_positions(self.shape[1])] = columns.values
         return dense
 
 
@@ -97,5 +87,5 @@ def _from_coordinates(matrix: Any, axes: tuple[int, ...]) -> Source:
     # As one long line, so that its order, and with it the sum of any duplicates, is kept.
     positions = np.arange(len(rows), dtype=np.min_scalar_type(max(len(rows), 2**16)))
     starts, _, order = transpose(Columns(np.array([0, len(rows)]), slices, positions), count, 1)
-    del positions, _
+    del positions, _  # Each is half the size of the matrix.
     return SparseSource(Columns(starts, rows[order], matrix.data[order]), observations)

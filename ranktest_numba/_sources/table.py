@@ -52,8 +52,6 @@ def read_table(data: Any, groups: Any, axis: Any, layer: str | None) -> Table:
     if axis is None or isinstance(axis, tuple | list):
         raise ValueError(f"`axis` must be 0 or 1; got {axis!r}.")
     (axis,) = check_axes(axis, 2)
-    if any(map(math.isnan, matrix.shape)):
-        raise ValueError("`data` has chunks of unknown size. Call `compute_chunk_sizes()` on it.")
     check_length(matrix.shape[axis])
     names = [data.obs_names, data.var_names] if annotated else axis_labels(data) or [None, None]
     features = np.arange(matrix.shape[1 - axis]) if names[1 - axis] is None else names[1 - axis]

@@ -1,0 +1,36 @@
+"""Arithmetic on consecutive pieces of an array."""
+
+import numpy as np
+
+from .types import Array
+
+
+def split_by_cost(costs: Array, budget: float) -> list[slice]:
+    """Consecutive ranges that each cost at most `budget`, or hold a single item."""
+    spent = np.cumsum(costs)
+    ranges: list[slice] = []
+    start = 0
+    while start < len(costs):
+        allowed = spent[start] - costs[start] + budget
+        stop = max(start + 1, int(np.searchsorted(spent, spent.dtype.type(allowed), "right")))
+        ranges.append(slice(start, stop))
+        start = stop
+    return ranges
+
+
+def starts_of(lengths: Array) -> Array:
+    """Where each piece begins when they are laid end to end, and then where the last one ends."""
+    starts = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=starts[1:])
+    return starts
+
+
+def places_of(starts: Array, lengths: Array) -> Array:
+    """The positions of every element of the pieces that begin at `starts`, in order."""
+    ends = starts_of(lengths)
+    places: Array = np.repeat(starts - ends[:-1], lengths) + np.arange(ends[-1])
+    return places
+
+
+def positions_of(which: slice | Array, count: int) -> Array:
+    return np.arange(*which.indices(count)) if isinstance(which, slice) else which

@@ -1,0 +1,34 @@
+"""Set up a virtual environment in .venv, then run the example or the tests in it."""
+
+import argparse
+import os
+import subprocess
+import sys
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent
+PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+
+# What each command installs, and what it runs.
+COMMANDS = {
+    "example": ([".[pandas]", "scikit-learn"], ["examples/table.py"]),
+    "test": ([".[test]"], ["-m", "pytest", "-q", "-n", "auto", "-m", "not manual"]),
+    "benchmark": ([".[benchmark]"], ["-m", "benchmarks"]),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("command", choices=COMMANDS)
+    chosen, passed_on = parser.parse_known_args()
+    packages, arguments = COMMANDS[chosen.command]
+    if not PYTHON.exists():
+        venv.create(ROOT / ".venv", with_pip=True)
+    print("Installing into .venv. The first run also compiles, so it is the slowest.", flush=True)
+    for step in (["-m", "pip", "install", "-q", "-e", *packages], [*arguments, *passed_on]):
+        if status := subprocess.run([PYTHON, *step], cwd=ROOT).returncode:
+            sys.exit(status)
+
+
+main()
