@@ -57,7 +57,7 @@ def test_differences_never_wrap(x, y, positive_ranks):
     assert rt.wilcoxon(x, y, alternative="greater").statistic == positive_ranks
 
 
-@pytest.mark.parametrize("decimals", [-400, -1, 0, 2, 400])
+@pytest.mark.parametrize("decimals", [-400, -1, 0, 2, 400, 10**30])
 def test_decimals(decimals):
     x, y = (30 * sample for sample in draw("continuous", 20, 20))
     x[0] = 1e308

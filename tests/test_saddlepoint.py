@@ -8,14 +8,14 @@ from scipy import sparse, stats
 
 import ranktest_numba as rt
 
-from .reference import ALTERNATIVES, assert_close
+from .reference import ALTERNATIVES, ZERO_METHODS, assert_close
 
 
-def tail_ratios(test, *samples, **options):
+def tail_ratios(test, *samples, exact="exact-ties", **options):
     """Approximate over exact p-values, where the exact one is below 0.01."""
-    exact = test(*samples, method="exact-ties", **options).log_pvalue
+    truth = test(*samples, method=exact, **options).log_pvalue
     approximate = test(*samples, method="saddlepoint", **options).log_pvalue
-    return np.exp(approximate - exact)[exact < np.log(0.01)]
+    return np.exp(approximate - truth)[truth < np.log(0.01)]
 
 
 def assert_promised_accuracy(ratios):
@@ -44,12 +44,12 @@ def test_sparse_tails(normalised):
     assert_promised_accuracy(ratios)
 
 
-@pytest.mark.parametrize(("n1", "n2"), [(20, 20), (20, 150), (60, 60)])
+@pytest.mark.parametrize(("n1", "n2"), [(20, 20), (20, 150), (60, 60), (40, 5000)])
 def test_untied_rank_sum_is_within_a_tenth(n1, n2):
     u = np.unique(np.geomspace(1, n1 * n2 / 2, 60).astype(int) - 1)
     passed = np.clip(u - n2 * np.arange(n1)[:, None], 0, n2)
     x = passed - 0.5 + np.arange(n1)[:, None] / (4 * n1)
-    ratios = tail_ratios(rt.mannwhitneyu, x, np.arange(n2)[:, None])
+    ratios = tail_ratios(rt.mannwhitneyu, x, np.arange(n2)[:, None], exact="exact")
     assert len(ratios) > 30
     assert_close(ratios, 1, 0.1)
 
@@ -61,7 +61,7 @@ def test_untied_signed_rank_is_within_a_tenth(n):
     assert_close(tail_ratios(rt.wilcoxon, d), 1, 0.1)
 
 
-@pytest.mark.parametrize("zero_method", ["wilcox", "pratt"])
+@pytest.mark.parametrize("zero_method", ZERO_METHODS)
 @pytest.mark.parametrize("zeros", [0, 5000])
 @pytest.mark.parametrize("decimals", [0, 1, 5])
 def test_tied_signed_rank(decimals, zeros, zero_method):
@@ -73,6 +73,39 @@ def test_tied_signed_rank(decimals, zeros, zero_method):
     ratios = tail_ratios(rt.wilcoxon, np.r_[d, np.zeros((zeros, 40))], zero_method=zero_method)
     assert len(ratios) > 20
     assert_promised_accuracy(ratios)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "in_x"),
+    [
+        ([99_900, 3, 1, 95, 1], [0, 0, 1, 0, 1]),
+        ([1, 3, 15, 35, 28_619, 1, 1, 1, 1, 1, 1], [0, 0, 0, 0, 5, 1, 1, 0, 1, 1, 1]),
+        ([3, 6, 24, 62_582, 4, 4], [2, 4, 16, 746, 0, 0]),
+        ([1, 4, 10, 51, 12_400, 35, 9, 6, 2], [0, 0, 0, 0, 3, 0, 0, 0, 0]),
+        ([19_900, *[1] * 100], [0, *[0, 0, 0, 1], *[0] * 95, 1]),
+    ],
+)
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+def test_combs(sizes, in_x, alternative):
+    x, y = (np.repeat(range(len(sizes)), counts) for counts in (in_x, np.subtract(sizes, in_x)))
+    exact = rt.mannwhitneyu(x, y, alternative=alternative, method="exact-ties")
+    assert_close(rt.mannwhitneyu(x, y, alternative=alternative, method="saddlepoint"), exact, 0.5)
+
+
+def test_sparse_tails_with_both_signs():
+    rng, ratios = np.random.default_rng(0), []
+    for cells, group, normalised in itertools.product([400, 20_000], [3, 20, 140], [False, True]):
+        data = expression(rng, cells, 80, group, normalised)
+        flipped = rng.random(data.shape) < np.where(np.arange(cells) < group, 0.15, 0.5)[:, None]
+        data[flipped] *= -1
+        ratios.extend(tail_ratios(rt.mannwhitneyu, data[:group], data[group:]))
+    assert_promised_accuracy(ratios)
+
+
+def test_one_huge_block_among_untied_pairs():
+    magnitudes = np.r_[1:39, np.full(4430, 39.0), 40:44][:, None]
+    d = np.where((np.arange(4472)[:, None] - 38) % 4472 <= np.arange(0, 90, 3), -1, 1) * magnitudes
+    assert_promised_accuracy(tail_ratios(rt.wilcoxon, d))
 
 
 def test_few_non_zeros_are_counted_and_say_so():

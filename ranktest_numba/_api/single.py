@@ -11,8 +11,8 @@ from .._pvalues.scoring import score_block
 from .._ranking import long, short
 from .._ranking.network import network_for
 from .._runtime.jit import gufunc
-from .._runtime.records import ASYMPTOTIC, AUTO, SUMMARY, Options, Ranked
-from .._runtime.types import Array, Record
+from .._runtime.records import ASYMPTOTIC, AUTO, PACKED_OPTIONS, SUMMARY, Options, Ranked
+from .._runtime.types import Array
 
 _FLOAT = np.dtype(np.float64)
 NO_SAMPLE = np.empty(0)
@@ -22,19 +22,20 @@ NO_SAMPLE = np.empty(0)
 _summarise, _score = short.summarise_short.body, score_block.body
 
 
-@gufunc("(m),(n),(c,two),(1)->(k),(t)", strided=2)
+@gufunc("(m),(n),(c,two),(o)->(k),(t)", strided=2)
 def _summarise_and_score(
-    x: Array, y: Array, network: Array, options: Record, summaries: Array, tally: Array
+    x: Array, y: Array, network: Array, packed: Array, memory: Array, tally: Array
 ) -> None:
+    """Records come as bytes: NumPy takes longer to check their fields than the test takes."""
+    options, summaries = packed.view(PACKED_OPTIONS)[0], memory.view(SUMMARY)
     _summarise(x[np.newaxis], y[np.newaxis], network, options.paired, summaries)
     _score(options, summaries, tally)
 
 
 @cache
 def _bound() -> Callable[..., object]:
-    packed = Options(False, 0, AUTO, False, False).packed
-    outputs = np.empty(1, SUMMARY), np.zeros(AUTO, np.int64)
-    return _summarise_and_score.bind(NO_SAMPLE, NO_SAMPLE, network_for(0), packed, *outputs)
+    data, tally = np.empty(0, np.uint8), np.empty(0, np.int64)
+    return _summarise_and_score.bind(NO_SAMPLE, NO_SAMPLE, network_for(0), data, data, tally)
 
 
 def run_single(x: Array, y: Array, options: Options) -> Any:
@@ -47,8 +48,9 @@ def run_single(x: Array, y: Array, options: Options) -> Any:
         return None
     if paired and (options.decimals is not None or (len(y) != length and y is not NO_SAMPLE)):
         return None
-    summaries, tally = np.empty(1, SUMMARY), np.zeros(AUTO, np.int64)
-    _bound()(x, y, network_for(length), options.packed, summaries, tally)
+    memory, tally = np.empty(SUMMARY.itemsize, np.uint8), np.zeros(AUTO, np.int64)
+    _bound()(x, y, network_for(length), options.packed_bytes, memory, tally)
+    summaries = memory.view(SUMMARY)
     summary = summaries[0]
     if summary["distinct"] < 0:
         return None

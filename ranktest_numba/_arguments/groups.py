@@ -7,6 +7,7 @@ import numpy as np
 from .._runtime.errors import BadTypeError, is_instance
 from .._runtime.records import Grouping
 from .._runtime.types import Array
+from .labels import is_missing_label, is_same_label
 
 
 class Groups(NamedTuple):
@@ -51,8 +52,7 @@ def preview(names: list[Any]) -> str:
 
 
 def position_of(wanted: Any, names: Array) -> int | None:
-    alike = (np.shape(name) == np.shape(wanted) and np.all(name == wanted) for name in names)
-    return next((position for position, same in enumerate(alike) if same), None)
+    return next((i for i, name in enumerate(names) if is_same_label(name, wanted)), None)
 
 
 def _check_order(labels: Any, index: Any) -> None:
@@ -77,7 +77,7 @@ def _factorise(labels: Any) -> tuple[Array, Array]:
         # As objects, so that a NaN among strings does not become the text "nan".
         masked = np.ma.isMaskedArray(labels)
         values = np.asarray(labels.tolist() if masked else labels, dtype=object)
-        present = np.array([not _is_missing(label) for label in values], bool)
+        present = np.array([not is_missing_label(label) for label in values], bool)
     codes = np.full(len(values), -1)
     if values.dtype != object:
         names, codes[present] = np.unique(values[present], return_inverse=True)
@@ -91,7 +91,3 @@ def _factorise(labels: Any) -> tuple[Array, Array]:
     codes[present] = [code_of[label] for label in values[present]]
     plain = len({type(name) for name in distinct}) == 1 and np.isscalar(distinct[0])
     return codes, np.array(distinct) if plain else np.fromiter(distinct, object)
-
-
-def _is_missing(label: Any) -> bool:
-    return label is None or type(label).__name__ == "NAType" or bool(label != label)

@@ -42,12 +42,24 @@ def _check_same(x: Any, y: Any, axis: int) -> None:
     if x is None or y is None or len(x) != len(y) or x.equals(y):
         return
     for position, (a, b) in enumerate(zip(x, y, strict=True)):
-        if a is not b and a != b:
+        if not is_same_label(a, b):
             raise ValueError(
                 f"The {'columns' if axis == 1 else 'labels'} of `x` and `y` differ in name or "
                 f"order: position {position} of axis {axis} is {a!r} in `x` and {b!r} in `y`. "
                 "Align them first, or pass plain arrays to pair them by position."
             )
+
+
+def is_missing_label(label: Any) -> bool:
+    return label is None or type(label).__name__ == "NAType" or bool(label != label)
+
+
+def is_same_label(a: Any, b: Any) -> bool:
+    if np.shape(a) or np.shape(b):
+        return type(a) is type(b) is tuple and a == b
+    if is_missing_label(a) or is_missing_label(b):
+        return is_missing_label(a) and is_missing_label(b)
+    return bool(a == b)
 
 
 def describe_slice(position: int, batch: tuple[int, ...], labels: Any, origin: Any = 0) -> str:

@@ -14,7 +14,8 @@ from .._runtime.types import Array
 from .chance import log_normal_tail
 
 _FIRST_BINS = 6
-_MOST_TILT_ACROSS_A_BIN = 2.5
+_MOST_MERGING_ERROR = 1e-3
+"""In the log of the tail. Gauss's two-point rule errs by about picks·(slope·width)⁴ / 4320."""
 _MOST_ITERATIONS = 400
 
 # Rows of the atoms, which stand in for the tie blocks.
@@ -37,13 +38,14 @@ def solve(
     for j in range(len(sizes)):
         largest = max(largest, sizes[j])
     width = 2.0 * (n - largest) / _FIRST_BINS if len(sizes) > 2 * _FIRST_BINS + 1 else 0.0
+    gentle = (4320 * _MOST_MERGING_ERROR / picks) ** 0.25
     while True:
         atoms = _merge(scores, sizes, centre, width)
-        steepest = _MOST_TILT_ACROSS_A_BIN / width if atoms.shape[1] < len(sizes) else math.inf
+        steepest = gentle / width if atoms.shape[1] < len(sizes) else math.inf
         saddle = _newton(atoms, n, picks, target - picks * centre, steepest)
         if abs(saddle.slope) <= steepest or steepest == math.inf:
             return atoms, saddle
-        width /= 8
+        width /= 4
 
 
 @kernel

@@ -48,6 +48,8 @@ def score_block(options: Record, summaries: Array, tally: Array) -> None:
 @inlined
 def _standardise(summary: Record, options: Record) -> None:
     spread = null_deviation(summary, options)
+    if options.zero_method == ZSPLIT:  # SciPy lets the zeros' ranks vary too, though they cannot.
+        spread = math.sqrt(spread**2 + summary.zeros * ((summary.zeros + 1) / 2) ** 2)
     if spread == 0 and options.paired:
         spread = math.nan  # SciPy's answer when every difference is zero.
     summary.z = z_score(summary.deviation, spread, options.alternative, options.continuity)
@@ -102,10 +104,7 @@ def null_deviation(summary: Record, options: Record) -> float:
     if not options.paired:
         return math.sqrt(summary.n1 * summary.n2 * summary.spread / (n * (n - 1)))
     zeros = lift(summary, options)
-    squared_ranks = summary.spread / 4 + n * (zeros + (n + 1) / 2) ** 2
-    if options.zero_method == ZSPLIT:  # SciPy lets these vary too, though they cannot.
-        squared_ranks += zeros * ((zeros + 1) / 2) ** 2
-    return math.sqrt(squared_ranks)
+    return math.sqrt(summary.spread / 4 + n * (zeros + (n + 1) / 2) ** 2)
 
 
 @inlined

@@ -19,8 +19,11 @@ def fits_float64(values: Array) -> bool:
 def as_float64(values: Array) -> Array:
     if values.dtype == np.float64:
         return values
-    with np.errstate(all="ignore"):
-        return values.astype(np.float64)
+    try:
+        with np.errstate(all="ignore"):
+            return values.astype(np.float64)
+    except OverflowError:
+        raise ValueError("An integer is too large for a float64 result: beyond 1.8e308.") from None
 
 
 def order_codes(values: Array) -> Array:
@@ -60,6 +63,7 @@ def differences(x: Array, y: Array | None) -> Array:
 
 
 def rounded(values: Array, decimals: int) -> Array:
+    decimals = min(max(decimals, -400), 400)  # No float has digits further out.
     if not fits_float64(values) and values.dtype.kind != "f":
         whole = np.frompyfunc(
             lambda v: v if v != v or abs(v) == np.inf else round(v, decimals), 1, 1

@@ -40,7 +40,7 @@ SUMMARY = np.dtype(
     ]
 )
 
-_PACKED_OPTIONS = np.dtype(
+PACKED_OPTIONS = np.dtype(
     [
         ("paired", "?"),
         ("continuity", "?"),
@@ -76,8 +76,12 @@ class Options:
     @cached_property
     def packed(self) -> Array:
         """The options as kernels take them."""
-        fields = tuple(getattr(self, name) for name in _PACKED_OPTIONS.names or ())
-        return np.array([fields], _PACKED_OPTIONS)
+        fields = tuple(getattr(self, name) for name in PACKED_OPTIONS.names or ())
+        return np.array([fields], PACKED_OPTIONS)
+
+    @cached_property
+    def packed_bytes(self) -> Array:
+        return self.packed.view(np.uint8)
 
 
 class Columns(NamedTuple):
