@@ -1,4 +1,8 @@
-"""The plan for counting over one slice's tie pattern."""
+"""The plan for counting over one slice's tie pattern.
+
+Each test has a `make_plan`, and for each way of counting a `prepare` and a `tail`, all with like
+signatures. `lift` is by how much zero differences raise the ranks.
+"""
 
 import numpy as np
 

@@ -31,7 +31,7 @@ class TiedRankSum(NamedTuple):
 
 
 @inlined
-def make_plan(summary: Record, sizes: Array, plan: Record) -> None:
+def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
     """Pivot on the largest block, or cut near the median with no pivot, whichever is less work."""
     n, largest = summary.n1 + summary.n2, largest_block(sizes)
     plan.outside = n - sizes[largest]
@@ -56,7 +56,9 @@ def make_plan(summary: Record, sizes: Array, plan: Record) -> None:
 
 
 @kernel
-def prepare(summary: Record, sizes: Array, plan: Record, counts: Array, fill: bool) -> TiedRankSum:
+def prepare(
+    summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
+) -> TiedRankSum:
     n, picks = summary.n1 + summary.n2, min(summary.n1, summary.n2)
     lower = lay_out(sizes[: plan.lower_stop], picks, -(n + 1), counts)
     below = len(lower.least) - 1

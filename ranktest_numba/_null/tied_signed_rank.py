@@ -46,7 +46,7 @@ def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
 
 
 @kernel
-def make_plan(sizes: Array, lift: int, plan: Record) -> None:
+def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
     n, step, total = lattice(sizes, lift)
     plan.lower_stop = plan.upper_start = len(sizes)
     plan.variant, plan.outside = lift, 0
@@ -71,7 +71,9 @@ def make_plan(sizes: Array, lift: int, plan: Record) -> None:
 
 
 @kernel
-def prepare_whole(sizes: Array, lift: int, counts: Array, fill: bool) -> Whole:
+def prepare_whole(
+    summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
+) -> Whole:
     n, step, total = lattice(sizes, lift)
     table = counts[: total // step // 2 + 1]
     if fill:
@@ -88,7 +90,9 @@ def whole_tail(null: Whole, side: int, need: int) -> Chance:
 
 
 @kernel
-def prepare_pivoted(sizes: Array, lift: int, plan: Record, counts: Array, fill: bool) -> Pivoted:
+def prepare_pivoted(
+    summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
+) -> Pivoted:
     n, _, total = lattice(sizes, lift)
     pivot = sizes[plan.lower_stop]
     lower = lay_out(sizes[: plan.lower_stop], n, 2 * lift, counts)

@@ -2,17 +2,13 @@
 
 import numpy as np
 
-from .._null import store, tied_rank_sum, tied_signed_rank
+from .._null import store
 from .._null.tied import PLAN
-from .._null.tied_rank_sum import tail as rank_sum_tail
-from .._null.tied_signed_rank import pivoted_tail, prepare_pivoted, prepare_whole, whole_tail
 from .._runtime import limits
-from .._runtime.jit import gufunc, inlined
 from .._runtime.ranges import split_by_cost
 from .._runtime.records import Options, Ranked, Ties
-from .._runtime.types import Array, Record
-from .scoring import lift
-from .tails import set_pvalue
+from .._runtime.types import Array
+from . import tie_kernels
 
 _WORK_PER_CALL = 5e8
 _WORK_WORTH_STORING = 1e7
@@ -34,7 +30,7 @@ def compute(block: Ranked, chosen: Array, options: Options) -> None:
 
 def make_plans(summaries: Array, ties: Ties, options: Options) -> Array:
     plans = np.empty(len(ties.chosen), PLAN)
-    plan = _plan_signed_rank if options.paired else _plan_rank_sum
+    plan = tie_kernels.plan_signed_rank if options.paired else tie_kernels.plan_rank_sum
     plan(summaries, *ties, options.packed, plans)
     return plans
 
@@ -58,7 +54,7 @@ def _refuse_beyond_limits(block: Ranked, ties: Ties, plans: Array, options: Opti
 def carry_out(summaries: Array, ties: Ties, plans: Array, options: Options) -> None:
     order = np.argsort(plans["pattern"])
     ties, plans = ties.subset(order), plans.take(order)
-    _number_patterns(summaries, *ties, plans)
+    tie_kernels.number_patterns(summaries, *ties, plans)
     members = np.bincount(plans["pattern"])
     firsts = np.cumsum(members) - members
     costly = plans["work"][firsts] > _WORK_WORTH_STORING
@@ -87,109 +83,17 @@ def _evaluate(
     counted = -1 if counts is None else int(plans["pattern"][0])
     if counts is None:
         counts = np.empty(int(plans["cells"].max()))
-    routes = [(_evaluate_rank_sum, ties, plans)]
+    routes = [(tie_kernels.evaluate_rank_sum, ties, plans)]
     if options.paired:
         pivoted = plans["upper_start"] > plans["lower_stop"]
         routes = [
             (evaluate, ties.subset(which), plans[which])
-            for evaluate, which in ((_evaluate_whole, ~pivoted), (_evaluate_pivoted, pivoted))
+            for evaluate, which in (
+                (tie_kernels.evaluate_whole, ~pivoted),
+                (tie_kernels.evaluate_pivoted, pivoted),
+            )
         ]
     for evaluate, ties, plans in routes:
         for batch in split_by_cost(plans["work"], _WORK_PER_CALL):
             evaluate(*ties.subset(batch), plans[batch], options.packed, counted, counts, summaries)
     return counts
-
-
-@inlined
-def _fingerprint(sizes: Array, plan: Record) -> int:
-    mixed: int = plan.variant * 31 + plan.lower_stop
-    for j in range(len(sizes)):
-        if not plan.lower_stop <= j < plan.upper_start:
-            mixed = (mixed ^ mixed >> 29) * 6364136223846793005 + sizes[j]
-    return mixed
-
-
-@gufunc("(k),(c),(c),(s)->(c)")
-def _number_patterns(
-    summaries: Array, chosen: Array, starts: Array, sizes: Array, plans: Array
-) -> None:
-    """Replace sorted fingerprints, which might collide, by numbers that are equal only if safe."""
-    plans[0].pattern = 0
-    for i in range(1, len(plans)):
-        plan, before = plans[i], plans[i - 1]
-        blocks = summaries[chosen[i]].distinct
-        same = (
-            blocks == summaries[chosen[i - 1]].distinct
-            and plan.variant == before.variant
-            and plan.lower_stop == before.lower_stop
-            and plan.upper_start == before.upper_start
-        )
-        for j in range(blocks if same else 0):
-            in_pivot = plan.lower_stop <= j < plan.upper_start
-            same &= in_pivot or sizes[starts[i] + j] == sizes[starts[i - 1] + j]
-        plan.pattern = before.pattern + (not same)
-
-
-_PLANNING = "(k),(c),(c),(s),(1)->(c)"
-_EVALUATING = "(c),(c),(s),(c),(1),()->(t),(k)"
-
-
-@gufunc(_PLANNING)
-def _plan_rank_sum(
-    summaries: Array, chosen: Array, starts: Array, sizes: Array, options: Record, plans: Array
-) -> None:
-    for i in range(len(chosen)):
-        summary = summaries[chosen[i]]
-        pattern = sizes[starts[i] : starts[i] + summary.distinct]
-        tied_rank_sum.make_plan(summary, pattern, plans[i])
-        plans[i].pattern = _fingerprint(pattern, plans[i])
-
-
-@gufunc(_PLANNING)
-def _plan_signed_rank(
-    summaries: Array, chosen: Array, starts: Array, sizes: Array, options: Record, plans: Array
-) -> None:
-    for i in range(len(chosen)):
-        summary = summaries[chosen[i]]
-        pattern = sizes[starts[i] : starts[i] + summary.distinct]
-        tied_signed_rank.make_plan(pattern, lift(summary, options), plans[i])
-        plans[i].pattern = _fingerprint(pattern, plans[i])
-
-
-@gufunc(_EVALUATING)
-def _evaluate_rank_sum(
-    chosen: Array, starts: Array, sizes: Array, plans: Array, options: Record, counted: int,
-    counts: Array, summaries: Array,
-) -> None:  # fmt: skip
-    for i in range(len(chosen)):
-        summary, plan = summaries[chosen[i]], plans[i]
-        pattern = sizes[starts[i] : starts[i] + summary.distinct]
-        null = tied_rank_sum.prepare(summary, pattern, plan, counts, plan.pattern != counted)
-        set_pvalue(summary, summary.deviation, options, rank_sum_tail, null)
-        counted = plan.pattern
-
-
-@gufunc(_EVALUATING)
-def _evaluate_pivoted(
-    chosen: Array, starts: Array, sizes: Array, plans: Array, options: Record, counted: int,
-    counts: Array, summaries: Array,
-) -> None:  # fmt: skip
-    for i in range(len(chosen)):
-        summary, plan = summaries[chosen[i]], plans[i]
-        pattern, zeros = sizes[starts[i] : starts[i] + summary.distinct], lift(summary, options)
-        null = prepare_pivoted(pattern, zeros, plan, counts, plan.pattern != counted)
-        set_pvalue(summary, summary.deviation, options, pivoted_tail, null)
-        counted = plan.pattern
-
-
-@gufunc(_EVALUATING)
-def _evaluate_whole(
-    chosen: Array, starts: Array, sizes: Array, plans: Array, options: Record, counted: int,
-    counts: Array, summaries: Array,
-) -> None:  # fmt: skip
-    for i in range(len(chosen)):
-        summary, plan = summaries[chosen[i]], plans[i]
-        pattern = sizes[starts[i] : starts[i] + summary.distinct]
-        null = prepare_whole(pattern, lift(summary, options), counts, plan.pattern != counted)
-        set_pvalue(summary, summary.deviation, options, whole_tail, null)
-        counted = plan.pattern

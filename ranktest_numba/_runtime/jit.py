@@ -56,21 +56,24 @@ def recursive(function: _Function) -> _Function:
 
 
 def gufunc(
-    layout: str, strided: int = 0
+    layout: str, strided: int = 0, variant: str = ""
 ) -> Callable[[Callable[_Arguments, None]], "_Gufunc[_Arguments]"]:
     """Make a gufunc that is compiled, or loaded from disk, on its first call for each dtype.
 
     `layout` is a gufunc signature. The caller passes the arrays after `->` too, and they are
     written in place. `(1)` marks a one-record array, which the function receives as the record.
     The first `strided` arrays may have any strides; the others must be C-contiguous.
+    `variant` tells apart, on disk, the gufuncs that one factory makes.
     """
-    return lambda function: _Gufunc(function, layout, strided)
+    return lambda function: _Gufunc(function, layout, strided, variant)
 
 
 class _Gufunc(Generic[_Arguments]):
-    def __init__(self, function: Callable[_Arguments, None], layout: str, strided: int) -> None:
+    def __init__(
+        self, function: Callable[_Arguments, None], layout: str, strided: int, variant: str
+    ) -> None:
         self.body = template(function)  # For a gufunc that joins several into one call.
-        self._name = f"{function.__module__}.{function.__name__}".replace(".", "_")
+        self._name = f"{function.__module__}.{function.__name__}.{variant}".replace(".", "_")
         self._cores = re.findall(r"\(.*?\)", layout)
         self._read_only = layout.partition("->")[0].count("(")
         self._strided = strided
