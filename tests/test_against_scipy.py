@@ -86,6 +86,15 @@ def test_z_statistics(alternative):
     assert not hasattr(rt.mannwhitneyu(x, y), "zstatistic")
 
 
+def test_the_normal_tail_inside_and_outside_its_table():
+    x, y = draw("continuous", (200, 1), (200, 1))
+    result = rt.mannwhitneyu(
+        x + np.linspace(-1, 1, 5000), y, alternative="greater", method="asymptotic"
+    )
+    assert result.zstatistic.min() < -6 < 6 < result.zstatistic.max()
+    assert_close(result.pvalue, stats.norm.sf(result.zstatistic), 1e-13)
+
+
 @pytest.mark.parametrize("shift", [0.1, 0.5, 1, 1.2, 3])
 def test_normal_log_pvalue_in_both_tails(shift):
     x, y = draw("continuous", 2500, 2500)

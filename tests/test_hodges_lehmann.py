@@ -46,11 +46,12 @@ def by_sorting(differences, distribution):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_selection_finds_what_sorting_does(kind):
-    x, y = draw(kind, (12, 25), (12, 14))
+@pytest.mark.parametrize(("n1", "n2"), [(25, 14), (64, 64), (65, 64)])
+def test_selection_finds_what_sorting_does(kind, n1, n2):
+    x, y = draw(kind, (12, n1), (12, n2))
     x[np.abs(x) == 5e-324] = 0  # It has no half.
-    shifts = np.array(rt.hodges_lehmann(x, y, axis=1, nan_policy="omit")).T
-    centres = np.array(rt.hodges_lehmann(x, axis=1, nan_policy="omit")).T
+    shifts = np.array(rt.hodges_lehmann(x, y, axis=1, nan_policy="omit", method="exact")).T
+    centres = np.array(rt.hodges_lehmann(x, axis=1, nan_policy="omit", method="exact")).T
     for a, b, shift, centre in zip(x, y, shifts, centres, strict=True):
         a, b = a[a == a, None], b[b == b]
         with np.errstate(all="ignore"):

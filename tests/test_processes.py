@@ -125,6 +125,23 @@ def test_importing_compiles_nothing_and_imports_no_extra():
     assert output_of(python("-c", code)) == ["0", "0"]
 
 
+def test_a_warm_cache_serves_every_method_without_the_compiler(run):
+    body = """
+        from numba.core import event
+        x, y = np.random.default_rng(0).normal(0.3, size=(2, 60, 9)).round(1)
+        drawn = rt.PermutationMethod(99, rng=0)
+        with event.install_recorder("numba:compile") as compiled:
+            for method in ("auto", "exact", "exact-ties", "saddlepoint", drawn):
+                print(rt.wilcoxon(x, method=method)[1].sum())
+                print(rt.mannwhitneyu(x - 0.5, y, method=method)[1].sum())
+            print(rt.hodges_lehmann(x).low.sum())
+            print(rt.scan(x, [0, 1] * 30, method=drawn, adjust="max-t").adjusted_pvalue.sum())
+        print(len(compiled.buffer))
+    """
+    first, second = run(body), run(body)
+    assert second == [*first[:-1], "0"]
+
+
 def test_nowhere_to_write(installed):
     # Files in the way stop even root, whom permissions do not.
     for folder in [installed, *installed.glob("_*/")]:

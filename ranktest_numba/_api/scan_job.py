@@ -69,7 +69,7 @@ class ScanJob:
 
     def _blocks(self, threads: int, sources: list[Source]) -> list[slice]:
         (band,) = sources
-        most = max(2 * MOST_SLICES // self.groups.grouping.tested, 1)
+        most = max(MOST_SLICES // self.groups.grouping.tested, 1)
         if band.stored is not None:
             return sparse_blocks(band.stored, threads, most)
         return dense_blocks(band.shape[0], _COPIES_OF_A_DENSE_BLOCK * band.shape[1], threads, most)

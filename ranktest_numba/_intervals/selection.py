@@ -9,9 +9,11 @@ import math
 import numpy as np
 
 from .._runtime.jit import gufunc, inlined
+from .._runtime.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
 from .._runtime.types import Array
 
 _PLAIN_BISECTIONS = 16
+_FEW_DIFFERENCES = 4096
 
 
 @gufunc("(k,m),(k,n),(k,two),(k,r),()->(k,r)")
@@ -27,6 +29,9 @@ def select_differences(
         for i, rank in enumerate(ranks[row]):
             if i and rank == ranks[row, i - 1]:
                 selected[row, i] = selected[row, i - 1]
+            elif i and rank == ranks[row, i - 1] + 1 > 1:
+                count, _, above = _survey(a, b, selected[row, i - 1], triangle)
+                selected[row, i] = selected[row, i - 1] if count >= rank else above
             else:
                 selected[row, i] = _select(a, b, rank, triangle) if rank else math.nan
 
@@ -44,19 +49,28 @@ def _select(x: Array, y: Array, rank: int, triangle: bool) -> float:
         middle = low / 2 + high / 2
         if (steps >= _PLAIN_BISECTIONS and steps % 2) or not low <= middle < high:
             middle = _halfway_in_bits(low, high)  # Bounds the steps, however heavy the tails.
-        count, below, above = _count_up_to(x, y, middle)
-        if triangle:
-            for value in x:
-                count += value + value <= middle
-            count //= 2
+        count, below, above = _survey(x, y, middle, triangle)
         low, high = (low, below) if count >= rank else (above, high)
         steps += 1
     return low
 
 
 @inlined
-def _count_up_to(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
+def _survey(x: Array, y: Array, bound: float, triangle: bool) -> tuple[int, float, float]:
     """How many differences are at most `bound`, the largest of them, and the next one up."""
+    if len(x) * len(y) <= _FEW_DIFFERENCES:
+        count, below, above = _survey_in_lanes(x, y, bound)
+    else:
+        count, below, above = _survey_staircase(x, y, bound)
+    if triangle:
+        for value in x:
+            count += value + value <= bound
+        count //= 2
+    return count, below, above
+
+
+@inlined
+def _survey_staircase(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
     count = i = j = 0
     below, above = -math.inf, math.inf
     while i < len(x) and j < len(y):
@@ -67,6 +81,26 @@ def _count_up_to(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
         count += (len(y) - j) * within
         i, j = i + within, j + 1 - within
     return count, below, above
+
+
+@inlined
+def _survey_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
+    """Looks at every difference. When they are few, that is quicker than the staircase."""
+    below, above = repeat(-math.inf), repeat(math.inf)
+    count, largest, next_up = 0, -math.inf, math.inf
+    for start in range(0, len(y), WIDTH):
+        subtracted, counts = read(y[np.newaxis], 0, start), repeat(0)
+        for value in x:
+            difference = where(subtracted == value, 0.0, repeat(value) - subtracted)
+            within = difference <= bound
+            counts -= within
+            below = maximum(where(within, difference, -math.inf), below)
+            above = minimum(where(within, math.inf, difference), above)
+        for i in range(min(WIDTH, len(y) - start)):
+            count += lane(counts, i)
+    for i in range(WIDTH):
+        largest, next_up = max(largest, lane(below, i)), min(next_up, lane(above, i))
+    return count, largest, next_up
 
 
 @inlined

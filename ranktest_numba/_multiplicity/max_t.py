@@ -162,27 +162,60 @@ def _step_up(
 ) -> None:  # fmt: skip
     _relabel(n1, seed, first, len(maxima), members)
     sums, absent = np.empty(len(maxima), scores.dtype), np.empty(len(maxima), scores.dtype)
+    z = np.empty(len(maxima))
     for i in range(len(visit)):
         bound, feature = bounds[visit[i]], features[visit[i]]
         sums[:] = 0
-        for entry in range(bound.start, bound.nans):
-            _add_where(members, places[entry], scores[entry], sums)
+        _add_scores(members, places[bound.start : bound.nans], scores[bound.start :], sums)
         absent[:] = 0
         for entry in range(bound.nans, bound.stop):
             _add_where(members, places[entry], scores.dtype.type(1), absent)
-        present, zero_score = feature.present, feature.zero_score
-        unit = feature.variance / (present - 1)
-        scale = 1 / math.sqrt(n1 * (present - n1) * unit) if unit else 0.0
-        count = 0
-        for b in range(len(maxima)):
-            picks = n1 - absent[b]
-            if bound.stop > bound.nans:  # NaNs give each relabelling its own sample sizes.
-                variance = picks * (present - picks) * unit
-                scale = 1 / math.sqrt(variance) if variance else 0.0
-            z = (sums[b] + picks * zero_score) * scale
-            maxima[b] = max(maxima[b], abs(z) if alternative == TWO_SIDED else alternative * z)
-            count += maxima[b] >= observed[i]
-        hits[i] += count
+        unit = feature.variance / (feature.present - 1)
+        if bound.stop > bound.nans:  # NaNs give each relabelling its own sample sizes.
+            for b in range(len(z)):
+                picks = n1 - absent[b]
+                z[b] = (sums[b] + picks * feature.zero_score) * _scale(picks, feature.present, unit)
+        else:
+            shift, scale = float(n1 * feature.zero_score), _scale(n1, feature.present, unit)
+            for b in range(len(z)):
+                z[b] = (sums[b] + shift) * scale
+        hits[i] += _raise_maxima(z, alternative, observed[i], maxima)
+
+
+@inlined
+def _scale(picks: int, present: int, unit: float) -> float:
+    variance = picks * (present - picks) * unit
+    return 1 / math.sqrt(variance) if variance else 0.0
+
+
+@inlined
+def _raise_maxima(z: Array, alternative: int, observed: float, maxima: Array) -> int:
+    """Returns how many then reach the observed statistic."""
+    first, second = float(alternative or 1), float(alternative or -1)
+    count = 0
+    for b in range(len(maxima)):
+        extremity = first * z[b] if first * z[b] > second * z[b] else second * z[b]
+        maxima[b] = extremity if extremity > maxima[b] else maxima[b]
+        count += maxima[b] >= observed
+    return count
+
+
+@inlined
+def _add_scores(members: Array, places: Array, scores: Array, sums: Array) -> None:
+    """Four at a time, which spares three in four stores."""
+    whole = len(places) // 4 * 4
+    for i in range(0, whole, 4):
+        a, b, c, d = places[i], places[i + 1], places[i + 2], places[i + 3]
+        p, q, r, s = scores[i], scores[i + 1], scores[i + 2], scores[i + 3]
+        for k in range(len(sums)):
+            sums[k] += (
+                (members[a, k] & p)
+                + (members[b, k] & q)
+                + (members[c, k] & r)
+                + (members[d, k] & s)
+            )
+    for i in range(whole, len(places)):
+        _add_where(members, places[i], scores[i], sums)
 
 
 @inlined

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._runtime.jit import inlined, kernel, summing
 from .._runtime.types import Array
-from .chance import log_normal_tail
+from .normal_tail import log_normal_tail
 
 _FIRST_BINS = 6
 _MOST_MERGING_ERROR = 1e-3

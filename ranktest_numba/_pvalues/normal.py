@@ -2,7 +2,8 @@
 
 import math
 
-from .._null.chance import LOG_2, TINY, normal_tail
+from .._null.chance import LOG_2, TINY
+from .._null.normal_tail import normal_tail
 from .._runtime.jit import inlined
 from .._runtime.records import TWO_SIDED
 from .._runtime.types import Record

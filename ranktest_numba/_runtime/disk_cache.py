@@ -10,8 +10,8 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 _Built = TypeVar("_Built")
 _PACKAGE = Path(__file__).resolve().parent.parent
@@ -50,7 +51,8 @@ def _load_or_publish(folder: Path, build: Callable[[bool], _Built]) -> _Built:
         if not os.access(folder, os.W_OK):
             raise PermissionError(folder)  # Numba would fall back on its own, unguarded, cache.
         try:
-            return _build_in(folder, build)
+            with _without_the_compiler():
+                return _build_in(folder, build)
         except Exception:
             shutil.rmtree(folder)
     with tempfile.TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as private:
@@ -67,6 +69,20 @@ def _build_in(folder: Path, build: Callable[[bool], _Built]) -> _Built:
         return build(True)
     finally:
         numba.config.CACHE_DIR = usual
+
+
+@contextmanager
+def _without_the_compiler() -> Iterator[None]:
+    """Before it loads cached code Numba readies its whole compiler, which takes longer than all
+    the rest of a first call. Loading needs only its allocator.
+    """
+    context = cpu_target.target_context
+    rtsys.initialize(context)
+    context.refresh = lambda: None
+    try:
+        yield
+    finally:
+        del context.refresh
 
 
 def _toolchain() -> tuple[object, ...]:

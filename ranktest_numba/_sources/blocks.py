@@ -6,14 +6,14 @@ from .._runtime.lanes import WIDTH
 from .._runtime.ranges import split_by_cost
 from .._runtime.types import Array
 
-MOST_SLICES = 2**14
-"""Their summaries then stay in cache from one stage to the next."""
+MOST_SLICES = 2**15
+"""More would push summaries out of cache; fewer would have threads queue for the GIL."""
 
 FEWEST_VALUES_FOR_THREADS = 2**17
 """Ranking fewer takes less time than starting a thread."""
 
 _DENSE_VALUES = 2**20
-_SPARSE_VALUES = 2**18
+_SPARSE_VALUES = 2**19
 
 
 def dense_blocks(count: int, length: int, threads: int, most: int = MOST_SLICES) -> list[slice]:
