@@ -28,7 +28,7 @@ def _summarise_and_score(
 ) -> None:
     """Records come as bytes: NumPy takes longer to check their fields than the test takes."""
     options, summaries = packed.view(PACKED_OPTIONS)[0], memory.view(SUMMARY)
-    _summarise(x[np.newaxis], y[np.newaxis], network, options.paired, summaries)
+    _summarise(x[np.newaxis, :], y[np.newaxis, :], network, options.paired, summaries)
     _score(options, summaries, tally)
 
 

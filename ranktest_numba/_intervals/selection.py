@@ -89,7 +89,7 @@ def _survey_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, floa
     below, above = repeat(-math.inf), repeat(math.inf)
     count, largest, next_up = 0, -math.inf, math.inf
     for start in range(0, len(y), WIDTH):
-        subtracted, counts = read(y[np.newaxis], 0, start), repeat(0)
+        subtracted, counts = read(y[np.newaxis, :], 0, start), repeat(0)
         for value in x:
             difference = where(subtracted == value, 0.0, repeat(value) - subtracted)
             within = difference <= bound
