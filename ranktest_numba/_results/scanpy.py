@@ -36,9 +36,6 @@ def write_to_scanpy(result: Any, adata: Any, key: str) -> None:
     }.items():
         dtype = [(group, values.dtype) for group in groups]
         entry[name] = np.rec.fromarrays(list(np.take_along_axis(values, order, axis=1)), dtype)
-    entry["pts"] = pandas.DataFrame(result.fraction_nonzero.T, features, groups)
-    if not result._groups.grouping.has_reference:
-        entry["pts_rest"] = pandas.DataFrame(result.fraction_nonzero_other.T, features, groups)
     adata.uns[key] = entry
 
 
