@@ -1,0 +1,1 @@
+"""What released versions computed and stored. The files here are never written again."""
