@@ -1,8 +1,8 @@
-"""Where compiled code is kept between processes.
+"""Compiled code, kept between processes.
 
-Numba's own cache misses an edit to a callee in another file, and its index can be corrupted by
-processes that fill it at once. So each gufunc gets a folder named after the whole package's
-source. It is filled in private and published by one atomic rename.
+Numba's own cache misses an edit to a callee in another file, trusts whatever it finds, and can be
+corrupted by processes that fill it at once. So Numba only ever sees a temporary folder. What it
+writes there is kept as one archive, which is checked, and unpacked for it, the next time.
 """
 
 import hashlib
@@ -10,108 +10,142 @@ import os
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
+import llvmlite
 import numba
 import numpy as np
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
+from llvmlite import binding as llvm
 
 _Built = TypeVar("_Built")
-_PACKAGE = Path(__file__).resolve().parent.parent
-_BESIDE_SOURCE = _PACKAGE / "__pycache__"
+_PACKAGE = Path(__file__).parent.parent
+_RELEASES_KEPT = 5
+_CODE_SETTINGS = (
+    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
+    *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "USING_SVML"),
+)
 
 
-def _digest(*parts: object) -> str:
+def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 # Read at import, so that it describes the code that is loaded even if the files change later.
 _SOURCE = [hashlib.sha256(path.read_bytes()).digest() for path in sorted(_PACKAGE.rglob("*.py"))]
-_RELEASE = f"{_PACKAGE.name}-{_digest(_PACKAGE, _SOURCE)}"
+_RELEASE = digest(_SOURCE, sys.version, np.__version__, numba.__version__, llvmlite.__version__)
 
 
-def build_cached(identity: object, build: Callable[[bool], _Built]) -> _Built:
-    """Return `build(cache)`, with Numba's cache pointed at the folder for `identity`."""
-    with global_compiler_lock:
-        home = _writable_home()
-        if home is not None:
-            # A cache that is damaged, or a disk that is full, costs only time.
-            with suppress(Exception):
-                return _load_or_publish(home / _digest(identity, _toolchain()), build)
-        return build(False)
-
-
-def _load_or_publish(folder: Path, build: Callable[[bool], _Built]) -> _Built:
-    if folder.is_dir():
-        if not os.access(folder, os.W_OK):
-            raise PermissionError(folder)  # Numba would fall back on its own, unguarded, cache.
-        try:
-            with _without_the_compiler():
-                return _build_in(folder, build)
-        except Exception:
-            shutil.rmtree(folder)
-    with tempfile.TemporaryDirectory(dir=folder.parent, ignore_cleanup_errors=True) as private:
-        draft = Path(private, "draft")
-        built = _build_in(draft, build)
-        with suppress(OSError):  # Another process published the same code first.
-            draft.rename(folder)
-    return built
-
-
-def _build_in(folder: Path, build: Callable[[bool], _Built]) -> _Built:
-    usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-    try:
-        return build(True)
-    finally:
-        numba.config.CACHE_DIR = usual
-
-
-@contextmanager
-def _without_the_compiler() -> Iterator[None]:
-    """Before it loads cached code Numba readies its whole compiler, which takes longer than all
-    the rest of a first call. Loading needs only its allocator.
-    """
-    context = cpu_target.target_context
-    rtsys.initialize(context)
-    context.refresh = lambda: None
-    try:
-        yield
-    finally:
-        del context.refresh
-
-
-def _toolchain() -> tuple[object, ...]:
-    processor = cpu_target.target_context.codegen().magic_tuple()
-    return sys.version, np.__version__, numba.__version__, processor, numba.config.BOUNDSCHECK
-
-
-def _writable_home() -> Path | None:
-    if not _SOURCE:  # Frozen or zipped: no source to tell one release from the next.
-        return None
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for root in filter(os.path.isabs, (_chosen_root(), str(_BESIDE_SOURCE), user_cache)):
-        home = Path(root, _RELEASE)
+def build_cached(
+    name: str, source: str, scope: dict[str, Any], build: Callable[[Any, bool], _Built]
+) -> _Built:
+    """Define the function `name` from `source`, and return `build(function, cache)`."""
+    # Nowhere to write, a full disk, or a Numba that works differently: these cost only time.
+    with suppress(Exception), ExitStack() as cleanup:
+        archive = _archive_for(name)
+        function, folder = _define_in_private(name, source, scope, cleanup)
+        unpacked = _unpack(archive, folder)
+        built = build(function, True)
         with suppress(OSError):
-            if not home.is_dir():
-                home.mkdir(parents=True, exist_ok=True)
-                _remove_superseded()
+            if _files_in(folder) != unpacked:
+                _publish(folder, archive)
+        return built
+    return build(_define(name, source, scope, __file__), False)
+
+
+def _define(name: str, source: str, scope: dict[str, Any], file: str) -> Any:
+    exec(compile(source, file, "exec"), scope)
+    return scope[name]
+
+
+def _define_in_private(
+    name: str, source: str, scope: dict[str, Any], cleanup: ExitStack
+) -> tuple[Any, Path]:
+    """The function, and the empty folder in which Numba will look for its compiled code.
+
+    Under any of its settings, Numba derives that folder from where the source file lies.
+    """
+    file = Path(tempfile.mkdtemp(prefix="rt"), "shell.py")
+    cleanup.callback(shutil.rmtree, file.parent, ignore_errors=True)
+    file.write_text(source)
+    os.utime(file, (10**9, 10**9))  # Some versions of Numba know a source by its date.
+    function = _define(name, source, scope, str(file))
+    folder = Path(numba.njit(cache=True)(function).stats.cache_path)
+    if file.parent.name not in str(folder) or any(folder.iterdir()):
+        raise FileExistsError(folder)  # A locator of the user's own gave a shared folder.
+    cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+    return function, folder
+
+
+def _archive_for(name: str) -> Path:
+    if not _SOURCE:
+        raise FileNotFoundError("Frozen or zipped: no source tells one release from the next.")
+    numba.config.reload_config()  # As Numba does before it compiles: the environment may be new.
+    settings = [getattr(numba.config, setting, None) for setting in _CODE_SETTINGS]
+    processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
+    file = f"{digest(_RELEASE, name, settings, processor)}.zip"
+    homes = [root / _PACKAGE.name / _RELEASE for root in _roots()]
+    for home in homes:
+        with suppress(OSError):
+            if (home / file).is_file():
+                return home / file
+            home.mkdir(parents=True, exist_ok=True)
             if os.access(home, os.W_OK):
-                return home
-    return None
+                return home / file
+    raise PermissionError(homes)
 
 
-def _chosen_root() -> str:
-    chosen: str = numba.config.CACHE_DIR
-    return chosen and os.path.abspath(chosen)
+def _roots() -> list[Path]:
+    """Never beside the source: what pip did not put there, it leaves behind."""
+    usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
+    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)
+    chosen = numba.config.CACHE_DIR and os.path.abspath(numba.config.CACHE_DIR)
+    return [Path(root) for root in (chosen, users) if os.path.isabs(root)]
 
 
-def _remove_superseded() -> None:
-    """Only beside the source is it certain that another release's code is no longer wanted."""
-    for folder in _BESIDE_SOURCE.glob(f"{_PACKAGE.name}-*"):
-        if folder.name != _RELEASE:
-            shutil.rmtree(folder, ignore_errors=True)
+def _files_in(folder: Path) -> dict[str, bytes]:
+    return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
+
+
+def _seal(archive: Path, files: dict[str, bytes]) -> bytes:
+    """Ties the files to the archive's name, and so to all that they were compiled from."""
+    hashes = {name: hashlib.sha256(content).digest() for name, content in files.items()}
+    return digest(archive.name, hashes).encode()
+
+
+def _unpack(archive: Path, folder: Path) -> dict[str, bytes]:
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            files = {name: opened.read(name) for name in opened.namelist()}
+            if opened.comment != _seal(archive, files):
+                return {}
+    except Exception:  # Missing, or damaged in any way.
+        return {}
+    for name, content in files.items():
+        (folder / Path(name).name).write_bytes(content)
+    with suppress(OSError):
+        os.utime(archive.parent)  # Marks this release as in use.
+    return files
+
+
+def _publish(folder: Path, archive: Path) -> None:
+    files = _files_in(folder)
+    with tempfile.TemporaryDirectory(dir=archive.parent) as private:
+        draft = Path(private, "draft")
+        with zipfile.ZipFile(draft, "w") as opened:
+            opened.comment = _seal(archive, files)
+            for name, content in files.items():
+                opened.writestr(name, content)
+        shutil.rmtree(archive, ignore_errors=True)  # If a folder is in the way.
+        draft.replace(archive)
+    _remove_old_releases(archive.parent.parent)
+
+
+def _remove_old_releases(root: Path) -> None:
+    releases = sorted(root.glob("[0-9a-f]" * len(_RELEASE)), key=os.path.getmtime, reverse=True)
+    beside_the_source = _PACKAGE.glob(f"__pycache__/{_PACKAGE.name}-*")  # Version 0.1 wrote there.
+    for folder in (*releases[_RELEASES_KEPT:], *beside_the_source):
+        shutil.rmtree(folder, ignore_errors=True)

@@ -5,15 +5,15 @@ Everything is serial, since threads are our own: see `threads`.
 """
 
 import re
+import threading
 from collections.abc import Callable
-from functools import partial
 from typing import Any, Generic, ParamSpec, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.extending import register_jitable
 
-from .disk_cache import build_cached
+from .disk_cache import build_cached, digest
 from .threads import checkpoint
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -73,7 +73,7 @@ class _Gufunc(Generic[_Arguments]):
         self, function: Callable[_Arguments, None], layout: str, strided: int, variant: str
     ) -> None:
         self.body = template(function)  # For a gufunc that joins several into one call.
-        self._name = f"{function.__module__}.{function.__name__}.{variant}".replace(".", "_")
+        self._name = f"{function.__module__}.{function.__name__}.{variant}"
         self._cores = re.findall(r"\(.*?\)", layout)
         self._read_only = layout.partition("->")[0].count("(")
         self._strided = strided
@@ -95,11 +95,10 @@ class _Gufunc(Generic[_Arguments]):
     def _ufunc_for(self, values: tuple[Any, ...]) -> Callable[..., object]:
         dtypes = tuple([getattr(value, "dtype", type(value)) for value in values])
         if dtypes not in self._ufuncs:
-            signature = numba.void(*map(self._numba_type, range(len(dtypes)), dtypes), *_BYTES)
-            identity = (self._name, [np.dtype(dtype).descr for dtype in dtypes])
-            ufunc = build_cached(identity, partial(self._build, signature))
-            # NumPy would turn the processor's floating-point flags into warnings.
-            self._ufuncs[dtypes] = np.errstate(all="ignore")(ufunc)
+            with _building:
+                if dtypes not in self._ufuncs:
+                    # NumPy would turn the processor's floating-point flags into warnings.
+                    self._ufuncs[dtypes] = np.errstate(all="ignore")(self._build(dtypes))
         return self._ufuncs[dtypes]
 
     def _numba_type(self, position: int, dtype: Any) -> Any:
@@ -109,20 +108,31 @@ class _Gufunc(Generic[_Arguments]):
         layout = "A" if position < self._strided else "C"
         return numba.types.Array(element, core.count(",") + 1, layout)
 
-    def _build(self, signature: Any, cache: bool) -> Any:
+    def _build(self, dtypes: tuple[Any, ...]) -> Any:
+        if numba.config.DISABLE_JIT or _IMPORTED_WITHOUT_JIT:
+            raise RuntimeError(
+                "ranktest_numba cannot run with NUMBA_DISABLE_JIT: its kernels use vector "
+                "instructions that exist only in compiled code. Unset it before Python starts."
+            )
         # A gufunc's body needs a fixed list of parameters, so the thin shell is written out.
+        shell = f"shell_{digest(self._name, [np.dtype(dtype).descr for dtype in dtypes])}"
         names = [f"a{position}" for position in range(len(self._cores))]
         passed = [
             f"{name}[0]" if core == "(1)" else name
             for name, core in zip(names, self._cores, strict=True)
         ]
-        source = f"def {self._name}({', '.join(names)}, _, __): function({', '.join(passed)})"
-        scope: dict[str, Any] = {"__name__": __name__, "function": self.body}
-        exec(compile(source, __file__, "exec"), scope)
+        source = f"def {shell}({', '.join(names)}, _, __): body({', '.join(passed)})"
+        signature = numba.void(*map(self._numba_type, range(len(dtypes)), dtypes), *_BYTES)
         layout = ",".join(self._cores).replace("(1)", "(one)") + ",(ballast)->(ballast)"
         written = tuple(range(self._read_only, len(names)))
-        decorate = numba.guvectorize([signature], layout, cache=cache, writable_args=written)
-        return decorate(scope[self._name]).ufunc
+
+        def build(function: Callable[..., None], cache: bool) -> Any:
+            decorate = numba.guvectorize([signature], layout, cache=cache, writable_args=written)
+            return decorate(function).ufunc
+
+        return build_cached(shell, source, {"__name__": __name__, "body": self.body}, build)
 
 
+_building = threading.RLock()
+_IMPORTED_WITHOUT_JIT = numba.config.DISABLE_JIT
 _BYTES = (numba.uint8[::1], numba.uint8[::1])
