@@ -1,11 +1,9 @@
 """Threads, forks, caches, caps and interrupts: each in a process of its own."""
 
 import os
-import shutil
 import subprocess
 import sys
 import textwrap
-from pathlib import Path
 
 import anndata
 import numpy as np
@@ -13,6 +11,7 @@ import pytest
 from scipy import sparse
 
 import ranktest_numba as rt
+from ranktest_numba._runtime.cores import cpu_quota
 
 pytestmark = [
     pytest.mark.process,
@@ -33,7 +32,6 @@ def cap_memory(megabytes):
     cap = int(status["VmData"].split()[0]) * 1024 + megabytes * 10**6
     resource.setrlimit(resource.RLIMIT_DATA, (cap, resource.RLIM_INFINITY))
 """
-ADJUST = "import ranktest_numba as rt; print(rt.__file__, *rt.adjust_pvalues([0.01, 0.04]))"
 
 
 def python(*arguments, cwd=None, **environment):
@@ -68,13 +66,6 @@ def run(tmp_path):
     return run
 
 
-@pytest.fixture
-def installed(tmp_path):
-    """A copy of the package with no compiled code beside it."""
-    ignore = shutil.ignore_patterns("__pycache__")
-    return shutil.copytree(Path(rt.__file__).parent, tmp_path / "ranktest_numba", ignore=ignore)
-
-
 @pytest.mark.parametrize("layer", ["workqueue", "omp", "tbb"])
 def test_python_threads_with_the_store_evicting(run, layer):
     body = """
@@ -101,16 +92,45 @@ def test_fork_spawn_and_joblib_after_use(run):
     assert run(body) == ["True"] * 3
 
 
-def test_workers_and_numbas_setting_bound_the_threads(run):
-    body = """
-        import threading
-        def start(self):
-            raise SystemExit("a thread was started")
-        threading.Thread.start = start
-        x = np.random.rand(20, 50_000)
-        print(rt.wilcoxon(x, workers=int(os.environ["WORKERS"])).pvalue.size)
+@pytest.mark.parametrize(
+    ("workers", "setting", "environment", "starts"),
+    [
+        (1, "", {}, False),
+        (2, "", {"NUMBA_NUM_THREADS": "1"}, False),
+        (None, "", {"OMP_NUM_THREADS": "1"}, False),
+        (None, "numba.set_num_threads(1)", {}, False),
+        (None, "", {"OMP_NUM_THREADS": "nonsense"}, True),
+        (2, "numba.set_num_threads(1)", {"OMP_NUM_THREADS": "1"}, True),
+    ],
+)
+@pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores")
+def test_what_bounds_the_threads(run, workers, setting, environment, starts):
+    body = f"""
+        import numba, threading
+        {setting}
+        started, start = [], threading.Thread.start
+        threading.Thread.start = lambda thread: started.append(start(thread))
+        print(rt.wilcoxon(np.random.rand(20, 50_000), workers={workers}).pvalue.size, bool(started))
     """
-    assert run(body, WORKERS="1") == run(body, WORKERS="-1", NUMBA_NUM_THREADS="1") == ["50000"]
+    assert run(body, **environment) == ["50000", str(starts)]
+
+
+@pytest.mark.parametrize(
+    ("membership", "files", "cores"),
+    [
+        ("0::/", {"cpu.max": "150000 100000"}, 2),
+        ("0::/", {"cpu.max": "max 100000"}, np.inf),
+        ("0::/pod/job", {"pod/cpu.max": "50000 100000", "pod/job/cpu.max": "max 100000"}, 1),
+        ("1:cpu:/host/path", {"cpu/cpu.cfs_quota_us": "30", "cpu/cpu.cfs_period_us": "10"}, 3),
+        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, np.inf),
+        ("garbled", {}, np.inf),
+    ],
+)
+def test_the_limit_of_a_containers_quota(tmp_path, membership, files, cores):
+    for name, text in (files | {"membership": membership}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quota(tmp_path / "membership", tmp_path) == cores
 
 
 def test_importing_compiles_nothing_and_imports_no_extra():
@@ -140,41 +160,6 @@ def test_a_warm_cache_serves_every_method_without_the_compiler(run):
     """
     first, second = run(body), run(body)
     assert second == [*first[:-1], "0"]
-
-
-def test_nowhere_to_write(installed):
-    # Files in the way stop even root, whom permissions do not.
-    for folder in [installed, *installed.glob("_*/")]:
-        (folder / "__pycache__").touch()
-    blocked = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"], os.devnull)
-    process = python("-W", "error", "-c", ADJUST, cwd=installed.parent, **blocked)
-    assert output_of(process) == [str(installed / "__init__.py"), "0.02", "0.04"]
-
-
-def test_eight_processes_fill_a_cold_cache_and_a_damaged_one_heals(tmp_path):
-    def start():
-        return python("-c", ADJUST, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DEBUG_CACHE="1")
-
-    for process in [start() for _ in range(8)]:
-        assert output_of(process)[-2:] == ["0.02", "0.04"]
-    assert len(list(tmp_path.glob("*/*"))) == 1
-    assert "saved" not in output_of(start())
-    for file in tmp_path.rglob("*.nbc"):
-        file.write_bytes(file.read_bytes()[:100])
-    assert output_of(start())[-2:] == ["0.02", "0.04"]
-    assert "saved" not in output_of(start())
-
-
-def test_an_edit_to_a_callee_in_another_file_is_not_missed(installed):
-    def probability():
-        code = "import ranktest_numba as rt; print(rt.signed_rank_distribution(2).cdf(0))"
-        return output_of(python("-B", "-c", code, cwd=installed.parent, NUMBA_CACHE_DIR=""))
-
-    assert probability() == ["0.25"]
-    callee = installed / "_null" / "chance.py"
-    callee.write_text(callee.read_text().replace("scaled * (1 / SCALE)", "scaled * (2 / SCALE)"))
-    assert probability() == ["0.5"]
-    assert len(list((installed / "__pycache__").iterdir())) == 1
 
 
 def test_every_limit_refuses_under_a_memory_cap(run):

@@ -9,7 +9,7 @@ from .._arguments.geometry import check_axes
 from .._arguments.options import choose
 from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
 from .._ranking.values import as_float64
-from .._runtime.threads import thread_count
+from .._runtime.cores import thread_count
 from .._sources.numbers import as_array, unbox
 
 

@@ -12,8 +12,9 @@ from .._arguments.options import flag, interval_options, worker_limit
 from .._intervals.estimate import estimate_block, sort_samples
 from .._pvalues.methods import nan_error, warn_if_too_small
 from .._results.estimate import HodgesLehmannResult
+from .._runtime.cores import thread_count
 from .._runtime.errors import BadTypeError, warn
-from .._runtime.threads import run_tasks, thread_count
+from .._runtime.threads import run_tasks
 from .._sources.blocks import dense_blocks
 from .._sources.lazy import is_lazy
 from .._sources.opening import open_samples, shaped

@@ -13,8 +13,8 @@ from .._multiplicity.max_t import max_t
 from .._pvalues.methods import warn_if_too_small
 from .._results.scan import ScanResult
 from .._runtime import limits
+from .._runtime.cores import thread_count
 from .._runtime.records import PERMUTATION, TOO_SMALL
-from .._runtime.threads import thread_count
 from .._sources.table import read_table
 from .progress import progress_bar
 from .scan_job import ScanJob

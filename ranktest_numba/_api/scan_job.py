@@ -12,8 +12,8 @@ from .._pvalues.scoring import plain_z
 from .._ranking.groups import rank_groups
 from .._ranking.moments import MOMENTS, fill_moments
 from .._results.outputs import allocate, collect, fields_for
+from .._runtime.cores import thread_count
 from .._runtime.records import Options
-from .._runtime.threads import thread_count
 from .._runtime.types import Array
 from .._sources.blocks import MOST_SLICES, dense_blocks, sparse_blocks
 from .._sources.lazy import LazySource

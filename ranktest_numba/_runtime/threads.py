@@ -13,7 +13,6 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
-import numba
 import numpy as np
 
 _Task = TypeVar("_Task")
@@ -37,13 +36,6 @@ def checkpoint() -> None:
     """Stop this thread if it works for a caller that has been interrupted."""
     if _helper.abandoned is not None and _helper.abandoned.is_set():
         raise _Abandoned
-
-
-def thread_count(workers: int | None) -> int:
-    """How many threads `workers` stands for; `None` is as many as this process may use."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    most: int = min(cores or 1, numba.config.NUMBA_NUM_THREADS)
-    return most if workers is None else min(workers, most)
 
 
 def _move_off_this_core(helper: threading.Thread) -> None:
