@@ -5,8 +5,8 @@ from pathlib import Path
 
 import ranktest_numba as rt
 
-LAYERS = ["_runtime", "_arguments", "_sources", "_ranking", "_null", "_pvalues", "_intervals",
-          "_multiplicity", "_results", "_api"]  # fmt: skip
+LAYERS = ["_runtime", "_arguments", "_sources", "_containers", "_ranking", "_null", "_pvalues",
+          "_intervals", "_multiplicity", "_results", "_api"]  # fmt: skip
 
 
 def test_imports_run_one_way():

@@ -38,7 +38,7 @@ def adjust_pvalues(pvalues: Any, method: str = "bh", *, axis: int | None = None)
     array([0.02,  nan, 0.04])
     """
     code = choose("method", method, ADJUSTMENTS)
-    values = np.ma.filled(as_float64(unbox(as_array(pvalues, "pvalues"), "`pvalues`")), np.nan)
+    values = np.ma.filled(as_float64(unbox(as_array(pvalues, "`pvalues`"), "`pvalues`")), np.nan)
     outside = (values < 0) | (values > 1)
     if outside.any():
         raise ValueError(f"`pvalues` must be between 0 and 1, or NaN; got {values[outside][0]}.")

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 from .._arguments.geometry import Geometry
+from .._containers.container import Container
+from .._containers.samples import open_samples
 from .._pvalues.methods import assign_pvalues, may_refuse, warn_if_too_small
 from .._ranking.dense import rank_dense
 from .._ranking.sparse import rank_sparse_pairs, rank_sparse_samples, two_samples
@@ -13,13 +14,12 @@ from .._runtime.cores import thread_count
 from .._runtime.records import ASYMPTOTIC, AUTO, Options, Ranked
 from .._runtime.types import Array
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks, sparse_blocks
-from .._sources.opening import open_samples
 from .._sources.source import Source
 from .sweep import sweep
 
 
 def run_batch(
-    samples: Sequence[Any],
+    samples: Sequence[Container],
     geometry: Geometry,
     options: Options,
     workers: int | None,

@@ -33,29 +33,29 @@ class RankDistribution:
 
     def pmf(self, k: Any) -> Any:
         """P(X = k), which is 0 unless k is a whole number in the support."""
-        k, null = _floats(k, "k"), null_for(self._sizes, cumulative=False)
+        k, null = _floats(k, "`k`"), null_for(self._sizes, cumulative=False)
         nearer_end = np.where(k == np.floor(k), np.minimum(k, null.total - k), -1)
         return _with_nans(k, probabilities(null, nearer_end))
 
     def cdf(self, k: Any) -> Any:
         """P(X ≤ k)."""
-        k = _floats(k, "k")
+        k = _floats(k, "`k`")
         return _with_nans(k, probabilities(null_for(self._sizes), np.floor(k)))
 
     def sf(self, k: Any) -> Any:
         """P(X > k)."""
-        k, null = _floats(k, "k"), null_for(self._sizes)
+        k, null = _floats(k, "`k`"), null_for(self._sizes)
         return _with_nans(k, probabilities(null, null.total - 1 - np.floor(k)))
 
     def ppf(self, q: Any) -> Any:
         """The least k with ``cdf(k) ≥ q``. As in SciPy, it is -1 at 0 and NaN outside [0, 1]."""
-        q, null = _floats(q, "q"), null_for(self._sizes)
+        q, null = _floats(q, "`q`"), null_for(self._sizes)
         inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, q)))
         return np.where((q >= 0) & (q <= 1), inside, np.nan)[()]
 
 
 def _floats(values: Any, name: str) -> Array:
-    return as_float64(unbox(np.asarray(as_array(values, name)), f"`{name}`"))
+    return as_float64(unbox(np.asarray(as_array(values, name)), name))
 
 
 def _with_nans(k: Array, values: Array) -> Any:

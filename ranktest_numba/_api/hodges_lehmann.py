@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from .._arguments.geometry import geometry_of
-from .._arguments.labels import describe_slice, slice_labels
+from .._arguments.labels import describe_slice
 from .._arguments.options import flag, interval_options, worker_limit
+from .._containers.alignment import check_samples, slice_labels
+from .._containers.recognise import recognise
+from .._containers.samples import open_samples
 from .._intervals.estimate import estimate_block, sort_samples
 from .._pvalues.methods import nan_error, warn_if_too_small
 from .._results.estimate import HodgesLehmannResult
@@ -16,8 +19,6 @@ from .._runtime.cores import thread_count
 from .._runtime.errors import BadTypeError, warn
 from .._runtime.threads import run_tasks
 from .._sources.blocks import dense_blocks
-from .._sources.lazy import is_lazy
-from .._sources.opening import open_samples, shaped
 from .._sources.source import Source
 
 _COPIES = 4
@@ -79,12 +80,11 @@ def hodges_lehmann(
     options = interval_options(method, bool(paired) or y is None, alternative, nan_policy)
     level, threads = _check_level(confidence_level), thread_count(worker_limit(workers))
     given = (x,) if y is None else (x, y)
-    samples = [
-        shaped(data.compute() if is_lazy(data) else data, name)
-        for data, name in zip(given, "xy", strict=False)
-    ]
+    samples = [recognise(data, f"`{name}`") for data, name in zip(given, "xy", strict=False)]
     geometry = geometry_of([sample.shape for sample in samples], axis, options.paired, keepdims)
-    labels = slice_labels(given, geometry, options.paired)
+    check_samples(samples, geometry, options.paired)
+    labels = slice_labels(samples, geometry)
+    samples = [s if s.lazy is None else recognise(s.lazy.compute(), s.name) for s in samples]
     sources = open_samples(samples, geometry, threads)
     results = np.empty((3, geometry.slices))
     empty, unbounded = [], []

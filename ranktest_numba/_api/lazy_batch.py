@@ -8,29 +8,31 @@ import numpy as np
 
 from .._arguments.geometry import Geometry, geometry_of
 from .._arguments.labels import describe_slice
+from .._containers.container import Container
+from .._containers.recognise import recognise
 from .._results.outputs import FIELDS, fields_for
 from .._runtime.errors import import_extra
 from .._runtime.records import ASYMPTOTIC, Options
 from .._runtime.types import Array
-from .._sources.lazy import is_lazy, whole_slices
-from .._sources.opening import materialise, shaped
+from .._sources.lazy import whole_slices
 from .batch import run_batch
 
 
 def lazy_batch(
-    samples: Sequence[Any], geometry: Geometry, axis: Any, options: Options, workers: int | None
+    samples: Sequence[Container],
+    geometry: Geometry,
+    axis: Any,
+    options: Options,
+    workers: int | None,
 ) -> dict[str, Any]:
     """What `run_batch` gives, as Dask arrays of the batch's shape."""
     dask_array = import_extra("dask.array", "dask")
     operands: list[Any] = []
-    for data, name in zip(samples, "xy", strict=False):
-        if not (is_lazy(data) or isinstance(data, np.ndarray)):
-            data = materialise(data, f"`{name}`")
+    for sample, name in zip(samples, "xy", strict=False):
+        data = dask_array.from_array(sample.load()) if sample.lazy is None else sample.lazy
         axes = range(geometry.ndim - data.ndim, geometry.ndim)
         within = tuple(i for i, own in enumerate(axes) if own in geometry.axes)
-        array = whole_slices(
-            data if is_lazy(data) else dask_array.from_array(data), within, f"`{name}`"
-        )
+        array = whole_slices(data, within, sample.name)
         operands += array, [f"{name}{own}" if own in geometry.axes else str(own) for own in axes]
     for own, size in zip(geometry.batch_axes, geometry.batch, strict=True):
         operands += dask_array.arange(size, chunks=-1), [str(own)]
@@ -52,7 +54,9 @@ def lazy_batch(
 def _run_chunk(
     count: int, axis: Any, options: Options, workers: int, names: list[str], *chunks: Any
 ) -> Array:
-    samples = [shaped(chunk, name) for chunk, name in zip(chunks[:count], "xy", strict=False)]
+    samples = [
+        recognise(chunk, f"`{name}`") for chunk, name in zip(chunks[:count], "xy", strict=False)
+    ]
     geometry = geometry_of([sample.shape for sample in samples], axis, options.paired, False)
     origin = [positions[:1].sum() for positions in chunks[count:]] or 0
     describe = partial(describe_slice, batch=geometry.batch, labels=None, origin=origin)

@@ -1,13 +1,18 @@
 """`scan`."""
 
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
 
+from .._arguments.geometry import check_axes, check_length
 from .._arguments.groups import parse_groups
 from .._arguments.options import choose, flag, rank_sum_options, worker_limit
 from .._arguments.permutation_method import PermutationMethod
+from .._containers.alignment import check_observations
+from .._containers.container import Container, Origin
+from .._containers.recognise import read_labels, recognise
 from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
 from .._multiplicity.max_t import max_t
 from .._pvalues.methods import warn_if_too_small
@@ -15,7 +20,6 @@ from .._results.scan import ScanResult
 from .._runtime import limits
 from .._runtime.cores import thread_count
 from .._runtime.records import PERMUTATION, TOO_SMALL
-from .._sources.table import read_table
 from .progress import progress_bar
 from .scan_job import ScanJob
 
@@ -50,7 +54,8 @@ def scan(
         One label per observation, or the name of a DataFrame or ``AnnData.obs`` column.
         Observations with a missing label are left out.
     reference : label, optional
-        The group that the others are tested against. By default each faces all the rest.
+        The group that the others are tested against. By default, or with ``"rest"``, each faces
+        all the rest.
     axis : int
         Where the observations lie.
     layer : str, optional
@@ -91,14 +96,18 @@ def scan(
         )
     log1p, limit = flag("log1p", log1p), worker_limit(workers)
     progress = None if progress is None else flag("progress", progress)
-    table = read_table(data, groups, axis, layer)
-    parsed = parse_groups(table.labels, reference, table.matrix.shape[table.axis], table.index)
-    shape = len(table.features), parsed.grouping.tested
+    table, axis = _matrix(data, axis, layer)
+    table, groups = table.split_off(groups, axis, "`groups`")
+    labels, ids, names = read_labels(groups, "`groups`"), table.labels(axis), table.labels(1 - axis)
+    parsed = parse_groups(labels.values, reference, table.shape[axis])
+    check_observations(labels, ids, "`groups`")
+    features = np.arange(table.shape[1 - axis]) if names is None else np.array(names)
+    shape = len(features), parsed.grouping.tested
     _check_size(*shape)
 
     threads = thread_count(limit)
-    source = table.open(threads)
-    job = ScanJob(parsed, table.features, options, limit, with_plain_z=adjustment == _MAX_T)
+    source = table.open((axis,), threads)
+    job = ScanJob(parsed, features, options, limit, with_plain_z=adjustment == _MAX_T)
     passes = 1 + shape[1] * job.with_plain_z
     with progress_bar(progress, passes * shape[0]) as done:
         outputs = job.run(source, done)
@@ -116,8 +125,29 @@ def scan(
             del source
             fields["adjusted"] = adjust_rows(fields["pvalue"], adjustment, threads)
     warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
-    settings = table.origin | {"corr_method": adjust}
-    return ScanResult(parsed, table.features, fields, table.log_base if log1p else None, settings)
+    origin = table.origin or Origin(None, False, None)
+    settings = {
+        "layer": origin.layer,
+        "use_raw": origin.use_raw,
+        "groupby": labels.name,
+        "corr_method": adjust,
+    }
+    return ScanResult(
+        parsed, features, fields, (origin.log_base or math.e) if log1p else None, settings
+    )
+
+
+def _matrix(data: Any, axis: Any, layer: str | None) -> tuple[Container, int]:
+    table = recognise(data, "`data`")
+    if layer is not None:
+        table = table.layer(layer)
+    if len(table.shape) != 2:
+        raise ValueError(f"`data` must be two-dimensional; got shape {table.shape}.")
+    if axis is None or isinstance(axis, tuple | list):
+        raise ValueError(f"`axis` must be 0 or 1; got {axis!r}.")
+    (axis,) = check_axes(axis, 2)
+    check_length(table.shape[axis])
+    return table, axis
 
 
 def _check_size(features: int, groups: int) -> None:

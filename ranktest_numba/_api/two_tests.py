@@ -6,13 +6,14 @@ from typing import Any, TypeVar
 import numpy as np
 
 from .._arguments.geometry import geometry_of
-from .._arguments.labels import describe_slice, slice_labels
+from .._arguments.labels import describe_slice
 from .._arguments.options import rank_sum_options, signed_rank_options, worker_limit
 from .._arguments.permutation_method import PermutationMethod
+from .._containers.alignment import check_samples, slice_labels
+from .._containers.recognise import recognise
 from .._results.pair import MannwhitneyuResult, WilcoxonResult
+from .._runtime.errors import import_extra
 from .._runtime.records import ASYMPTOTIC, Options
-from .._sources.lazy import is_lazy
-from .._sources.opening import shaped
 from .batch import run_batch
 from .lazy_batch import lazy_batch
 from .single import NO_SAMPLE, run_single
@@ -168,11 +169,14 @@ def _run(
     if plain and not keepdims and (details := run_single(x, y, options)) is not None:
         return result._of(details, has_z)
 
-    samples = [shaped(data, name) for data, name in zip(given, "xy", strict=False)]
+    samples = [recognise(data, f"`{name}`") for data, name in zip(given, "xy", strict=False)]
     geometry = geometry_of([sample.shape for sample in samples], axis, options.paired, keepdims)
-    labels = slice_labels(given, geometry, options.paired)
-    if any(map(is_lazy, samples)):
+    check_samples(samples, geometry, options.paired)
+    labels = slice_labels(samples, geometry)
+    if any(sample.lazy is not None for sample in samples):
         outputs = lazy_batch(samples, geometry, axis, options, limit)
+        if not any(sample.gives_lazy_results for sample in samples):
+            (outputs,) = import_extra("dask", "dask").compute(outputs)
     else:
         describe = partial(describe_slice, batch=geometry.batch, labels=labels)
         outputs = run_batch(samples, geometry, options, limit, describe)

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime.errors import BadTypeError, is_instance
+from .._runtime.errors import BadTypeError
 from .._runtime.records import Grouping
 from .._runtime.types import Array
-from .labels import is_missing_label, is_same_label
+from .labels import is_missing_label, is_same_label, preview
 
 
 class Groups(NamedTuple):
@@ -19,22 +19,22 @@ class Groups(NamedTuple):
         return self.names[: self.grouping.tested]
 
 
-def parse_groups(labels: Any, reference: Any, observations: int, index: Any) -> Groups:
-    """`index` holds the observations' names, if the data has them."""
+def parse_groups(labels: Any, reference: Any, observations: int) -> Groups:
     if np.ndim(labels) != 1 or len(labels) != observations:
         found = repr(labels) if np.ndim(labels) == 0 else f"shape {np.shape(labels)}"
         raise ValueError(
             f"`groups` must have one label for each of the {observations:,} observations, or name "
             f"a column of a DataFrame or of AnnData.obs; got {found}."
         )
-    _check_order(labels, index)
     codes, names = _factorise(labels)
     order = np.flatnonzero(np.bincount(codes[codes >= 0], minlength=len(names))).tolist()
     found_names = names[order].tolist()
     if len(order) < 2:
         raise ValueError(f"`groups` must have at least two groups; found {preview(found_names)}.")
+    position = position_of(reference, names[order])
+    if position is None and is_same_label(reference, "rest"):
+        reference = None
     if reference is not None:
-        position = position_of(reference, names[order])
         if position is None:
             raise ValueError(
                 f"`reference` must be one of the groups {preview(found_names)}, or None for all "
@@ -46,23 +46,8 @@ def parse_groups(labels: Any, reference: Any, observations: int, index: Any) -> 
     return Groups(names[order], Grouping.of(renumbered[codes], len(order), reference is not None))
 
 
-def preview(names: list[Any]) -> str:
-    shown = ", ".join(map(repr, names[:12]))
-    return f"[{shown}]" if len(names) <= 12 else f"[{shown}, ...] ({len(names):,} in all)"
-
-
 def position_of(wanted: Any, names: Array) -> int | None:
     return next((i for i, name in enumerate(names) if is_same_label(name, wanted)), None)
-
-
-def _check_order(labels: Any, index: Any) -> None:
-    if index is None or not is_instance(labels, "pandas", "Series") or labels.index.equals(index):
-        return
-    if labels.index.isin(index).all() and index.isin(labels.index).all():
-        raise ValueError(
-            "`groups` has the data's index in another order. Reindex it, or pass "
-            "`groups.to_numpy()` to match labels to observations by position."
-        )
 
 
 def _factorise(labels: Any) -> tuple[Array, Array]:

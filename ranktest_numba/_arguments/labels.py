@@ -1,53 +1,13 @@
-"""The labels of labelled inputs, and the guard against pairing the wrong columns."""
+"""Comparing and showing labels."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._runtime.errors import is_instance
-from .geometry import Geometry
 
-
-def axis_labels(data: Any) -> list[Any]:
-    """A pandas Index, or None, for each of the last axes of `data`."""
-    if is_instance(data, "pandas", "DataFrame", "Series"):
-        return list(data.axes)
-    if is_instance(data, "xarray", "DataArray"):
-        return [data.indexes.get(dimension) for dimension in data.dims]
-    return []
-
-
-def slice_labels(samples: Sequence[Any], geometry: Geometry, paired: bool) -> Any:
-    """The labels of a one-dimensional batch, if it has any, once both samples are seen to agree.
-
-    Paired rows go by position, as in SciPy: tables cut from one long table never share an index.
-    """
-    labelled = [
-        [None] * (geometry.ndim - len(labels)) + labels
-        for labels in map(axis_labels, samples)
-        if labels
-    ]
-    if len(labelled) == 2:
-        columns = (1,) if paired and geometry.ndim == 2 else ()
-        for axis in {*geometry.batch_axes, *columns}:
-            _check_same(labelled[0][axis], labelled[1][axis], axis)
-    if len(geometry.batch) != 1:
-        return None
-    candidates = (labels[geometry.batch_axes[0]] for labels in labelled)
-    return next((c for c in candidates if c is not None and len(c) == geometry.slices), None)
-
-
-def _check_same(x: Any, y: Any, axis: int) -> None:
-    if x is None or y is None or len(x) != len(y) or x.equals(y):
-        return
-    for position, (a, b) in enumerate(zip(x, y, strict=True)):
-        if not is_same_label(a, b):
-            raise ValueError(
-                f"The {'columns' if axis == 1 else 'labels'} of `x` and `y` differ in name or "
-                f"order: position {position} of axis {axis} is {a!r} in `x` and {b!r} in `y`. "
-                "Align them first, or pass plain arrays to pair them by position."
-            )
+def preview(names: list[Any]) -> str:
+    shown = ", ".join(map(repr, names[:12]))
+    return f"[{shown}]" if len(names) <= 12 else f"[{shown}, ...] ({len(names):,} in all)"
 
 
 def is_missing_label(label: Any) -> bool:
@@ -55,8 +15,10 @@ def is_missing_label(label: Any) -> bool:
 
 
 def is_same_label(a: Any, b: Any) -> bool:
-    if np.shape(a) or np.shape(b):
-        return type(a) is type(b) is tuple and a == b
+    if isinstance(a, tuple) and isinstance(b, tuple):
+        return len(a) == len(b) and all(map(is_same_label, a, b))
+    if any(isinstance(label, tuple) or np.ndim(label) for label in (a, b)):
+        return False
     if is_missing_label(a) or is_missing_label(b):
         return is_missing_label(a) and is_missing_label(b)
     return bool(a == b)

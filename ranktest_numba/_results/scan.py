@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments.groups import Groups, position_of, preview
+from .._arguments.groups import Groups, position_of
+from .._arguments.labels import preview
 from .._arguments.options import integer
 from .._runtime.errors import import_extra
 from .._runtime.types import Array

@@ -6,6 +6,9 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+Index: TypeAlias = Any
+"""A pandas Index: the labels along one axis."""
+
 Record: TypeAlias = Any
 """One element of a structured array; compiled code reads its fields as attributes."""
 

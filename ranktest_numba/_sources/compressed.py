@@ -79,7 +79,7 @@ def transpose(lines: Columns, width: int, threads: int) -> Columns:
     starts, total = lines.starts, int(lines.starts[-1])
     per_task = min(max(total // threads + width, _FEWEST_VALUES_PER_TASK), _MOST_VALUES_PER_TASK)
     tasks = list(enumerate(split_by_cost(np.diff(starts), per_task)))
-    indices = np.ascontiguousarray(lines.rows)
+    indices = np.ascontiguousarray(lines.rows, lines.rows.dtype.newbyteorder("="))
     cursors = np.zeros((len(tasks), width), np.int64)
 
     def count(task: tuple[int, slice]) -> None:

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.errors import BadTypeError
-from .._runtime.ranges import positions_of
 from .._runtime.types import Array
 from .dense import DenseSource
 from .numbers import EXACT_INTEGERS, check_dtype, unbox
@@ -14,20 +12,20 @@ from .source import Source
 
 
 class FrameSource(Source):
-    """`axis` holds the observations. The column at position `skip` is not data."""
+    """`axis` holds the observations. If only some columns are data, `kept` has their positions."""
 
-    def __init__(self, frame: Any, axis: int, name: str, skip: int | None = None) -> None:
-        self._frame, self._axis, self._name, self._skip = frame, axis, name, skip
-        self.shape = frame.shape[1 - axis] - (skip is not None), frame.shape[axis]
+    def __init__(self, frame: Any, axis: int, name: str, kept: Array | None) -> None:
+        self._frame, self._axis, self._name, self._kept = frame, axis, name, kept
+        self.shape = frame.shape[1 - axis] if kept is None else len(kept), frame.shape[axis]
         self._lock = threading.Lock()  # pandas fills its own caches as it is read.
-        for position, dtype in enumerate(frame.dtypes.tolist()):
-            if dtype.kind not in "biuf" and position != skip:
+        dtypes = frame.dtypes.tolist()
+        for position in range(len(dtypes)) if kept is None else kept.tolist():
+            if dtypes[position].kind not in "biuf":
                 _check_column(frame.iloc[:, position], name)
 
     def take(self, which: slice | Array) -> Source:
-        if self._skip is not None:
-            which = positions_of(which, self.shape[0])
-            which = which + (which >= self._skip)
+        if self._kept is not None:
+            which = self._kept[which]
         with self._lock:
             part = self._frame.iloc[which] if self._axis else self._frame.iloc[:, which]
             values = _values(part)
@@ -35,10 +33,7 @@ class FrameSource(Source):
 
 
 def _check_column(column: Any, name: str) -> None:
-    name = f"Column {column.name!r} of {name}"
-    if column.dtype.name == "category":
-        raise BadTypeError(f"{name} must hold real numbers; got a categorical.")
-    values = np.asarray(column)
+    name, values = f"Column {column.name!r} of {name}", np.asarray(column)
     check_dtype(values.dtype, name)
     unbox(values, name)
 
@@ -47,8 +42,19 @@ def _values(frame: Any) -> Array:
     dtypes = set(frame.dtypes)
     if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
         return np.asarray(frame)
-    if all(dtype.kind != "O" for dtype in dtypes):
+    if all(map(_fits_float64, dtypes)):
         values = np.asarray(frame.to_numpy(np.float64, na_value=np.nan))
         if not (np.abs(values) >= EXACT_INTEGERS).any():
             return values
-    return np.asarray(frame.astype(object))
+    # Not `astype(object)`, by which pandas rounds long doubles.
+    values = np.empty(frame.shape, object)
+    for position, (_, column) in enumerate(frame.items()):
+        values[:, position] = list(column.array)
+    return values
+
+
+def _fits_float64(dtype: Any) -> bool:
+    """Apart from huge integers."""
+    if dtype.name == "category":
+        dtype = dtype.categories.dtype
+    return dtype.kind in "biuf" and getattr(dtype, "itemsize", 8) <= 8

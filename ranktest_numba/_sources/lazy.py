@@ -8,15 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.errors import import_extra, is_instance
+from .._runtime.errors import import_extra
 from .._runtime.ranges import starts_of
 from .._runtime.types import Array
 from .numbers import check_dtype
 from .source import Source
-
-
-def is_lazy(data: object) -> bool:
-    return is_instance(data, "dask.array", "Array")
 
 
 def whole_slices(array: Any, axes: tuple[int, ...], name: str) -> Any:

@@ -19,7 +19,7 @@ _MISSING_TYPES = {"NoneType", "NAType", "MaskedConstant"}
 def as_array(data: Any, name: str) -> Array:
     """A plain or masked array. Objects in it are checked later, a block at a time, by `unbox`."""
     if data is None:
-        raise BadTypeError(f"`{name}` must be an array of real numbers; got None.")
+        raise BadTypeError(f"{name} must be an array of real numbers; got None.")
     if isinstance(data, np.ma.MaskedArray):
         array: Array = np.asarray(data.data)
         array = np.ma.array(array, mask=data.mask) if np.ma.is_masked(data) else array
@@ -28,14 +28,14 @@ def as_array(data: Any, name: str) -> Array:
             array = np.asarray(data)
         except ValueError as error:
             raise ValueError(
-                f"`{name}` is ragged: its rows have unequal lengths. Pad them with NaN and pass "
+                f"{name} is ragged: its rows have unequal lengths. Pad them with NaN and pass "
                 "nan_policy='omit'."
             ) from error
         # NumPy rounds large integers that share a list with floats, and so does pandas with NA.
-        boxed = isinstance(data, list | tuple) or hasattr(getattr(data, "dtype", None), "na_value")
+        boxed = not isinstance(getattr(data, "dtype", None), np.dtype)
         if boxed and array.dtype == float and (np.abs(array) >= EXACT_INTEGERS).any():
-            array = np.asarray(data, dtype=object)
-    check_dtype(array.dtype, f"`{name}`")
+            array = np.asarray(data.astype(object) if hasattr(data, "isna") else data, object)
+    check_dtype(array.dtype, name)
     return array
 
 

@@ -1,21 +1,14 @@
-"""SciPy sparse matrices and arrays, in any format. Zeros are never written out for a scan."""
+"""Sparse matrices in memory. Zeros are never written out for a scan."""
 
-import copy
 import math
 from typing import Any
 
 import numpy as np
 
-from .._runtime.errors import is_instance
 from .._runtime.records import Columns
 from .._runtime.types import Array
-from .compressed import check_indices, check_indptr, malformed, transpose, without_duplicates
-from .numbers import check_dtype
+from .compressed import check_indices, malformed, transpose, without_duplicates
 from .source import Source
-
-
-def is_sparse(data: object) -> bool:
-    return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
 
 
 class SparseSource(Source):
@@ -42,44 +35,20 @@ class SparseSource(Source):
         return dense
 
 
-def sparse_source(matrix: Any, axes: tuple[int, ...], name: str, threads: int) -> Source:
-    """`axes` hold the observations."""
-    check_dtype(matrix.dtype, name)
-    if matrix.ndim != 2 or len(axes) != 1 or matrix.format not in ("csr", "csc"):
-        return _from_coordinates(_checked_coordinates(matrix), axes)
-    major = 0 if matrix.format == "csr" else 1
-    starts = check_indptr(matrix.indptr, matrix.shape[major], len(matrix.indices), len(matrix.data))
-    lines = Columns(starts, matrix.indices, matrix.data)
-    if major == axes[0]:
-        lines = transpose(lines, matrix.shape[1 - major], threads)
-    return SparseSource(lines, matrix.shape[axes[0]])
-
-
-def _checked_coordinates(matrix: Any) -> Any:
-    """SciPy's converters trust their input, so it is checked before they see it."""
-    if matrix.format in ("csr", "csc", "bsr"):
-        try:
-            copy.copy(matrix).check_format(full_check=True)  # A copy, as the check also tidies.
-        except ValueError as error:
-            raise malformed(str(error)) from None
-    if matrix.format == "lil" and list(map(len, matrix.rows)) != list(map(len, matrix.data)):
-        raise malformed("its `rows` and `data` differ in length")
-    coordinates = matrix if matrix.format == "coo" else matrix.tocoo()
-    for indices, bound in zip(coordinates.coords, coordinates.shape, strict=True):
-        if indices.shape != coordinates.data.shape:
+def from_coordinates(matrix: Any, axes: tuple[int, ...]) -> Source:
+    """`matrix` has `coords`, `data` and `shape`, and its observations along `axes`."""
+    for indices, bound in zip(matrix.coords, matrix.shape, strict=True):
+        if indices.shape != matrix.data.shape:
             raise malformed("its coordinates and `data` differ in length")
         check_indices(indices, bound)
-    return coordinates
 
-
-def _from_coordinates(matrix: Any, axes: tuple[int, ...]) -> Source:
     def flatten(over: list[int]) -> tuple[Array, int]:
         if len(over) == 1:
             return matrix.coords[over[0]], matrix.shape[over[0]]
         shape = [matrix.shape[axis] for axis in over]
         flat = np.zeros(len(matrix.data), np.int64)
         for axis, size in zip(over, shape, strict=True):
-            flat = flat * size + matrix.coords[axis]
+            flat = flat * size + matrix.coords[axis].astype(np.int64)
         return flat, math.prod(shape)
 
     slices, count = flatten([axis for axis in range(matrix.ndim) if axis not in axes])

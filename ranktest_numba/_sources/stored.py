@@ -1,15 +1,15 @@
-"""Dense matrices on disk: HDF5 and Zarr arrays, and large memory maps."""
+"""Dense matrices on disk."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._runtime.errors import is_instance
-from .._runtime.ranges import positions_of
 from .._runtime.threads import checkpoint
 from .._runtime.types import Array
 from .dense import DenseSource
 from .numbers import check_dtype
+from .picks import Picks
 from .source import Source
 
 BAND_BYTES = 64 * 2**20
@@ -19,23 +19,21 @@ READ_BYTES = 8 * 2**20
 """One request to the file: small enough that an interrupt is soon heard."""
 
 
-def is_stored_array(data: object) -> bool:
-    if isinstance(data, np.memmap):  # In narrow blocks, each page would be fetched many times.
-        return data.ndim == 2 and data.nbytes > BAND_BYTES
-    return is_instance(data, "h5py", "Dataset") or is_instance(data, "zarr", "Array")
-
-
 class OnDisk(Source):
     def load(self, band: slice) -> Source:
         return self.take(band)
 
 
 class StoredArraySource(OnDisk):
-    def __init__(self, array: Any, axis: int, name: str) -> None:
+    """`axis` holds the observations. `picks` and `chunk` go by the file's axes."""
+
+    def __init__(
+        self, array: Any, axis: int, picks: Sequence[Picks], chunk: Sequence[int], name: str
+    ) -> None:
         check_dtype(array.dtype, name)
-        self._array, self._axis, self._name = array, axis, name
-        self.shape = array.shape[1 - axis], array.shape[axis]
-        self._chunk = getattr(array, "chunks", None) or (1, 1)
+        self._array, self._axis, self._chunk, self._name = array, axis, chunk, name
+        self._slices, self._observations = picks[1 - axis], picks[axis]
+        self.shape = len(self._slices), len(self._observations)
 
     def bands(self) -> list[slice]:
         count, length = self.shape
@@ -45,16 +43,26 @@ class StoredArraySource(OnDisk):
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
     def take(self, which: slice | Array) -> Source:
-        count = len(positions_of(which, self.shape[0]))
-        length, dtype, chunk = self.shape[1], self._array.dtype, self._chunk[self._axis]
+        distinct, places = np.unique(self._slices.on_file(which), return_inverse=True)
+        count, dtype, chunk = len(distinct), self._array.dtype, self._chunk[self._axis]
         step = -(-READ_BYTES // max(count * dtype.itemsize, 1) // chunk) * chunk
-        values = (
-            np.empty((length, count), dtype).T
-            if self._axis == 0
-            else np.empty((count, length), dtype)
-        )
+        values = np.empty((count, self.shape[1]), dtype, order="C" if self._axis else "F")
+        length = self._observations.length if count else 0
         for start in range(0, length, step):
             checkpoint()
-            rows = slice(start, min(start + step, length))
-            values[:, rows] = self._array[which, rows] if self._axis else self._array[rows, which].T
-        return DenseSource(values, self._name)
+            stop = min(start + step, length)
+            targets, offsets = self._observations.within(start, stop)
+            if isinstance(targets, slice) or len(targets):
+                values[:, targets] = self._read(_as_range(distinct), slice(start, stop))[:, offsets]
+        return DenseSource(values[_as_range(places)], self._name)
+
+    def _read(self, slices: slice | Array, observations: slice) -> Any:
+        if self._axis:
+            return self._array[slices, observations]
+        return self._array[observations, slices].T
+
+
+def _as_range(positions: Array) -> slice | Array:
+    """A slice if they are consecutive: it is quicker to read, and copies nothing."""
+    consecutive = len(positions) and (np.diff(positions) == 1).all()
+    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions

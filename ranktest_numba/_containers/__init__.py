@@ -1,0 +1,1 @@
+"""What users pass. Each library's containers are recognised in one module."""

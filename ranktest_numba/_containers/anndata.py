@@ -1,0 +1,117 @@
+"""AnnData and its `raw`: in memory, backed by a file, lazy, or a view of any of these."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from .._arguments.labels import preview
+from .._runtime.errors import is_instance
+from .._runtime.records import Columns
+from .._runtime.types import Array, Index
+from .._sources.backed import ByObservation, BySlice
+from .._sources.compressed import check_indptr
+from .._sources.numbers import check_dtype
+from .._sources.source import Source
+from .container import Container, Origin, Wrapper
+from .files import OnFile
+from .pandas import column_position
+from .recognise import recognise
+
+
+class Annotated(Wrapper):
+    def __init__(self, data: Any, name: str, layer: str | None = None) -> None:
+        self._is_raw = is_instance(data, "anndata", "Raw")
+        self._parent = data._adata if self._is_raw else data  # A Raw's annotations are there.
+        super().__init__(data, name)
+        self._layer = layer
+        self.origin = Origin(layer, self._is_raw, scanpys_log_base(self._parent))
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "anndata", "AnnData", "Raw")
+
+    def labels(self, axis: int) -> Index:
+        return _names(self.data.var if axis else self._parent.obs)
+
+    def layer(self, name: str) -> Container:
+        if self._is_raw:
+            return super().layer(name)
+        if name not in self.data.layers:
+            layers = preview([layer for layer in self.data.layers if layer is not None])
+            raise ValueError(f"`layer` must be one of {layers}; got {name!r}.")
+        return Annotated(self.data, self.name, name)
+
+    def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        if not np.isscalar(key):
+            return self, key
+        annotations = self.data.var if axis else self._parent.obs
+        column_position(annotations.columns, key, argument)
+        return self, annotations[key]
+
+    def _unwrap(self) -> Container:
+        layer = self._layer
+        # AnnData reads a view's matrix into memory, so the positions are taken from the view.
+        whole = getattr(self._parent, "_adata_ref", None) if self._parent.is_view else None
+        if whole is not None and (whole.isbacked or not self._is_raw):
+            holder = whole.raw if self._is_raw else whole
+            matrix = recognise(holder.X if layer is None else holder.layers[layer], self.name)
+            if isinstance(matrix, OnFile):
+                rows = _positions(self._parent._oidx, whole.n_obs)
+                if self._is_raw:
+                    return matrix.subset(rows, self._chosen_from(holder))
+                return matrix.subset(rows, _positions(self._parent._vidx, whole.n_vars))
+        matrix = recognise(self.data.X if layer is None else self.data.layers[layer], self.name)
+        if matrix.shape != self.shape:
+            raise ValueError(
+                f"{self.name} has the names for shape {self.shape}, but a matrix of shape "
+                f"{matrix.shape}. Read it into memory first, with `to_memory()`."
+            )
+        return matrix
+
+    def _chosen_from(self, raw: Any) -> Array | None:
+        """Choosing genes from a backed `raw` keeps their names, but not their positions."""
+        chosen, names = self.data.var_names, raw.var_names
+        if chosen.equals(names) and self.data.var.equals(raw.var):
+            return None
+        repeated = names.duplicated(keep=False)
+        found = names[~repeated].get_indexer(chosen)
+        if (found < 0).any():
+            raise ValueError(
+                f"{self.name} was chosen from a backed `raw`, in which {chosen[found.argmin()]!r} "
+                "does not name exactly one gene. Read it into memory first, with `to_memory()`."
+            )
+        positions: Array = np.flatnonzero(~repeated)[found]
+        return positions
+
+
+def scanpys_log_base(adata: Any) -> float | None:
+    """None unless `scanpy.pp.log1p` has left its note."""
+    note = adata.uns.get("log1p")
+    return None if note is None else float(note.get("base") or math.e)
+
+
+def _names(annotations: Any) -> Index:
+    return getattr(annotations, "true_index", annotations.index)  # A lazy one may have a stand-in.
+
+
+def _positions(index: Any, length: int) -> Array | None:
+    everything = np.arange(length)
+    chosen: Array = everything[index].ravel()
+    return None if np.array_equal(chosen, everything) else chosen
+
+
+class BackedSparse(OnFile):
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "anndata.abc", "CSRDataset", "CSCDataset")
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        group, major = self.data.group, 0 if self.data.format == "csr" else 1
+        indices, values = group["indices"], group["data"]
+        check_dtype(values.dtype, self.name)
+        starts = check_indptr(
+            group["indptr"][:], self.data.shape[major], indices.shape[0], values.shape[0]
+        )
+        reader = ByObservation if major == axes[0] else BySlice
+        return reader(Columns(starts, indices, values), self.picks[major], self.picks[1 - major])

@@ -1,0 +1,97 @@
+"""What the package asks of an input, whatever holds it. The defaults suit a NumPy array."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Array, Index
+from .._sources.dense import DenseSource
+from .._sources.numbers import as_array
+from .._sources.source import Source
+
+
+class Origin(NamedTuple):
+    """Which matrix of an AnnData was read, and the base of scanpy's logarithm if it took one."""
+
+    layer: str | None
+    use_raw: bool
+    log_base: float | None
+
+
+class Container:
+    """`name` is the argument's, in backticks, for error messages."""
+
+    gives_lazy_results = False
+    origin: Origin | None = None
+
+    def __init__(self, data: Any, name: str) -> None:
+        self.data, self.name = data, name
+        self.shape: tuple[int, ...] = tuple(data.shape)
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        """Whether `data` is of this kind. It must import nothing: see `is_instance`."""
+        raise NotImplementedError
+
+    @property
+    def lazy(self) -> Any:
+        """The Dask array, if that is what holds the values."""
+        return None
+
+    def labels(self, axis: int) -> Index | None:
+        return None
+
+    def dimension(self, axis: int) -> object:
+        """The axis's name, or None."""
+        return None
+
+    def load(self) -> Array:
+        """All the values in memory, for when no source can broadcast or flatten them."""
+        return as_array(self.data, self.name)
+
+    def reads_in_blocks(self, axes: tuple[int, ...]) -> bool:
+        """Whether `open` can give the slices along these axes."""
+        return len(self.shape) == 2 and len(axes) == 1
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        """The slices, with their observations along `axes`."""
+        return DenseSource(self.load() if axes[0] else self.load().T, self.name)
+
+    def layer(self, name: str) -> "Container":
+        raise ValueError(f"`layer` is {name!r}, but a {type(self.data).__name__} has no layers.")
+
+    def split_off(self, key: Any, axis: int, argument: str) -> tuple["Container", Any]:
+        """If `key` names a column of labels for `axis`: the other data, and that column.
+
+        Otherwise both stay as they are.
+        """
+        return self, key
+
+    def as_labels(self) -> Any:
+        """The elements in memory, as labels rather than as numbers."""
+        return np.asarray(self.data)
+
+
+class Wrapper(Container):
+    """Labels around another container, which is not touched until its values are wanted."""
+
+    @cached_property
+    def inner(self) -> Container:
+        return self._unwrap()
+
+    def _unwrap(self) -> Container:
+        raise NotImplementedError
+
+    @property
+    def lazy(self) -> Any:
+        return self.inner.lazy
+
+    def load(self) -> Array:
+        return self.inner.load()
+
+    def reads_in_blocks(self, axes: tuple[int, ...]) -> bool:
+        return self.inner.reads_in_blocks(axes)
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        return self.inner.open(axes, threads)

@@ -1,0 +1,42 @@
+"""Dask arrays, with chunks of any other container."""
+
+import math
+from functools import partial
+from typing import Any
+
+from .._runtime.errors import is_instance
+from .._runtime.types import Array
+from .._sources.lazy import LazySource
+from .._sources.source import Source
+from .container import Container
+from .recognise import recognise
+
+
+class DaskArray(Container):
+    gives_lazy_results = True
+
+    def __init__(self, data: Any, name: str) -> None:
+        super().__init__(data, name)
+        if any(map(math.isnan, self.shape)):
+            raise ValueError(f"{name} has chunks of unknown size. Call `compute_chunk_sizes()`.")
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "dask.array", "Array")
+
+    @property
+    def lazy(self) -> Any:
+        return self.data
+
+    def load(self) -> Array:
+        return recognise(self.data.compute(), self.name).load()
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        return LazySource(self.data, axes[0], partial(_open_chunk, self.name, axes))
+
+    def as_labels(self) -> Any:
+        return self.data.compute()
+
+
+def _open_chunk(name: str, axes: tuple[int, ...], chunk: Any) -> Source:
+    return recognise(chunk, name).open(axes, 1)

@@ -1,0 +1,55 @@
+"""Dense arrays on disk: HDF5, Zarr and large memory maps."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime.errors import is_instance
+from .._runtime.types import Array
+from .._sources import stored
+from .._sources.numbers import as_array
+from .._sources.picks import Picks
+from .._sources.source import Source
+from .container import Container
+
+
+class OnFile(Container):
+    """An array on disk, or some rows and columns of a matrix there."""
+
+    def __init__(self, data: Any, name: str, *chosen: Array | None) -> None:
+        super().__init__(data, name)
+        self.picks = [
+            Picks(*axis)
+            for axis in zip(self.shape, chosen or [None] * len(self.shape), strict=True)
+        ]
+        self.shape = tuple(map(len, self.picks))
+
+    def load(self) -> Array:
+        return self.open((1,), 1).dense(slice(0, self.shape[0]))
+
+    def subset(self, rows: Array | None, columns: Array | None) -> Container:
+        """Those positions, or all for None, still unread."""
+        return type(self)(self.data, self.name, rows, columns)
+
+
+class StoredArray(OnFile):
+    @staticmethod
+    def holds(data: object) -> bool:
+        if isinstance(data, np.memmap):  # In narrow blocks, each page would be fetched many times.
+            return data.ndim == 2 and data.nbytes > stored.BAND_BYTES
+        return is_instance(data, "h5py", "Dataset") or is_instance(data, "zarr", "Array")
+
+    def load(self) -> Array:
+        whole = all(picks.is_everything for picks in self.picks)
+        return as_array(self.data[...], self.name) if whole else super().load()
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        try:
+            chunk = getattr(self.data, "chunks", None) or (1, 1)
+        except NotImplementedError:  # Zarr's chunks of uneven sizes.
+            chunk = (1, 1)
+        return stored.StoredArraySource(self.data, axes[0], self.picks, chunk, self.name)
+
+    def as_labels(self) -> Any:
+        is_hdf5_text = hasattr(self.data, "asstr") and self.data.dtype.kind in "OS"
+        return (self.data.asstr("utf-8") if is_hdf5_text else self.data)[...]

@@ -1,0 +1,69 @@
+"""pandas tables and columns."""
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments.labels import is_same_label, preview
+from .._runtime.errors import is_instance
+from .._runtime.types import Array, Index
+from .._sources.frame import FrameSource
+from .._sources.source import Source
+from .container import Container
+
+
+class Series(Container):
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "pandas", "Series")
+
+    def labels(self, axis: int) -> Index:
+        return self.data.index
+
+    def as_labels(self) -> Any:
+        return self.data
+
+
+class Frame(Container):
+    """`kept` holds the positions of the columns that are data, unless all are."""
+
+    def __init__(self, data: Any, name: str, kept: Array | None = None) -> None:
+        super().__init__(data, name)
+        self._kept = kept
+        self.shape = len(data), len(self.labels(1))
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "pandas", "DataFrame")
+
+    def labels(self, axis: int) -> Index:
+        labels = self.data.axes[axis]
+        return labels if axis == 0 or self._kept is None else labels[self._kept]
+
+    def load(self) -> Array:
+        return self.open((1,), 1).dense(slice(None))
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        return FrameSource(self.data, axes[0], self.name, self._kept)
+
+    def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        columns = self.data.columns
+        is_path = isinstance(key, tuple) and columns.nlevels > 1 and len(key) <= columns.nlevels
+        if axis != 0 or not (np.isscalar(key) or is_path):
+            return self, key
+        position = column_position(columns, key, argument)
+        kept = np.arange(len(columns)) if self._kept is None else self._kept
+        return Frame(self.data, self.name, kept[kept != position]), self.data.iloc[:, position]
+
+
+def column_position(columns: Index, key: Any, argument: str) -> int:
+    """Under a MultiIndex, the upper levels of a name are enough if only one column has them."""
+    path = key if isinstance(key, tuple) else (key,)
+    paths = columns if columns.nlevels > 1 else ((column,) for column in columns)
+    positions = [i for i, own in enumerate(paths) if all(map(is_same_label, own, path))]
+    if len(positions) != 1:
+        raise ValueError(
+            f"{argument} must name one of the columns {preview(list(columns))}; "
+            f"{key!r} names {len(positions)}."
+        )
+    return positions[0]

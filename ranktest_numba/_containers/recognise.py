@@ -1,0 +1,56 @@
+"""Finds the container for an input."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._runtime.types import Index
+from .._sources.numbers import as_array
+from .container import Container
+
+
+class Labels(NamedTuple):
+    """One label for each observation, in memory."""
+
+    values: Any
+    ids: Index | None
+    name: object
+
+
+def recognise(data: Any, name: str) -> Container:
+    kind = _kind_of(data)
+    return kind(data, name) if kind else Container(as_array(data, name), name)
+
+
+def read_labels(labels: Any, name: str) -> Labels:
+    kind = _kind_of(labels)
+    if kind is None:
+        return Labels(labels, None, getattr(labels, "name", None))
+    container = kind(labels, name)
+    ids = container.labels(0) if container.shape else None
+    return Labels(container.as_labels(), ids, getattr(labels, "name", None))
+
+
+def _kind_of(data: object) -> type[Container] | None:
+    if type(data) in (np.ndarray, list):
+        return None
+    return next((kind for kind in _kinds() if kind.holds(data)), None)
+
+
+@cache
+def _kinds() -> list[type[Container]]:
+    # Imported late, because containers that hold others come back here to recognise them.
+    from . import anndata, dask, files, pandas, sparse, xarray
+
+    return [
+        pandas.Frame,
+        pandas.Series,
+        sparse.ScipySparse,
+        sparse.PydataSparse,
+        anndata.Annotated,
+        anndata.BackedSparse,
+        xarray.DataArray,
+        dask.DaskArray,
+        files.StoredArray,
+    ]

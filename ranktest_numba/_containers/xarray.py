@@ -1,0 +1,27 @@
+"""xarray's labelled arrays."""
+
+from typing import Any
+
+from .._runtime.errors import is_instance
+from .._runtime.types import Index
+from .container import Container, Wrapper
+from .recognise import recognise
+
+
+class DataArray(Wrapper):
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "xarray", "DataArray")
+
+    def _unwrap(self) -> Container:
+        return recognise(self.data.data, self.name)
+
+    def labels(self, axis: int) -> Index | None:
+        return self.data.indexes.get(self.data.dims[axis])
+
+    def dimension(self, axis: int) -> object:
+        return self.data.dims[axis]
+
+    def as_labels(self) -> Any:
+        values = self.data.compute().data
+        return getattr(values, "array", values)  # xarray may wrap pandas' categoricals.
