@@ -145,6 +145,8 @@ def test_results_behave_as_a_pair(name, convert):
     statistic, pvalue = result
     assert result == (statistic, pvalue) == (result[0], result.pvalue)
     assert type(statistic) is type(pvalue) is type(result.log_pvalue) is np.float64
+    assert result._replace(pvalue=1)._asdict() == {"statistic": statistic, "pvalue": 1}
+    assert pd.DataFrame([result]).to_dict("records") == [result._asdict()]
     assert repr(result) == repr(getattr(stats, name)(x, y))
     for twin in (pickle.loads(pickle.dumps(result)), copy.deepcopy(result)):
         assert_same(twin, result, ("statistic", "pvalue", "method", "rank_biserial"))

@@ -1,5 +1,7 @@
 """Files and Dask give the answers that memory does."""
 
+import pickle
+
 import anndata
 import dask
 import dask.array as da
@@ -60,7 +62,20 @@ def check_lazy(chunks):
             result = test(lazy[:40], lazy[40:].rechunk(9), method=method)
             assert isinstance(result.pvalue, da.Array)
             assert isinstance(result.method, da.Array)
-            assert result.to_frame().equals(test(DATA[:40], DATA[40:], method=method).to_frame())
+            expected = test(DATA[:40], DATA[40:], method=method)
+            computed, untouched = dask.compute(result, expected)
+            (persisted,) = dask.persist(result)
+            assert type(computed.pvalue) is np.ndarray
+            assert isinstance(persisted.pvalue, da.Array)
+            passed_on = dask.delayed(lambda *both: both)(result, expected).compute()
+            for same in (
+                pickle.loads(pickle.dumps(result)),
+                computed,
+                untouched,
+                persisted,
+                *passed_on,
+            ):
+                assert same.to_frame().equals(expected.to_frame())
     for options in OPTIONS:
         expected = rt.scan(DATA, LABELS, **options)
         assert_same(rt.scan(lazy, LABELS, **options), expected, FIELDS)
@@ -80,7 +95,8 @@ def test_dask_axes_and_broadcasting(test, axis):
     x, y = draw("continuous", (6, 5, 7), (6, 5, 7) if axis is None else (1, 7))
     for keepdims in (False, True):
         result = test(da.from_array(x, 3), y, axis=axis, keepdims=keepdims)
-        assert_same(result, test(x, y, axis=axis, keepdims=keepdims))
+        for same in (result, *dask.compute(result)):
+            assert_same(same, test(x, y, axis=axis, keepdims=keepdims))
 
 
 def test_dask_computes_nothing_until_asked_and_names_the_slice():

@@ -1,7 +1,9 @@
 """The results of the two tests: SciPy's pair, with more fields that are worked out when read."""
 
-from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, Self
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -9,22 +11,57 @@ from .._runtime.errors import import_extra
 from .outputs import auc_of, complete_log, method_names
 
 
-class _Pair(NamedTuple):
-    statistic: Any
-    pvalue: Any
+class _TestResult(tuple[Any, Any]):
+    """Not quite a named tuple: Dask would rebuild one from its two items and lose the rest."""
 
-
-class _TestResult(_Pair):
+    _fields = __match_args__ = ("statistic", "pvalue")
     _columns: ClassVar[tuple[str, ...]]
     _details: Any  # Arrays by the names in `outputs.FIELDS`, or a single slice's summary.
     _has_z: bool
     _labels: Any
 
+    def __new__(cls, statistic: Any, pvalue: Any) -> Self:
+        return cls._of({"statistic": statistic, "pvalue": pvalue}, has_z=False)
+
     @classmethod
     def _of(cls, details: Any, has_z: bool, labels: Any = None) -> Self:
         result = tuple.__new__(cls, (details["statistic"], details["pvalue"]))
-        result.__dict__ = {"_details": details, "_has_z": has_z, "_labels": labels}
+        result.__setstate__({"_details": details, "_has_z": has_z, "_labels": labels})
         return result
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state
+        if hasattr(self[1], "dask"):
+            self.__class__ = _lazy_twin(type(self))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        state = {name: getattr(self, name) for name in ("_details", "_has_z", "_labels")}
+        return self._kind(), tuple(self), state
+
+    @classmethod
+    def _kind(cls) -> type[Self]:
+        return cls
+
+    @classmethod
+    def _make(cls, pair: Iterable[Any]) -> Self:
+        return cls._kind()(*pair)
+
+    def _asdict(self) -> dict[str, Any]:
+        return dict(zip(self._fields, self, strict=True))
+
+    def _replace(self, **changes: Any) -> Self:
+        return self._kind()(**self._asdict() | changes)
+
+    def __repr__(self) -> str:
+        return f"{self._kind().__name__}(statistic={self[0]!r}, pvalue={self[1]!r})"
+
+    @property
+    def statistic(self) -> Any:
+        return self[0]
+
+    @property
+    def pvalue(self) -> Any:
+        return self[1]
 
     @property
     def zstatistic(self) -> Any:
@@ -60,6 +97,29 @@ class _TestResult(_Pair):
         if index is None and len(shape) > 1:
             index = pandas.MultiIndex.from_product([range(size) for size in shape])
         return pandas.DataFrame(dict(zip(names, map(np.ravel, columns), strict=True)), index=index)
+
+
+@cache
+def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
+    """Dask looks inside a dataclass, so `dask.compute` and `dask.persist` reach every field.
+
+    Results in memory must not be one: pandas would make columns of their private fields.
+    """
+
+    @dataclass(init=False, repr=False, eq=False)
+    class Lazy(kind):  # type: ignore[misc, valid-type]
+        _details: Any
+        _has_z: bool
+        _labels: Any
+
+        def __new__(cls, _details: Any, _has_z: bool, _labels: Any) -> Any:
+            return kind._of(_details, _has_z, _labels)
+
+        @classmethod
+        def _kind(cls) -> Any:
+            return kind
+
+    return Lazy
 
 
 class WilcoxonResult(_TestResult):
