@@ -55,6 +55,10 @@ def test_the_other_pickles(stored):
     assert [distribution.cdf(0) for distribution in stored["distributions"]] == [1 / 16, 1 / 20]
 
 
+def test_a_stored_fold_change_of_the_wrong_sign_is_corrected(stored):
+    assert np.isnan(stored["scan, read before"].log2_fold_change).all()
+
+
 @pytest.mark.skipif(dask.__version__ < "2026.11", reason="Dask cannot read a later Dask's graphs")
 def test_lazy_pickles_still_compute():
     signed_rank, rank_sum = pickle.loads((FORMAT_1 / "lazy.pickle").read_bytes())

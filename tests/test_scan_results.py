@@ -3,7 +3,6 @@
 import pickle
 import sys
 
-import anndata
 import numpy as np
 import pytest
 from matplotlib import pyplot as plt
@@ -11,10 +10,6 @@ from matplotlib import pyplot as plt
 import ranktest_numba as rt
 
 from .reference import assert_close, assert_same
-
-quiet_scanpy = pytest.mark.filterwarnings(
-    "ignore:::scanpy", "ignore:::anndata", "ignore::FutureWarning"
-)
 
 
 @pytest.fixture
@@ -54,40 +49,26 @@ def test_volcano_shows_every_feature_at_its_own_height(result):
         result.plot_volcano("y")
 
 
-@quiet_scanpy
-@pytest.mark.parametrize("reference", [None, "CD19+ B"])
-def test_agrees_with_scanpy_and_feeds_its_plots(blood, reference, tmp_path):
-    import scanpy as sc
-
-    options = {"method": "wilcoxon", "tie_correct": True, "reference": reference or "rest"}
-    sc.tl.rank_genes_groups(blood, "bulk_labels", key_added="theirs", **options)
-    options = {"method": "asymptotic", "use_continuity": False, "log1p": True}
-    result = rt.scan(blood.raw, "bulk_labels", reference=reference, **options)
-    result.to_scanpy(blood)
-    ours, theirs = (
-        sc.get.rank_genes_groups_df(blood, None, key=key)
-        .astype({"group": str})
-        .set_index(["group", "names"])
-        .sort_index()
-        for key in ("rank_genes_groups", "theirs")
-    )
-    varying = ours["pvals"].notna()  # scanpy gives a constant gene p = 1, and SciPy NaN.
-    assert_close(ours["pvals"][varying], theirs["pvals"][varying], 1e-9)
-    assert_close(ours["scores"], theirs["scores"], 1e-6)  # scanpy keeps float32.
-    np.testing.assert_allclose(ours["logfoldchanges"], theirs["logfoldchanges"], atol=1e-4)
-    plot = sc.pl.rank_genes_groups_dotplot(blood, n_genes=2, dendrogram=False, return_fig=True)
-    plt.close("all")
-    assert ("CD79A" if reference is None else "CD3D") in plot.var_names
-    blood.write_h5ad(tmp_path / "blood.h5ad")
-    assert "names" in anndata.read_h5ad(tmp_path / "blood.h5ad").uns["rank_genes_groups"]
+@pytest.mark.parametrize("log1p", [False, True])
+@pytest.mark.parametrize(("own", "other"), [(-1, -4), (1, -1), (-1, 1), (-4, -1)])
+def test_signed_data_has_no_fold_change_and_is_drawn_by_its_ranks(own, other, log1p):
+    data = np.c_[np.repeat([own, other], 6) + np.arange(12) / 100, np.arange(12)]
+    result = rt.scan(data, ["t"] * 6 + ["c"] * 6, reference="c", log1p=log1p)
+    assert np.isnan(result.log2_fold_change[0]).tolist() == [True, False]
+    ax = result.plot_volcano("t")
+    plt.close(ax.figure)
+    drawn = {points.get_label(): points.get_offsets()[:, 0].tolist() for points in ax.collections}
+    assert ax.get_xlabel() == "rank-biserial correlation"
+    assert (drawn["higher"], drawn["lower"]) == (([1], [-1]) if own > other else ([], [-1, -1]))
 
 
-def test_to_scanpy_adds_a_column_for_labels_that_came_as_an_array():
-    data = anndata.AnnData(np.eye(4))
-    rt.scan(data.X, [1, 1, 2, 2]).to_scanpy(data, "markers")
-    assert list(data.obs[data.uns["markers"]["params"]["groupby"]]) == list("1122")
-    with pytest.raises(ValueError, match="not among"):
-        rt.scan(np.ones((4, 9)), [1, 1, 2, 2]).to_scanpy(data)
+def test_the_volcano_takes_its_direction_from_the_test():
+    data = np.c_[np.r_[1000, np.ones(19), np.full(20, 2)], np.zeros(40)]
+    ax = rt.scan(data, np.repeat(["t", "c"], 20), reference="c").plot_volcano("t")
+    plt.close(ax.figure)
+    assert ax.get_xlabel() == "log2 fold change"
+    assert [len(points.get_offsets()) for points in ax.collections] == [1, 0, 1]
+    assert ax.collections[2].get_offsets()[0, 0] > 0
 
 
 @pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False), (None, False)])

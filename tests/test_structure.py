@@ -10,11 +10,12 @@ LAYERS = ["_runtime", "_arguments", "_sources", "_containers", "_ranking", "_nul
 
 
 def test_imports_run_one_way():
-    for path in Path(rt.__file__).parent.glob("_*/*.py"):
+    for path in Path(rt.__file__).parent.glob("_*/**/*.py"):
+        folders = path.relative_to(Path(rt.__file__).parent).parts[:-1]
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level == 2:
+            if isinstance(node, ast.ImportFrom) and node.level == len(folders) + 1:
                 layer = node.module.partition(".")[0]
-                assert LAYERS.index(layer) < LAYERS.index(path.parent.name), path
+                assert LAYERS.index(layer) < LAYERS.index(folders[0]), path
 
 
 def test_nothing_is_public_by_accident():

@@ -1,7 +1,6 @@
 """`scan`."""
 
 import dataclasses
-import math
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,14 @@ from .._arguments.geometry import check_axes, check_length
 from .._arguments.groups import parse_groups
 from .._arguments.options import choose, flag, rank_sum_options, worker_limit
 from .._arguments.permutation_method import PermutationMethod
-from .._containers.alignment import check_observations
-from .._containers.container import Container, Origin
+from .._containers.alignment import as_ids, check_observations
+from .._containers.container import Container
 from .._containers.recognise import read_labels, recognise
 from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
 from .._multiplicity.max_t import max_t
 from .._pvalues.methods import warn_if_too_small
 from .._results.scan import ScanResult
+from .._results.study import Study
 from .._runtime import limits
 from .._runtime.cores import thread_count
 from .._runtime.records import PERMUTATION, TOO_SMALL
@@ -125,16 +125,18 @@ def scan(
             del source
             fields["adjusted"] = adjust_rows(fields["pvalue"], adjustment, threads)
     warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
-    origin = table.origin or Origin(None, False, None)
-    settings = {
-        "layer": origin.layer,
-        "use_raw": origin.use_raw,
-        "groupby": labels.name,
-        "corr_method": adjust,
-    }
-    return ScanResult(
-        parsed, features, fields, (origin.log_base or math.e) if log1p else None, settings
+    ids = as_ids(ids) if as_ids(ids) is not None else as_ids(labels.ids)
+    study = Study(
+        parsed.names,
+        parsed.grouping.codes,
+        parsed.grouping.has_reference,
+        ids=None if ids is None else np.array(ids),
+        groupby=labels.name if isinstance(labels.name, str) else None,
+        adjust=adjust,
+        log1p=log1p,
+        origin=table.origin,
     )
+    return ScanResult(study, features, fields)
 
 
 def _matrix(data: Any, axis: Any, layer: str | None) -> tuple[Container, int]:

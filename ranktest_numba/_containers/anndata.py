@@ -25,7 +25,7 @@ class Annotated(Wrapper):
         self._parent = data._adata if self._is_raw else data  # A Raw's annotations are there.
         super().__init__(data, name)
         self._layer = layer
-        self.origin = Origin(layer, self._is_raw, scanpys_log_base(self._parent))
+        self.origin = Origin(self._is_raw, layer, scanpys_log_base(self._parent), is_known=True)
 
     @staticmethod
     def holds(data: object) -> bool:

@@ -12,18 +12,19 @@ from .._sources.source import Source
 
 
 class Origin(NamedTuple):
-    """Which matrix of an AnnData was read, and the base of scanpy's logarithm if it took one."""
+    """For an AnnData: which matrix was read, and the base of any logarithm that scanpy took."""
 
-    layer: str | None
-    use_raw: bool
-    log_base: float | None
+    use_raw: bool = False
+    layer: str | None = None
+    log1p_base: float | None = None
+    is_known: bool = False
 
 
 class Container:
     """`name` is the argument's, in backticks, for error messages."""
 
     gives_lazy_results = False
-    origin: Origin | None = None
+    origin = Origin()
 
     def __init__(self, data: Any, name: str) -> None:
         self.data, self.name = data, name

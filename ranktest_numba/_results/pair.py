@@ -32,7 +32,7 @@ class _TestResult(tuple[Any, Any]):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__ = state
         if hasattr(self[1], "dask"):
-            self.__class__ = _lazy_twin(type(self))
+            self.__class__ = _lazy_twin(self._kind())  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
         state = {name: getattr(self, name) for name in ("_details", "_has_z", "_labels")}

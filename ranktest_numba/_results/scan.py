@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments.groups import Groups, position_of
+from .._arguments.groups import position_of
 from .._arguments.labels import preview
 from .._arguments.options import integer
+from .._containers.container import Origin
 from .._runtime.errors import import_extra
 from .._runtime.types import Array
 from . import views
+from .fold_change import log2_fold_change
 from .outputs import auc_of, complete_log, method_names
-from .scanpy import write_to_scanpy
+from .scanpy.entry import write_to_scanpy
+from .study import Study
 from .volcano import draw_volcano
 
-_SCANPY_PSEUDOCOUNT = 1e-9
 _COLUMNS = (
     "statistic",
     "pvalue",
@@ -46,22 +48,17 @@ class ScanResult:
         Descriptions of the group, and of what it was tested against.
     """
 
-    def __init__(
-        self,
-        groups: Groups,
-        features: Array,
-        fields: dict[str, Array],
-        log_base: float | None,
-        settings: dict[str, Any],
-    ) -> None:
-        self.groups, self.features = groups.tested, features
+    def __init__(self, study: Study, features: Array, fields: dict[str, Array]) -> None:
+        self.groups, self.features = study.tested, features
         self.statistic, self.pvalue = fields["statistic"], fields["pvalue"]
         self.adjusted_pvalue = fields["adjusted"]
         self.mean, self.mean_other = fields["mean"], fields["mean_other"]
         self.fraction_nonzero = fields["fraction_nonzero"]
         self.fraction_nonzero_other = fields["fraction_nonzero_other"]
-        self._groups, self._fields = groups, fields
-        self._log_base, self._settings = log_base, settings
+        self._study, self._fields = study, fields
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__ = state if "_study" in state else _from_format_1(state)
 
     @cached_property
     def log_pvalue(self) -> Array:
@@ -82,12 +79,9 @@ class ScanResult:
 
     @cached_property
     def log2_fold_change(self) -> Array:
-        own, other = self.mean, self.mean_other
-        with np.errstate(all="ignore"):
-            if self._log_base is not None:
-                scale = math.log(self._log_base)
-                own, other = (np.expm1(m * scale) + _SCANPY_PSEUDOCOUNT for m in (own, other))
-            return np.asarray(np.log2(own / other))
+        study = self._study
+        base = (study.origin.log1p_base or math.e) if study.log1p else None
+        return log2_fold_change(self.mean, self.mean_other, base)
 
     def to_frame(self) -> Any:
         """A pandas DataFrame with one row per group and feature."""
@@ -104,7 +98,10 @@ class ScanResult:
         return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
 
     def plot_volcano(self, group: Any, ax: Any = None) -> Any:
-        """Draw -log10(p) against the fold change for one group. Returns the matplotlib axes."""
+        """Draw -log10(p) against the fold change for one group. Returns the matplotlib axes.
+
+        Signed data have no fold changes, and are drawn against the rank-biserial correlation.
+        """
         row = position_of(group, self.groups)
         if row is None:
             raise ValueError(
@@ -115,10 +112,10 @@ class ScanResult:
     def to_scanpy(self, adata: Any, key: str = "rank_genes_groups") -> None:
         """Store the result in ``adata.uns[key]``, as ``scanpy.tl.rank_genes_groups`` would.
 
-        Unless the groups came from a column of text in ``adata.obs``, one is added as
-        ``f"{key}_groups"``.
+        Cells and genes are matched by name. Unless the groups came from a column of text in
+        ``adata.obs``, one is added as ``f"{key}_groups"``.
         """
-        write_to_scanpy(self, adata, key)
+        write_to_scanpy(self, self._study, adata, key)
 
     def __repr__(self) -> str:
         return views.as_text(self)
@@ -128,7 +125,7 @@ class ScanResult:
 
     @property
     def _against(self) -> str:
-        return str(self._groups.names[-1]) if self._groups.grouping.has_reference else "rest"
+        return self._study.against
 
     def _ranking(self, row: int) -> Array:
         log_pvalue = complete_log(self.pvalue[row], self._fields["log_pvalue"][row])
@@ -142,3 +139,15 @@ class ScanResult:
         for name in _COLUMNS:
             columns[name] = np.take_along_axis(getattr(self, name), chosen, axis=1).ravel()
         return import_extra("pandas", "pandas").DataFrame(columns)
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    (names, (codes, _, has_reference)), settings = state.pop("_groups"), state.pop("_settings")
+    base, groupby = state.pop("_log_base"), settings["groupby"]
+    origin = Origin(settings["use_raw"], settings["layer"], base)
+    groupby = groupby if isinstance(groupby, str) else None
+    study = Study(
+        names, codes, has_reference, None, groupby, settings["corr_method"], bool(base), origin
+    )
+    state.pop("log2_fold_change", None)  # It may have the wrong sign.
+    return state | {"_study": study}

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime.errors import import_extra
+from .._runtime.types import Array
 
 _LEVEL = 0.05
 _NAMED = 8
@@ -15,16 +16,14 @@ _GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
 def draw_volcano(result: Any, row: int, ax: Any) -> Any:
     if ax is None:
         ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
-    height, change = -result.log_pvalue[row] / math.log(10), result.log2_fold_change[row]
-    # A feature absent from one side has an endless fold change: it is drawn at the edge.
-    measured = np.isfinite(change) & (result.mean[row] != 0) & (result.mean_other[row] != 0)
-    edge = 1.1 * np.abs(change[measured]).max(initial=1.0)
-    beyond, x = np.abs(change) > edge, np.clip(change, -edge, edge)
+    height, direction = -result.log_pvalue[row] / math.log(10), result.auc[row] - 0.5
+    effect, edge, axis_name = _effects(result, row)
+    beyond, x = np.abs(effect) > edge, np.clip(effect, -edge, edge)
     significant = result.adjusted_pvalue[row] <= _LEVEL
     for chosen, colour, label in (
         (~significant, _GREY, f"adjusted p > {_LEVEL}"),
-        (significant & (x >= 0), _RED, "higher"),
-        (significant & (x < 0), _BLUE, "lower"),
+        (significant & (direction >= 0), _RED, "higher"),
+        (significant & (direction < 0), _BLUE, "lower"),
     ):
         inside = chosen & ~beyond
         ax.scatter(x[inside], height[inside], s=12, c=colour, linewidths=0, label=label)
@@ -33,10 +32,22 @@ def draw_volcano(result: Any, row: int, ax: Any) -> Any:
                 ax.scatter(x[out], height[out], s=18, c=colour, linewidths=0, marker=marker)
     best = [i for i in result._ranking(row)[:_NAMED] if np.isfinite(x[i] + height[i])]
     _name_points(ax, [(x[i], height[i], str(result.features[i])) for i in best], edge)
-    ax.set(xlabel="log2 fold change", ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
+    ax.set(xlabel=axis_name, ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
     ax.set_title(f"{result.groups[row]} against {result._against}", parse_math=False)
     ax.legend(frameon=False, fontsize="small", loc="best")
     return ax
+
+
+def _effects(result: Any, row: int) -> tuple[Array, float, str]:
+    """What goes on the horizontal axis, how far that reaches, and its name."""
+    change, own, other = result.log2_fold_change[row], result.mean[row], result.mean_other[row]
+    all_zero = (own == 0) & (other == 0) & (result.auc[row] == 0.5)
+    if (np.isnan(change) & ~all_zero & ~np.isnan(result.pvalue[row])).any():
+        return 2 * result.auc[row] - 1, 1.0, "rank-biserial correlation"
+    # A feature absent from one side has an endless fold change: it is drawn at the edge.
+    measured = np.isfinite(change) & (own != 0) & (other != 0)
+    edge = 1.1 * np.abs(change[measured]).max(initial=1.0)
+    return np.where(all_zero, 0.0, change), edge, "log2 fold change"
 
 
 def _name_points(ax: Any, points: list[tuple[float, float, str]], edge: float) -> None:

@@ -1,0 +1,1 @@
+"""A scan, written into an AnnData for scanpy to read."""

@@ -1,0 +1,61 @@
+"""The entry of `adata.uns` that scanpy's getters, filter and plots read."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._containers.anndata import scanpys_log_base
+from ..._runtime.errors import BadTypeError, is_instance
+from ..._runtime.types import Array
+from ..fold_change import log2_fold_change
+from ..study import Study
+from .cells import match_cells, name_column
+from .matrix import Matrix, find_matrix
+
+if TYPE_CHECKING:
+    from ..scan import ScanResult
+
+_CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
+
+
+def write_to_scanpy(result: "ScanResult", study: Study, adata: Any, key: str) -> None:
+    if not is_instance(adata, "anndata", "AnnData"):
+        raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
+    cells = match_cells(study, adata)
+    matrix = find_matrix(result, study, cells, adata)
+    changes = log2_fold_change(result.mean, result.mean_other, _log1p_base(study, matrix, adata))
+    entry: dict[str, Any] = {
+        "params": {
+            "groupby": name_column(study, cells, adata, f"{key}_groups"),
+            "reference": study.against,
+            "method": "wilcoxon",
+            "use_raw": matrix.use_raw,
+            "layer": matrix.layer,
+            "corr_method": _CORRECTION_NAMES.get(study.adjust, study.adjust),
+        }
+    }
+    order = np.argsort(-result.zstatistic, axis=1, kind="stable")
+    for name, values in {
+        "names": np.broadcast_to(matrix.features, order.shape),
+        "scores": result.zstatistic,
+        "pvals": result.pvalue,
+        "pvals_adj": result.adjusted_pvalue,
+        "logfoldchanges": changes,
+    }.items():
+        entry[name] = _by_group(np.take_along_axis(values, order, axis=1), result.groups)
+    adata.uns[key] = entry
+
+
+def _log1p_base(study: Study, matrix: Matrix, adata: Any) -> float | None:
+    """Of the logarithm that the data are in. scanpy's note of it says nothing about layers."""
+    origin = study.origin
+    noted = origin.log1p_base if origin.is_known else scanpys_log_base(adata)
+    if study.log1p:
+        return origin.log1p_base or noted or np.e
+    return noted if origin.layer is None and matrix.layer is None else None
+
+
+def _by_group(rows: Array, groups: Array) -> Array:
+    # From a list of pairs, NumPy would rename the field "".
+    dtype = np.dtype({"names": list(map(str, groups)), "formats": [rows.dtype] * len(groups)})
+    return np.rec.fromarrays(list(rows), dtype)
