@@ -90,3 +90,18 @@ def test_conventions_are_scipys():
 def test_ppf_inverts_cdf():
     distribution = rt.rank_sum_distribution(7, 12)
     np.testing.assert_array_equal(distribution.ppf(distribution.cdf(range(85))), range(85))
+
+
+def test_the_median_of_a_symmetric_distribution():
+    for n in range(1, 130):
+        assert rt.signed_rank_distribution(n).ppf(0.5) == n * (n + 1) // 4
+        for m in (3, 25, 65):
+            assert rt.rank_sum_distribution(m, n).ppf(0.5) == m * n // 2
+    assert rt.rank_sum_distribution(7, 1_000_001).ppf(0.5) == 3_500_003
+
+
+@pytest.mark.parametrize(("m", "n"), [(1, 99), (2, 23), (3, 3), (5, 12), (1, 999_999)])
+def test_a_level_that_is_met_exactly(m, n):
+    counts = reference.rank_sum_counts(m, n, m * n + 1)
+    levels = np.array(np.cumsum(counts) / counts.sum(), float)
+    np.testing.assert_array_equal(rt.rank_sum_distribution(m, n).ppf(levels), range(m * n + 1))

@@ -86,3 +86,10 @@ def test_large_samples_take_memory_in_proportion():
     assert estimate == 7 == (low + high) / 2
     inside, outside = (rt.mannwhitneyu(x + 7 - low, x + step).pvalue for step in (0.5, -0.5))
     assert outside < 0.05 < inside
+
+
+@pytest.mark.parametrize("size", [5e-324, 1.5e-323, 1.7e308])
+def test_the_ends_of_the_range_of_floats(size):
+    assert rt.hodges_lehmann([size] * 9) == (size, size, size)
+    assert rt.hodges_lehmann([size] * 20 + [1.7e308]).estimate == size
+    assert rt.hodges_lehmann([size] * 6, [0] * 6) == (size, size, size)

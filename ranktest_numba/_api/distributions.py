@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arguments.geometry import check_length
 from .._arguments.options import integer
-from .._null.tie_free import null_for, probabilities, quantiles, refusal
+from .._null.tie_free import distribution_function, null_for, probabilities, quantiles, refusal
 from .._ranking.values import as_float64
 from .._runtime.types import Array
 from .._sources.numbers import as_array, unbox
@@ -40,17 +40,17 @@ class RankDistribution:
     def cdf(self, k: Any) -> Any:
         """P(X ≤ k)."""
         k = _floats(k, "`k`")
-        return _with_nans(k, probabilities(null_for(self._sizes), np.floor(k)))
+        return _with_nans(k, distribution_function(null_for(self._sizes), self._sizes, np.floor(k)))
 
     def sf(self, k: Any) -> Any:
         """P(X > k)."""
         k, null = _floats(k, "`k`"), null_for(self._sizes)
-        return _with_nans(k, probabilities(null, null.total - 1 - np.floor(k)))
+        return _with_nans(k, distribution_function(null, self._sizes, null.total - 1 - np.floor(k)))
 
     def ppf(self, q: Any) -> Any:
         """The least k with ``cdf(k) ≥ q``. As in SciPy, it is -1 at 0 and NaN outside [0, 1]."""
         q, null = _floats(q, "`q`"), null_for(self._sizes)
-        inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, q)))
+        inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, self._sizes, q)))
         return np.where((q >= 0) & (q <= 1), inside, np.nan)[()]
 
 

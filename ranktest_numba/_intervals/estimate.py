@@ -32,9 +32,9 @@ def sort_samples(x: Array, y: Array | None, paired: bool) -> Samples:
     x, x_mask = split_mask(x)
     y, y_mask = (None, None) if y is None else split_mask(y)
     if paired or y is None:
-        halves, count, has_nan = _sort(as_float64(differences(x, y)) / 2, x_mask, y_mask)
-        # A Walsh average (a + b) / 2 is the difference of a / 2 and -b / 2.
-        return Samples(halves, np.sort(-halves), np.stack([count, count], axis=1), has_nan)
+        values, count, has_nan = _sort(differences(x, y), x_mask, y_mask)
+        # Twice a Walsh average, a + b, is the difference of a and -b.
+        return Samples(values, np.sort(-values), np.stack([count, count], axis=1), has_nan)
     if not (fits_float64(x) and fits_float64(y)):
         x, y = _relative_to_a_member(x, y, y_mask)
     (x, n1, x_nan), (y, n2, y_nan) = _sort(x, x_mask), _sort(y, y_mask)
@@ -75,12 +75,26 @@ def estimate_block(
     lower = depth * (options.alternative != LESS)
     upper = np.where(depth, total + 1 - depth, 0) * (options.alternative != GREATER)
     ranks = np.stack([(total + 1) // 2, total // 2 + 1, lower, upper], axis=1) * usable[:, None]
-    selected = np.empty(ranks.shape)
-    select_differences(samples.x, samples.y, samples.sizes, ranks, options.paired, selected)
-    first, second, low, high = selected.T
-    median = np.where(first == second, first, first / 2 + second / 2)
+    first, second, low, high = _order_statistics(samples, ranks, options.paired).T
+    median = np.where(np.isinf(first + second), first / 2 + second / 2, (first + second) / 2)
     bounds = np.where(lower, low, -np.inf), np.where(upper, high, np.inf)
     return np.where(usable, [median, *bounds], np.nan), depth > 0
+
+
+def _order_statistics(samples: Samples, ranks: Array, paired: bool) -> Array:
+    """Of the differences, or for pairs of the Walsh averages."""
+    x, y, sizes, _ = samples
+    selected = np.empty(ranks.shape)
+    select_differences(x, y, sizes, ranks, paired, selected)
+    if not paired:
+        return selected
+    selected /= 2
+    # Halving first would round the tiniest values, so it is only for sums that overflowed.
+    if (rows := np.isinf(selected).any(axis=1)).any():
+        again = selected[rows]
+        select_differences(x[rows] / 2, y[rows] / 2, sizes[rows], ranks[rows], True, again)
+        selected[rows] = np.where(np.isinf(selected[rows]), again, selected[rows])
+    return selected
 
 
 def _depth(pair: tuple[int, int], tail: float, options: Options) -> int:
@@ -91,7 +105,7 @@ def _depth(pair: tuple[int, int], tail: float, options: Options) -> int:
         if reason := refusal(sizes):
             raise ValueError(f"method='exact' is refused: {reason}. Use method='asymptotic'.")
         null = null_for(sizes)
-        depth = int(quantiles(null, np.array(tail * (1 - _ROUNDING))))
+        depth = int(quantiles(null, sizes, np.array(tail * (1 - _ROUNDING))))
         return depth or int(probabilities(null, np.array(0)) <= tail * (1 + _ROUNDING))
     m, n = pair
     total = n * (n + 1) // 2 if options.paired else m * n

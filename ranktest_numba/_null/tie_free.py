@@ -3,6 +3,7 @@
 Both are symmetric, so only the lower half is kept.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from .counting import count_sign_flips
 from .gaussian_binomial import closed_form
 
 _LONGEST_AVOIDABLE_TABLE = 2**17
+_FEW_ARRANGEMENTS = 2**44
 
 
 class Null(NamedTuple):
@@ -97,11 +99,21 @@ def _probabilities(table: Array, total: int, m: int, n: int, values: Array, resu
         result[i] = at_most(null, values[i])[0]
 
 
-def quantiles(null: Null, levels: Array) -> Array:
+def distribution_function(null: Null, sizes: tuple[int, ...], values: Array) -> Array:
+    """P(statistic ≤ value). A level such as 1/2 or 7/10 is met exactly, not missed by a hair."""
+    chances = probabilities(null, values)
+    if len(sizes) == 2 and min(sizes) < 64:
+        arrangements = math.comb(sum(sizes), min(sizes))
+        if arrangements < _FEW_ARRANGEMENTS:
+            chances = np.rint(chances * arrangements) / arrangements
+    return np.where(values == (null.total - 1) / 2, 0.5, chances)
+
+
+def quantiles(null: Null, sizes: tuple[int, ...], levels: Array) -> Array:
     """The least values whose cumulative probability reaches each level, by bisection."""
     low, high = np.full(levels.shape, -1), np.full(levels.shape, null.total)
     for _ in range(null.total.bit_length()):
         middle = (low + high + 1) // 2
-        reached = probabilities(null, middle) >= levels
+        reached = distribution_function(null, sizes, middle) >= levels
         low, high = np.where(reached, low, middle), np.where(reached, middle, high)
     return high
