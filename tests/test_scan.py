@@ -170,3 +170,13 @@ FRAME = pd.DataFrame({"g": list("aabb"), "v": [1, 2, 3, 4], "note": list("wxyz")
 def test_mistakes(data, groups, options, cause):
     with pytest.raises(ValueError, match=cause):
         rt.scan(data, groups, **options)
+
+
+@pytest.mark.parametrize("reference", [None, True])
+@pytest.mark.parametrize("giant", [-1, 0, 1])
+def test_a_giant_tie_block_costs_no_digits(giant, reference):
+    n, n1 = 4_000_000, 400_000
+    values = np.r_[2, np.full(n - 1, giant)]
+    variance = n1 * (n - n1) * (n**3 - (n - 1) ** 3 - 1) / (3 * n * (n - 1))
+    result = rt.scan(values[:, None], np.arange(n) >= n1, reference=reference)
+    assert_close(result.zstatistic[0], (n - n1 - 1) / variance**0.5, 1e-13)

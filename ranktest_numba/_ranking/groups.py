@@ -1,6 +1,7 @@
 """Ranks every group of every column, from one sort per column. The zeros are one tie block."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -80,15 +81,26 @@ def block_end(values: Array, start: int, stop: int) -> int:
 
 
 @inlined
-def describe_ties(summary: Record, nonzero: int, blocks: int, excess: float) -> None:
-    """From the non-zeros' tie blocks and their Σ(t³ - t). The zeros, the usual giant, stay out of
-    the subtraction.
+def _spread_added(pooled: int, tied: int, count: int) -> float:
+    """What (n³ - Σt³) / 3 gains when `count` values join `tied` equal ones among `pooled`.
+
+    Built up this way it has no negative terms, so a giant block costs no digits.
     """
-    n = summary.n1 + summary.n2
-    among_nonzero = (float(nonzero) ** 3 - nonzero - excess) / 3 if blocks > 1 else 0.0
-    summary.spread = among_nonzero + float(n - nonzero) * nonzero * n
-    summary.distinct = blocks + (n > nonzero)
-    summary.zeros = 0
+    return float(count) * (pooled - tied) * (pooled + tied + count)
+
+
+@inlined
+def _spread_of_singles(pooled: int, count: int) -> float:
+    """The same gain, for `count` values that are like no other."""
+    return _spread_added(pooled, 0, count) + (count - 1.0) * count * (count + 1) / 3
+
+
+class _Ties(NamedTuple):
+    """Of the non-zero values that are tied with another."""
+
+    members: int
+    blocks: int
+    spread: float
 
 
 @gufunc("(k),(w),(w),(k,g)->(k,g)")
@@ -106,22 +118,25 @@ def _against_rest(
             slice(bound.start, bound.positives),
             slice(bound.positives, bound.nans),
         )
-        blocks, excess = _add_ranks(labels[negatives], values[negatives], 0, rank_sums)
+        ties = _add_ranks(labels[negatives], values[negatives], 0, rank_sums, _Ties(0, 0, 0.0))
         before = n - (bound.nans - bound.positives)
-        more = _add_ranks(labels[positives], values[positives], before, rank_sums)
-        blocks, excess = blocks + more[0], excess + more[1]
+        ties = _add_ranks(labels[positives], values[positives], before, rank_sums, ties)
+        singles, zeros = nonzero - ties.members, n - nonzero
+        spread = ties.spread + _spread_of_singles(ties.members, singles)
+        spread += _spread_added(nonzero, 0, zeros)
         rank_of_zero = 2 * (bound.positives - bound.start) + n - nonzero + 1
         for group in range(len(own)):
             summary, tally = summaries[column, group], own[group]
             summary.n1, summary.n2, summary.nans = tally.present, n - tally.present, nans
             summary.rank_sum = rank_sums[group] + (tally.present - tally.nonzero) * rank_of_zero
-            describe_ties(summary, nonzero, blocks, excess)
+            summary.spread, summary.distinct = spread, ties.blocks + singles + (zeros > 0)
+            summary.zeros = 0
 
 
 @inlined
-def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array) -> tuple[int, float]:
-    """Add doubled midranks above `before`. Returns the count of tie blocks and their Σ(t³ - t)."""
-    blocks, excess, start = len(values), 0.0, 0
+def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array, ties: _Ties) -> _Ties:
+    """Add doubled midranks above `before`, and these values' ties to `ties`."""
+    (members, blocks, spread), start = ties, 0
     while start < len(values):
         tie = next_tie(values, start)
         for i in range(start, tie):
@@ -130,12 +145,21 @@ def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array) -> t
         for i in range(tie, start):
             rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * before + tie + start + 1
         size = start - tie
-        blocks, excess = blocks - max(size - 1, 0), excess + (float(size) ** 3 - size)
-    return blocks, excess
+        spread += _spread_added(members, 0, size)
+        members, blocks = members + size, blocks + (size > 0)
+    return _Ties(members, blocks, spread)
 
 
-_WALK = np.dtype([("wins", "i8"), ("blocks", "i8"), ("excess", "f8"), ("at", "i8"), ("tied", "i8")])
-"""A group's doubled U, and the blocks and Σ(t³ - t) that it adds to the reference's own."""
+_WALK = np.dtype(
+    [
+        ("wins", "i8"),  # The group's doubled U.
+        ("blocks", "i8"),  # What it adds to the reference's own tie blocks,
+        ("spread", "f8"),  # and to their spread.
+        ("pooled", "i8"),  # The values that this spread covers so far.
+        ("at", "i8"),  # The last tie block that the group was seen in,
+        ("tied", "i8"),  # and its values there so far, with the reference's.
+    ]
+)
 
 
 @gufunc("(k),(w),(w),(k,g)->(k,t)")
@@ -147,19 +171,26 @@ def _against_reference(
     for column in range(len(bounds)):
         bound, other = bounds[column], tallies[column, reference]
         for walk in walks:
-            walk.wins = walk.blocks = walk.excess = 0
-            walk.at = -1
+            walk.wins = walk.blocks = walk.spread = 0
+            walk.pooled, walk.at = other.present, -1
+        own: Record = walks[reference]
+        own.pooled = 0
         zeros = other.present - other.nonzero
         below = _walk_reference(labels, values, bound.start, bound.positives, 0, walks)
         _walk_reference(labels, values, bound.positives, bound.nans, below + zeros, walks)
+        spread = own.spread + _spread_of_singles(own.pooled, other.nonzero - own.pooled)
+        spread += _spread_added(other.nonzero, 0, zeros)
         for group in range(reference):
             summary, tally, walk = summaries[column, group], tallies[column, group], walks[group]
             summary.n1, summary.n2 = tally.present, other.present
             summary.nans = tally.nans + other.nans
             wins = walk.wins + (tally.present - tally.nonzero) * (2 * below + zeros)
             summary.rank_sum = wins + tally.present * (tally.present + 1)
-            blocks, excess = walk.blocks + walks[-1].blocks, walk.excess + walks[-1].excess
-            describe_ties(summary, tally.nonzero + other.nonzero, blocks, excess)
+            pooled, own_zeros = other.present + tally.nonzero, tally.present - tally.nonzero
+            added = walk.spread + _spread_of_singles(walk.pooled, pooled - walk.pooled)
+            summary.spread = spread + added + _spread_added(pooled, zeros, own_zeros)
+            summary.distinct = walk.blocks + own.blocks + (zeros + own_zeros > 0)
+            summary.zeros = 0
 
 
 @inlined
@@ -185,7 +216,7 @@ def _walk_reference(
             tied = walk.tied if walk.at == start else shared
             walk.wins += 2 * below + level
             walk.blocks += tied == 0
-            walk.excess += 3.0 * tied * (tied + 1)
-            walk.at, walk.tied = start, tied + 1
+            walk.spread += _spread_added(walk.pooled, tied, 1)
+            walk.at, walk.tied, walk.pooled = start, tied + 1, walk.pooled + 1
         start, below = end, below + level
     return below
