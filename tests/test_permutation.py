@@ -1,3 +1,5 @@
+import tracemalloc
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -66,3 +68,15 @@ def test_a_seed_repeats(seeding):
     first = rt.mannwhitneyu(x, y, method=seeding())
     assert_same(rt.mannwhitneyu(x, y, method=seeding()), first)
     assert (rt.mannwhitneyu(x, y, method=rt.PermutationMethod(200, rng=6))[1] != first[1]).any()
+
+
+def test_long_slices_get_the_same_draws_alone_or_together_in_little_memory():
+    x, y = np.random.default_rng(0).normal(size=(2, 300_000, 3))
+    method = rt.PermutationMethod(19, rng=0)
+    together = rt.mannwhitneyu(x, y, method=method, workers=1).pvalue
+    tracemalloc.start()
+    alone = [rt.mannwhitneyu(a, b, method=method).pvalue for a, b in zip(x.T, y.T, strict=True)]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert together.tolist() == alone
+    assert peak < 40 * 600_000

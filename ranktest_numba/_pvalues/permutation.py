@@ -3,11 +3,13 @@
 Arrangements pick places in the sorted slice, so the order of the observations changes nothing.
 """
 
+import math
+
 import numpy as np
 
 from .._runtime import limits
 from .._runtime.jit import gufunc, inlined
-from .._runtime.lanes import LINE_BYTES, aligned_empty, lane, load, repeat
+from .._runtime.lanes import LINE_BYTES, WIDTH, aligned_empty, lane, load, repeat
 from .._runtime.records import TWO_SIDED, Options, Ranked, Ties
 from .._runtime.types import Array, Record
 from .draws import draw_signs, draw_subset
@@ -34,7 +36,8 @@ def check(block: Ranked, chosen: Array, options: Options) -> None:
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
     check_resamples(options.resamples)
     for sizes, members in by_sizes(block.summaries, chosen, options, split_zeros_count=False):
-        count = max(_SCORES_AT_ONCE // max(sum(sizes), 1), 8)
+        fitting = _SCORES_AT_ONCE / max(sum(sizes), 1)
+        count = int(max(fitting, min(4 * fitting, WIDTH), 1))  # Lanes are worth some memory.
         for start in range(0, len(members), count):
             ties = block.find_ties(members[start : start + count])
             _resample(block.summaries, ties, sizes, options)
@@ -47,7 +50,11 @@ def _resample(summaries: Array, ties: Ties, sizes: tuple[int, ...], options: Opt
     dtype = np.dtype(np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64)
     lanes = LINE_BYTES // dtype.itemsize
     tiles = -(-count // lanes)
-    scores = np.zeros((tiles, n + _EXTRA_ROWS, lanes), dtype)
+    # A few long slices get narrow rows. A vector then spills into the next, which does no harm.
+    shape = tiles, n + _EXTRA_ROWS, min(count, lanes) if n * lanes > _SCORES_AT_ONCE else lanes
+    memory = aligned_empty(math.prod(shape) + lanes, dtype)
+    memory[:] = 0
+    scores = memory[:-lanes].reshape(shape)
     _lay_out(summaries, *ties, options.packed, scores)
 
     hits = np.zeros((tiles * lanes, 2), np.int64)
@@ -57,7 +64,9 @@ def _resample(summaries: Array, ties: Ties, sizes: tuple[int, ...], options: Opt
     )
     for first in range(0, resamples, step):
         picks = -1 if options.paired else sizes[0]
-        _count_hits(scores, picks, options.seed, first, min(first + step, resamples), hits)
+        _count_hits(
+            memory, n, shape[2], picks, options.seed, first, min(first + step, resamples), hits
+        )
     _finish(ties.chosen, hits, options.packed, summaries)
 
 
@@ -102,23 +111,21 @@ def _lay_out(
             column[_UPPER], column[_LOWER] = abs(summary.deviation), -abs(summary.deviation)
 
 
-@gufunc("(t,n,l),(),(),(),()->(h,two)")
-def _count_hits(scores: Array, picks: int, seed: int, first: int, stop: int, hits: Array) -> None:
+@gufunc("(s),(),(),(),(),(),()->(h,two)")
+def _count_hits(
+    scores: Array, n: int, width: int, picks: int, seed: int, first: int, stop: int, hits: Array
+) -> None:
     """`picks` is the size of the subsets to draw, or -1 for sign flips."""
-    n = scores.shape[1] - _EXTRA_ROWS
     pool = np.empty(n, np.uint32)
     for i in range(n):
         pool[i] = i
     room = n if picks < 0 else picks
     at_once = min(_PICKS_AT_ONCE // (room + 1) + 1, stop - first)
     picked, counts = np.empty((at_once, room), np.uint32), np.empty(at_once, np.int64)
-    flat = aligned_empty(scores.size, scores.dtype)
-    for i, score in enumerate(scores.flat):
-        flat[i] = score
     for start in range(first, stop, at_once):
         drawn = counts[: min(at_once, stop - start)]
         _draw(picks, seed, start, pool, picked, drawn)
-        _add_up(flat, n, picked, drawn, hits)
+        _add_up(scores, n, width, picked, drawn, hits)
 
 
 @inlined
@@ -132,18 +139,18 @@ def _draw(picks: int, seed: int, first: int, pool: Array, picked: Array, counts:
 
 
 @inlined
-def _add_up(scores: Array, n: int, picked: Array, counts: Array, hits: Array) -> None:
+def _add_up(scores: Array, n: int, width: int, picked: Array, counts: Array, hits: Array) -> None:
     lanes = LINE_BYTES // scores.itemsize
-    size = (n + _EXTRA_ROWS) * lanes
-    for index in range(len(scores) // size):
-        tile = scores[index * size : (index + 1) * size]
-        start = load(tile, size + _START * lanes)
-        upper, lower = load(tile, size + _UPPER * lanes), load(tile, size + _LOWER * lanes)
+    size = (n + _EXTRA_ROWS) * width
+    for index in range(len(hits) // lanes):
+        tile = scores[index * size :]
+        start = load(tile, size + _START * width)
+        upper, lower = load(tile, size + _UPPER * width), load(tile, size + _LOWER * width)
         above = below = repeat(scores.dtype.type(0))
         for draw in range(len(counts)):
             deviation = start
             for j in range(counts[draw]):
-                deviation += load(tile, np.int64(picked[draw, j]) * lanes)
+                deviation += load(tile, np.int64(picked[draw, j]) * width)
             above -= deviation >= upper
             below -= deviation <= lower
         for i in range(lanes):

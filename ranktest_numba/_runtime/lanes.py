@@ -285,5 +285,5 @@ def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
 def aligned_empty(size: int, dtype: Any) -> Array:
     """An array that begins on a cache line, so that no vector straddles two."""
     spare = np.empty(size + LINE_BYTES, dtype)
-    start = -np.int64(spare.ctypes.data) % LINE_BYTES // spare.itemsize
+    start = (-np.int64(spare.ctypes.data) % LINE_BYTES) // spare.itemsize
     return spare[start : start + size]
