@@ -1,6 +1,7 @@
 """Exact p-values with ties against enumeration and Python integers."""
 
 import itertools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -128,3 +129,58 @@ def test_slices_that_share_a_pattern_get_their_own_answers():
     result = rt.mannwhitneyu(x, y, axis=1, method="exact-ties", nan_policy="omit")
     nulls = (reference.enumerate_rank_sums(a[a == a], b) for a, b in zip(x, y, strict=True))
     np.testing.assert_array_equal(result.pvalue, [float(reference.pvalue(*n)) for n in nulls])
+
+
+@pytest.mark.parametrize(("n", "ones"), [(5001, 2550), (300_000, 150_700), (300_000, 154_000)])
+def test_binary_data_of_any_size(n, ones):
+    x, y = np.arange(n) < ones, np.arange(n) >= ones
+    result = rt.mannwhitneyu(x, y, method="exact-ties", alternative="greater")
+    # Each term of Fisher's test from the one before, in exact ratios.
+    ratios = [1.0, *((n - k) ** 2 / (k + 1) ** 2 for k in range(n // 2, n))]
+    terms = np.cumprod(ratios)
+    half = terms[n % 2 :].sum() - (0 if n % 2 else 0.5)
+    assert_close(result.pvalue, terms[ones - n // 2 :].sum() / (2 * half), 1e-10)
+
+
+def test_three_levels_in_the_thousands():
+    sizes, in_x = np.array([3000, 1000, 2000]), np.array([1440, 505, 1055])
+    x, y = np.repeat([0, 1, 2], in_x), np.repeat([0, 1, 2], sizes - in_x)
+    high = np.arange(2001)
+    # Doubled ranks rise by 4,000 from the first level to the second, and by 3,000 more.
+    middle = -(-(505 * 4000 + (1055 - high) * 7000) // 4000)
+    beyond = np.nan_to_num(stats.hypergeom.sf(middle - 1, 4000, 1000, 3000 - high))
+    expected = stats.hypergeom.pmf(high, 6000, 2000, 3000) @ beyond
+    result = rt.mannwhitneyu(x, y, method="exact-ties", alternative="greater")
+    assert_close(result.pvalue, expected, 1e-10)
+
+
+def test_two_magnitudes_in_the_thousands():
+    d = np.repeat([1, -1, 2, -2], [1550, 1450, 1300, 1200])
+    twos = np.arange(2501)
+    ones = -(-(1550 * 3001 + (1300 - twos) * 8501) // 3001)
+    expected = stats.binom.pmf(twos, 2500, 0.5) @ stats.binom.sf(ones - 1, 3000, 0.5)
+    assert_close(rt.wilcoxon(d, method="exact-ties", alternative="greater").pvalue, expected, 1e-10)
+
+
+def test_a_few_against_very_many():
+    many, everything = np.arange(200_000), rt.PermutationMethod(10**6, rng=0)
+    for y, below in ((many, 10), (many // 2, 20)):
+        result = rt.mannwhitneyu([9.5], y, alternative="less", method=everything)
+        check(result, Fraction(below + 1, 200_001))
+    result = rt.mannwhitneyu([-1, 0.5], many, alternative="less", method="exact-ties")
+    check(result, Fraction(2, math.comb(200_002, 2)))
+    check_rank_sum([0, 0, 1], (many // 40_000).tolist())
+
+
+@pytest.mark.parametrize(
+    ("call", "limit"),
+    [
+        (lambda v: rt.mannwhitneyu(v[:2] % 7, v // 2, method="exact-ties"), "4,000,000,000 add"),
+        (lambda v: rt.mannwhitneyu(v[:40], v[:-1] // 2, method="exact-ties"), "30,000,000 table"),
+        (lambda v: rt.mannwhitneyu(v % 5, v % 6, method="exact-ties"), r"2\^750 ways"),
+        (lambda v: rt.wilcoxon(v[:2002] // 2 + 1, method="exact-ties"), "2,000 pairs"),
+    ],
+)
+def test_a_refusal_names_the_limit_that_was_met(call, limit):
+    with pytest.raises(ValueError, match=limit):
+        call(np.arange(300_000))

@@ -27,7 +27,7 @@ def check(result, answers):
     fields = fields_of(result)
     for name, expected in answers.items():
         if np.asarray(expected).dtype.kind == "f":
-            assert_close(fields[name], expected, 1e-13)
+            assert_close(fields[name], expected, 1e-12)  # Sums may be taken in another order.
         else:
             assert fields[name] == expected, name
 

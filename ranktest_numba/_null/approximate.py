@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array, Chance
-from .chance import LOG_2, SCALE, from_log, log_add, log_fair_binomial, mirror_unless
+from .chance import LOG_2, SCALE, from_log, log_add, log_binomial, mirror_unless
 from .combs import HANDFUL, ripple
 from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .skovgaard import Saddle, log_tail
@@ -104,7 +104,7 @@ def _sum_over_positives(scores: Array, sizes: Array, n: int, need: int, start: i
     for direction in (1, -1):
         picks = start if direction > 0 else start - 1
         while 0 <= picks <= n:
-            term = log_fair_binomial(n, picks)
+            term = log_binomial(n, picks, 0.5)
             term += log_subset_tail(scores, sizes, n, picks, need, _plain(1))
             if term < log_total + NEGLIGIBLE:
                 break

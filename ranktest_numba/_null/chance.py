@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._runtime.jit import inlined, kernel
-from .._runtime.types import Chance
+from .._runtime.types import Array, Chance
 
 TINY = 1e-290
 SCALE_BITS = 1000
@@ -17,6 +17,7 @@ SCALE = 2.0**SCALE_BITS
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
+_FEW_SUCCESSES = 16
 _SMALL_LOGS = np.log(np.arange(1, 1025))
 
 
@@ -56,17 +57,33 @@ def log_choose(n: int, k: int) -> float:
 
 
 @kernel
-def log_fair_binomial(n: int, k: int) -> float:
-    """log(C(n, k) / 2^n), accurate at any n, by Loader's (2000) saddle-point form."""
+def log_binomial(n: int, k: int, share: float) -> float:
+    """log P(k successes in n trials), accurate at any n, by Loader's (2000) saddle-point form."""
     if k == 0 or k == n:
-        return -n * LOG_2
-    excess = (2 * k - n) / n
-    if abs(excess) < 0.5:
-        deviance = n / 2 * (math.log1p(-excess * excess) + 2 * excess * math.atanh(excess))
-    else:
-        deviance = k * math.log(2 * k / n) + (n - k) * math.log(2 * (n - k) / n)
+        return n * (math.log(share) if k else math.log1p(-share))
     errors = _stirling_error(float(n)) - _stirling_error(float(k)) - _stirling_error(float(n - k))
+    surplus = k - n * share
+    deviance = _deviance(float(k), surplus) + _deviance(float(n - k), -surplus)
     return errors - deviance + 0.5 * math.log(n / k / (n - k)) - LOG_SQRT_2PI
+
+
+@kernel
+def log_binomials(n: int, first: int, last: int, share: float) -> Array:
+    """`log_binomial` for k from `first` to `last`: outwards from the mode, by ratios."""
+    logs, log_odds = np.empty(last - first + 1), math.log(share / (1 - share))
+    mode = min(max(int(n * share), first), last) if n * share > _FEW_SUCCESSES else first
+    logs[mode - first] = log_binomial(n, mode, share)
+    for k in range(mode, last):
+        logs[k + 1 - first] = logs[k - first] + (log_of(n - k) - log_of(k + 1) + log_odds)
+    for k in range(mode, first, -1):
+        logs[k - 1 - first] = logs[k - first] - (log_of(n - k + 1) - log_of(k) + log_odds)
+    return logs
+
+
+@inlined
+def _deviance(count: float, surplus: float) -> float:
+    """count·log(count / mean) - surplus, where the mean is count - surplus."""
+    return -count * math.log1p(-surplus / count) - surplus
 
 
 @kernel

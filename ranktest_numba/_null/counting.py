@@ -11,15 +11,14 @@ from .chance import SCALE_BITS
 
 
 @inlined
-def add_range(counts: Array, target: int, source: int, length: int) -> None:
-    """Add `length` counts from `source` on to those from `target` on, which may overlap above."""
+def add_range(counts: Array, target: int, source: int, length: int, factor: float) -> None:
+    """Add `factor` times the counts from `source` to those from `target`, which is further on."""
     while length >= WIDTH:
         length -= WIDTH
-        store(
-            counts, target + length, load(counts, target + length) + load(counts, source + length)
-        )
+        added = load(counts, source + length) * factor
+        store(counts, target + length, load(counts, target + length) + added)
     for i in range(length - 1, -1, -1):
-        counts[target + i] += counts[source + i]
+        counts[target + i] += counts[source + i] * factor
 
 
 @inlined
@@ -60,7 +59,7 @@ def count_sign_flips(scores: Array, cumulative: bool, table: Array) -> None:
     reach = 0
     for score in scores:
         reach = min(reach + score, len(table) - 1)
-        add_range(table, score, 0, reach - score + 1)
+        add_range(table, score, 0, reach - score + 1, 1.0)
     if cumulative:
         for i in range(1, len(table)):
             table[i] += table[i - 1]

@@ -4,10 +4,13 @@ Each test has a `make_plan`, and for each way of counting a `prepare` and a `tai
 signatures. `lift` is by how much zero differences raise the ranks.
 """
 
+import math
+
 import numpy as np
 
+from .._runtime import limits
 from .._runtime.jit import inlined
-from .._runtime.types import Array
+from .._runtime.types import Array, Record
 
 PLAN = np.dtype(
     [
@@ -15,11 +18,30 @@ PLAN = np.dtype(
         ("upper_start", "i8"),
         ("variant", "i8"),  # Whatever else the tables depend on, besides the two parts.
         ("cells", "f8"),
-        ("work", "f8"),  # Additions, to count and then to read a tail. Infinite if refused.
+        ("work", "f8"),  # Additions, to count and then to read a tail.
+        ("exceeds", "i8"),  # Which limit, if any.
         ("outside", "i8"),  # Observations outside the largest tie block.
         ("pattern", "i8"),  # Equal for slices that can share their tables.
     ]
 )
+
+NO_LIMIT, ADDITIONS, CELLS, WAYS, NO_PLAN = range(5)
+_MOST_ADDITIONS, _MOST_CELLS = limits.TIE_ADDITIONS, limits.TIE_CELLS
+
+
+@inlined
+def start_plan(plan: Record, outside: int) -> None:
+    plan.exceeds, plan.work, plan.outside = NO_PLAN, math.inf, outside
+
+
+@inlined
+def adopt_if_better(plan: Record, cells: float, work: float, fits: bool) -> bool:
+    exceeds = ADDITIONS if work > _MOST_ADDITIONS else NO_LIMIT
+    exceeds = WAYS if not fits else CELLS if cells > _MOST_CELLS else exceeds
+    better = exceeds < plan.exceeds or (exceeds == plan.exceeds and work < plan.work)
+    if better:
+        plan.exceeds, plan.cells, plan.work = exceeds, cells, work
+    return bool(better)
 
 
 @inlined

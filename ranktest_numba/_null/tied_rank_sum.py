@@ -5,17 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import limits
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array, Chance, Record
-from .chance import from_log, log_of
-from .parts import Part, count, estimate, lay_out, log_ways_to_reach
-from .tied import largest_block
+from .chance import from_log, log_binomial, log_binomials
+from .parts import Part, cost_of, count, lay_out, log_chance_to_reach
+from .tied import adopt_if_better, largest_block, start_plan
 
 _FEW_ARRANGEMENTS = 2.0**36
-_MOST_CELLS = limits.TIE_CELLS
-_MOST_PICKS_OF_TWO_VALUES = 5000
-"""With two values no count is read, so only the rounding of the weights sets a bound."""
+_LOG_INVISIBLE = -60.0
 
 
 class TiedRankSum(NamedTuple):
@@ -23,7 +20,8 @@ class TiedRankSum(NamedTuple):
 
     lower: Part
     upper: Part
-    log_weights: Array  # The chance of one given set of k picks outside the pivot.
+    fewest_in_pivot: int
+    log_weights: Array  # The chance of each count from the pivot, over that of the sample's size.
     pivot_score: int
     picks: int
     orientation: int
@@ -32,39 +30,36 @@ class TiedRankSum(NamedTuple):
 
 @inlined
 def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
-    """Pivot on the largest block, or cut near the median with no pivot, whichever is less work."""
+    """Pivot on the largest or the middle block, or cut near the median: whichever is least work."""
     n, largest = summary.n1 + summary.n2, largest_block(sizes)
-    plan.outside = n - sizes[largest]
-    middle = before = 0
-    while 2 * before + sizes[middle] < n:
-        before += sizes[middle]
-        middle += 1
-    plan.work = plan.cells = math.inf
-    plan.lower_stop = plan.upper_start = plan.variant = 0
-    picks = min(summary.n1, summary.n2)
-    for stop, start in ((largest, largest + 1), (middle, middle)):
-        lower_cells, lower_work, lower_rows, lower_fits = estimate(sizes[:stop], picks)
-        upper_cells, upper_work, upper_rows, upper_fits = estimate(sizes[start:], picks)
+    start_plan(plan, n - sizes[largest])
+    median = before = 0
+    while 2 * before + sizes[median] < n:
+        before += sizes[median]
+        median += 1
+    picks, middle = min(summary.n1, summary.n2), 1 if len(sizes) == 3 else largest
+    for stop, start in ((largest, largest + 1), (middle, middle + 1), (median, median)):
+        lower, upper = cost_of(sizes[:stop], picks), cost_of(sizes[start:], picks)
         in_pivot = sizes[stop] + 1 if start > stop else 1
-        reading = lower_cells * min(in_pivot, upper_rows) + upper_cells * min(in_pivot, lower_rows)
-        cells, work = lower_cells + upper_cells, lower_work + upper_work + 4 * reading
-        two_values = len(sizes) <= 2 and picks <= _MOST_PICKS_OF_TWO_VALUES
-        if work < plan.work and cells <= _MOST_CELLS and (two_values or lower_fits & upper_fits):
+        reading = lower.cells * min(in_pivot, upper.rows) + upper.cells * min(in_pivot, lower.rows)
+        work = lower.additions + upper.additions + 4 * reading
+        if adopt_if_better(plan, lower.cells + upper.cells, work, lower.fits and upper.fits):
             plan.lower_stop, plan.upper_start = stop, start
-            plan.variant = max(lower_rows, upper_rows)
-            plan.cells, plan.work = cells, work
+            plan.variant = max(lower.rows, upper.rows)
 
 
 @kernel
 def prepare(
     summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
 ) -> TiedRankSum:
+    """Tossing a coin for each observation, given that `picks` come up, is drawing `picks`."""
     n, picks = summary.n1 + summary.n2, min(summary.n1, summary.n2)
-    lower = lay_out(sizes[: plan.lower_stop], picks, -(n + 1), counts)
+    share = picks / n
+    lower = lay_out(sizes[: plan.lower_stop], picks, share, -(n + 1), counts)
     below = len(lower.least) - 1
     pivot = sizes[plan.lower_stop] if plan.upper_start > plan.lower_stop else 0
     origin = 2 * (below + pivot) - (n + 1)
-    upper = lay_out(sizes[plan.upper_start :], picks, origin, counts[len(lower.counts) :])
+    upper = lay_out(sizes[plan.upper_start :], picks, share, origin, counts[len(lower.counts) :])
     if fill:
         count(lower)
         count(upper)
@@ -73,39 +68,14 @@ def prepare(
         arrangements = arrangements * (n - picks + i) / i
         if arrangements >= _FEW_ARRANGEMENTS:
             break
+    fewest = max(picks - (n - pivot), 0)
+    log_weights = log_binomials(pivot, fewest, min(picks, pivot), share)
+    log_of_size = log_binomial(n, picks, share)
+    for k in range(len(log_weights)):
+        log_weights[k] -= log_of_size
     orientation = 1 if picks == summary.n1 else -1
-    log_weights = _log_weights(n - pivot, pivot, picks)
-    return TiedRankSum(
-        lower, upper, log_weights, 2 * below + pivot - n, picks, orientation, arrangements
-    )
-
-
-@kernel
-def _log_weights(outside: int, pivot: int, picks: int) -> Array:
-    """log(C(pivot, picks - k) / C(n, picks)) for each k.
-
-    Those logarithms are too large to subtract when n is. So the terms come from their ratios, and
-    the scale from the fact that C(outside, k) times them is a hypergeometric distribution.
-    """
-    first, last = max(0, picks - pivot), min(picks, outside)
-    log_weights = np.empty(last + 1)
-    log_weights[:first] = -math.inf
-    log_weights[first] = 0.0
-    term = total = 1.0
-    log_scale = 0.0
-    for k in range(first, last):
-        ratio = (picks - k) / (pivot - picks + k + 1)
-        log_weights[k + 1] = log_weights[k] + log_of(picks - k) - log_of(pivot - picks + k + 1)
-        term *= ratio * (outside - k) / (k + 1)
-        total += term
-        if total > 1e200:
-            term, total, log_scale = term / total, 1.0, log_scale + math.log(total)
-    for k in range(first):
-        log_scale += log_of(outside - k) - log_of(k + 1)
-    log_scale += math.log(total)
-    for k in range(first, last + 1):
-        log_weights[k] -= log_scale
-    return log_weights
+    score = 2 * below + pivot - n
+    return TiedRankSum(lower, upper, fewest, log_weights, score, picks, orientation, arrangements)
 
 
 @inlined
@@ -121,12 +91,13 @@ def tail(null: TiedRankSum, side: int, need: int) -> Chance:
 def _log_tail(null: TiedRankSum, side: int, need: int) -> float:
     lower, upper = null.lower, null.upper
     largest, total = -math.inf, 0.0
-    for k in range(len(null.log_weights)):
-        if null.log_weights[k] == -math.inf:
-            continue
-        rest = need - side * (null.picks - k) * null.pivot_score
-        for i in range(max(0, k + 1 - len(upper.log_ways)), min(k + 1, len(lower.log_ways))):
-            term = null.log_weights[k] + log_ways_to_reach(lower, i, upper, k - i, side, rest)
+    for drawn, log_weight in enumerate(null.log_weights, null.fewest_in_pivot):
+        k, rest = null.picks - drawn, need - side * drawn * null.pivot_score
+        for i in range(max(0, k + 1 - len(upper.log_chances)), min(k + 1, len(lower.log_chances))):
+            at_most = log_weight + lower.log_chances[i] + upper.log_chances[k - i]
+            if at_most < largest + _LOG_INVISIBLE:
+                continue
+            term = log_weight + log_chance_to_reach(lower, i, upper, k - i, side, rest)
             if term > largest:
                 largest, total = term, total * math.exp(largest - term) + 1
             elif term > -math.inf:

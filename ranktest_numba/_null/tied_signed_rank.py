@@ -12,12 +12,11 @@ import numpy as np
 from .._runtime import limits
 from .._runtime.jit import inlined, kernel
 from .._runtime.types import Array, Chance, Record
-from .chance import LOG_2, from_log, from_scaled, log_add, log_fair_binomial, mirror_unless
+from .chance import from_log, from_scaled, log_add, log_binomial, mirror_unless
 from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
-from .parts import Part, count, estimate, extent, lay_out, log_ways_to_reach, measure
-from .tied import largest_block
+from .parts import Part, cost_of, count, extent, lay_out, log_chance_to_reach, measure
+from .tied import adopt_if_better, largest_block, start_plan
 
-_MOST_CELLS = limits.TIE_CELLS
 _MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
 _TOO_CHEAP_TO_CUT = 2**16
 
@@ -48,26 +47,27 @@ def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
 @kernel
 def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
     n, step, total = lattice(sizes, lift)
+    largest = largest_block(sizes)
+    start_plan(plan, n - sizes[largest] if n else 0)
     plan.lower_stop = plan.upper_start = len(sizes)
-    plan.variant, plan.outside = lift, 0
-    plan.cells = total // step // 2 + 1
-    fits = n <= _MOST_PAIRS_IN_ONE_TABLE and plan.cells <= _MOST_CELLS
-    plan.work = (n / 2 + 4) * plan.cells if fits else math.inf
+    plan.variant = lift
+    cells = total // step // 2 + 1.0
+    adopt_if_better(plan, cells, (n / 2 + 4) * cells, n <= _MOST_PAIRS_IN_ONE_TABLE)
     if plan.work <= _TOO_CHEAP_TO_CUT:
         return
-    largest = largest_block(sizes)
-    pivot = sizes[largest]
-    plan.outside = n - pivot
-    lower_cells, lower_work, lower_rows, lower_fits = estimate(sizes[:largest], n)
-    upper_cells, upper_work, upper_rows, upper_fits = estimate(sizes[largest + 1 :], n)
-    # How many counts from the pivot can leave a pair of rows neither all in nor all out.
-    straddling = min(pivot + 1, 1 + float(plan.outside) ** 2 / 2 / (2 * lift + pivot))
-    reading = (lower_cells * upper_rows + upper_cells * lower_rows) * straddling
-    cells, work = lower_cells + upper_cells, lower_work + upper_work + 4 * reading
-    work += 200 * lower_rows * upper_rows + 20 * math.sqrt(pivot)
-    if work < plan.work and cells <= _MOST_CELLS and lower_fits and upper_fits:
-        plan.lower_stop, plan.upper_start = largest, largest + 1
-        plan.cells, plan.work = cells, work
+    for block in (largest, 1 if len(sizes) == 3 else largest):
+        pivot, lower, upper = (
+            sizes[block],
+            cost_of(sizes[:block], n),
+            cost_of(sizes[block + 1 :], n),
+        )
+        # How many counts from the pivot can leave a pair of rows neither all in nor all out.
+        straddling = min(pivot + 1, 1 + (lower.span + upper.span) / (2 * lift + pivot))
+        reading = (lower.cells * upper.rows + upper.cells * lower.rows) * straddling
+        work = lower.additions + upper.additions + 4 * reading
+        work += 200.0 * lower.rows * upper.rows + 20 * math.sqrt(pivot)
+        if adopt_if_better(plan, lower.cells + upper.cells, work, lower.fits and upper.fits):
+            plan.lower_stop, plan.upper_start = block, block + 1
 
 
 @kernel
@@ -95,9 +95,11 @@ def prepare_pivoted(
 ) -> Pivoted:
     n, _, total = lattice(sizes, lift)
     pivot = sizes[plan.lower_stop]
-    lower = lay_out(sizes[: plan.lower_stop], n, 2 * lift, counts)
+    lower = lay_out(sizes[: plan.lower_stop], n, 0.5, 2 * lift, counts)
     origin = 2 * (lift + len(lower.least) - 1)
-    upper = lay_out(sizes[plan.upper_start :], n, origin + 2 * pivot, counts[len(lower.counts) :])
+    upper = lay_out(
+        sizes[plan.upper_start :], n, 0.5, origin + 2 * pivot, counts[len(lower.counts) :]
+    )
     if fill:
         count(lower)
         count(upper)
@@ -113,7 +115,7 @@ def pivoted_tail(null: Pivoted, side: int, need: int) -> Chance:
 def _log_tail(null: Pivoted, need: int) -> float:
     """log P(sum of scores ≥ need), for a need above the mean."""
     lower, upper, score = null.lower, null.upper, null.pivot_score
-    below, above = len(lower.log_ways) - 1, len(upper.log_ways) - 1
+    below, above = len(lower.log_chances) - 1, len(upper.log_chances) - 1
     outside_total = extent(lower, below, 1)[1] + extent(upper, above, 1)[1]
     fewest = _picks_to_reach(null, need - outside_total)
     log_exactly, log_at_least = _binomial_window(null.pivot, fewest, _picks_to_reach(null, need))
@@ -122,12 +124,12 @@ def _log_tail(null: Pivoted, need: int) -> float:
         for j in range(above + 1):
             (a_low, a_high), (b_low, b_high) = extent(lower, i, 1), extent(upper, j, 1)
             certain = _picks_to_reach(null, need - a_low - b_low)
-            ways = lower.log_ways[i] + upper.log_ways[j]
-            total = log_add(total, ways + log_at_least[certain - fewest])
+            chance = lower.log_chances[i] + upper.log_chances[j]
+            total = log_add(total, chance + log_at_least[certain - fewest])
             for k in range(_picks_to_reach(null, need - a_high - b_high), certain):
-                ways = log_ways_to_reach(lower, i, upper, j, 1, need - k * score)
-                total = log_add(total, ways + log_exactly[k - fewest])
-    return total - (below + above) * LOG_2
+                chance = log_chance_to_reach(lower, i, upper, j, 1, need - k * score)
+                total = log_add(total, chance + log_exactly[k - fewest])
+    return total
 
 
 @inlined
@@ -141,7 +143,7 @@ def _binomial_window(n: int, first: int, last: int) -> tuple[Array, Array]:
     """log P(K = k) and log P(K ≥ k) for k from `first` to `last`, in n tosses of a fair coin."""
     log_exactly, log_at_least = np.empty(last - first + 1), np.empty(last - first + 1)
     for k in range(first, last + 1):
-        log_exactly[k - first] = log_fair_binomial(n, k) if k <= n else -math.inf
+        log_exactly[k - first] = log_binomial(n, k, 0.5) if k <= n else -math.inf
     term = ratio = 1.0
     k = last
     while k < n and term > 1e-18 * ratio:

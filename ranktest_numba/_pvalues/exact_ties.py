@@ -3,12 +3,14 @@
 import numpy as np
 
 from .._null import store
-from .._null.tied import PLAN
+from .._null.tie_free import refusal
+from .._null.tied import ADDITIONS, CELLS, PLAN, WAYS
 from .._runtime import limits
 from .._runtime.ranges import split_by_cost
 from .._runtime.records import Options, Ranked, Ties
 from .._runtime.types import Array
-from . import tie_kernels
+from . import exact, tie_kernels
+from .sizes import by_sizes
 
 _WORK_PER_CALL = 5e8
 _WORK_WORTH_STORING = 1e7
@@ -17,15 +19,29 @@ _SHARE_WORTH_STORING = 1 / 8
 
 
 def check(block: Ranked, chosen: Array, options: Options) -> None:
-    for ties in block.tie_batches(chosen):
+    for ties in block.tie_batches(np.setdiff1d(chosen, _tabled(block, chosen, options))):
         _refuse_beyond_limits(block, ties, make_plans(block.summaries, ties, options), options)
 
 
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
+    if len(tabled := _tabled(block, chosen, options)):
+        exact.compute(block, tabled, options)
+        chosen = np.setdiff1d(chosen, tabled)
     for ties in block.tie_batches(chosen):
         plans = make_plans(block.summaries, ties, options)
         _refuse_beyond_limits(block, ties, plans, options)
         carry_out(block.summaries, ties, plans, options)
+
+
+def _tabled(block: Ranked, chosen: Array, options: Options) -> Array:
+    """Long slices without ties, for which the tie-free table reaches further than counting."""
+    long = chosen[block.summaries["distinct"][chosen] > limits.TIE_SAFE_OBSERVATIONS]
+    own = block.summaries[long]
+    untied = long[own["distinct"] == own["n1"] + own["n2"] + own["zeros"]]
+    groups = by_sizes(block.summaries, untied, options) if len(untied) else ()
+    return np.concatenate(
+        [untied[:0], *(members for sizes, members in groups if not refusal(sizes))]
+    )
 
 
 def make_plans(summaries: Array, ties: Ties, options: Options) -> Array:
@@ -36,7 +52,13 @@ def make_plans(summaries: Array, ties: Ties, options: Options) -> Array:
 
 
 def _refuse_beyond_limits(block: Ranked, ties: Ties, plans: Array, options: Options) -> None:
-    for i in np.flatnonzero(plans["work"] > limits.TIE_ADDITIONS)[:1]:
+    for i in np.flatnonzero(plans["exceeds"])[:1]:
+        ways = f"2^{limits.TIE_WAYS_BITS} ways to pick from one side of that block"
+        limit = {
+            ADDITIONS: f"{limits.TIE_ADDITIONS:,} additions",
+            CELLS: f"{limits.TIE_CELLS:,} table cells",
+            WAYS: f"{ways}, and of {limits.EXACT_PAIRS:,} pairs" if options.paired else ways,
+        }[plans["exceeds"][i]]
         safe = (
             f"{limits.TIE_SAFE_PAIRS:,} pairs"
             if options.paired
@@ -45,9 +67,8 @@ def _refuse_beyond_limits(block: Ranked, ties: Ties, plans: Array, options: Opti
         raise ValueError(
             f"Exact counting over the ties is refused for {block.describe(ties.chosen[i])}: with "
             f"{plans['outside'][i]:,} observations outside its largest tie block it is beyond the "
-            f"limit of {limits.TIE_ADDITIONS:,} additions and {limits.TIE_CELLS:,} table cells. "
-            f"Any {safe} are within it, and any number with at most 100 outside that block. "
-            "Use method='saddlepoint', or method='asymptotic'."
+            f"limit of {limit}. Any {safe} are within the limits, and any number with at most 100 "
+            "outside that block. Use method='saddlepoint', or method='asymptotic'."
         )
 
 

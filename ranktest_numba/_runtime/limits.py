@@ -19,6 +19,9 @@ TIE_ADDITIONS = 4_000_000_000
 TIE_CELLS = 30_000_000
 """Time and memory of counting over one tie pattern."""
 
+TIE_WAYS_BITS = 750
+"""Ways to pick from the blocks on one side of the largest, in bits. Two such counts multiply."""
+
 TIE_SAFE_PAIRS = 1_000
 TIE_SAFE_OBSERVATIONS = 400
 """Up to these sizes no tie pattern is refused."""
