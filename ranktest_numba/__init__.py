@@ -7,6 +7,9 @@ from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._arguments.permutation_method import PermutationMethod
 from ._null.store import cache_clear, cache_info, set_cache_limit
+from ._released import restore_old_names as _restore_old_names
+
+_restore_old_names()
 
 __all__ = [
     "PermutationMethod",

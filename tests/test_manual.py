@@ -9,7 +9,7 @@ import nbclient
 import nbformat
 import pytest
 
-from ranktest_numba._runtime import limits
+from ranktest_numba._model import limits
 
 from .test_processes import output_of, python
 

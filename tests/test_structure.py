@@ -5,8 +5,10 @@ from pathlib import Path
 
 import ranktest_numba as rt
 
-LAYERS = ["_runtime", "_arguments", "_sources", "_containers", "_ranking", "_null", "_pvalues",
-          "_intervals", "_multiplicity", "_results", "_api"]  # fmt: skip
+LAYERS = (
+    *("_runtime", "_model", "_arguments", "_sources", "_containers", "_ranking", "_null"),
+    *("_pvalues", "_designs", "_intervals", "_multiplicity", "_results", "_engine", "_api"),
+)
 
 
 def test_imports_run_one_way():

@@ -6,12 +6,13 @@ from functools import partial
 from .._arguments.geometry import Geometry
 from .._containers.container import Container
 from .._containers.samples import open_samples
+from .._model.options import ASYMPTOTIC, AUTO, Options
+from .._model.summaries import Ranked
 from .._pvalues.methods import assign_pvalues, may_refuse, warn_if_too_small
 from .._ranking.dense import rank_dense
 from .._ranking.sparse import rank_sparse_pairs, rank_sparse_samples, two_samples
 from .._results.outputs import allocate, collect, fields_for
 from .._runtime.cores import thread_count
-from .._runtime.records import ASYMPTOTIC, AUTO, Options, Ranked
 from .._runtime.types import Array
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks, sparse_blocks
 from .._sources.source import Source

@@ -6,7 +6,13 @@ import numpy as np
 
 from .._arguments.geometry import check_length
 from .._arguments.options import integer
-from .._null.tie_free import distribution_function, null_for, probabilities, quantiles, refusal
+from .._null.tie_free.tables import (
+    distribution_function,
+    null_for,
+    probabilities,
+    quantiles,
+    refusal,
+)
 from .._ranking.values import as_float64
 from .._runtime.types import Array
 from .._sources.numbers import as_array, unbox

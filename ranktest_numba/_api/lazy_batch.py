@@ -10,9 +10,9 @@ from .._arguments.geometry import Geometry, geometry_of
 from .._arguments.labels import describe_slice
 from .._containers.container import Container
 from .._containers.recognise import recognise
+from .._model.options import ASYMPTOTIC, Options
 from .._results.outputs import FIELDS, fields_for
 from .._runtime.errors import import_extra
-from .._runtime.records import ASYMPTOTIC, Options
 from .._runtime.types import Array
 from .._sources.lazy import whole_slices
 from .batch import run_batch

@@ -12,15 +12,15 @@ from .._arguments.permutation_method import PermutationMethod
 from .._containers.alignment import as_ids, check_observations
 from .._containers.container import Container
 from .._containers.recognise import read_labels, recognise
+from .._engine.progress import progress_bar
+from .._model import limits
+from .._model.options import PERMUTATION, TOO_SMALL
 from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
 from .._multiplicity.max_t import max_t
 from .._pvalues.methods import warn_if_too_small
 from .._results.scan import ScanResult
 from .._results.study import Study
-from .._runtime import limits
 from .._runtime.cores import thread_count
-from .._runtime.records import PERMUTATION, TOO_SMALL
-from .progress import progress_bar
 from .scan_job import ScanJob
 
 _MAX_T = -1

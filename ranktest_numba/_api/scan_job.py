@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 
 from .._arguments.groups import Groups
+from .._model.options import Options
 from .._pvalues.methods import assign_pvalues, may_refuse
 from .._pvalues.scoring import plain_z
 from .._ranking.groups import rank_groups
 from .._ranking.moments import MOMENTS, fill_moments
 from .._results.outputs import allocate, collect, fields_for
 from .._runtime.cores import thread_count
-from .._runtime.records import Options
 from .._runtime.types import Array
 from .._sources.blocks import MOST_SLICES, dense_blocks, sparse_blocks
 from .._sources.lazy import LazySource

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from .._model.options import ASYMPTOTIC, AUTO, PACKED_OPTIONS, Options
+from .._model.summaries import SUMMARY, Ranked
 from .._pvalues.methods import finish_pvalues, warn_if_too_small
 from .._pvalues.scoring import score_block
 from .._ranking import long, short
 from .._ranking.network import network_for
 from .._runtime.jit import gufunc
-from .._runtime.records import ASYMPTOTIC, AUTO, PACKED_OPTIONS, SUMMARY, Options, Ranked
 from .._runtime.types import Array
 
 _FLOAT = np.dtype(np.float64)

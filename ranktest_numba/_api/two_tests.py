@@ -11,9 +11,9 @@ from .._arguments.options import rank_sum_options, signed_rank_options, worker_l
 from .._arguments.permutation_method import PermutationMethod
 from .._containers.alignment import check_samples, slice_labels
 from .._containers.recognise import recognise
+from .._model.options import ASYMPTOTIC, Options
 from .._results.pair import MannwhitneyuResult, WilcoxonResult
 from .._runtime.errors import import_extra
-from .._runtime.records import ASYMPTOTIC, Options
 from .batch import run_batch
 from .lazy_batch import lazy_batch
 from .single import NO_SAMPLE, run_single

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime import limits
+from .._model import limits
 from .._runtime.errors import BadAxisError
 
 Shape = tuple[int, ...]

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.columns import Grouping
 from .._runtime.errors import BadTypeError
-from .._runtime.records import Grouping
 from .._runtime.types import Array
 from .labels import is_missing_label, is_same_label, preview
 

@@ -5,21 +5,21 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, TypeVar
 
-from .._runtime import records
+from .._model import options as codes
+from .._model.options import Options
 from .._runtime.errors import BadTypeError
-from .._runtime.records import Options
 from .permutation_method import is_permutation_method, resamples_and_seed
 
 _Meaning = TypeVar("_Meaning")
 
-_ALTERNATIVES = {"two-sided": records.TWO_SIDED, "less": records.LESS, "greater": records.GREATER}
-_ZERO_METHODS = {"wilcox": records.WILCOX, "pratt": records.PRATT, "zsplit": records.ZSPLIT}
+_ALTERNATIVES = {"two-sided": codes.TWO_SIDED, "less": codes.LESS, "greater": codes.GREATER}
+_ZERO_METHODS = {"wilcox": codes.WILCOX, "pratt": codes.PRATT, "zsplit": codes.ZSPLIT}
 _TWO_SIDED = {"double": False, "distance": True}
 _NAN_POLICIES = {"propagate": (False, False), "omit": (True, False), "raise": (False, True)}
-_INTERVAL_METHODS = {"auto": records.AUTO, "exact": records.EXACT, "asymptotic": records.ASYMPTOTIC}
+_INTERVAL_METHODS = {"auto": codes.AUTO, "exact": codes.EXACT, "asymptotic": codes.ASYMPTOTIC}
 _METHODS = _INTERVAL_METHODS | {
-    "exact-ties": records.EXACT_TIES,
-    "saddlepoint": records.SADDLEPOINT,
+    "exact-ties": codes.EXACT_TIES,
+    "saddlepoint": codes.SADDLEPOINT,
 }
 
 
@@ -73,7 +73,7 @@ def _shared(alternative: object, nan_policy: object) -> dict[str, Any]:
 def _method(method: object, any_case: bool) -> dict[str, Any]:
     if is_permutation_method(method):
         resamples, seed = resamples_and_seed(method)
-        return {"method": records.PERMUTATION, "resamples": resamples, "seed": seed}
+        return {"method": codes.PERMUTATION, "resamples": resamples, "seed": seed}
     return {"method": choose("method", method, _METHODS, any_case, " or a PermutationMethod")}
 
 

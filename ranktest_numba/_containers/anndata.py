@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from .._arguments.labels import preview
+from .._model.columns import Columns
 from .._runtime.errors import is_instance
-from .._runtime.records import Columns
 from .._runtime.types import Array, Index
 from .._sources.backed import ByObservation, BySlice
 from .._sources.compressed import check_indptr

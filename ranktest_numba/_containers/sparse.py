@@ -3,8 +3,8 @@
 import copy
 from typing import Any
 
+from .._model.columns import Columns
 from .._runtime.errors import is_instance
-from .._runtime.records import Columns
 from .._runtime.types import Array
 from .._sources.compressed import check_indptr, malformed, transpose
 from .._sources.numbers import check_dtype

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._null.tie_free import null_for, probabilities, quantiles, refusal
+from .._model.options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
+from .._null.tie_free.tables import null_for, probabilities, quantiles, refusal
 from .._pvalues.scoring import AUTO_EXACT_SAMPLE
 from .._ranking.values import as_float64, differences, fits_float64, split_mask
-from .._runtime.records import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
 from .._runtime.types import Array
 from .selection import select_differences
 

@@ -9,6 +9,8 @@ from functools import partial
 
 import numpy as np
 
+from .._model.columns import Grouping
+from .._model.options import TWO_SIDED, Options
 from .._pvalues.draws import draw_subset
 from .._pvalues.permutation import check_resamples
 from .._pvalues.scoring import covers
@@ -16,7 +18,6 @@ from .._ranking.column_sort import SortedColumns
 from .._ranking.groups import block_end, sort_exactly
 from .._runtime.jit import gufunc, inlined, kernel
 from .._runtime.ranges import split_by_cost
-from .._runtime.records import TWO_SIDED, Grouping, Options
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 from .._sources.source import Source

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from .._null.tie_free import Null, at_most, null_for, refusal
+from .._model.options import TWO_SIDED, Options
+from .._model.summaries import Ranked
+from .._null.tie_free.tables import Null, at_most, null_for, refusal
 from .._runtime.jit import gufunc, inlined
-from .._runtime.records import TWO_SIDED, Options, Ranked
 from .._runtime.types import Array, Chance, Record
 from .sizes import by_sizes
 from .tails import set_pvalue

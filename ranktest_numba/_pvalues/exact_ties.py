@@ -2,12 +2,13 @@
 
 import numpy as np
 
+from .._model import limits
+from .._model.options import Options
+from .._model.summaries import Ranked, Ties
 from .._null import store
-from .._null.tie_free import refusal
-from .._null.tied import ADDITIONS, CELLS, PLAN, WAYS
-from .._runtime import limits
+from .._null.counting.plan import ADDITIONS, CELLS, PLAN, WAYS
+from .._null.tie_free.tables import refusal
 from .._runtime.ranges import split_by_cost
-from .._runtime.records import Options, Ranked, Ties
 from .._runtime.types import Array
 from . import exact, tie_kernels
 from .sizes import by_sizes

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._runtime import limits
-from .._runtime.errors import warn
-from .._runtime.records import (
+from .._model import limits
+from .._model.options import (
     AUTO,
     EXACT,
     EXACT_TIES,
@@ -13,8 +12,9 @@ from .._runtime.records import (
     SADDLEPOINT,
     TOO_SMALL,
     Options,
-    Ranked,
 )
+from .._model.summaries import Ranked
+from .._runtime.errors import warn
 from .._runtime.types import Array
 from . import exact, exact_ties, permutation, saddlepoint
 from .scoring import score_block, select

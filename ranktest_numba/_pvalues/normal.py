@@ -2,10 +2,10 @@
 
 import math
 
+from .._model.options import TWO_SIDED
 from .._null.chance import LOG_2, TINY
 from .._null.normal_tail import normal_tail
 from .._runtime.jit import inlined
-from .._runtime.records import TWO_SIDED
 from .._runtime.types import Record
 from .tails import NEARLY_CERTAIN
 

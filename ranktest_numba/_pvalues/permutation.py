@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
-from .._runtime import limits
+from .._model import limits
+from .._model.options import TWO_SIDED, Options
+from .._model.summaries import Ranked, Ties
 from .._runtime.jit import gufunc, inlined
 from .._runtime.lanes import LINE_BYTES, WIDTH, aligned_empty, lane, load, repeat
-from .._runtime.records import TWO_SIDED, Options, Ranked, Ties
 from .._runtime.types import Array, Record
 from .draws import draw_signs, draw_subset
 from .scoring import lift

@@ -6,9 +6,10 @@ lie outside the largest tie block, and a saddlepoint elsewhere. In between, the 
 
 import numpy as np
 
-from .._null.approximate import rank_sum_tail, signed_rank_tail
+from .._model.options import EXACT_TIES, SADDLEPOINT, Options
+from .._model.summaries import Ranked
+from .._null.saddlepoint.tails import rank_sum_tail, signed_rank_tail
 from .._runtime.jit import gufunc, inlined
-from .._runtime.records import EXACT_TIES, SADDLEPOINT, Options, Ranked
 from .._runtime.types import Array, Record
 from . import exact_ties
 from .normal import set_normal_pvalue, z_score

@@ -2,8 +2,7 @@
 
 import math
 
-from .._runtime.jit import gufunc, inlined, kernel
-from .._runtime.records import (
+from .._model.options import (
     ASYMPTOTIC,
     AUTO,
     EXACT,
@@ -16,6 +15,7 @@ from .._runtime.records import (
     WILCOX,
     ZSPLIT,
 )
+from .._runtime.jit import gufunc, inlined, kernel
 from .._runtime.types import Array, Record
 from .normal import set_normal_pvalue, z_score
 

@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
+from .._model.options import ZSPLIT, Options
 from .._runtime.jit import gufunc
-from .._runtime.records import ZSPLIT, Options
 from .._runtime.types import Array
 
 

@@ -4,9 +4,9 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+from .._model.options import TWO_SIDED
 from .._null.chance import LOG_2, TINY, log_add
 from .._runtime.jit import inlined, template
-from .._runtime.records import TWO_SIDED
 from .._runtime.types import Chance, Record
 
 NEARLY_CERTAIN = 0.999

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
-from .._null import tied_rank_sum, tied_signed_rank
+from .._null.counting import sign_flips as tied_signed_rank
+from .._null.counting import subsets as tied_rank_sum
 from .._runtime.jit import gufunc, inlined
 from .._runtime.types import Array, Chance, Record
 from .scoring import lift

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.columns import Columns
 from .._runtime.jit import gufunc, inlined
 from .._runtime.ranges import starts_of
-from .._runtime.records import Columns
 from .._runtime.types import Array
 
 BOUNDS = np.dtype([("start", "i8"), ("positives", "i8"), ("nans", "i8"), ("stop", "i8")])

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from .._runtime.records import SUMMARY, Options, Ranked, Ties
+from .._model.options import Options
+from .._model.summaries import SUMMARY, Ranked, Ties
 from .._runtime.types import Array
 from . import long, short
 from .histogram import summarise_counts

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from .._model.columns import Grouping
+from .._model.summaries import Ties
 from .._runtime.jit import gufunc, inlined
 from .._runtime.ranges import starts_of
-from .._runtime.records import Grouping, Ties
 from .._runtime.types import Array
 from .column_sort import SortedColumns
 

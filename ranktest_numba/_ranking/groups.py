@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.columns import Columns, Grouping
+from .._model.summaries import SUMMARY, Ranked
 from .._runtime.jit import gufunc, inlined
-from .._runtime.records import SUMMARY, Columns, Grouping, Ranked
 from .._runtime.types import Array, Record
 from .column_sort import SortedColumns, sort_columns
 from .group_ties import find_group_ties

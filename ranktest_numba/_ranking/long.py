@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from .._model.summaries import Ties
 from .._runtime.jit import gufunc
 from .._runtime.lanes import WIDTH, read, store
 from .._runtime.ranges import starts_of
-from .._runtime.records import Ties
 from .._runtime.types import Array
 from .keys import ZERO_DIFFERENCE, difference_keys, value_keys, walk
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from .._model.columns import Columns, Grouping
+from .._model.options import Options
+from .._model.summaries import Ranked
 from .._runtime.ranges import places_of
-from .._runtime.records import Columns, Grouping, Options, Ranked
 from .._runtime.types import Array
 from .dense import rank_dense
 from .groups import rank_groups

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._model.options import METHOD_NAMES
 from .._runtime.jit import gufunc
-from .._runtime.records import METHOD_NAMES
 from .._runtime.types import Array
 
 _METHOD_NAMES = np.array(METHOD_NAMES)

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from .._model.columns import Columns
 from .._runtime.ranges import places_of, split_by_cost, starts_of
-from .._runtime.records import Columns
 from .._runtime.threads import checkpoint
 from .._runtime.types import Array
 from . import stored

@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
+from .._model.columns import Columns
 from .._runtime.jit import gufunc
 from .._runtime.lanes import prefetch
 from .._runtime.ranges import split_by_cost, starts_of
-from .._runtime.records import Columns
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 

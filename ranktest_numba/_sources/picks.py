@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
+from .._model.columns import Columns
 from .._runtime.ranges import places_of, positions_of, starts_of
-from .._runtime.records import Columns
 from .._runtime.types import Array
 
 

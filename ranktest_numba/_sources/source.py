@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._runtime.records import Columns
+from .._model.columns import Columns
 from .._runtime.types import Array
 
 

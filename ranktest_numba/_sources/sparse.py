@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime.records import Columns
+from .._model.columns import Columns
 from .._runtime.types import Array
 from .compressed import check_indices, malformed, transpose, without_duplicates
 from .source import Source

@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import limits
-from .._runtime.jit import inlined, kernel
-from .._runtime.types import Array
-from .chance import LOG_2, log_binomials, log_choose
-from .counting import add_range, common_factor
+from ..._model import limits
+from ..._runtime.jit import inlined, kernel
+from ..._runtime.types import Array
+from ..chance import LOG_2, log_binomials, log_choose
+from ..sums import add_range, common_factor
 
 # Counts start from 2^-250, so that the product of two never overflows.
 _UNIT_BITS = 250

@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import inlined, kernel, recursive, template
-from .._runtime.types import Array
-from .chance import log_add, log_choose
+from ..._runtime.jit import inlined, kernel, recursive, template
+from ..._runtime.types import Array
+from ..chance import log_add, log_choose
+from ..normal_tail import log_normal_tail
+from ..sums import common_factor
 from .combs import block_apart
-from .counting import common_factor
-from .normal_tail import log_normal_tail
 from .skovgaard import BLOCK, MEAN, log_tail, solve
 
 _DEEPEST = 3

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import inlined, kernel, summing
-from .._runtime.types import Array
-from .normal_tail import log_normal_tail
+from ..._runtime.jit import inlined, kernel, summing
+from ..._runtime.types import Array
+from ..normal_tail import log_normal_tail
 
 _FIRST_BINS = 6
 _MOST_MERGING_ERROR = 1e-3

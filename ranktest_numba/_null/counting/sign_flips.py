@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import limits
-from .._runtime.jit import inlined, kernel
-from .._runtime.types import Array, Chance, Record
-from .chance import from_log, from_scaled, log_add, log_binomial, mirror_unless
-from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
+from ..._model import limits
+from ..._runtime.jit import inlined, kernel
+from ..._runtime.types import Array, Chance, Record
+from ..chance import from_log, from_scaled, log_add, log_binomial, mirror_unless
+from ..sums import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .parts import Part, cost_of, count, extent, lay_out, log_chance_to_reach, measure
-from .tied import adopt_if_better, largest_block, start_plan
+from .plan import adopt_if_better, largest_block, start_plan
 
 _MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
 _TOO_CHEAP_TO_CUT = 2**16

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.jit import inlined, kernel
-from .._runtime.types import Array, Chance, Record
-from .chance import from_log, log_binomial, log_binomials
+from ..._runtime.jit import inlined, kernel
+from ..._runtime.types import Array, Chance, Record
+from ..chance import from_log, log_binomial, log_binomials
 from .parts import Part, cost_of, count, lay_out, log_chance_to_reach
-from .tied import adopt_if_better, largest_block, start_plan
+from .plan import adopt_if_better, largest_block, start_plan
 
 _FEW_ARRANGEMENTS = 2.0**36
 _LOG_INVISIBLE = -60.0

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import limits
-from .._runtime.jit import gufunc, inlined
-from .._runtime.types import Array, Chance
-from . import gaussian_binomial, store
-from .chance import from_scaled, mirror_unless
-from .counting import count_sign_flips
+from ..._model import limits
+from ..._runtime.jit import gufunc, inlined
+from ..._runtime.types import Array, Chance
+from .. import store
+from ..chance import from_scaled, mirror_unless
+from ..sums import count_sign_flips
+from . import gaussian_binomial
 from .gaussian_binomial import closed_form
 
 _LONGEST_AVOIDABLE_TABLE = 2**17

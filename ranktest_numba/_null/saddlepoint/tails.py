@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import inlined, kernel
-from .._runtime.types import Array, Chance
-from .chance import LOG_2, SCALE, from_log, log_add, log_binomial, mirror_unless
+from ..._runtime.jit import inlined, kernel
+from ..._runtime.types import Array, Chance
+from ..chance import LOG_2, SCALE, from_log, log_add, log_binomial, mirror_unless
+from ..counting.plan import largest_block
+from ..sums import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .combs import HANDFUL, ripple
-from .counting import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .skovgaard import Saddle, log_tail
 from .subset_tail import NEGLIGIBLE, lattice_step, log_subset_tail, mirrored
-from .tied import largest_block
 
 _MOST_COUNTED, _CHEAP_COUNT = 1000, 2**16
 

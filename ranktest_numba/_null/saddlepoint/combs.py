@@ -7,8 +7,8 @@ is wrong by the height of a tooth.
 
 import math
 
-from .._runtime.jit import inlined
-from .._runtime.types import Array
+from ..._runtime.jit import inlined
+from ..._runtime.types import Array
 from .skovgaard import BLOCK, SCORE, VARIANCE, WEIGHT, moments
 
 HANDFUL = 12

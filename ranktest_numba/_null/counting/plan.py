@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .._runtime import limits
-from .._runtime.jit import inlined
-from .._runtime.types import Array, Record
+from ..._model import limits
+from ..._runtime.jit import inlined
+from ..._runtime.types import Array, Record
 
 PLAN = np.dtype(
     [

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import gufunc, inlined, kernel
-from .._runtime.types import Array
-from .chance import SCALE, SCALE_BITS
+from ..._runtime.jit import gufunc, inlined, kernel
+from ..._runtime.types import Array
+from ..chance import SCALE, SCALE_BITS
 
 _LIMB_BITS = 62
 _LIMB_MASK = 2**_LIMB_BITS - 1

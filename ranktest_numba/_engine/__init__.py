@@ -1,0 +1,1 @@
+"""Runs any job over blocks, threads, files and Dask."""

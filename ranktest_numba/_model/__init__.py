@@ -1,0 +1,1 @@
+"""The terms that all stages share: options, summaries, relabellings and limits."""

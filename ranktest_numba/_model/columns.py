@@ -1,0 +1,51 @@
+"""Slices by their stored values."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._runtime.ranges import places_of, starts_of
+from .._runtime.types import Array
+
+
+class Columns(NamedTuple):
+    """Slices by their stored values: slice i has `values[starts[i]:starts[i + 1]]`, else zeros."""
+
+    starts: Array
+    rows: Array
+    values: Array
+
+    @property
+    def lengths(self) -> Array:
+        return np.diff(self.starts)
+
+    def flat_positions(self, length: int) -> Array:
+        """Where each value would be in the flattened dense block."""
+        return np.repeat(np.arange(len(self.starts) - 1) * length, self.lengths) + self.rows
+
+    def take(self, which: slice | Array) -> "Columns":
+        """Those slices: a view for a range, a copy for an array of positions."""
+        if isinstance(which, slice):
+            first, stop, _ = which.indices(len(self.starts) - 1)
+            entries: slice | Array = slice(self.starts[first], self.starts[stop])
+            starts = self.starts[first : stop + 1] - self.starts[first]
+        else:
+            lengths = self.starts[which + 1] - self.starts[which]
+            entries, starts = places_of(self.starts[which], lengths), starts_of(lengths)
+        return Columns(starts, self.rows[entries], self.values[entries])
+
+
+class Grouping(NamedTuple):
+    """Each observation's group, or -1 to leave it out. A reference is the last group."""
+
+    codes: Array
+    sizes: Array
+    has_reference: bool
+
+    @classmethod
+    def of(cls, codes: Array, groups: int, has_reference: bool) -> "Grouping":
+        return cls(codes, np.bincount(codes[codes >= 0], minlength=groups), has_reference)
+
+    @property
+    def tested(self) -> int:
+        return len(self.sizes) - self.has_reference

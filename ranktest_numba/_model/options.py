@@ -1,0 +1,58 @@
+"""A call's options, once checked."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._runtime.types import Array
+
+LESS, TWO_SIDED, GREATER = -1, 0, 1
+WILCOX, PRATT, ZSPLIT = range(3)
+
+# What a slice gets. The first two get no result, and AUTO is only ever asked for.
+TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT, AUTO = range(8)
+METHOD_NAMES = ("", "", "exact", "exact-ties", "asymptotic", "permutation", "saddlepoint")
+
+PACKED_OPTIONS = np.dtype(
+    [
+        ("paired", "?"),
+        ("continuity", "?"),
+        ("omit_nans", "?"),
+        ("by_distance", "?"),
+        ("always_z", "?"),
+        ("alternative", "i8"),
+        ("zero_method", "i8"),
+        ("method", "i8"),
+        ("resamples", "f8"),
+    ],
+    align=True,
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """A test's checked options."""
+
+    paired: bool
+    alternative: int
+    method: int
+    omit_nans: bool
+    refuse_nans: bool
+    continuity: bool = True
+    by_distance: bool = False
+    always_z: bool = False
+    zero_method: int = WILCOX
+    decimals: int | None = None
+    resamples: float = 0
+    seed: int = 0
+
+    @cached_property
+    def packed(self) -> Array:
+        """The options as kernels take them."""
+        fields = tuple(getattr(self, name) for name in PACKED_OPTIONS.names or ())
+        return np.array([fields], PACKED_OPTIONS)
+
+    @cached_property
+    def packed_bytes(self) -> Array:
+        return self.packed.view(np.uint8)

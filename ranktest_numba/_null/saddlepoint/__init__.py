@@ -1,0 +1,1 @@
+"""Approximate tails over a tie pattern."""

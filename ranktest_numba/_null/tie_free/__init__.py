@@ -1,0 +1,1 @@
+"""Distributions without ties, which depend only on the sample sizes."""
