@@ -1,18 +1,26 @@
 """Wilcoxon signed-rank and Mann-Whitney U tests over many array slices at once."""
 
+from . import _released
 from ._api.adjust import adjust_pvalues
 from ._api.distributions import rank_sum_distribution, signed_rank_distribution
 from ._api.hodges_lehmann import hodges_lehmann
 from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._arguments.permutation_method import PermutationMethod
-from ._null.store import cache_clear, cache_info, set_cache_limit
-from ._released import restore_old_names as _restore_old_names
+from ._null.store import CacheInfo, cache_clear, cache_info, set_cache_limit
+from ._results.estimate import HodgesLehmannResult
+from ._results.pair import MannwhitneyuResult, WilcoxonResult
+from ._results.scan import ScanResult
 
-_restore_old_names()
+__version__ = "0.2.0"
 
 __all__ = [
+    "CacheInfo",
+    "HodgesLehmannResult",
+    "MannwhitneyuResult",
     "PermutationMethod",
+    "ScanResult",
+    "WilcoxonResult",
     "adjust_pvalues",
     "cache_clear",
     "cache_info",
@@ -24,3 +32,5 @@ __all__ = [
     "signed_rank_distribution",
     "wilcoxon",
 ]
+
+_released.restore_format_1()

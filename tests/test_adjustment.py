@@ -64,7 +64,7 @@ def test_max_t_agrees_with_multtest():
     assert_close(result.adjusted_pvalue[0] * 126, [10, 48, 66, 66, 114])
 
 
-def test_random_max_t_approaches_the_exhaustive_one_whatever_the_batches(monkeypatch):
+def test_random_max_t_approaches_the_exhaustive_one_whatever_the_batches():
     (data,) = draw("rounded", (18, 30))
     data[:8, :6] += 1.5
 
@@ -74,5 +74,7 @@ def test_random_max_t_approaches_the_exhaustive_one_whatever_the_batches(monkeyp
 
     drawn = adjusted(rt.PermutationMethod(20_000, rng=0))
     assert np.abs(drawn - adjusted(EVERY)).max() < 4 * 0.5 / 20_000**0.5
-    monkeypatch.setattr("ranktest_numba._multiplicity.max_t._VALUES_AT_ONCE", 50)
-    np.testing.assert_array_equal(adjusted(rt.PermutationMethod(20_000, rng=0), workers=1), drawn)
+    # Constant features never hold a maximum. These make the batches many.
+    few = rt.PermutationMethod(99, rng=0)
+    alone, data = adjusted(few), np.c_[data, np.ones((18, 150_000))]
+    np.testing.assert_array_equal(adjusted(few, workers=1)[:, :30], alone)

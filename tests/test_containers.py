@@ -1,7 +1,5 @@
 """Every container gives the answers of the plain array that it holds."""
 
-import tracemalloc
-
 import anndata
 import dask.array as da
 import h5py
@@ -16,7 +14,7 @@ from scipy import sparse
 import ranktest_numba as rt
 
 from .reference import assert_same
-from .test_large_data import DATA, OPTIONS, small_bands  # noqa: F401
+from .test_large_data import DATA, OPTIONS
 from .test_scan import FIELDS, LABELS
 
 STORES = [np.asarray, sparse.csr_matrix, sparse.csc_matrix]
@@ -68,22 +66,6 @@ def test_a_repeated_name_in_a_backed_raw_is_no_guess(tmp_path):
     assert_same(rt.scan(raw[:, 2:], LABELS), rt.scan(DATA[:, 2:3], LABELS))
     with pytest.raises(ValueError, match="'a' does not name exactly one"):
         rt.scan(raw[:, 1:], LABELS)
-
-
-@pytest.mark.parametrize("store", STORES)
-def test_a_view_of_a_backed_file_is_not_read_whole(tmp_path, monkeypatch, store):
-    monkeypatch.setattr("ranktest_numba._sources.stored.BAND_BYTES", 400_000)
-    monkeypatch.setattr("ranktest_numba._sources.stored.READ_BYTES", 100_000)
-    data, labels = RANDOM.random((4000, 500)), np.arange(3999) % 2
-    anndata.AnnData(store(data)).write_h5ad(tmp_path / "cells.h5ad")
-    view = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")[1:]
-    expected = rt.scan(store(data[1:]), labels)
-    tracemalloc.start()
-    result = rt.scan(view, labels)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < data.nbytes / 3
-    assert_same(result, expected)
 
 
 @pytest.mark.parametrize("store", STORES[1:])

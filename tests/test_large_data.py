@@ -1,6 +1,8 @@
 """Files and Dask give the answers that memory does."""
 
 import pickle
+import threading
+import weakref
 
 import anndata
 import dask
@@ -20,13 +22,6 @@ from .test_scan import FIELDS, LABELS
 (DATA,) = draw("sparse", (80, 23))
 SEEDED = rt.PermutationMethod(99, rng=3)
 OPTIONS = [{}, {"reference": 1, "method": SEEDED, "adjust": "max-t"}]
-
-
-@pytest.fixture(autouse=True)
-def small_bands(monkeypatch):
-    monkeypatch.setattr("ranktest_numba._sources.stored.BAND_BYTES", 2000)
-    monkeypatch.setattr("ranktest_numba._sources.stored.READ_BYTES", 700)
-    monkeypatch.setattr("ranktest_numba._multiplicity.max_t._VALUES_AT_ONCE", 100)
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -108,15 +103,45 @@ def test_dask_computes_nothing_until_asked_and_names_the_slice():
 
 
 def test_dask_tasks_start_no_threads(monkeypatch):
-    counts = []
-    for module in ("batch", "scan_job"):
-        monkeypatch.setattr(
-            f"ranktest_numba._api.{module}.thread_count", lambda n: counts.append(n) or 1
-        )
+    lazy = da.from_array(np.tile(DATA, 800), (80, 9000))
+    monkeypatch.setattr(threading.Thread, "start", None)
     with dask.config.set(scheduler="synchronous"):
-        rt.wilcoxon(da.from_array(DATA, 9)).pvalue.compute()
-        rt.scan(da.from_array(DATA, 9), LABELS)
-    assert set(counts) == {1}
+        assert rt.wilcoxon(lazy).pvalue.compute()[23] == rt.wilcoxon(DATA[:, 0]).pvalue
+        assert rt.scan(lazy, LABELS, adjust=None).pvalue.shape == (4, 18_400)
+
+
+def test_an_interval_takes_one_chunk_at_a_time():
+    alive, most = weakref.WeakValueDictionary(), []
+
+    def track(chunk):
+        tracked = chunk.copy()
+        alive[id(tracked)] = tracked
+        most.append(len(alive))
+        return tracked
+
+    lazy = da.from_array(DATA, (80, 2)).map_blocks(track, meta=DATA[:0])
+    with dask.config.set(scheduler="synchronous"):
+        result = rt.hodges_lehmann(lazy)
+    assert type(result.low) is np.ndarray
+    np.testing.assert_array_equal(result, rt.hodges_lehmann(DATA))
+    assert max(most) <= 2
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+def test_a_file_of_several_bands(tmp_path, store):
+    """Over 64 MiB, which is also more than max-t takes at once."""
+    rng = np.random.default_rng(0)
+    data, labels = rng.integers(1, 50, (900, 10_000)).astype(float), np.arange(900) % 2
+    data[::2] += rng.integers(0, 4, 10_000)
+    rows, genes = rng.permutation(900)[:880], rng.permutation(10_000)[:9900]
+    anndata.AnnData(store(data)).write_h5ad(tmp_path / "data.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
+    assert_same(rt.scan(backed, labels), rt.scan(data, labels), FIELDS)
+    options = {"reference": 1, "method": rt.PermutationMethod(9, rng=0), "adjust": "max-t"}
+    expected = rt.scan(data[rows][:, genes], labels[rows], **options)
+    assert_same(rt.scan(backed[rows, genes], labels[rows], **options), expected, FIELDS)
+    backed.file.close()
+    (tmp_path / "data.h5ad").unlink()
 
 
 @pytest.mark.process

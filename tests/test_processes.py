@@ -7,11 +7,11 @@ import textwrap
 
 import anndata
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse
 
 import ranktest_numba as rt
-from ranktest_numba._runtime.cores import cpu_quota
 
 pytestmark = [
     pytest.mark.process,
@@ -38,7 +38,7 @@ def python(*arguments, cwd=None, **environment):
     return subprocess.Popen(
         [sys.executable, *map(str, arguments)],
         cwd=cwd,
-        env=os.environ | environment,
+        env=os.environ | {"OMP_NUM_THREADS": ""} | environment,  # A Dask cluster leaves it set.
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
@@ -116,21 +116,28 @@ def test_what_bounds_the_threads(run, workers, setting, environment, starts):
 
 
 @pytest.mark.parametrize(
-    ("membership", "files", "cores"),
+    ("membership", "files", "starts"),
     [
-        ("0::/", {"cpu.max": "150000 100000"}, 2),
-        ("0::/", {"cpu.max": "max 100000"}, np.inf),
-        ("0::/pod/job", {"pod/cpu.max": "50000 100000", "pod/job/cpu.max": "max 100000"}, 1),
-        ("1:cpu:/host/path", {"cpu/cpu.cfs_quota_us": "30", "cpu/cpu.cfs_period_us": "10"}, 3),
-        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, np.inf),
-        ("garbled", {}, np.inf),
+        ("0::/", {"cpu.max": "150000 100000"}, True),
+        ("0::/pod/job", {"pod/cpu.max": "50000 100000", "pod/job/cpu.max": "max 100000"}, False),
+        ("1:cpu:/host/path", {"cpu/cpu.cfs_quota_us": "10", "cpu/cpu.cfs_period_us": "10"}, False),
+        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, True),
     ],
 )
-def test_the_limit_of_a_containers_quota(tmp_path, membership, files, cores):
-    for name, text in (files | {"membership": membership}).items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text + "\n")
-    assert cpu_quota(tmp_path / "membership", tmp_path) == cores
+@pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores")
+def test_a_containers_quota_bounds_the_threads(run, membership, files, starts):
+    files = {f"/sys/fs/cgroup/{name}": text for name, text in files.items()}
+    body = f"""
+        import pathlib, threading
+        files, read = {files | {"/proc/self/cgroup": membership}}, pathlib.Path.read_text
+        pathlib.Path.read_text = lambda path, **options: (
+            files.get(str(path), "") if "cgroup" in str(path) else read(path, **options)
+        )
+        started, start = [], threading.Thread.start
+        threading.Thread.start = lambda thread: started.append(start(thread))
+        print(rt.wilcoxon(np.random.rand(20, 50_000)).pvalue.size, bool(started))
+    """
+    assert run(body) == ["50000", str(starts)]
 
 
 def test_importing_compiles_nothing_and_imports_no_extra():
@@ -247,6 +254,8 @@ def test_a_file_four_times_the_memory_cap(run, tmp_path, kind):
             anndata.io.write_elem(
                 file, "X", sparse.hstack([sparse.csr_matrix(part)] * copies, "csr")
             )
+        for name, count in (("obs", rows), ("var", 100 * copies)):
+            anndata.io.write_elem(file, name, pd.DataFrame(index=np.arange(count).astype(str)))
     assert (tmp_path / "data.h5").stat().st_size > 4 * CAP_MEGABYTES * 10**6
     np.save(tmp_path / "expected.npy", np.tile(rt.scan(part, np.arange(rows) % 3).pvalue, copies))
     body = f"""
@@ -255,10 +264,13 @@ def test_a_file_four_times_the_memory_cap(run, tmp_path, kind):
         if isinstance(stored, h5py.Group):
             stored = anndata.io.sparse_dataset(stored)
         rt.scan(stored[:300], labels[:300], workers=1)
+        view = anndata.read_h5ad("data.h5", backed="r")[::-1, 100:]
+        expected = np.load("expected.npy")
         cap_memory({CAP_MEGABYTES})
-        print(np.array_equal(rt.scan(stored, labels, workers=2).pvalue, np.load("expected.npy")))
+        print(np.array_equal(rt.scan(stored, labels, workers=2).pvalue, expected))
+        print(np.array_equal(rt.scan(view, labels[::-1], workers=2).pvalue, expected[:, 100:]))
     """
     try:
-        assert run(body) == ["True"]
+        assert run(body) == ["True"] * 2
     finally:
         (tmp_path / "data.h5").unlink()

@@ -74,3 +74,14 @@ def test_a_stored_scan_writes_the_scanpy_entry_that_it_wrote(stored):
             assert {"layer": None} | old[name] == values
         else:
             assert old[name].tolist() == values.tolist()
+
+
+def test_new_pickles_name_only_public_paths_and_carry_their_format(stored):
+    fresh = [call() for call in CALLS.values()]
+    others = [stored["cache info"], stored["method"], *stored["distributions"]]
+    for result in fresh + others:
+        data = pickle.dumps(result)
+        assert b"ranktest_numba." not in data
+        assert repr(pickle.loads(data)) == repr(result)
+        with pytest.raises(ValueError, match="format 3"):
+            pickle.loads(data.replace(b"format\x94K\x02", b"format\x94K\x03"))

@@ -1,7 +1,10 @@
 """The public surface, and the direction of imports."""
 
 import ast
+import importlib.metadata
 from pathlib import Path
+
+import mypy.api
 
 import ranktest_numba as rt
 
@@ -22,3 +25,30 @@ def test_imports_run_one_way():
 
 def test_nothing_is_public_by_accident():
     assert sorted(name for name in vars(rt) if not name.startswith("_")) == sorted(rt.__all__)
+
+
+def test_the_version_is_the_packages():
+    assert rt.__version__ == importlib.metadata.version("ranktest-numba")
+
+
+def test_what_a_callers_type_checker_sees(tmp_path):
+    program = """if True:
+        from typing import assert_type
+        import numpy as np
+        from numpy.typing import NDArray
+        import ranktest_numba as rt
+
+        x = np.ones((4, 2))
+        statistic, pvalue = rt.wilcoxon([1, 2], method=rt.PermutationMethod(rng=0))
+        assert_type(pvalue, NDArray[np.float64])
+        assert_type(rt.mannwhitneyu(x, x).n1, NDArray[np.int64])
+        assert_type(rt.hodges_lehmann(x).low, NDArray[np.float64])
+        result: rt.ScanResult = rt.scan(x, ["a", "b", None, "a"], adjust=None)
+        assert_type(result.adjusted_pvalue, NDArray[np.float64])
+        rt.wilcoxon(x, alternative="both")  # type: ignore[arg-type]
+        rt.mannwhitneyu(x, x, method="fast")  # type: ignore[arg-type]
+        rt.mannwhitneyu(x, None)  # type: ignore[arg-type]
+    """
+    options = ["--strict", "--follow-imports=silent", f"--cache-dir={tmp_path}"]
+    report, errors, status = mypy.api.run([*options, "--config-file=", "-c", program])
+    assert status == 0, report + errors

@@ -1,1 +1,1 @@
-"""The public functions, each of which drives the stages in order."""
+"""The public functions: their signatures, docstrings and checks."""

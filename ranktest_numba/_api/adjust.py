@@ -1,19 +1,22 @@
 """`adjust_pvalues`."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments.geometry import check_axes
 from .._arguments.options import choose
 from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
 from .._ranking.values import as_float64
 from .._runtime.cores import thread_count
+from .._runtime.public import Adjustment, Floats
 from .._sources.numbers import as_array, unbox
 
 
-def adjust_pvalues(pvalues: Any, method: str = "bh", *, axis: int | None = None) -> Any:
+def adjust_pvalues(
+    pvalues: ArrayLike, method: Adjustment = "bh", *, axis: int | None = None
+) -> Floats:
     """Adjust p-values for the number of tests.
 
     Parameters

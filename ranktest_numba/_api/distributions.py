@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments.geometry import check_length
 from .._arguments.options import integer
@@ -14,6 +15,7 @@ from .._null.tie_free.tables import (
     refusal,
 )
 from .._ranking.values import as_float64
+from .._runtime.public import Floats, public, stamped, unstamped
 from .._runtime.types import Array
 from .._sources.numbers import as_array, unbox
 
@@ -33,41 +35,49 @@ class RankDistribution:
                 "or method='asymptotic'."
             )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        make = signed_rank_distribution if len(self._sizes) == 1 else rank_sum_distribution
+        return make, self._sizes, stamped()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(type(self), state))
+
     def __repr__(self) -> str:
         name = "signed_rank" if len(self._sizes) == 1 else "rank_sum"
         return f"{name}_distribution({', '.join(map(str, self._sizes))})"
 
-    def pmf(self, k: Any) -> Any:
+    def pmf(self, k: ArrayLike) -> Floats:
         """P(X = k), which is 0 unless k is a whole number in the support."""
         k, null = _floats(k, "`k`"), null_for(self._sizes, cumulative=False)
         nearer_end = np.where(k == np.floor(k), np.minimum(k, null.total - k), -1)
         return _with_nans(k, probabilities(null, nearer_end))
 
-    def cdf(self, k: Any) -> Any:
+    def cdf(self, k: ArrayLike) -> Floats:
         """P(X ≤ k)."""
         k = _floats(k, "`k`")
         return _with_nans(k, distribution_function(null_for(self._sizes), self._sizes, np.floor(k)))
 
-    def sf(self, k: Any) -> Any:
+    def sf(self, k: ArrayLike) -> Floats:
         """P(X > k)."""
         k, null = _floats(k, "`k`"), null_for(self._sizes)
         return _with_nans(k, distribution_function(null, self._sizes, null.total - 1 - np.floor(k)))
 
-    def ppf(self, q: Any) -> Any:
+    def ppf(self, q: ArrayLike) -> Floats:
         """The least k with ``cdf(k) ≥ q``. As in SciPy, it is -1 at 0 and NaN outside [0, 1]."""
         q, null = _floats(q, "`q`"), null_for(self._sizes)
         inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, self._sizes, q)))
         return np.where((q >= 0) & (q <= 1), inside, np.nan)[()]
 
 
-def _floats(values: Any, name: str) -> Array:
+def _floats(values: ArrayLike, name: str) -> Array:
     return as_float64(unbox(np.asarray(as_array(values, name)), name))
 
 
-def _with_nans(k: Array, values: Array) -> Any:
+def _with_nans(k: Array, values: Array) -> Floats:
     return np.where(np.isnan(k), np.nan, values)[()]
 
 
+@public
 def signed_rank_distribution(n: int) -> RankDistribution:
     """The null distribution of T+ for `n` pairs without ties or zeros.
 
@@ -90,6 +100,7 @@ def signed_rank_distribution(n: int) -> RankDistribution:
     return RankDistribution(n=n)
 
 
+@public
 def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
     """The null distribution of U for samples of `n1` and `n2` without ties.
 

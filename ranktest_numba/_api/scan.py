@@ -1,43 +1,42 @@
 """`scan`."""
 
 import dataclasses
-from typing import Any
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal
 
 import numpy as np
 
 from .._arguments.geometry import check_axes, check_length
 from .._arguments.groups import parse_groups
 from .._arguments.options import choose, flag, rank_sum_options, worker_limit
-from .._arguments.permutation_method import PermutationMethod
+from .._arguments.permutation_method import Method
 from .._containers.alignment import as_ids, check_observations
 from .._containers.container import Container
 from .._containers.recognise import read_labels, recognise
-from .._engine.progress import progress_bar
+from .._containers.samples import Samples
+from .._designs.groups import AgainstReference, AgainstRest
+from .._engine.naming import Naming
+from .._engine.scanning import run_scan
 from .._model import limits
-from .._model.options import PERMUTATION, TOO_SMALL
-from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
-from .._multiplicity.max_t import max_t
-from .._pvalues.methods import warn_if_too_small
+from .._model.options import PERMUTATION
+from .._multiplicity.classical import ADJUSTMENTS, MAX_T
 from .._results.scan import ScanResult
 from .._results.study import Study
-from .._runtime.cores import thread_count
-from .scan_job import ScanJob
-
-_MAX_T = -1
+from .._runtime.public import Adjustment, Alternative, Data, NanPolicy
 
 
 def scan(
-    data: Any,
-    groups: Any,
+    data: Data,
+    groups: Data | Sequence[Hashable] | str | int,
     *,
-    reference: Any = None,
+    reference: Hashable = None,
     axis: int = 0,
     layer: str | None = None,
-    alternative: str = "two-sided",
-    method: str | PermutationMethod = "auto",
+    alternative: Alternative = "two-sided",
+    method: Method = "auto",
     use_continuity: bool = True,
-    nan_policy: str = "propagate",
-    adjust: str | None = "bh",
+    nan_policy: NanPolicy = "propagate",
+    adjust: Adjustment | Literal["max-t"] | None = "bh",
     log1p: bool = False,
     workers: int | None = None,
     progress: bool | None = None,
@@ -87,9 +86,9 @@ def scan(
     """
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
     options = dataclasses.replace(options, always_z=True)
-    adjustments = ADJUSTMENTS | {"max-t": _MAX_T}
+    adjustments = ADJUSTMENTS | {"max-t": MAX_T}
     adjustment = None if adjust is None else choose("adjust", adjust, adjustments, also=" or None")
-    if adjustment == _MAX_T and options.method != PERMUTATION:
+    if adjustment == MAX_T and options.method != PERMUTATION:
         raise ValueError(
             "adjust='max-t' relabels the observations, so it needs a PermutationMethod, such as "
             f"method=PermutationMethod(n_resamples=9999, rng=0); got method={method!r}."
@@ -102,34 +101,18 @@ def scan(
     parsed = parse_groups(labels.values, reference, table.shape[axis])
     check_observations(labels, ids, "`groups`")
     features = np.arange(table.shape[1 - axis]) if names is None else np.array(names)
-    shape = len(features), parsed.grouping.tested
-    _check_size(*shape)
-
-    threads = thread_count(limit)
-    source = table.open((axis,), threads)
-    job = ScanJob(parsed, features, options, limit, with_plain_z=adjustment == _MAX_T)
-    passes = 1 + shape[1] * job.with_plain_z
-    with progress_bar(progress, passes * shape[0]) as done:
-        outputs = job.run(source, done)
-        fields = {name: values.reshape(shape).T for name, values in outputs.items()}
-        if adjustment == _MAX_T:
-            fields["adjusted"] = np.empty(shape[::-1])
-            for group, z in enumerate(fields.pop("plain_z")):
-                fields["adjusted"][group] = max_t(
-                    source, parsed.grouping, group, z, options, threads
-                )
-                done(shape[0])
-        elif adjustment is None:
-            fields["adjusted"] = fields["pvalue"].copy()
-        else:
-            del source
-            fields["adjusted"] = adjust_rows(fields["pvalue"], adjustment, threads)
-    warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
+    design = (AgainstReference if parsed.has_reference else AgainstRest)(parsed.grouping)
+    _check_size(len(features), design.comparisons)
+    samples, naming = (
+        Samples([table], axis, False),
+        Naming(features, parsed.names[: design.comparisons]),
+    )
+    fields = run_scan(design, samples, naming, options, adjustment, limit, progress)
     ids = as_ids(ids) if as_ids(ids) is not None else as_ids(labels.ids)
     study = Study(
         parsed.names,
         parsed.grouping.codes,
-        parsed.grouping.has_reference,
+        parsed.has_reference,
         ids=None if ids is None else np.array(ids),
         groupby=labels.name if isinstance(labels.name, str) else None,
         adjust=adjust,

@@ -1,40 +1,41 @@
 """`wilcoxon` and `mannwhitneyu`."""
 
-from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from .._arguments.geometry import geometry_of
-from .._arguments.labels import describe_slice
 from .._arguments.options import rank_sum_options, signed_rank_options, worker_limit
-from .._arguments.permutation_method import PermutationMethod
-from .._containers.alignment import check_samples, slice_labels
-from .._containers.recognise import recognise
-from .._model.options import ASYMPTOTIC, Options
+from .._arguments.permutation_method import Method
+from .._containers.samples import Samples
+from .._designs.design import Design
+from .._designs.pairs import Pairs
+from .._designs.two_samples import TwoSamples
+from .._engine.naming import Naming
+from .._engine.run import run, run_lazily
+from .._engine.single import NO_SAMPLE, run_single
+from .._engine.testing import Testing
+from .._model.options import Options
 from .._results.pair import MannwhitneyuResult, WilcoxonResult
-from .._runtime.errors import import_extra
-from .batch import run_batch
-from .lazy_batch import lazy_batch
-from .single import NO_SAMPLE, run_single
+from .._runtime.public import Alternative, Axes, Data, NanPolicy, ZeroMethod
 
 _Result = TypeVar("_Result", WilcoxonResult, MannwhitneyuResult)
+_PAIRS, _TWO_SAMPLES = Pairs(), TwoSamples()
 
 
 def wilcoxon(
-    x: Any,
-    y: Any = None,
-    zero_method: str = "wilcox",
+    x: Data,
+    y: Data | None = None,
+    zero_method: ZeroMethod = "wilcox",
     correction: bool = False,
-    alternative: str = "two-sided",
-    method: str | PermutationMethod = "auto",
+    alternative: Alternative = "two-sided",
+    method: Method | Literal["approx"] = "auto",
     *,
-    axis: int | tuple[int, ...] | None = 0,
-    nan_policy: str = "propagate",
+    axis: Axes = 0,
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     decimals: int | None = None,
     workers: int | None = None,
-    mode: str | None = None,
+    mode: Method | Literal["approx"] | None = None,
 ) -> WilcoxonResult:
     """Wilcoxon's signed-rank test, on every slice along `axis`.
 
@@ -92,20 +93,20 @@ def wilcoxon(
     options = signed_rank_options(
         method, zero_method, correction, alternative, nan_policy, decimals
     )
-    return _run(WilcoxonResult, (x,) if y is None else (x, y), axis, keepdims, options, workers)
+    return _run(WilcoxonResult, _PAIRS, x, y, axis, keepdims, options, workers)
 
 
 def mannwhitneyu(
-    x: Any,
-    y: Any,
+    x: Data,
+    y: Data,
     use_continuity: bool = True,
-    alternative: str = "two-sided",
-    axis: int | tuple[int, ...] | None = 0,
-    method: str | PermutationMethod = "auto",
+    alternative: Alternative = "two-sided",
+    axis: Axes = 0,
+    method: Method = "auto",
     *,
-    nan_policy: str = "propagate",
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: Literal["double", "distance"] = "double",
     workers: int | None = None,
 ) -> MannwhitneyuResult:
     """The Mann-Whitney U (Wilcoxon rank-sum) test, on every slice along `axis`.
@@ -152,33 +153,25 @@ def mannwhitneyu(
     ['exact', 'asymptotic']
     """
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, two_sided)
-    return _run(MannwhitneyuResult, (x, y), axis, keepdims, options, workers)
+    return _run(MannwhitneyuResult, _TWO_SAMPLES, x, y, axis, keepdims, options, workers)
 
 
 def _run(
     result: type[_Result],
-    given: tuple[Any, ...],
+    design: Design,
+    x: Any,
+    y: Any,
     axis: Any,
     keepdims: bool,
     options: Options,
     workers: Any,
 ) -> _Result:
-    limit, has_z = worker_limit(workers), options.method == ASYMPTOTIC
-    x, y = given if len(given) == 2 else (given[0], NO_SAMPLE)
-    plain = type(x) is type(y) is np.ndarray and type(axis) is int and -1 <= axis <= 0
-    if plain and not keepdims and (details := run_single(x, y, options)) is not None:
-        return result._of(details, has_z)
-
-    samples = [recognise(data, f"`{name}`") for data, name in zip(given, "xy", strict=False)]
-    geometry = geometry_of([sample.shape for sample in samples], axis, options.paired, keepdims)
-    check_samples(samples, geometry, options.paired)
-    labels = slice_labels(samples, geometry)
-    if any(sample.lazy is not None for sample in samples):
-        outputs = lazy_batch(samples, geometry, axis, options, limit)
-        if not any(sample.gives_lazy_results for sample in samples):
-            (outputs,) = import_extra("dask", "dask").compute(outputs)
-    else:
-        describe = partial(describe_slice, batch=geometry.batch, labels=labels)
-        outputs = run_batch(samples, geometry, options, limit, describe)
-    details = {name: values.reshape(geometry.result)[()] for name, values in outputs.items()}
-    return result._of(details, has_z, labels)
+    limit, other = worker_limit(workers), NO_SAMPLE if y is None and design.paired else y
+    plain = type(x) is type(other) is np.ndarray and type(axis) is int and -1 <= axis <= 0
+    if plain and not keepdims and (summary := run_single(design, x, other, options)) is not None:
+        return result._of_test(summary, options)
+    samples = Samples.of(x, y, axis, design.paired, keepdims)
+    lazy = any(sample.gives_lazy_results for sample in samples.containers)
+    job, naming = Testing(design, options), Naming(samples.labels)
+    outputs = (run_lazily if lazy else run)(job, samples, naming, limit)
+    return result._of_test(samples.geometry.arrange(outputs), options, naming.labels)

@@ -1,1 +1,1 @@
-"""Stage 1: check what the caller passed."""
+"""Checks what the caller passed, in plain Python."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._model import limits
 from .._runtime.errors import BadAxisError
+from .._runtime.types import Outputs
 
 Shape = tuple[int, ...]
 
@@ -29,6 +30,10 @@ class Geometry(NamedTuple):
     @property
     def slices(self) -> int:
         return math.prod(self.batch)
+
+    def arrange(self, outputs: Outputs) -> Outputs:
+        """In the shape of the results, which for one slice makes them numbers."""
+        return {name: values.reshape(self.result)[()] for name, values in outputs.items()}
 
     def padded(self, shape: Shape) -> Shape:
         return (1,) * (self.ndim - len(shape)) + tuple(shape)

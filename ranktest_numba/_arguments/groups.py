@@ -10,16 +10,13 @@ from .._runtime.types import Array
 from .labels import is_missing_label, is_same_label, preview
 
 
-class Groups(NamedTuple):
+class ParsedGroups(NamedTuple):
     names: Array  # In the order of their codes: those that are tested, then any reference.
     grouping: Grouping
-
-    @property
-    def tested(self) -> Array:
-        return self.names[: self.grouping.tested]
+    has_reference: bool
 
 
-def parse_groups(labels: Any, reference: Any, observations: int) -> Groups:
+def parse_groups(labels: Any, reference: Any, observations: int) -> ParsedGroups:
     if np.ndim(labels) != 1 or len(labels) != observations:
         found = repr(labels) if np.ndim(labels) == 0 else f"shape {np.shape(labels)}"
         raise ValueError(
@@ -43,7 +40,9 @@ def parse_groups(labels: Any, reference: Any, observations: int) -> Groups:
         order.append(order.pop(position))
     renumbered = np.full(len(names) + 1, -1, np.int32)
     renumbered[order] = np.arange(len(order))
-    return Groups(names[order], Grouping.of(renumbered[codes], len(order), reference is not None))
+    return ParsedGroups(
+        names[order], Grouping.of(renumbered[codes], len(order)), reference is not None
+    )
 
 
 def position_of(wanted: Any, names: Array) -> int | None:

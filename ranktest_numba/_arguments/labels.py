@@ -22,11 +22,3 @@ def is_same_label(a: Any, b: Any) -> bool:
     if is_missing_label(a) or is_missing_label(b):
         return is_missing_label(a) and is_missing_label(b)
     return bool(a == b)
-
-
-def describe_slice(position: int, batch: tuple[int, ...], labels: Any, origin: Any = 0) -> str:
-    """Name a slice for an error message. `origin` is where this batch lies in a larger one."""
-    if labels is not None:
-        return f"slice {labels[position]!r}"
-    index = (np.array(np.unravel_index(position, batch or (1,))) + origin).tolist()
-    return f"slice {index[0] if len(index) == 1 else tuple(index)}"

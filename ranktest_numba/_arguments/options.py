@@ -88,7 +88,6 @@ def _signed_rank_options(
     if isinstance(method, str) and method == "approx":
         method = "asymptotic"
     return Options(
-        paired=True,
         continuity=flag("correction", correction),
         zero_method=choose("zero_method", zero_method, _ZERO_METHODS),
         decimals=None if decimals is None else integer("decimals", decimals, "an integer or None"),
@@ -105,7 +104,6 @@ def _rank_sum_options(
     two_sided: object,
 ) -> Options:
     return Options(
-        paired=False,
         continuity=flag("use_continuity", use_continuity),
         by_distance=choose("two_sided", two_sided, _TWO_SIDED),
         **_shared(alternative, nan_policy),
@@ -132,8 +130,6 @@ signed_rank_options = _remembered(_signed_rank_options)
 rank_sum_options = _remembered(_rank_sum_options)
 
 
-def interval_options(
-    method: object, paired: bool, alternative: object, nan_policy: object
-) -> Options:
+def interval_options(method: object, alternative: object, nan_policy: object) -> Options:
     code = choose("method", method, _INTERVAL_METHODS)
-    return Options(paired=paired, method=code, **_shared(alternative, nan_policy))
+    return Options(method=code, **_shared(alternative, nan_policy))

@@ -3,13 +3,15 @@
 import math
 import numbers
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 
 from .._runtime.errors import BadTypeError, is_instance
+from .._runtime.public import public, stamped, unstamped
 
 
+@public
 @dataclass
 class PermutationMethod:
     """Asks for a permutation p-value. SciPy's class of this name is accepted in its place.
@@ -36,9 +38,25 @@ class PermutationMethod:
 
     n_resamples: int | float = 9999
     batch: int | None = None
-    random_state: Any = None
+    random_state: int | np.random.RandomState | np.random.Generator | None = None
     _: KW_ONLY
-    rng: Any = None
+    rng: int | np.random.SeedSequence | np.random.Generator | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(**vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(type(self), state))
+
+
+class Permutes(Protocol):
+    """Our `PermutationMethod`, or SciPy's."""
+
+    @property
+    def n_resamples(self) -> float: ...
+
+
+Method: TypeAlias = Literal["auto", "exact", "exact-ties", "saddlepoint", "asymptotic"] | Permutes
 
 
 def is_permutation_method(method: object) -> bool:

@@ -13,7 +13,7 @@ from .._runtime.types import Index
 from .container import Container
 from .recognise import Labels
 
-_UNNAMED_DIMENSION = re.compile(r"dim_\d+|None")
+_UNNAMED_DIMENSION = re.compile(r"dim_\d+")
 
 
 def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:

@@ -1,22 +1,62 @@
-"""The one or two samples of a test, as sources of the same slices."""
+"""The one or two inputs of a call, as sources of the same slices."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from .._arguments.geometry import Geometry
-from .._runtime.types import Array
+from .._arguments.geometry import Geometry, geometry_of
+from .._runtime.types import Array, Index
 from .._sources.dense import DenseSource
 from .._sources.source import Source
+from .alignment import check_samples, slice_labels
 from .container import Container
+from .recognise import recognise
 
 
-def open_samples(samples: Sequence[Container], geometry: Geometry, threads: int) -> list[Source]:
-    return [
-        _open_sample(sample, core, geometry, threads)
-        for sample, core in zip(samples, geometry.cores, strict=True)
-    ]
+class Samples:
+    def __init__(
+        self, containers: Sequence[Container], axis: Any, paired: bool, keepdims: bool = False
+    ) -> None:
+        self.containers, self._layout = containers, (axis, paired)
+        self.geometry = geometry_of([each.shape for each in containers], axis, paired, keepdims)
+        check_samples(containers, self.geometry, paired)
+        self._sources: list[Source] = []
+
+    @classmethod
+    def of(cls, x: object, y: object, axis: Any, paired: bool, keepdims: bool) -> "Samples":
+        one_sample = y is None and paired
+        given = {"`x`": x} if one_sample else {"`x`": x, "`y`": y}
+        return cls([recognise(data, name) for name, data in given.items()], axis, paired, keepdims)
+
+    @property
+    def labels(self) -> Index | None:
+        return slice_labels(self.containers, self.geometry)
+
+    @property
+    def are_lazy(self) -> bool:
+        return any(each.lazy is not None for each in self.containers)
+
+    def open(self, threads: int) -> list[Source]:
+        """The sources are kept until `close`, as opening may transpose a matrix."""
+        self._sources = self._sources or [
+            _open_sample(sample, core, self.geometry, threads)
+            for sample, core in zip(self.containers, self.geometry.cores, strict=True)
+        ]
+        return self._sources
+
+    def close(self) -> None:
+        self._sources = []
+
+    def recipe(self) -> Callable[[Sequence[Any]], "Samples"]:
+        """Makes samples like these from a chunk of each. It holds no data."""
+        return partial(from_chunks, [each.name for each in self.containers], *self._layout)
+
+
+def from_chunks(names: list[str], axis: Any, paired: bool, chunks: Sequence[Any]) -> Samples:
+    return Samples(list(map(recognise, chunks, names)), axis, paired)
 
 
 def _open_sample(

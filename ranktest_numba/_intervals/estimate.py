@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._designs.two_samples import AUTO_EXACT_SAMPLE
 from .._model.options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
 from .._null.tie_free.tables import null_for, probabilities, quantiles, refusal
-from .._pvalues.scoring import AUTO_EXACT_SAMPLE
 from .._ranking.values import as_float64, differences, fits_float64, split_mask
 from .._runtime.types import Array
 from .selection import select_differences
@@ -26,6 +26,7 @@ class Samples(NamedTuple):
     y: Array
     sizes: Array
     has_nan: Array
+    paired: bool  # Whether they are twice the Walsh averages of one sample.
 
 
 def sort_samples(x: Array, y: Array | None, paired: bool) -> Samples:
@@ -34,11 +35,11 @@ def sort_samples(x: Array, y: Array | None, paired: bool) -> Samples:
     if paired or y is None:
         values, count, has_nan = _sort(differences(x, y), x_mask, y_mask)
         # Twice a Walsh average, a + b, is the difference of a and -b.
-        return Samples(values, np.sort(-values), np.stack([count, count], axis=1), has_nan)
+        return Samples(values, np.sort(-values), np.stack([count, count], axis=1), has_nan, True)
     if not (fits_float64(x) and fits_float64(y)):
         x, y = _relative_to_a_member(x, y, y_mask)
     (x, n1, x_nan), (y, n2, y_nan) = _sort(x, x_mask), _sort(y, y_mask)
-    return Samples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan)
+    return Samples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan, False)
 
 
 def _relative_to_a_member(x: Array, y: Array, y_mask: Array | None) -> tuple[Array, Array]:
@@ -66,24 +67,26 @@ def estimate_block(
 ) -> tuple[Array, Array]:
     """Rows of estimates, lower and upper bounds; and which slices are large enough for bounds."""
     n1, n2 = samples.sizes.T
-    total = n1 * (n1 + 1) // 2 if options.paired else n1 * n2
+    total = n1 * (n1 + 1) // 2 if samples.paired else n1 * n2
     tail = (1 - level) / (2 if options.alternative == TWO_SIDED else 1)
     depth = np.zeros(len(total), np.int64)
-    distinct, which = np.unique(n1[usable] << 32 | n2[usable], return_inverse=True)
-    depths = [_depth(divmod(key, 2**32), tail, options) for key in distinct.tolist()]
+    distinct, which = np.unique(n1[usable] * 2**32 + n2[usable], return_inverse=True)
+    depths = [
+        _depth(divmod(key, 2**32), samples.paired, tail, options) for key in distinct.tolist()
+    ]
     depth[usable] = np.array(depths, np.int64)[which]
     lower = depth * (options.alternative != LESS)
     upper = np.where(depth, total + 1 - depth, 0) * (options.alternative != GREATER)
     ranks = np.stack([(total + 1) // 2, total // 2 + 1, lower, upper], axis=1) * usable[:, None]
-    first, second, low, high = _order_statistics(samples, ranks, options.paired).T
+    first, second, low, high = _order_statistics(samples, ranks).T
     median = np.where(np.isinf(first + second), first / 2 + second / 2, (first + second) / 2)
     bounds = np.where(lower, low, -np.inf), np.where(upper, high, np.inf)
     return np.where(usable, [median, *bounds], np.nan), depth > 0
 
 
-def _order_statistics(samples: Samples, ranks: Array, paired: bool) -> Array:
+def _order_statistics(samples: Samples, ranks: Array) -> Array:
     """Of the differences, or for pairs of the Walsh averages."""
-    x, y, sizes, _ = samples
+    x, y, sizes, _, paired = samples
     selected = np.empty(ranks.shape)
     select_differences(x, y, sizes, ranks, paired, selected)
     if not paired:
@@ -97,9 +100,9 @@ def _order_statistics(samples: Samples, ranks: Array, paired: bool) -> Array:
     return selected
 
 
-def _depth(pair: tuple[int, int], tail: float, options: Options) -> int:
+def _depth(pair: tuple[int, int], paired: bool, tail: float, options: Options) -> int:
     """The rank of the lower bound among the differences, or 0 if even the least is too likely."""
-    sizes = pair[:1] if options.paired else pair
+    sizes = pair[:1] if paired else pair
     small = max(sizes) < _AUTO_EXACT_BELOW or min(sizes) <= AUTO_EXACT_SAMPLE
     if options.method == EXACT or (options.method == AUTO and small):
         if reason := refusal(sizes):
@@ -108,7 +111,7 @@ def _depth(pair: tuple[int, int], tail: float, options: Options) -> int:
         depth = int(quantiles(null, sizes, np.array(tail * (1 - _ROUNDING))))
         return depth or int(probabilities(null, np.array(0)) <= tail * (1 + _ROUNDING))
     m, n = pair
-    total = n * (n + 1) // 2 if options.paired else m * n
-    variance = total * (2 * n + 1) / 12 if options.paired else total * (m + n + 1) / 12
+    total = n * (n + 1) // 2 if paired else m * n
+    variance = total * (2 * n + 1) / 12 if paired else total * (m + n + 1) / 12
     quantile = (total - 1) / 2 + NormalDist().inv_cdf(min(tail, 1 - _ROUNDING)) * variance**0.5
     return min(max(int(np.floor(quantile)) + 1, 0), total)

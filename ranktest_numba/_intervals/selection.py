@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import gufunc, inlined
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import inlined
 from .._runtime.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
 from .._runtime.types import Array
 
@@ -16,7 +17,7 @@ _PLAIN_BISECTIONS = 16
 _FEW_DIFFERENCES = 4096
 
 
-@gufunc("(k,m),(k,n),(k,two),(k,r),()->(k,r)")
+@gufunc("(slices, n1), (slices, n2), (slices, two), (slices, ranks), () -> (slices, ranks)")
 def select_differences(
     x: Array, y: Array, sizes: Array, ranks: Array, triangle: bool, selected: Array
 ) -> None:
@@ -29,7 +30,7 @@ def select_differences(
         for i, rank in enumerate(ranks[row]):
             if i and rank == ranks[row, i - 1]:
                 selected[row, i] = selected[row, i - 1]
-            elif i and rank == ranks[row, i - 1] + 1 > 1:
+            elif i and rank > 1 and rank == ranks[row, i - 1] + 1:
                 count, _, above = _survey(a, b, selected[row, i - 1], triangle)
                 selected[row, i] = selected[row, i - 1] if count >= rank else above
             else:
@@ -64,7 +65,7 @@ def _survey(x: Array, y: Array, bound: float, triangle: bool) -> tuple[int, floa
         count, below, above = _survey_staircase(x, y, bound)
     if triangle:
         for value in x:
-            count += value + value <= bound
+            count += (value + value) <= bound
         count //= 2
     return count, below, above
 

@@ -1,6 +1,6 @@
 """Slices by their stored values."""
 
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from .._runtime.types import Array
 class Columns(NamedTuple):
     """Slices by their stored values: slice i has `values[starts[i]:starts[i + 1]]`, else zeros."""
 
-    starts: Array
-    rows: Array
-    values: Array
+    starts: Annotated[Array, "columns_and_end"]
+    rows: Annotated[Array, "stored"]
+    values: Annotated[Array, "stored"]
 
     @property
     def lengths(self) -> Array:
@@ -36,16 +36,11 @@ class Columns(NamedTuple):
 
 
 class Grouping(NamedTuple):
-    """Each observation's group, or -1 to leave it out. A reference is the last group."""
+    """Each observation's group, or -1 to leave it out."""
 
     codes: Array
     sizes: Array
-    has_reference: bool
 
     @classmethod
-    def of(cls, codes: Array, groups: int, has_reference: bool) -> "Grouping":
-        return cls(codes, np.bincount(codes[codes >= 0], minlength=groups), has_reference)
-
-    @property
-    def tested(self) -> int:
-        return len(self.sizes) - self.has_reference
+    def of(cls, codes: Array, groups: int) -> "Grouping":
+        return cls(codes, np.bincount(codes[codes >= 0], minlength=groups))

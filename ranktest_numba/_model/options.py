@@ -16,7 +16,6 @@ METHOD_NAMES = ("", "", "exact", "exact-ties", "asymptotic", "permutation", "sad
 
 PACKED_OPTIONS = np.dtype(
     [
-        ("paired", "?"),
         ("continuity", "?"),
         ("omit_nans", "?"),
         ("by_distance", "?"),
@@ -34,7 +33,6 @@ PACKED_OPTIONS = np.dtype(
 class Options:
     """A test's checked options."""
 
-    paired: bool
     alternative: int
     method: int
     omit_nans: bool

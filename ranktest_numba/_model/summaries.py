@@ -1,46 +1,90 @@
-"""What ranking says of each slice."""
+"""One record for each slice, and what a design must say about it in compiled code.
+
+Each design has its own dtype: `SHARED_FIELDS`, and whatever else it needs. It gives the polymorphic
+kernels here their bodies for that dtype, so the stages never ask which design they serve.
+"""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-import numpy as np
-
+from .._runtime.jit import polymorphic, template
 from .._runtime.ranges import split_by_cost
-from .._runtime.types import Array
+from .._runtime.types import Array, Record
+from .relabellings import Relabellings
 
-SUMMARY = np.dtype(
-    [
-        # From ranking. The signed-rank test ranks the magnitudes of its non-zero differences,
-        # with the positive ones as sample 1 and the negative ones as sample 2.
-        ("n1", "i4"),
-        ("n2", "i4"),
-        ("zeros", "i4"),  # Zero differences; 0 in the rank-sum test.
-        ("nans", "i4"),
-        ("distinct", "i4"),  # Tie blocks, those of one value included.
-        ("method", "i4"),  # From scoring, but here it fills a gap.
-        ("rank_sum", "i8"),  # Twice the sum of sample 1's midranks.
-        ("spread", "f8"),  # (n³ - Σt³) / 3 over tie blocks t, or 4 Σ(midrank - mean)².
-        # From scoring.
-        ("total", "f8"),  # n1·n2, or T+ + T-.
-        ("deviation", "i8"),  # Twice the distance of U or T+ from its mean, total / 2.
-        ("statistic", "f8"),
-        ("z", "f8"),  # Only where the method is asymptotic, or the options ask for it.
-        # From the method.
-        ("pvalue", "f8"),
-        ("log_pvalue", "f8"),  # 0 stands for log(pvalue), which is then accurate.
-    ]
-)
+SHARED_FIELDS = [
+    ("deviation", "i8"),  # Twice the distance of the statistic from its mean.
+    ("statistic", "f8"),
+    ("z", "f8"),  # Only where the method is asymptotic, or the options ask for it.
+    ("pvalue", "f8"),
+    ("log_pvalue", "f8"),  # 0 stands for log(pvalue), which is then accurate.
+    ("nans", "i4"),
+    ("distinct", "i4"),  # Tie blocks, those of one value included.
+    ("method", "i4"),
+]
+
+
+class Ranks(NamedTuple):
+    """What one walk over a sorted slice finds. Marked values are x's, or positive differences."""
+
+    marked: int
+    unmarked: int
+    zero_differences: int
+    nans: int
+    distinct: int
+    rank_sum: int  # Twice the sum of the marked values' midranks.
+    spread: float  # (n³ - Σt³) / 3 over tie blocks t, which is 4 Σ(midrank - mean)².
+
+
+@polymorphic
+def record(summary: Record, ranks: Ranks) -> None:
+    """Keep `nans`, `distinct`, and what the design needs of the rest."""
+    raise NotImplementedError
+
+
+@polymorphic
+def choose_method(summary: Record, options: Record) -> int:
+    """What the method asked for means for this slice, or TOO_SMALL."""
+    raise NotImplementedError
+
+
+@polymorphic
+def centre(summary: Record, options: Record) -> None:
+    """Set `deviation` and `statistic`."""
+    raise NotImplementedError
+
+
+@polymorphic
+def variance(summary: Record, options: Record) -> float:
+    """Of `deviation` over the relabellings, given the ties."""
+    raise NotImplementedError
+
+
+@polymorphic
+def asymptotic_variance(summary: Record, options: Record) -> float:
+    """The variance that SciPy's normal approximation uses."""
+    raise NotImplementedError
+
+
+@polymorphic
+def relabellings_of(summary: Record, options: Record) -> Relabellings:
+    raise NotImplementedError
 
 
 class Ties(NamedTuple):
-    """Tie patterns: slice `chosen[i]` has its `distinct` block sizes at `sizes[starts[i]:]`."""
+    """The tie patterns of some slices: the sizes of their blocks, in the order of their values."""
 
-    chosen: Array
-    starts: Array
-    sizes: Array
+    chosen: Annotated[Array, "chosen"]
+    starts: Annotated[Array, "chosen"]
+    sizes: Annotated[Array, "blocks"]
 
     def subset(self, which: Array | slice) -> "Ties":
         return Ties(self.chosen[which], self.starts[which], self.sizes)
+
+
+@template
+def pattern_of(ties: Ties, i: int, summary: Record) -> Array:
+    return ties.sizes[ties.starts[i] : ties.starts[i] + summary.distinct]
 
 
 _TIE_BLOCKS_AT_ONCE = 2**19

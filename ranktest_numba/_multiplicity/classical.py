@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from .._runtime.jit import gufunc
+from .._runtime.gufunc import gufunc
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks
 
-BH, BY, HOLM, BONFERRONI = range(4)
+BH, BY, HOLM, BONFERRONI, MAX_T = range(5)
 ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
 
 _COPIES = 4
@@ -28,7 +28,7 @@ def adjust_rows(pvalues: Array, method: int, threads: int) -> Array:
     return adjusted
 
 
-@gufunc("(k,n),(k,n),()->(k,n)")
+@gufunc("(families, tests), (families, tests), () -> (families, tests)")
 def _adjust(pvalues: Array, orders: Array, method: int, adjusted: Array) -> None:
     """Benjamini and Hochberg (1995), Benjamini and Yekutieli (2001), Holm (1979)."""
     for row in range(len(pvalues)):

@@ -5,18 +5,19 @@ Relabellings lie side by side in vector lanes, and are drawn anew from the seed 
 """
 
 import math
-from functools import partial
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._model.columns import Grouping
+from .._designs.groups import Groups
 from .._model.options import TWO_SIDED, Options
-from .._pvalues.draws import draw_subset
+from .._model.relabellings import Subsets, count_up_to
+from .._pvalues.draws import draw, stream_of
 from .._pvalues.permutation import check_resamples
-from .._pvalues.scoring import covers
-from .._ranking.column_sort import SortedColumns
-from .._ranking.groups import block_end, sort_exactly
-from .._runtime.jit import gufunc, inlined, kernel
+from .._ranking.blocks import block_end
+from .._ranking.column_sort import SortedColumns, sort_columns
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import inlined, kernel
 from .._runtime.ranges import split_by_cost
 from .._runtime.threads import run_tasks
 from .._runtime.types import Array
@@ -31,83 +32,95 @@ _ROUNDING = 1e-12
 _FEATURE = np.dtype([("zero_score", "i8"), ("present", "i8"), ("variance", "f8")])
 """`variance` is that of one score; the sum of k has k·(present - k) / (present - 1) times it."""
 
+_EVERY_ONE = -1
+
+
+class _Scored(NamedTuple):
+    """A block of features, with the scores of their non-zeros."""
+
+    bounds: Annotated[Array, "columns"]
+    places: Annotated[Array, "sorted"]  # Among the pooled observations.
+    scores: Annotated[Array, "sorted"]
+    features: Annotated[Array, "columns"]
+    visit: Annotated[Array, "columns"]  # From the least extreme up,
+    observed: Annotated[Array, "columns"]  # and how extreme each is.
+
+
+class _Draws(NamedTuple):
+    n1: int
+    seed: int  # Or _EVERY_ONE, to take all relabellings in turn.
+    alternative: int
+    first: int
+
 
 def max_t(
-    source: Source, grouping: Grouping, group: int, z: Array, options: Options, threads: int
+    source: Source, design: Groups, group: int, z: Array, options: Options, threads: int
 ) -> Array:
     """One group's adjusted p-values. `z` has no continuity correction, and NaN for no result."""
-    codes = grouping.codes
-    other = codes == grouping.tested if grouping.has_reference else codes >= 0
-    pooled = (codes == group) | other
+    pooled = design.pooled(group)
     places = np.where(pooled, np.cumsum(pooled) - 1, -1).astype(np.int32)
-    n, n1 = int(pooled.sum()), int(grouping.sizes[group])
-    exhaustive = covers(options.resamples, n, min(n1, n - n1), False)
-    count = math.comb(n, n1) if exhaustive and min(n1, n - n1) < 64 else options.resamples
-    check_resamples(math.inf if exhaustive and min(n1, n - n1) >= 64 else count)
+    n, n1 = int(pooled.sum()), int(design.grouping.sizes[group])
+    subsets = Subsets(n, min(n1, n - n1), 1 if 2 * n1 <= n else -1)
+    arrangements = count_up_to(subsets, options.resamples)
+    exhaustive = arrangements <= options.resamples
+    count = min(arrangements, options.resamples)
+    check_resamples(count)
 
     extremity = np.abs(z) if options.alternative == TWO_SIDED else options.alternative * z
     order = np.argsort(extremity)[: np.count_nonzero(~np.isnan(z))]
     bounds = extremity - _ROUNDING * np.abs(extremity)
-    maxima, hits = np.full(int(count), -math.inf), np.zeros(len(z), np.int64)
-    lanes = min(max(_MEMBERSHIP_BYTES // n // 16 * 16, 16), _MOST_LANES)
-    draws = _Draws(n, n1, -1 if exhaustive else options.seed, options.alternative, lanes, maxima)
-    for batch in _batches(source, order):
+    maxima, hits = np.full(round(count), -math.inf), np.zeros(len(z), np.int64)
+    draws = _Draws(n1, _EVERY_ONE if exhaustive else options.seed, options.alternative, 0)
+    for batch in _batches(source, order, 4 * _VALUES_AT_ONCE):
         features = np.sort(batch)
         part = source.take(features)
-        for visit in _batches(part, np.searchsorted(features, batch), in_memory=True):
+        for visit in _batches(part, np.searchsorted(features, batch), _VALUES_AT_ONCE):
             block = np.sort(visit)
-            ordered = sort_exactly(part.take(block).columns(slice(None)), places)
-            hits[features[visit]] = draws.count_hits(
-                ordered, np.searchsorted(block, visit), bounds[features[visit]], threads
-            )
+            ordered = sort_columns(part.take(block).columns(slice(None)), places)
+            scored = _scored(ordered, n, np.searchsorted(block, visit), bounds[features[visit]])
+            hits[features[visit]] = _count_hits(scored, subsets, draws, maxima, threads)
 
     observed = 0 if exhaustive else 1
     adjusted = np.full(len(z), math.nan)
     adjusted[order[::-1]] = np.maximum.accumulate(
-        (hits[order[::-1]] + observed) / (count + observed)
+        (hits[order[::-1]] + observed) / (len(maxima) + observed)
     )
     return adjusted
 
 
-def _batches(source: Source, order: Array, in_memory: bool = False) -> list[Array]:
-    """Runs of `order` that fit in a band, or in a block."""
-    costs = source.values_per_slice()[order] + 1
-    budget = _VALUES_AT_ONCE if in_memory else 4 * _VALUES_AT_ONCE
-    return [order[run] for run in split_by_cost(costs, budget)]
+def _batches(source: Source, order: Array, values: int) -> list[Array]:
+    """Runs of `order` that hold about that many values."""
+    return [order[run] for run in split_by_cost(source.values_per_slice()[order] + 1, values)]
 
 
-class _Draws:
-    """The relabellings of n observations, n1 of them in the group. A seed of -1 takes them all."""
-
-    def __init__(
-        self, n: int, n1: int, seed: int, alternative: int, lanes: int, maxima: Array
-    ) -> None:
-        self._settings = n1, seed, alternative
-        self._n, self._lanes, self._maxima = n, lanes, maxima
-
-    def count_hits(
-        self, ordered: SortedColumns, visit: Array, bounds: Array, threads: int
-    ) -> Array:
-        # The deviation fits 32 bits for all but huge samples, and those go twice as fast.
-        dtype = np.int32 if self._n**2 < 2**31 else np.int64
-        scores, features = np.empty(len(ordered.values), dtype), np.empty(len(visit), _FEATURE)
-        _score(ordered.bounds, ordered.values, self._n, scores, features)
-        step = partial(_step_up, ordered.bounds, ordered.labels, scores, features, visit, bounds)
-        hits = np.zeros((threads, len(visit)), np.int64)
-
-        def take_share(thread: int) -> None:
-            members = np.empty((self._n, self._lanes), np.int8)
-            for first in range(thread * self._lanes, len(self._maxima), threads * self._lanes):
-                maxima = self._maxima[first : first + self._lanes]
-                step(*self._settings, first, members, maxima, hits[thread])
-
-        run_tasks(take_share, range(threads), threads)
-        return np.asarray(hits.sum(axis=0))
+def _scored(ordered: SortedColumns, n: int, visit: Array, observed: Array) -> _Scored:
+    # The deviation fits 32 bits for all but huge samples, and those go twice as fast.
+    scores = np.empty(len(ordered.values), np.int32 if n**2 < 2**31 else np.int64)
+    features = np.empty(len(visit), _FEATURE)
+    _score(ordered, n, scores, features)
+    return _Scored(ordered.bounds, ordered.labels, scores, features, visit, observed)
 
 
-@gufunc("(k),(w),()->(w),(k)")
-def _score(bounds: Array, values: Array, n: int, scores: Array, features: Array) -> None:
+def _count_hits(
+    scored: _Scored, subsets: Subsets, draws: _Draws, maxima: Array, threads: int
+) -> Array:
+    lanes = min(max(_MEMBERSHIP_BYTES // (16 * subsets.n), 1) * 16, _MOST_LANES)
+    hits = np.zeros((threads, len(scored.visit)), np.int64)
+
+    def take_share(thread: int) -> None:
+        members = np.empty((subsets.n, lanes), np.int8)
+        for first in range(thread * lanes, len(maxima), threads * lanes):
+            own = draws._replace(first=first)
+            _step_up(scored, subsets, own, members, maxima[first : first + lanes], hits[thread])
+
+    run_tasks(take_share, range(threads), threads)
+    return np.asarray(hits.sum(axis=0))
+
+
+@gufunc("ordered, () -> (sorted), (columns)")
+def _score(ordered: SortedColumns, n: int, scores: Array, features: Array) -> None:
     """Centred doubled midranks, less that of the zeros, so that only non-zeros need adding."""
+    bounds, _, values = ordered
     for column in range(len(bounds)):
         bound, feature = bounds[column], features[column]
         feature.present = n - (bound.stop - bound.nans)
@@ -126,19 +139,19 @@ def _score(bounds: Array, values: Array, n: int, scores: Array, features: Array)
 
 
 @kernel
-def _relabel(n1: int, seed: int, first: int, count: int, members: Array) -> None:
-    """Column b of `members` gets -1 for the observations that relabelling first + b picks."""
-    n = len(members)
-    pool, picked = np.empty(n, np.uint32), np.empty(min(n1, n - n1), np.uint32)
+def _relabel(subsets: Subsets, draws: _Draws, count: int, members: Array) -> None:
+    """Column b of `members` gets -1 for those that relabelling first + b puts in the group."""
+    n, seed, first = subsets.n, draws.seed, draws.first
+    pool, picked = np.empty(n, np.uint32), np.empty(subsets.picks, np.uint32)
     for i in range(n):
         pool[i] = i
-    mark = -1 if len(picked) == n1 else 0
+    mark = -1 if subsets.orientation > 0 else 0
     members[:] = -1 - mark
     for b in range(count):
-        if seed < 0:
+        if seed == _EVERY_ONE:
             _unrank(first + b, n, picked)
         else:
-            draw_subset(seed, first + b, pool, picked)
+            draw(subsets, stream_of(seed, first + b), pool, picked)
         for place in picked:
             members[place, b] = mark
 
@@ -156,12 +169,13 @@ def _unrank(rank: int, n: int, picked: Array) -> None:
         subsets = subsets * k // (n - k + 1) if n >= k else 1
 
 
-@gufunc("(k),(w),(w),(k),(k),(k),(),(),(),()->(n,l),(b),(k)")
+@gufunc("scored, subsets, draws -> (observations, lanes), (relabellings), (columns)")
 def _step_up(
-    bounds: Array, places: Array, scores: Array, features: Array, visit: Array, observed: Array,
-    n1: int, seed: int, alternative: int, first: int, members: Array, maxima: Array, hits: Array,
-) -> None:  # fmt: skip
-    _relabel(n1, seed, first, len(maxima), members)
+    scored: _Scored, subsets: Subsets, draws: _Draws, members: Array, maxima: Array, hits: Array
+) -> None:
+    bounds, places, scores, features, visit, observed = scored
+    n1, alternative = draws.n1, draws.alternative
+    _relabel(subsets, draws, len(maxima), members)
     sums, absent = np.empty(len(maxima), scores.dtype), np.empty(len(maxima), scores.dtype)
     z = np.empty(len(maxima))
     for i in range(len(visit)):
@@ -204,7 +218,7 @@ def _raise_maxima(z: Array, alternative: int, observed: float, maxima: Array) ->
 @inlined
 def _add_scores(members: Array, places: Array, scores: Array, sums: Array) -> None:
     """Four at a time, which spares three in four stores."""
-    whole = len(places) // 4 * 4
+    whole = len(places) - len(places) % 4
     for i in range(0, whole, 4):
         a, b, c, d = places[i], places[i + 1], places[i + 2], places[i + 3]
         p, q, r, s = scores[i], scores[i + 1], scores[i + 2], scores[i + 3]

@@ -1,1 +1,1 @@
-"""Exact null distributions, and the store that keeps them."""
+"""Null distributions, and the store that keeps them."""

@@ -4,16 +4,18 @@ import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakValueDictionary
 
 from .._arguments.options import integer
+from .._runtime.public import public, stamped, unstamped
 from .._runtime.types import Array
 
 _DEFAULT_LIMIT = 256 * 2**20
 _BYTES_OF_BOOKKEEPING = 400
 
 
+@public
 class CacheInfo(NamedTuple):
     """The state of the distribution store."""
 
@@ -22,6 +24,12 @@ class CacheInfo(NamedTuple):
     entries: int
     nbytes: int
     limit: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self), stamped()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        unstamped(type(self), state)
 
 
 class _Turn:

@@ -1,1 +1,1 @@
-"""Stage 4: from summaries to p-values, with one module per method."""
+"""From summaries to p-values, with one module per method."""

@@ -5,14 +5,18 @@ import numpy as np
 from .._model.options import TWO_SIDED, Options
 from .._model.summaries import Ranked
 from .._null.tie_free.tables import Null, at_most, null_for, refusal
-from .._runtime.jit import gufunc, inlined
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import inlined
 from .._runtime.types import Array, Chance, Record
 from .sizes import by_sizes
 from .tails import set_pvalue
 
 
 def check(block: Ranked, chosen: Array, options: Options) -> list[tuple[tuple[int, ...], Array]]:
-    groups = list(by_sizes(block.summaries, chosen, options))
+    groups = [
+        (relabellings.tie_free_sizes, members)
+        for relabellings, members in by_sizes(block.summaries, chosen, options)
+    ]
     for sizes, members in groups:
         if reason := refusal(sizes):
             raise ValueError(
@@ -24,7 +28,7 @@ def check(block: Ranked, chosen: Array, options: Options) -> list[tuple[tuple[in
 
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
     for sizes, members in check(block, chosen, options):
-        _look_up(*null_for(sizes), members, options.packed, block.summaries)
+        _look_up(null_for(sizes), members, options.packed, block.summaries)
 
 
 @inlined
@@ -32,11 +36,9 @@ def _tail(null: Null, side: int, need: int) -> Chance:
     return at_most(null, (null.total - need) // 2)
 
 
-@gufunc("(t),(),(),(),(c),(1)->(k)")
-def _look_up(
-    values: Array, total: int, m: int, n: int, chosen: Array, options: Record, summaries: Array
-) -> None:
-    _look_up_each(Null(values, total, m, n), chosen, options, summaries)
+@gufunc("null, (chosen), options -> (slices)")
+def _look_up(null: Null, chosen: Array, options: Record, summaries: Array) -> None:
+    _look_up_each(null, chosen, options, summaries)  # Inlined, to be rid of reference counts.
 
 
 @inlined
@@ -45,7 +47,7 @@ def _look_up_each(null: Null, chosen: Array, options: Record, summaries: Array) 
         summary = summaries[np.uint64(position)]
         deviation = summary.deviation
         # Ties can put the statistic between two entries. SciPy takes the less extreme one.
-        if (deviation + null.total) & 1:
+        if (deviation + null.total) % 2:
             outward = 1 if deviation > 0 else -1
             deviation -= outward if options.alternative == TWO_SIDED else options.alternative
         set_pvalue(summary, deviation, options, _tail, null)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from .._model import limits
 from .._model.options import (
     AUTO,
     EXACT,
@@ -10,7 +9,6 @@ from .._model.options import (
     HAS_NAN,
     PERMUTATION,
     SADDLEPOINT,
-    TOO_SMALL,
     Options,
 )
 from .._model.summaries import Ranked
@@ -29,14 +27,14 @@ _COMPUTE = {
 _CHECK = {EXACT: exact.check, EXACT_TIES: exact_ties.check, PERMUTATION: permutation.check}
 
 
-def assign_pvalues(block: Ranked, options: Options, check_only: bool = False) -> int:
-    """Complete the block's summaries. Returns how many slices had too little data."""
+def assign_pvalues(block: Ranked, options: Options, check_only: bool = False) -> None:
+    """Complete the block's summaries, or only see that no slice is beyond a limit."""
     tally = np.zeros(AUTO, np.int64)
     score_block(options.packed, block.summaries, tally)
-    return finish_pvalues(block, options, tally, check_only)
+    finish_pvalues(block, options, tally, check_only)
 
 
-def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bool = False) -> int:
+def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bool = False) -> None:
     """What follows scoring, given its count of slices by method."""
     counts: list[int] = tally.tolist()
     if options.refuse_nans and counts[HAS_NAN]:
@@ -45,7 +43,6 @@ def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bo
     for method, run in (_CHECK if check_only else _COMPUTE).items():
         if counts[method]:
             run(block, _slices_with(block, method, counts[method]), options)
-    return counts[TOO_SMALL]
 
 
 def _slices_with(block: Ranked, method: int, count: int) -> Array:
@@ -54,13 +51,6 @@ def _slices_with(block: Ranked, method: int, count: int) -> Array:
     chosen = np.empty(count, np.int64)
     select(block.summaries, method, chosen)
     return chosen
-
-
-def may_refuse(options: Options, observations: int) -> bool:
-    """Whether a slice this long could be beyond a limit, so that all should be checked first."""
-    safe = limits.TIE_SAFE_PAIRS if options.paired else limits.TIE_SAFE_OBSERVATIONS
-    counts_everything = options.method in (EXACT, EXACT_TIES)
-    return observations > safe and (counts_everything or options.resamples > limits.RESAMPLES)
 
 
 def nan_error(where: str) -> ValueError:

@@ -11,10 +11,10 @@ from .tails import NEARLY_CERTAIN
 
 
 @inlined
-def z_score(deviation: int, spread: float, alternative: int, continuity: bool) -> float:
+def z_score(deviation: int, scale: float, alternative: int, continuity: bool) -> float:
     """The continuity correction is half a rank, in the direction that raises the p-value."""
     direction = (deviation > 0) - (deviation < 0) if alternative == TWO_SIDED else alternative
-    return (deviation - direction * continuity) / spread
+    return (deviation - direction * continuity) / scale
 
 
 @inlined

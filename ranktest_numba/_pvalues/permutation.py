@@ -1,25 +1,69 @@
-"""Random permutations: draw arrangements once per sample size, and add scores in vector lanes.
+"""Random permutations: draw relabellings once per sample size, and add scores in vector lanes.
 
-Arrangements pick places in the sorted slice, so the order of the observations changes nothing.
+Relabellings pick places in the sorted slice, so the order of the observations changes nothing.
 """
 
 import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._model import limits
 from .._model.options import TWO_SIDED, Options
-from .._model.summaries import Ranked, Ties
-from .._runtime.jit import gufunc, inlined
+from .._model.relabellings import Relabellings, SignFlips, Subsets
+from .._model.summaries import Ranked, Ties, pattern_of, relabellings_of
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import implements, inlined, polymorphic
 from .._runtime.lanes import LINE_BYTES, WIDTH, aligned_empty, lane, load, repeat
 from .._runtime.types import Array, Record
-from .draws import draw_signs, draw_subset
-from .scoring import lift
+from .draws import draw, most_picked, stream_of
 from .sizes import by_sizes
 
 _SCORES_AT_ONCE = 2**20
 _PICKS_AT_ONCE = 2**12
 _ADDITIONS_PER_CALL = 2**26
+
+# After a tile's scores come the sum to start from, and the bounds of the upper and lower tails.
+_START, _UPPER, _LOWER = range(-3, 0)
+_EXTRA_ROWS = 3
+
+
+class _Tiles(NamedTuple):
+    """Each tile has a row for each place, with the scores of `width` slices side by side."""
+
+    scores: Annotated[Array, "cells"]
+    rows: int
+    width: int
+
+
+class _Sum(NamedTuple):
+    """A draw adds `origin` plus the doubled midrank of each place that it picks."""
+
+    origin: int
+    mean: int
+    orientation: int  # The sign that makes the slice's deviation a draw's.
+    reach: int  # No deviation is larger.
+
+
+@polymorphic
+def _sum_of(relabellings: Relabellings, deviation: int) -> _Sum:
+    """Where the null is symmetric either orientation would do. Taking the deviation's own gives
+    swapped samples the very same p-value.
+    """
+    raise NotImplementedError
+
+
+@implements(_sum_of, Subsets)
+def _sum_of_subset(subsets: Subsets, deviation: int) -> _Sum:
+    n, picks, orientation = subsets
+    orientation = np.sign(deviation) if 2 * picks == n else orientation
+    return _Sum(0, picks * (n + 1), orientation, picks * (n - picks))
+
+
+@implements(_sum_of, SignFlips)
+def _sum_of_positives(flips: SignFlips, deviation: int) -> _Sum:
+    mean = flips.n * (flips.n + 1) // 2 + flips.n * flips.lift
+    return _Sum(2 * flips.lift, mean, np.sign(deviation), mean)
 
 
 def check_resamples(resamples: float) -> None:
@@ -36,122 +80,86 @@ def check(block: Ranked, chosen: Array, options: Options) -> None:
 
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
     check_resamples(options.resamples)
-    for sizes, members in by_sizes(block.summaries, chosen, options, split_zeros_count=False):
-        fitting = _SCORES_AT_ONCE / max(sum(sizes), 1)
+    for relabellings, members in by_sizes(block.summaries, chosen, options):
+        fitting = _SCORES_AT_ONCE / max(relabellings.n, 1)
         count = int(max(fitting, min(4 * fitting, WIDTH), 1))  # Lanes are worth some memory.
         for start in range(0, len(members), count):
             ties = block.find_ties(members[start : start + count])
-            _resample(block.summaries, ties, sizes, options)
+            _resample(block.summaries, ties, relabellings, options)
 
 
-def _resample(summaries: Array, ties: Ties, sizes: tuple[int, ...], options: Options) -> None:
-    n, count = sum(sizes), len(ties.chosen)
-    largest = max(summaries["total"][ties.chosen].max(), n)
+def _resample(summaries: Array, ties: Ties, relabellings: Relabellings, options: Options) -> None:
+    n, count, reach = relabellings.n, len(ties.chosen), np.zeros(1, np.int64)
+    _greatest_reach(summaries, ties.chosen, options.packed, reach)
     # Partial sums may wrap around, as long as the deviation itself fits.
-    dtype = np.dtype(np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64)
+    dtype = np.dtype(np.int16 if reach[0] < 2**15 else np.int32 if reach[0] < 2**31 else np.int64)
     lanes = LINE_BYTES // dtype.itemsize
-    tiles = -(-count // lanes)
     # A few long slices get narrow rows. A vector then spills into the next, which does no harm.
-    shape = tiles, n + _EXTRA_ROWS, min(count, lanes) if n * lanes > _SCORES_AT_ONCE else lanes
-    memory = aligned_empty(math.prod(shape) + lanes, dtype)
-    memory[:] = 0
-    scores = memory[:-lanes].reshape(shape)
-    _lay_out(summaries, *ties, options.packed, scores)
+    width = min(count, lanes) if n * lanes > _SCORES_AT_ONCE else lanes
+    shape = math.ceil(count / lanes), n + _EXTRA_ROWS, width
+    tiles = _Tiles(aligned_empty(math.prod(shape) + lanes, dtype), *shape[1:])
+    tiles.scores[:] = 0
+    _lay_out(summaries, ties, options.packed, tiles.scores[:-lanes].reshape(shape))
 
-    hits = np.zeros((tiles * lanes, 2), np.int64)
-    resamples, step = (
-        int(options.resamples),
-        _ADDITIONS_PER_CALL // (tiles + 8) // (sizes[0] + 1) + 1,
-    )
+    hits, resamples = np.zeros((shape[0] * lanes, 2), np.int64), int(options.resamples)
+    step = _ADDITIONS_PER_CALL // ((shape[0] + 8) * (most_picked(relabellings) + 1)) + 1
     for first in range(0, resamples, step):
-        picks = -1 if options.paired else sizes[0]
-        _count_hits(
-            memory, n, shape[2], picks, options.seed, first, min(first + step, resamples), hits
-        )
+        _count_hits(tiles, relabellings, options.seed, first, min(first + step, resamples), hits)
     _finish(ties.chosen, hits, options.packed, summaries)
 
 
-# After a tile's scores come the sum to start from, and the bounds of the upper and lower tails.
-_START, _UPPER, _LOWER = _ROWS_AFTER = range(-3, 0)
-_EXTRA_ROWS = len(_ROWS_AFTER)
+@gufunc("(slices), (chosen), options -> (one)")
+def _greatest_reach(summaries: Array, chosen: Array, options: Record, reach: Array) -> None:
+    for position in chosen:
+        reach[0] = max(reach[0], _sum_of(relabellings_of(summaries[position], options), 0).reach)
 
 
-@inlined
-def _orientation(summary: Record, options: Record) -> int:
-    """The sign that makes the deviation a draw's: that of the smaller sample.
-
-    Where the null is symmetric either sign would do. Taking the one that makes it positive gives
-    swapped samples the very same p-value.
-    """
-    if options.paired or summary.n1 == summary.n2:
-        return int(np.sign(summary.deviation))
-    return 1 if summary.n1 < summary.n2 else -1
-
-
-@gufunc("(k),(c),(c),(s),(1)->(t,n,l)")
-def _lay_out(
-    summaries: Array, chosen: Array, starts: Array, sizes: Array, options: Record, scores: Array
-) -> None:
-    for i in range(len(chosen)):
-        summary = summaries[chosen[i]]
+@gufunc("(slices), ties, options -> (tiles, rows, width)")
+def _lay_out(summaries: Array, ties: Ties, options: Record, scores: Array) -> None:
+    for i in range(len(ties.chosen)):
+        summary = summaries[ties.chosen[i]]
         column = scores[i // scores.shape[2], :, i % scores.shape[2]]
-        n, zeros = summary.n1 + summary.n2, lift(summary, options)
+        drawn = _sum_of(relabellings_of(summary, options), summary.deviation)
         placed = 0
-        for size in sizes[starts[i] : starts[i] + summary.distinct]:
+        for size in pattern_of(ties, i, summary):
             for row in range(placed, placed + size):
-                column[row] = 2 * (zeros + placed) + size + 1
+                column[row] = drawn.origin + 2 * placed + size + 1
             placed += size
-        mean = (
-            n * (n + 1) // 2 + n * zeros
-            if options.paired
-            else min(summary.n1, summary.n2) * (n + 1)
-        )
-        column[_START] = -mean
-        column[_UPPER] = column[_LOWER] = _orientation(summary, options) * summary.deviation
+        column[_START] = -drawn.mean
+        column[_UPPER] = column[_LOWER] = drawn.orientation * summary.deviation
         if options.alternative == TWO_SIDED and options.by_distance:
             column[_UPPER], column[_LOWER] = abs(summary.deviation), -abs(summary.deviation)
 
 
-@gufunc("(s),(),(),(),(),(),()->(h,two)")
+@gufunc("tiles, relabellings, (), (), () -> (lanes, two)")
 def _count_hits(
-    scores: Array, n: int, width: int, picks: int, seed: int, first: int, stop: int, hits: Array
+    tiles: _Tiles, relabellings: Relabellings, seed: int, first: int, stop: int, hits: Array
 ) -> None:
-    """`picks` is the size of the subsets to draw, or -1 for sign flips."""
-    pool = np.empty(n, np.uint32)
-    for i in range(n):
+    pool, room = np.empty(relabellings.n, np.uint32), most_picked(relabellings)
+    for i in range(len(pool)):
         pool[i] = i
-    room = n if picks < 0 else picks
     at_once = min(_PICKS_AT_ONCE // (room + 1) + 1, stop - first)
     picked, counts = np.empty((at_once, room), np.uint32), np.empty(at_once, np.int64)
     for start in range(first, stop, at_once):
         drawn = counts[: min(at_once, stop - start)]
-        _draw(picks, seed, start, pool, picked, drawn)
-        _add_up(scores, n, width, picked, drawn, hits)
+        for i in range(len(drawn)):
+            drawn[i] = draw(relabellings, stream_of(seed, start + i), pool, picked[i])
+        _add_up(tiles, picked, drawn, hits)
 
 
 @inlined
-def _draw(picks: int, seed: int, first: int, pool: Array, picked: Array, counts: Array) -> None:
-    for i in range(len(counts)):
-        if picks < 0:
-            counts[i] = draw_signs(seed, first + i, picked[i])
-        else:
-            draw_subset(seed, first + i, pool, picked[i])
-            counts[i] = picks
-
-
-@inlined
-def _add_up(scores: Array, n: int, width: int, picked: Array, counts: Array, hits: Array) -> None:
+def _add_up(tiles: _Tiles, picked: Array, counts: Array, hits: Array) -> None:
+    scores, rows, width = tiles
     lanes = LINE_BYTES // scores.itemsize
-    size = (n + _EXTRA_ROWS) * width
     for index in range(len(hits) // lanes):
-        tile = scores[index * size :]
-        start = load(tile, size + _START * width)
-        upper, lower = load(tile, size + _UPPER * width), load(tile, size + _LOWER * width)
+        tile = scores[index * rows * width :]
+        start = load(tile, (rows + _START) * width)
+        upper, lower = load(tile, (rows + _UPPER) * width), load(tile, (rows + _LOWER) * width)
         above = below = repeat(scores.dtype.type(0))
-        for draw in range(len(counts)):
+        for resample in range(len(counts)):
             deviation = start
-            for j in range(counts[draw]):
-                deviation += load(tile, np.int64(picked[draw, j]) * width)
+            for j in range(counts[resample]):
+                deviation += load(tile, np.int64(picked[resample, j]) * width)
             above -= deviation >= upper
             below -= deviation <= lower
         for i in range(lanes):
@@ -159,15 +167,14 @@ def _add_up(scores: Array, n: int, width: int, picked: Array, counts: Array, hit
             hits[index * lanes + i, 1] += lane(below, i)
 
 
-@gufunc("(c),(h,two),(1)->(k)")
+@gufunc("(chosen), (lanes, two), options -> (slices)")
 def _finish(chosen: Array, hits: Array, options: Record, summaries: Array) -> None:
     """The observed arrangement counts as one more hit (Phipson and Smyth 2010)."""
     for i in range(len(chosen)):
         summary, above, below = summaries[chosen[i]], hits[i, 0], hits[i, 1]
         if options.alternative != TWO_SIDED:
-            count = (
-                below if _orientation(summary, options) * options.alternative < 0 else above
-            ) + 1
+            drawn = _sum_of(relabellings_of(summary, options), summary.deviation)
+            count = 1 + (below if drawn.orientation * options.alternative < 0 else above)
         elif options.by_distance:
             count = above + below + 1
         else:

@@ -18,7 +18,7 @@ def set_pvalue(
     summary: Record, deviation: int, options: Record, tail: Callable[..., Chance], null: Any
 ) -> None:
     """`tail(null, side, need)` must be the chance that side·deviation is at least `need`."""
-    side = options.alternative or deviation >> 63 | 1
+    side = options.alternative or (-1 if deviation < 0 else 1)
     need = side * deviation
     outer = opposite = (math.nan, math.nan)
     # A loop, since each further place that called `tail` would compile all of it again.

@@ -1,1 +1,1 @@
-"""Stage 3: put each slice in order and summarise its ranks."""
+"""Puts each slice in order and summarises its ranks."""

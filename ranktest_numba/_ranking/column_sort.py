@@ -5,62 +5,74 @@ fetches the whole value back, and the rare values that differ only further down 
 """
 
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._model.columns import Columns
-from .._runtime.jit import gufunc, inlined
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import inlined
 from .._runtime.ranges import starts_of
 from .._runtime.types import Array
+from .values import rankable, split_mask
 
 BOUNDS = np.dtype([("start", "i8"), ("positives", "i8"), ("nans", "i8"), ("stop", "i8")])
 """Where a column's negatives, positives and NaNs begin, and where it ends."""
 
-_PADDING = 2**63 - 1
+_PADDING = _ALL_BUT_THE_SIGN = 2**63 - 1
 _NAN = 0x7FF8 << 48
 
 
 class SortedColumns(NamedTuple):
-    bounds: Array
-    labels: Array
-    values: Array
+    bounds: Annotated[Array, "columns"]
+    labels: Annotated[Array, "sorted"]
+    values: Annotated[Array, "sorted"]
+
+
+class _Layout(NamedTuple):
+    """Where each column's keys lie."""
+
+    counts: Annotated[Array, "columns"]
+    widths: Annotated[Array, "columns"]
+    offsets: Annotated[Array, "columns"]
 
 
 def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
-    """`columns` holds float32 or float64. Zeros are dropped, and so are rows labelled -1."""
-    starts, rows, values = columns
-    counts, widths = np.empty((2, len(starts) - 1), np.int64)
-    _measure(starts, values, counts, widths)
+    """Zeros are dropped, and so are rows labelled -1. Masked values become NaN."""
+    values, mask = split_mask(columns.values)
+    values = values if values.dtype == np.float32 else rankable(values)
+    values = np.ascontiguousarray(values) if mask is None else np.where(mask, np.nan, values)
+    columns = columns._replace(values=values)
+    layout = _Layout(*np.empty((3, len(columns.starts) - 1), np.int64))
+    _measure(columns, layout)
     # Columns of like length are padded to one width, and NumPy sorts each such matrix in one call.
-    order = np.argsort(widths)
-    ends = starts_of(widths[order])
-    offsets = np.empty_like(widths)
-    offsets[order] = ends[:-1]
+    order = np.argsort(layout.widths)
+    ends = starts_of(layout.widths[order])
+    layout.offsets[order] = ends[:-1]
     keys = np.empty(ends[-1], np.int64)
-    _pack(starts, values, counts, offsets, widths, keys)
-    distinct, firsts = np.unique(widths[order], return_index=True)
+    _pack(columns, layout, keys)
+    distinct, firsts = np.unique(layout.widths[order], return_index=True)
     edges = [*ends[firsts].tolist(), len(keys)]
     for width, (start, stop) in zip(distinct.tolist(), pairwise(edges), strict=True):
         keys[start:stop].reshape(-1, width).sort()
-    result = SortedColumns(
-        np.empty(len(widths), BOUNDS),
+    ordered = SortedColumns(
+        np.empty(len(order), BOUNDS),
         np.empty(len(keys), np.int32),
-        np.empty(len(keys), values.dtype),
+        np.empty_like(keys, values.dtype),
     )
-    _unpack(starts, rows, values, labels, counts, offsets, keys, *result)
-    return result
+    _unpack(columns, labels, layout, keys, ordered)
+    return ordered
 
 
-@gufunc("(j),(s)->(k),(k)")
-def _measure(starts: Array, values: Array, counts: Array, widths: Array) -> None:
+@gufunc("columns -> layout")
+def _measure(columns: Columns, layout: _Layout) -> None:
     """Count non-zeros. A width has room for one more key, and up to a quarter to spare."""
-    for column in range(len(widths)):
-        own, count = values[starts[column] : starts[column + 1]], 0
+    for column in range(len(layout.counts)):
+        own, count = columns.values[columns.starts[column] : columns.starts[column + 1]], 0
         for i in range(len(own)):
             count += own[i] != 0
-        granule = max(_position_mask(count) + 1 >> 3, 16)
-        counts[column], widths[column] = count, (count // granule + 1) * granule
+        granule = max((_position_mask(count) + 1) // 8, 16)
+        layout.counts[column], layout.widths[column] = count, (count // granule + 1) * granule
 
 
 @inlined
@@ -75,39 +87,36 @@ def _position_mask(count: int) -> int:
 def _ordinal(value: float) -> int:
     """An integer that orders as the value does, with NaN last."""
     bits = int(np.float64(value).view(np.int64))
-    return _NAN if value != value else bits & _PADDING ^ bits >> 63
+    magnitude = bits & _ALL_BUT_THE_SIGN
+    return _NAN if value != value else ~magnitude if bits < 0 else magnitude
 
 
-@gufunc("(j),(s),(k),(k),(k)->(w)")
-def _pack(
-    starts: Array, values: Array, counts: Array, offsets: Array, widths: Array, keys: Array
-) -> None:
-    for column in range(len(offsets)):
-        own = values[starts[column] : starts[column + 1]]
-        packed = keys[offsets[column] : offsets[column] + widths[column]]
+@gufunc("columns, layout -> (keys)")
+def _pack(columns: Columns, layout: _Layout, keys: Array) -> None:
+    for column in range(len(layout.counts)):
+        own = columns.values[columns.starts[column] : columns.starts[column + 1]]
+        packed = keys[layout.offsets[column] :][: layout.widths[column]]
         kept, count = ~_position_mask(len(own)), 0
-        if counts[column] == len(own):  # With no zeros to step over, the loop vectorises.
+        if layout.counts[column] == len(own):  # With no zeros to step over, the loop vectorises.
             for position in range(len(own)):
-                packed[position] = _ordinal(own[position]) & kept | position
+                packed[position] = (_ordinal(own[position]) & kept) | position
         else:
             for position in range(len(own)):
-                packed[np.uint64(count)] = _ordinal(own[position]) & kept | position
+                packed[np.uint64(count)] = (_ordinal(own[position]) & kept) | position
                 count += own[position] != 0
-        packed[counts[column] :] = _PADDING
+        packed[layout.counts[column] :] = _PADDING
 
 
-@gufunc("(j),(s),(s),(n),(k),(k),(w)->(k),(w),(w)")
+@gufunc("columns, (observations), layout, (keys) -> ordered")
 def _unpack(
-    starts: Array, rows: Array, values: Array, labels: Array, counts: Array, offsets: Array,
-    keys: Array, bounds: Array, sorted_labels: Array, sorted_values: Array,
-) -> None:  # fmt: skip
+    columns: Columns, labels: Array, layout: _Layout, keys: Array, ordered: SortedColumns
+) -> None:
     start = 0
-    for column in range(len(bounds)):
-        source = slice(starts[column], starts[column + 1])
-        own_labels, own = sorted_labels[start:], sorted_values[start:]
-        mask = _position_mask(source.stop - source.start)
-        own_keys = keys[offsets[column] : offsets[column] + counts[column]]
-        stop = nans = _fetch(own_keys, mask, rows[source], values[source], labels, own_labels, own)
+    for column in range(len(ordered.bounds)):
+        own_keys = keys[layout.offsets[column] :][: layout.counts[column]]
+        own_labels, own = ordered.labels[start:], ordered.values[start:]
+        _fetch(own_keys, columns, column, labels, own_labels, own)
+        stop = nans = _drop_unlabelled(own_labels[: len(own_keys)], own)
         while nans and own[nans - 1] != own[nans - 1]:
             nans -= 1
         negatives = inversions = 0
@@ -116,8 +125,9 @@ def _unpack(
         for i in range(nans - 1):
             inversions += own[np.uint64(i)] > own[np.uint64(i + 1)]
         if inversions:
-            _repair(own[:nans], own_labels, ~mask)
-        bound = bounds[column]
+            length = columns.starts[column + 1] - columns.starts[column]
+            _repair(own[:nans], own_labels, ~_position_mask(length))
+        bound = ordered.bounds[column]
         bound.start, bound.positives = start, start + negatives
         bound.nans, bound.stop = start + nans, start + stop
         start += stop
@@ -125,21 +135,30 @@ def _unpack(
 
 @inlined
 def _fetch(
-    keys: Array, mask: int, rows: Array, values: Array, labels: Array, sorted_labels: Array,
-    sorted_values: Array,
-) -> int:  # fmt: skip
-    """Look up each key's label and value. Returns how many have a label."""
-    unlabelled = 0
+    keys: Array, columns: Columns, column: int, labels: Array, sorted_labels: Array, values: Array
+) -> None:
+    """Look up each key's label and value."""
+    own = slice(columns.starts[column], columns.starts[column + 1])
+    rows, unsorted, mask = (
+        columns.rows[own],
+        columns.values[own],
+        _position_mask(own.stop - own.start),
+    )
     for i in range(len(keys)):
         position = np.uint64(keys[i] & mask)
-        label = labels[np.uint64(rows[position])]
-        sorted_labels[i], sorted_values[i] = label, values[position]
-        unlabelled += label < 0
-    kept = 0
-    for i in range(len(keys) if unlabelled else 0):
-        sorted_labels[kept], sorted_values[kept] = sorted_labels[i], sorted_values[i]
-        kept += sorted_labels[i] >= 0
-    return len(keys) - unlabelled
+        sorted_labels[i], values[i] = labels[np.uint64(rows[position])], unsorted[position]
+
+
+@inlined
+def _drop_unlabelled(labels: Array, values: Array) -> int:
+    """Returns how many are left."""
+    unlabelled = kept = 0
+    for i in range(len(labels)):
+        unlabelled += labels[i] < 0
+    for i in range(len(labels) if unlabelled else 0):
+        labels[kept], values[kept] = labels[i], values[i]
+        kept += labels[i] >= 0
+    return len(labels) - unlabelled
 
 
 @inlined
@@ -147,12 +166,12 @@ def _repair(values: Array, labels: Array, kept: int) -> None:
     """Shell-sort each run of values whose keys agreed."""
     start = 0
     while start < len(values):
-        stop = start + 1
-        while stop < len(values) and (_ordinal(values[stop]) ^ _ordinal(values[start])) & kept == 0:
+        stop, top = start + 1, _ordinal(values[start]) & kept
+        while stop < len(values) and (_ordinal(values[stop]) & kept) == top:
             stop += 1
         gap = stop - start
         while gap > 1:
-            gap = max(gap * 5 // 11 | 1, 1) if gap > 3 else 1
+            gap = ((gap * 5) // 11) | 1 if gap > 3 else 1
             for i in range(start + gap, stop):
                 value, label = values[i], labels[i]
                 while i - gap >= start and values[i - gap] > value:

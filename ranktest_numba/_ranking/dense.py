@@ -1,93 +1,80 @@
-"""Ranks a block of dense slices by whichever route suits it."""
+"""Ranks a block of dense slices by whichever route suits it. Each row of `x` is in one slice."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from .._model.options import Options
-from .._model.summaries import SUMMARY, Ranked, Ties
+from .._model.summaries import Ranked, Ties
 from .._runtime.types import Array
 from . import long, short
 from .histogram import summarise_counts
+from .keys import Differences, Slices, Values
 from .network import network_for
-from .values import (
-    as_float64,
-    comparable,
-    differences,
-    fits_float64,
-    order_codes,
-    rounded,
-    split_mask,
-)
+from .values import as_float64, comparable, differences, fits_float64, rankable, rounded, split_mask
 
 
-def rank_dense(x: Array, y: Array | None, options: Options) -> Ranked:
-    """Each row of `x`, with that of `y`, is a slice."""
-    x, x_mask = split_mask(x)
-    y, y_mask = (None, None) if y is None else split_mask(y)
+def rank_values(x: Array, y: Array, summaries: Array) -> Ranked:
+    (x, x_mask), (y, y_mask) = split_mask(x), split_mask(y)
     if x_mask is None and y_mask is None:
-        return _rank_pairs(x, y, options) if options.paired or y is None else _rank_samples(x, y)
-
-    # What is masked goes in as NaN, but only true NaNs answer to `nan_policy`.
-    if options.paired or y is None:
-        x, y = _signed_codes(x, y, options), None
-        masks = [x_mask if y_mask is None else y_mask if x_mask is None else x_mask | y_mask]
-        samples = [x]
-    else:
-        samples, masks = list(comparable(x, y)), [x_mask, y_mask]
-    nans = sum(np.isnan(sample).sum(axis=1) for sample in samples)
-    hidden = [
-        s if m is None else np.where(m, np.nan, s) for s, m in zip(samples, masks, strict=True)
-    ]
-    ranked = rank_dense(hidden[0], hidden[1] if len(hidden) == 2 else None, options)
-    ranked.summaries["nans"] = nans
+        return _rank_values(x, y, summaries)
+    (x, y), nans = _hide(comparable(x, y), [x_mask, y_mask])
+    ranked = _rank_values(x, y, summaries)
+    summaries["nans"] = nans
     return ranked
 
 
-def _signed_codes(x: Array, y: Array | None, options: Options) -> Array:
-    values = differences(x, y)
-    if options.decimals is not None:
-        values = rounded(values, options.decimals)
-    return as_float64(values) if fits_float64(values) else order_codes(values)
-
-
-def _rank_pairs(x: Array, y: Array | None, options: Options) -> Ranked:
-    if y is not None and options.decimals is None and fits_float64(x) and fits_float64(y):
-        x, y = as_float64(x), as_float64(y)  # The kernel subtracts as it reads.
+def rank_differences(x: Array, y: Array | None, decimals: int | None, summaries: Array) -> Ranked:
+    x, x_mask = split_mask(x)
+    y, y_mask = (None, None) if y is None else split_mask(y)
+    masks = [mask for mask in (x_mask, y_mask) if mask is not None]
+    nans = None
+    if y is not None and decimals is None and not masks and fits_float64(x) and fits_float64(y):
+        slices = Differences(as_float64(x), as_float64(y))  # The kernel subtracts as it reads.
     else:
-        x, y = _signed_codes(x, y, options), np.empty((len(x), 0))
-    summaries = np.empty(len(x), SUMMARY)
-    _summarise(x, y, True, summaries)
-    return Ranked(summaries, partial(long.find_ties, x, y, True, summaries))
+        x = differences(x, y)
+        x = rankable(x if decimals is None else rounded(x, decimals))
+        if masks:
+            (x,), nans = _hide([x], [masks[0] | masks[-1]])
+        slices = Differences(x, np.empty((len(x), 0)))
+    _summarise(slices, summaries)
+    if nans is not None:
+        summaries["nans"] = nans
+    return Ranked(summaries, partial(long.find_ties, slices, summaries))
 
 
-def _rank_samples(x: Array, y: Array) -> Ranked:
-    summaries = np.empty(len(x), SUMMARY)
-    if not (x.dtype == y.dtype == np.int64):
-        x, y = comparable(x, y)
-    done = summarise_counts(x, y, summaries)
+def _hide(samples: Sequence[Array], masks: Sequence[Array | None]) -> tuple[list[Array], Array]:
+    """What is masked goes in as NaN. Only the true NaNs, counted here, answer to `nan_policy`."""
+    hidden, nans = [], np.zeros(len(samples[0]), np.int64)
+    for sample, mask in zip(samples, masks, strict=True):
+        hidden.append(sample if mask is None else np.where(mask, np.nan, sample))
+        nans += np.isnan(sample).sum(axis=1)
+    return hidden, nans
+
+
+def _rank_values(x: Array, y: Array, summaries: Array) -> Ranked:
+    slices = Values(x, y) if x.dtype == y.dtype == np.int64 else Values(*comparable(x, y))
+    done = summarise_counts(slices, summaries)
     recoded = False
     if done < len(x):
-        x, y = comparable(x, y)
-        _summarise(x[done:], y[done:], False, summaries[done:])
+        slices = Values(*comparable(*slices))
+        _summarise(slices.rows(slice(done, None)), summaries[done:])
         if recoded := bool(summaries["distinct"].min() < 0):
             unpackable = np.flatnonzero(summaries["distinct"] < 0)
-            again = np.empty(len(unpackable), SUMMARY)
-            _summarise(*comparable(x[unpackable], y[unpackable], recode=True), False, again)
+            again = np.empty(len(unpackable), summaries.dtype)
+            _summarise(Values(*comparable(*slices.rows(unpackable), recode=True)), again)
             summaries[unpackable] = again
 
     def find_ties(chosen: Array) -> Ties:
         span = slice(chosen[0], chosen[-1] + 1)
-        floats = comparable(x[span], y[span], recoded)
-        ties = long.find_ties(*floats, False, summaries[span], chosen - chosen[0])
-        return ties._replace(chosen=chosen)
+        floats = Values(*comparable(*slices.rows(span), recode=recoded))
+        return long.find_ties(floats, summaries[span], chosen - chosen[0])._replace(chosen=chosen)
 
     return Ranked(summaries, find_ties)
 
 
-def _summarise(x: Array, y: Array, paired: bool, summaries: Array) -> None:
-    length = long.slice_length(x, y, paired)
-    if length <= short.LONGEST:
-        short.summarise_short(x, y, network_for(length), paired, summaries)
+def _summarise(slices: Slices, summaries: Array) -> None:
+    if slices.length <= short.LONGEST:
+        short.summarise_short(slices, slices.length, network_for(slices.length), summaries)
     else:
-        long.summarise_long(x, y, paired, summaries)
+        long.summarise_long(slices, summaries)

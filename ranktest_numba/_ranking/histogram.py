@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from .._runtime.jit import gufunc, inlined
+from .._model.summaries import Ranks, record
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import inlined
 from .._runtime.lanes import (
     WIDTH,
     aligned_empty,
@@ -17,6 +19,7 @@ from .._runtime.lanes import (
     where,
 )
 from .._runtime.types import Array, Lanes
+from .keys import Values
 
 SHORTEST = 32
 LONGEST = 2**21
@@ -30,22 +33,23 @@ _ROUNDER = 1.5 * 2.0**52
 _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 
 
-def summarise_counts(x: Array, y: Array, summaries: Array) -> int:
+def summarise_counts(slices: Values, summaries: Array) -> int:
     """Summarise leading slices for as long as their values fit the bins. Returns how many did."""
-    length = x.shape[1] + y.shape[1]
+    (x, y), length = slices, slices.length
     if not (SHORTEST <= length <= LONGEST and x.size and y.size):
         return 0
     if not (float(x[0, 0]).is_integer() and float(y[0, -1]).is_integer()):
         return 0
     bins = min(2 * length, _MOST_BINS)  # Walking many more bins than values is slower than a sort.
     done = np.zeros(1, np.int64)
-    _summarise(x, y, x.dtype.kind == "f", bins, summaries, done)
+    _summarise(slices, x.dtype.kind == "f", bins, summaries, done)
     return int(done[0])
 
 
-@gufunc("(k,m),(k,n),(),()->(k),(d)", strided=2)
-def _summarise(x: Array, y: Array, floats: bool, bins: int, summaries: Array, done: Array) -> None:
-    # A vector of cells per bin. A cell counts sample 1 in its high half and sample 2 in its low.
+@gufunc("slices, (), () -> (slices), (one)")
+def _summarise(slices: Values, floats: bool, bins: int, summaries: Array, done: Array) -> None:
+    x, y = slices
+    # A vector of cells per bin. A cell counts x's values in its high half and y's in its low.
     cells = aligned_empty((bins + 1) * WIDTH, np.int64)
     cells[:] = 0
     targets = aligned_empty(_ROWS_AT_ONCE * WIDTH, np.int64)
@@ -65,7 +69,7 @@ def _bin_of(values: Lanes, floats: bool, bins: int) -> Lanes:
     whole, fits = bits_of(values), repeat(-1)
     if floats:
         rounded = values + _ROUNDER
-        whole, fits = bits_of(rounded) - _ROUNDER_BITS, rounded - _ROUNDER == values
+        whole, fits = bits_of(rounded) - _ROUNDER_BITS, (rounded - _ROUNDER) == values
     index = whole + bins // 8
     return where(fits & (index >= 0) & (index < bins), index, bins)
 
@@ -107,9 +111,13 @@ def _walk_and_clear(cells: Array, summaries: Array) -> None:
         spread += tied * before * (before + tied)
         before += tied
     for i in range(len(summaries)):
-        summary = summaries[i]
-        summary.n1, summary.n2 = lane(n1, i), lane(before - n1, i)
-        summary.zeros = summary.nans = 0
-        summary.distinct = lane(distinct, i)
-        summary.rank_sum = lane(rank_sum, i)
-        summary.spread = lane(spread, i)
+        ranks = Ranks(
+            marked=lane(n1, i),
+            unmarked=lane(before - n1, i),
+            zero_differences=0,
+            nans=0,
+            distinct=lane(distinct, i),
+            rank_sum=lane(rank_sum, i),
+            spread=float(lane(spread, i)),
+        )
+        record(summaries[i], ranks)

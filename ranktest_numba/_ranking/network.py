@@ -12,6 +12,7 @@ import numpy as np
 
 from .._runtime.jit import inlined
 from .._runtime.lanes import WIDTH, in_registers
+from .._runtime.ranges import divide_up
 from .._runtime.types import Array
 
 _RUN = 8
@@ -29,7 +30,7 @@ def _merging(low: range, high: range) -> Iterator[tuple[int, int]]:
 
 def _sorting(rows: range) -> Iterator[tuple[int, int]]:
     if len(rows) > 1:
-        half = 1 << (len(rows) - 1).bit_length() - 1
+        half = 2 ** ((len(rows) - 1).bit_length() - 1)
         yield from _sorting(rows[:half])
         yield from _sorting(rows[half:])
         yield from _merging(rows[:half], rows[half:])
@@ -42,7 +43,7 @@ _merge_two_runs = in_registers(list(_merging(range(_RUN), range(_RUN, 2 * _RUN))
 @lru_cache(maxsize=64)
 def network_for(length: int) -> Array:
     """The pairs of runs to merge, as offsets into a tile."""
-    runs = -(-length // _RUN)
+    runs = divide_up(length, _RUN)
     depths = [0] * runs
     layered = []
     for low, high in _sorting(range(runs)):
@@ -56,7 +57,7 @@ def network_for(length: int) -> Array:
 @inlined
 def tile_size(length: int) -> int:
     """Keys in a tile for slices of this length. The spare rows must hold the largest key."""
-    return -(-length // (2 * _RUN)) * 2 * _RUN * WIDTH
+    return divide_up(length, 2 * _RUN) * 2 * _RUN * WIDTH
 
 
 @inlined

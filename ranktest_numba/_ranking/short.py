@@ -2,36 +2,51 @@
 
 import numpy as np
 
-from .._runtime.jit import gufunc, inlined
+from .._runtime.gufunc import gufunc
+from .._runtime.jit import implements, inlined, polymorphic
 from .._runtime.lanes import WIDTH, aligned_empty, read, store
 from .._runtime.types import Array
-from .keys import MISSING, difference_keys, value_keys, walk
+from .keys import MISSING, Differences, Slices, Values, difference_keys, value_keys
 from .network import sort_tile, tile_size
+from .walk import walk
 
 LONGEST = 2048
 
 
-@gufunc("(k,m),(k,n),(c,two),()->(k)", strided=2)
-def summarise_short(x: Array, y: Array, network: Array, paired: bool, summaries: Array) -> None:
-    length = x.shape[1] if paired else x.shape[1] + y.shape[1]
+@gufunc("slices, (), (merges, two) -> (slices)")
+def summarise_short(slices: Slices, length: int, network: Array, summaries: Array) -> None:
     tile = aligned_empty(tile_size(length), np.int64)
     tile[length * WIDTH :] = MISSING
     keys = tile[: length * WIDTH].reshape(length, WIDTH)
-    _summarise_tiles(x.T, y.T, network, paired, tile, keys, summaries)
+    _summarise_tiles(slices, network, tile, keys, summaries)
 
 
 @inlined
 def _summarise_tiles(
-    x: Array, y: Array, network: Array, paired: bool, tile: Array, keys: Array, summaries: Array
+    slices: Slices, network: Array, tile: Array, keys: Array, summaries: Array
 ) -> None:
     for first in range(0, len(summaries), WIDTH):
-        if paired:
-            for row in range(len(x)):
-                store(tile, row * WIDTH, difference_keys(x, y, row, first))
-        else:
-            for row in range(len(x)):
-                store(tile, row * WIDTH, value_keys(read(x, row, first), 1))
-            for row in range(len(y)):
-                store(tile, (len(x) + row) * WIDTH, value_keys(read(y, row, first), 0))
+        _fill_tile(slices, first, tile)
         sort_tile(tile, network)
         walk(keys, 0, summaries[first:])
+
+
+@polymorphic
+def _fill_tile(slices: Slices, first: int, tile: Array) -> None:
+    """With the keys of the eight slices from `first` on, one vector for each observation."""
+
+
+@implements(_fill_tile, Values)
+def _fill_with_values(slices: Values, first: int, tile: Array) -> None:
+    x, y = slices.x.T, slices.y.T
+    for row in range(len(x)):
+        store(tile, row * WIDTH, value_keys(read(x, row, first), 1))
+    for row in range(len(y)):
+        store(tile, (len(x) + row) * WIDTH, value_keys(read(y, row, first), 0))
+
+
+@implements(_fill_tile, Differences)
+def _fill_with_differences(slices: Differences, first: int, tile: Array) -> None:
+    x, y = slices.x.T, slices.y.T
+    for row in range(len(x)):
+        store(tile, row * WIDTH, difference_keys(x, y, row, first))

@@ -1,1 +1,1 @@
-"""Stage 5: what the caller gets back."""
+"""What the caller gets back."""

@@ -3,84 +3,115 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
+from .._model.options import ASYMPTOTIC, TWO_SIDED, Options
 from .._runtime.errors import import_extra
+from .._runtime.public import Floats, Integers, Strings, public, stamped, unstamped
+from .._runtime.types import Array, Index
 from .outputs import auc_of, complete_log, method_names
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
-class _TestResult(tuple[Any, Any]):
+
+class _TestResult(tuple[Floats, Floats]):
     """Not quite a named tuple: Dask would rebuild one from its two items and lose the rest."""
 
     _fields = __match_args__ = ("statistic", "pvalue")
     _columns: ClassVar[tuple[str, ...]]
-    _details: Any  # Arrays by the names in `outputs.FIELDS`, or a single slice's summary.
+    _folds_z: ClassVar[bool] = False
+    _details: Any  # The design's outputs, or a single slice's summary.
     _has_z: bool
     _labels: Any
 
-    def __new__(cls, statistic: Any, pvalue: Any) -> Self:
+    def __new__(cls, statistic: Floats, pvalue: Floats) -> Self:
         return cls._of({"statistic": statistic, "pvalue": pvalue}, has_z=False)
 
     @classmethod
-    def _of(cls, details: Any, has_z: bool, labels: Any = None) -> Self:
+    def _of_test(cls, details: Any, options: Options, labels: Index | None = None) -> Self:
+        has_z = options.method == ASYMPTOTIC
+        if has_z and cls._folds_z and options.alternative == TWO_SIDED:
+            details["z"] = -abs(details["z"])
+        return cls._of(details, has_z, labels)
+
+    @classmethod
+    def _of(cls, details: Any, has_z: bool, labels: Index | None = None) -> Self:
         result = tuple.__new__(cls, (details["statistic"], details["pvalue"]))
-        result.__setstate__({"_details": details, "_has_z": has_z, "_labels": labels})
+        result._adopt(details, has_z, labels)
         return result
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = state
+    def _adopt(self, details: Any, has_z: bool, labels: Index | None) -> None:
+        self.__dict__ = {"_details": details, "_has_z": has_z, "_labels": labels}
         if hasattr(self[1], "dask"):
             self.__class__ = _lazy_twin(self._kind())  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = {name: getattr(self, name) for name in ("_details", "_has_z", "_labels")}
+        details = self._details
+        if isinstance(details, np.void):  # The rest of a summary is no part of the format.
+            kept = (*self._fields, *self._columns, "z", "log_pvalue", "method")
+            details = {name: details[name] for name in details.dtype.names or () if name in kept}
+        state = stamped(details=details, has_z=self._has_z, labels=self._labels)
         return self._kind(), tuple(self), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._adopt(**unstamped(self._kind(), state))
 
     @classmethod
     def _kind(cls) -> type[Self]:
         return cls
 
     @classmethod
-    def _make(cls, pair: Iterable[Any]) -> Self:
+    def _make(cls, pair: Iterable[Floats]) -> Self:
         return cls._kind()(*pair)
 
-    def _asdict(self) -> dict[str, Any]:
+    def _asdict(self) -> dict[str, Floats]:
         return dict(zip(self._fields, self, strict=True))
 
-    def _replace(self, **changes: Any) -> Self:
+    def _replace(self, **changes: Floats) -> Self:
         return self._kind()(**self._asdict() | changes)
 
     def __repr__(self) -> str:
         return f"{self._kind().__name__}(statistic={self[0]!r}, pvalue={self[1]!r})"
 
+    def _detail(self, name: str) -> Array:
+        try:
+            detail: Array = self._details[name]
+        except KeyError:
+            raise AttributeError("This result has only a statistic and a p-value.") from None
+        return detail
+
+    def _count(self, name: str) -> Integers:
+        return self._detail(name).astype(np.int64)
+
     @property
-    def statistic(self) -> Any:
+    def statistic(self) -> Floats:
         return self[0]
 
     @property
-    def pvalue(self) -> Any:
+    def pvalue(self) -> Floats:
         return self[1]
 
     @property
-    def zstatistic(self) -> Any:
+    def zstatistic(self) -> Floats:
         """The z-score behind the p-value. Only with ``method="asymptotic"``."""
         if not self._has_z:
             raise AttributeError("`zstatistic` is only there with method='asymptotic'.")
-        return self._details["z"]
+        return self._detail("z")
 
     @cached_property
-    def method(self) -> Any:
+    def method(self) -> Strings:
         """What ran for each slice; ``""`` for one with no result."""
-        return method_names(self._details["method"])
+        return method_names(self._detail("method"))
 
     @cached_property
-    def log_pvalue(self) -> Any:
+    def log_pvalue(self) -> Floats:
         """The natural logarithm of the p-value, accurate where that underflows."""
-        return complete_log(self.pvalue, self._details["log_pvalue"])
+        return complete_log(self.pvalue, self._detail("log_pvalue"))
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row per slice, labelled as the input was."""
         pandas = import_extra("pandas", "pandas")
         names = [
@@ -122,43 +153,46 @@ def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
     return Lazy
 
 
+@public
 class WilcoxonResult(_TestResult):
     """The pair ``(statistic, pvalue)`` of a signed-rank test."""
 
     _columns = ("rank_biserial", "n")
+    _folds_z = True  # Two-sided, it goes with the smaller of T+ and T-.
 
     @cached_property
-    def n(self) -> Any:
+    def n(self) -> Integers:
         """Pairs left after NaNs and masks, zero differences included."""
-        return self._details["n1"].astype(np.int64)
+        return self._count("n")
 
     @property
-    def rank_biserial(self) -> Any:
+    def rank_biserial(self) -> Floats:
         """(T+ - T-) / (T+ + T-): positive when x is larger."""
-        return self._details["effect"]
+        return self._detail("rank_biserial")
 
 
+@public
 class MannwhitneyuResult(_TestResult):
     """The pair ``(statistic, pvalue)`` of a rank-sum test."""
 
     _columns = ("auc", "rank_biserial", "n1", "n2")
 
     @cached_property
-    def n1(self) -> Any:
+    def n1(self) -> Integers:
         """Observations of x left after NaNs and masks."""
-        return self._details["n1"].astype(np.int64)
+        return self._count("n1")
 
     @cached_property
-    def n2(self) -> Any:
+    def n2(self) -> Integers:
         """Observations of y left after NaNs and masks."""
-        return self._details["n2"].astype(np.int64)
+        return self._count("n2")
 
     @cached_property
-    def auc(self) -> Any:
+    def auc(self) -> Floats:
         """U / (n1·n2): the chance that an x exceeds a y, with ties counting half."""
-        return auc_of(self.statistic, self._details["n1"], self._details["n2"])
+        return auc_of(self.statistic, self._detail("n1"), self._detail("n2"))
 
     @cached_property
-    def rank_biserial(self) -> Any:
+    def rank_biserial(self) -> Floats:
         """2·auc - 1: positive when x is larger."""
         return 2 * self.auc - 1

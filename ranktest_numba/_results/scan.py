@@ -1,8 +1,9 @@
 """The result of `scan`."""
 
 import math
+from collections.abc import Hashable
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,13 +12,18 @@ from .._arguments.labels import preview
 from .._arguments.options import integer
 from .._containers.container import Origin
 from .._runtime.errors import import_extra
-from .._runtime.types import Array
+from .._runtime.public import Floats, Shaped, Strings, public, stamped, unstamped
+from .._runtime.types import Array, Outputs
 from . import views
 from .fold_change import log2_fold_change
 from .outputs import auc_of, complete_log, method_names
 from .scanpy.entry import write_to_scanpy
 from .study import Study
 from .volcano import draw_volcano
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 _COLUMNS = (
     "statistic",
@@ -35,6 +41,7 @@ _COLUMNS = (
 )
 
 
+@public
 class ScanResult:
     """Rank-sum tests for each group and feature. All arrays have the shape (groups, features).
 
@@ -48,46 +55,55 @@ class ScanResult:
         Descriptions of the group, and of what it was tested against.
     """
 
-    def __init__(self, study: Study, features: Array, fields: dict[str, Array]) -> None:
-        self.groups, self.features = study.tested, features
-        self.statistic, self.pvalue = fields["statistic"], fields["pvalue"]
-        self.adjusted_pvalue = fields["adjusted"]
-        self.mean, self.mean_other = fields["mean"], fields["mean_other"]
-        self.fraction_nonzero = fields["fraction_nonzero"]
-        self.fraction_nonzero_other = fields["fraction_nonzero_other"]
+    def __init__(self, study: Study, features: Array, fields: Outputs) -> None:
+        self.groups: Array = study.tested
+        self.features: Array = features
+        self.statistic: Floats = fields["statistic"]
+        self.pvalue: Floats = fields["pvalue"]
+        self.adjusted_pvalue: Floats = fields["adjusted"]
+        self.mean: Floats = fields["mean"]
+        self.mean_other: Floats = fields["mean_other"]
+        self.fraction_nonzero: Floats = fields["fraction_nonzero"]
+        self.fraction_nonzero_other: Floats = fields["fraction_nonzero_other"]
         self._study, self._fields = study, fields
 
+    def __getstate__(self) -> dict[str, Any]:
+        study = self._study._asdict() | {"origin": self._study.origin._asdict()}
+        return stamped(**vars(self) | {"_study": study})
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__ = state if "_study" in state else _from_format_1(state)
+        state = unstamped(ScanResult, state)
+        study = state["_study"] | {"origin": Origin(**state["_study"]["origin"])}
+        self.__dict__ = state | {"_study": Study(**study)}
 
     @cached_property
-    def log_pvalue(self) -> Array:
+    def log_pvalue(self) -> Floats:
         return complete_log(self.pvalue, self._fields["log_pvalue"])
 
     @cached_property
-    def zstatistic(self) -> Array:
+    def zstatistic(self) -> Floats:
         z = self._fields["z"]
         return np.where(np.isfinite(z) | np.isnan(self.statistic), z, 0.0)
 
     @cached_property
-    def auc(self) -> Array:
+    def auc(self) -> Floats:
         return auc_of(self.statistic, self._fields["n1"], self._fields["n2"])
 
     @cached_property
-    def method(self) -> Array:
+    def method(self) -> Strings:
         return method_names(self._fields["method"])
 
     @cached_property
-    def log2_fold_change(self) -> Array:
+    def log2_fold_change(self) -> Floats:
         study = self._study
         base = (study.origin.log1p_base or math.e) if study.log1p else None
         return log2_fold_change(self.mean, self.mean_other, base)
 
-    def to_frame(self) -> Any:
+    def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row per group and feature."""
         return self._frame(np.broadcast_to(np.arange(len(self.features)), self.pvalue.shape))
 
-    def top(self, n: int = 10) -> Any:
+    def top(self, n: int = 10) -> "DataFrame":
         """The rows of `to_frame` for each group's `n` smallest p-values, the smallest first.
 
         A two-sided scan ranks low features beside high ones. For markers, scan with
@@ -97,7 +113,7 @@ class ScanResult:
             raise ValueError(f"`n` must be 0 or more; got {n}.")
         return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
 
-    def plot_volcano(self, group: Any, ax: Any = None) -> Any:
+    def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw -log10(p) against the fold change for one group. Returns the matplotlib axes.
 
         Signed data have no fold changes, and are drawn against the rank-biserial correlation.
@@ -107,9 +123,9 @@ class ScanResult:
             raise ValueError(
                 f"`group` must be one of {preview(self.groups.tolist())}; got {group!r}."
             )
-        return draw_volcano(self, row, ax)
+        return draw_volcano(self, row, self._ranking(row), self._study.against, ax)
 
-    def to_scanpy(self, adata: Any, key: str = "rank_genes_groups") -> None:
+    def to_scanpy(self, adata: Shaped, key: str = "rank_genes_groups") -> None:
         """Store the result in ``adata.uns[key]``, as ``scanpy.tl.rank_genes_groups`` would.
 
         Cells and genes are matched by name. Unless the groups came from a column of text in
@@ -118,14 +134,13 @@ class ScanResult:
         write_to_scanpy(self, self._study, adata, key)
 
     def __repr__(self) -> str:
-        return views.as_text(self)
+        return views.as_text(self._view())
 
     def _repr_html_(self) -> str:
-        return views.as_html(self)
+        return views.as_html(self._view())
 
-    @property
-    def _against(self) -> str:
-        return self._study.against
+    def _view(self) -> views.View:
+        return views.view_of(self, self._study.against, self._ranking)
 
     def _ranking(self, row: int) -> Array:
         log_pvalue = complete_log(self.pvalue[row], self._fields["log_pvalue"][row])
@@ -139,15 +154,3 @@ class ScanResult:
         for name in _COLUMNS:
             columns[name] = np.take_along_axis(getattr(self, name), chosen, axis=1).ravel()
         return import_extra("pandas", "pandas").DataFrame(columns)
-
-
-def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    (names, (codes, _, has_reference)), settings = state.pop("_groups"), state.pop("_settings")
-    base, groupby = state.pop("_log_base"), settings["groupby"]
-    origin = Origin(settings["use_raw"], settings["layer"], base)
-    groupby = groupby if isinstance(groupby, str) else None
-    study = Study(
-        names, codes, has_reference, None, groupby, settings["corr_method"], bool(base), origin
-    )
-    state.pop("log2_fold_change", None)  # It may have the wrong sign.
-    return state | {"_study": study}

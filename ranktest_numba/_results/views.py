@@ -2,7 +2,13 @@
 
 import html
 import math
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._runtime.types import Array
+
+if TYPE_CHECKING:
+    from .scan import ScanResult
 
 _GROUPS_SHOWN = 10
 _FEATURES_SHOWN = 3
@@ -10,44 +16,15 @@ _LONGEST_LABEL = 30
 _HEADER = ("group", "feature", "pvalue", "adjusted", "auc", "log2 fold change")
 
 
-def as_text(result: Any) -> str:
-    rows = [_HEADER, *_rows(result)]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join(
-            cell.ljust(width) if i < 2 else cell.rjust(width)
-            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
-        )
-        for row in rows
-    ]
-    return "\n".join([_title(result), *lines, _footer(result)])
+class View(NamedTuple):
+    title: str
+    rows: list[tuple[str, ...]]
+    notes: list[str]
 
 
-def as_html(result: Any) -> str:
-    def line(cells: tuple[str, ...], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    body = "".join(line(row, "td") for row in _rows(result))
-    return (
-        f"<div><p><b>{html.escape(_title(result))}</b></p>"
-        f"<table><thead>{line(_HEADER, 'th')}</thead><tbody>{body}</tbody></table>"
-        f"<p>{html.escape(_footer(result))}</p></div>"
-    )
-
-
-def _title(result: Any) -> str:
+def view_of(result: "ScanResult", against: str, ranking: Callable[[int], Array]) -> View:
     groups, features = result.pvalue.shape
-    return f"ScanResult: {groups:,} groups by {features:,} features, against {result._against}"
-
-
-def _footer(result: Any) -> str:
-    hidden = len(result.groups) - _GROUPS_SHOWN
-    more = f"{hidden:,} more groups. " if hidden > 0 else ""
-    return f"{more}See .top(n) and .to_frame() for more."
-
-
-def _rows(result: Any) -> list[tuple[str, ...]]:
-    return [
+    rows: list[tuple[str, ...]] = [
         (
             _label(result.groups[row]),
             _label(result.features[column]),
@@ -56,9 +33,37 @@ def _rows(result: Any) -> list[tuple[str, ...]]:
             f"{result.auc[row, column]:.3f}",
             f"{result.log2_fold_change[row, column]:.2f}",
         )
-        for row in range(min(len(result.groups), _GROUPS_SHOWN))
-        for column in result._ranking(row)[:_FEATURES_SHOWN]
+        for row in range(min(groups, _GROUPS_SHOWN))
+        for column in ranking(row)[:_FEATURES_SHOWN]
     ]
+    more = f"{groups - _GROUPS_SHOWN:,} more groups. " if groups > _GROUPS_SHOWN else ""
+    title = f"ScanResult: {groups:,} groups by {features:,} features, against {against}"
+    return View(title, rows, [f"{more}See .top(n) and .to_frame() for more."])
+
+
+def as_text(view: View) -> str:
+    rows = [_HEADER, *view.rows]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join(
+            cell.ljust(width) if i < 2 else cell.rjust(width)
+            for i, (cell, width) in enumerate(zip(row, widths, strict=True))
+        )
+        for row in rows
+    ]
+    return "\n".join([view.title, *lines, *view.notes])
+
+
+def as_html(view: View) -> str:
+    def each(texts: Iterable[str], tag: str) -> str:
+        return "".join(f"<{tag}>{html.escape(text)}</{tag}>" for text in texts)
+
+    body = "".join(f"<tr>{each(row, 'td')}</tr>" for row in view.rows)
+    return (
+        f"<div><p>{each([view.title], 'b')}</p>"
+        f"<table><thead><tr>{each(_HEADER, 'th')}</tr></thead><tbody>{body}</tbody></table>"
+        f"{each(view.notes, 'p')}</div>"
+    )
 
 
 def _label(value: object) -> str:

@@ -1,19 +1,26 @@
 """The volcano plot."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._runtime.errors import import_extra
 from .._runtime.types import Array
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from .scan import ScanResult
+
 _LEVEL = 0.05
 _NAMED = 8
 _GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
 
 
-def draw_volcano(result: Any, row: int, ax: Any) -> Any:
+def draw_volcano(
+    result: "ScanResult", row: int, ranking: Array, against: str, ax: "Axes | None"
+) -> "Axes":
     if ax is None:
         ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     height, direction = -result.log_pvalue[row] / math.log(10), result.auc[row] - 0.5
@@ -30,15 +37,15 @@ def draw_volcano(result: Any, row: int, ax: Any) -> Any:
         for marker, side in (("<", x < 0), (">", x > 0)):
             if (out := chosen & beyond & side).any():
                 ax.scatter(x[out], height[out], s=18, c=colour, linewidths=0, marker=marker)
-    best = [i for i in result._ranking(row)[:_NAMED] if np.isfinite(x[i] + height[i])]
+    best = [i for i in ranking[:_NAMED] if np.isfinite(x[i] + height[i])]
     _name_points(ax, [(x[i], height[i], str(result.features[i])) for i in best], edge)
     ax.set(xlabel=axis_name, ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
-    ax.set_title(f"{result.groups[row]} against {result._against}", parse_math=False)
+    ax.set_title(f"{result.groups[row]} against {against}", parse_math=False)
     ax.legend(frameon=False, fontsize="small", loc="best")
     return ax
 
 
-def _effects(result: Any, row: int) -> tuple[Array, float, str]:
+def _effects(result: "ScanResult", row: int) -> tuple[Array, float, str]:
     """What goes on the horizontal axis, how far that reaches, and its name."""
     change, own, other = result.log2_fold_change[row], result.mean[row], result.mean_other[row]
     all_zero = (own == 0) & (other == 0) & (result.auc[row] == 0.5)
@@ -50,7 +57,7 @@ def _effects(result: Any, row: int) -> tuple[Array, float, str]:
     return np.where(all_zero, 0.0, change), edge, "log2 fold change"
 
 
-def _name_points(ax: Any, points: list[tuple[float, float, str]], edge: float) -> None:
+def _name_points(ax: "Axes", points: list[tuple[float, float, str]], edge: float) -> None:
     """Names go towards the middle of the plot, each a line below the one before if they crowd."""
     line = 0.045 * max((height for _, height, _ in points), default=0.0)
     ceiling = {True: math.inf, False: math.inf}

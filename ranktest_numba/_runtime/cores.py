@@ -31,14 +31,10 @@ def _asked_of_numba() -> float:
 
 @cache
 def _container_quota() -> float:
-    return cpu_quota(Path("/proc/self/cgroup"), Path("/sys/fs/cgroup"))
-
-
-def cpu_quota(memberships: Path, root: Path) -> float:
     """The least quota, in whole cores, of this process's Linux control groups and their parents."""
-    quotas = [math.inf]
+    quotas, root = [math.inf], Path("/sys/fs/cgroup")
     with suppress(OSError, ValueError):
-        for line in memberships.read_text().splitlines():
+        for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if controllers == "" or "cpu" in controllers.split(","):
                 own = Path(group.lstrip("/"))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .jit import inlined
 from .types import Array
 
 
@@ -34,3 +35,8 @@ def places_of(starts: Array, lengths: Array) -> Array:
 
 def positions_of(which: slice | Array, count: int) -> Array:
     return np.arange(*which.indices(count)) if isinstance(which, slice) else which
+
+
+@inlined
+def divide_up(numerator: int, denominator: int) -> int:
+    return -(-numerator // denominator)

@@ -6,6 +6,8 @@ from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
 
+Outputs: TypeAlias = dict[str, Array]
+
 Index: TypeAlias = Any
 """A pandas Index: the labels along one axis."""
 

@@ -1,1 +1,1 @@
-"""Stage 2: every kind of input as a `Source` of blocks of slices, with one module per kind."""
+"""Matrices of slices, read a block at a time. One module for each way of storing them."""

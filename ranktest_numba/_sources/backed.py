@@ -40,7 +40,7 @@ class _Backed(stored.OnDisk):
         """Those lines, a bounded piece at a time, each with its lines' places among them."""
         wanted, starts = self._major.on_file(which), self._file.starts
         order = np.argsort(wanted, kind="stable")
-        lines, budget = wanted[order], 2 * stored.READ_BYTES // self._bytes_per_value
+        lines, budget = wanted[order], stored.READ_BYTES // self._bytes_per_value
         skipped = np.maximum(starts[lines[1:]] - starts[lines[:-1] + 1], 0)
         costs = starts[lines + 1] - starts[lines]
         costs[1:] += np.where(skipped < _VALUES_WORTH_SKIPPING, skipped, budget + 1)

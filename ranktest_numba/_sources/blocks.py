@@ -1,10 +1,14 @@
 """How slices are dealt into blocks, the units of work for threads."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._runtime.lanes import WIDTH
 from .._runtime.ranges import split_by_cost
 from .._runtime.types import Array
+from .source import Source
 
 MOST_SLICES = 2**15
 """More would push summaries out of cache; fewer would have threads queue for the GIL."""
@@ -21,14 +25,20 @@ def dense_blocks(count: int, length: int, threads: int, most: int = MOST_SLICES)
     fitting = _DENSE_VALUES // max(length, 1)
     # Fill the vector lanes, if twice the usual memory will do it.
     width = min(most, max(fitting, min(2 * fitting, WIDTH), 1))
-    blocks = -(-count // (width * threads)) * threads
-    width = -(-count // max(blocks, 1))
+    blocks = math.ceil(count / (width * threads)) * threads
+    width = math.ceil(count / max(blocks, 1))
     if width > WIDTH and most > WIDTH:
-        width = -(-width // WIDTH) * WIDTH
+        width = math.ceil(width / WIDTH) * WIDTH
     return [slice(start, min(start + width, count)) for start in range(0, count, max(width, 1))]
 
 
 def sparse_blocks(stored: Array, threads: int, most: int = MOST_SLICES) -> list[slice]:
     """Blocks that hold about equally many values."""
     costs = np.maximum(stored, _SPARSE_VALUES // most)
-    return split_by_cost(costs, min(_SPARSE_VALUES, -(-int(costs.sum()) // threads)))
+    return split_by_cost(costs, min(_SPARSE_VALUES, math.ceil(costs.sum() / threads)))
+
+
+def stored_together(sources: Sequence[Source]) -> Array | None:
+    """How many values each slice has in all the sources, if every one of them is sparse."""
+    counts = [source.stored for source in sources if source.stored is not None]
+    return sum(counts[1:], counts[0]) if len(counts) == len(sources) else None

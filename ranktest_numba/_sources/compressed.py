@@ -1,11 +1,9 @@
 """Checking and transposing the three arrays of a compressed sparse matrix."""
 
-from functools import partial
-
 import numpy as np
 
 from .._model.columns import Columns
-from .._runtime.jit import gufunc
+from .._runtime.gufunc import gufunc
 from .._runtime.lanes import prefetch
 from .._runtime.ranges import split_by_cost, starts_of
 from .._runtime.threads import run_tasks
@@ -58,7 +56,7 @@ def without_duplicates(columns: Columns, length: int) -> Columns:
     return Columns(starts, (distinct % length).astype(np.int32), values)
 
 
-@gufunc("(k),(s),()->(one)")
+@gufunc("(columns_and_end), (stored), () -> (one)")
 def _find_duplicates(starts: Array, rows: Array, length: int, found: Array) -> None:
     unsorted = 0
     for column in range(len(starts) - 1):
@@ -95,26 +93,26 @@ def transpose(lines: Columns, width: int, threads: int) -> Columns:
     size = lines.values.itemsize
     movable = np.ascontiguousarray(lines.values).view(f"u{size}") if size <= 8 else np.arange(total)
     moved = values.view(movable.dtype) if size <= 8 else np.empty_like(movable)
-    scatter = partial(_scatter, starts, indices, movable)
-    run_tasks(
-        lambda task: scatter(task[1].start, task[1].stop, cursors[task[0]], rows, moved),
-        tasks,
-        threads,
-    )
+
+    def scatter(task: tuple[int, slice]) -> None:
+        unmoved = Columns(starts, indices[:total], movable[:total])
+        _scatter(unmoved, task[1].start, task[1].stop, cursors[task[0]], rows, moved)
+
+    run_tasks(scatter, tasks, threads)
     return Columns(new_starts, rows, values if size <= 8 else lines.values[moved])
 
 
-@gufunc("(s)->(w)")
+@gufunc("(stored) -> (columns)")
 def _count(indices: Array, counts: Array) -> None:
     for i in range(len(indices)):
         counts[np.uint64(indices[i])] += 1
 
 
-@gufunc("(k),(i),(v),(),()->(w),(s),(s)")
+@gufunc("lines, (), () -> (columns), (stored), (stored)")
 def _scatter(
-    starts: Array, indices: Array, values: Array, first: int, stop: int, cursors: Array,
-    rows: Array, moved: Array,
-) -> None:  # fmt: skip
+    lines: Columns, first: int, stop: int, cursors: Array, rows: Array, moved: Array
+) -> None:
+    starts, indices, values = lines
     for line in range(first, stop):
         for position in range(np.uint64(starts[line]), np.uint64(starts[line + 1])):
             column = np.uint64(indices[position])

@@ -1,5 +1,6 @@
 """Dense matrices on disk."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -39,13 +40,13 @@ class StoredArraySource(OnDisk):
         count, length = self.shape
         width = max(BAND_BYTES // max(length * self._array.dtype.itemsize, 1), 1)
         chunk = self._chunk[1 - self._axis]
-        width = width // chunk * chunk or width  # Whole chunks, so that each is decoded once.
+        width = (width - width % chunk) or width  # Whole chunks, so that each is decoded once.
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
     def take(self, which: slice | Array) -> Source:
         distinct, places = np.unique(self._slices.on_file(which), return_inverse=True)
         count, dtype, chunk = len(distinct), self._array.dtype, self._chunk[self._axis]
-        step = -(-READ_BYTES // max(count * dtype.itemsize, 1) // chunk) * chunk
+        step = math.ceil(READ_BYTES / max(count * dtype.itemsize, 1) / chunk) * chunk
         values = np.empty((count, self.shape[1]), dtype, order="C" if self._axis else "F")
         length = self._observations.length if count else 0
         for start in range(0, length, step):

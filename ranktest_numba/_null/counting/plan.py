@@ -1,7 +1,6 @@
 """The plan for counting over one slice's tie pattern.
 
-Each test has a `make_plan`, and for each way of counting a `prepare` and a `tail`, all with like
-signatures. `lift` is by how much zero differences raise the ranks.
+Each route has a `prepare` and a `tail`, with like signatures.
 """
 
 import math
@@ -9,11 +8,13 @@ import math
 import numpy as np
 
 from ..._model import limits
-from ..._runtime.jit import inlined
+from ..._model.relabellings import Relabellings
+from ..._runtime.jit import inlined, polymorphic
 from ..._runtime.types import Array, Record
 
 PLAN = np.dtype(
     [
+        ("route", "i8"),
         ("lower_stop", "i8"),  # The blocks between these two are the pivot: one, or none.
         ("upper_start", "i8"),
         ("variant", "i8"),  # Whatever else the tables depend on, besides the two parts.
@@ -25,13 +26,19 @@ PLAN = np.dtype(
     ]
 )
 
+SUBSETS, FLIPS_IN_ONE_TABLE, FLIPS_AROUND_PIVOT = range(3)
 NO_LIMIT, ADDITIONS, CELLS, WAYS, NO_PLAN = range(5)
 _MOST_ADDITIONS, _MOST_CELLS = limits.TIE_ADDITIONS, limits.TIE_CELLS
 
 
+@polymorphic
+def make_plan(relabellings: Relabellings, sizes: Array, plan: Record) -> None:
+    """Fill in the plan that is least work, all but its `pattern`."""
+
+
 @inlined
-def start_plan(plan: Record, outside: int) -> None:
-    plan.exceeds, plan.work, plan.outside = NO_PLAN, math.inf, outside
+def start_plan(plan: Record, route: int, outside: int) -> None:
+    plan.route, plan.exceeds, plan.work, plan.outside = route, NO_PLAN, math.inf, outside
 
 
 @inlined

@@ -10,12 +10,21 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model import limits
-from ..._runtime.jit import inlined, kernel
+from ..._model.relabellings import SignFlips
+from ..._runtime.jit import implements, inlined, kernel
+from ..._runtime.ranges import divide_up
 from ..._runtime.types import Array, Chance, Record
 from ..chance import from_log, from_scaled, log_add, log_binomial, mirror_unless
 from ..sums import common_factor, count_sign_flips, midrank_scores, repeated_scores
 from .parts import Part, cost_of, count, extent, lay_out, log_chance_to_reach, measure
-from .plan import adopt_if_better, largest_block, start_plan
+from .plan import (
+    FLIPS_AROUND_PIVOT,
+    FLIPS_IN_ONE_TABLE,
+    adopt_if_better,
+    largest_block,
+    make_plan,
+    start_plan,
+)
 
 _MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
 _TOO_CHEAP_TO_CUT = 2**16
@@ -44,11 +53,12 @@ def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
     return n, common_factor(2 * lift + sizes[0] + 1, step) if n else 1, n * (2 * lift + n + 1)
 
 
-@kernel
-def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
+@implements(make_plan, SignFlips)
+def _make_plan(flips: SignFlips, sizes: Array, plan: Record) -> None:
+    lift = flips.lift
     n, step, total = lattice(sizes, lift)
     largest = largest_block(sizes)
-    start_plan(plan, n - sizes[largest] if n else 0)
+    start_plan(plan, FLIPS_IN_ONE_TABLE, n - sizes[largest] if n else 0)
     plan.lower_stop = plan.upper_start = len(sizes)
     plan.variant = lift
     cells = total // step // 2 + 1.0
@@ -67,13 +77,12 @@ def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
         work = lower.additions + upper.additions + 4 * reading
         work += 200.0 * lower.rows * upper.rows + 20 * math.sqrt(pivot)
         if adopt_if_better(plan, lower.cells + upper.cells, work, lower.fits and upper.fits):
-            plan.lower_stop, plan.upper_start = block, block + 1
+            plan.route, plan.lower_stop, plan.upper_start = FLIPS_AROUND_PIVOT, block, block + 1
 
 
 @kernel
-def prepare_whole(
-    summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
-) -> Whole:
+def prepare_whole(flips: SignFlips, sizes: Array, plan: Record, counts: Array, fill: bool) -> Whole:
+    lift = flips.lift
     n, step, total = lattice(sizes, lift)
     table = counts[: total // step // 2 + 1]
     if fill:
@@ -91,8 +100,9 @@ def whole_tail(null: Whole, side: int, need: int) -> Chance:
 
 @kernel
 def prepare_pivoted(
-    summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
+    flips: SignFlips, sizes: Array, plan: Record, counts: Array, fill: bool
 ) -> Pivoted:
+    lift = flips.lift
     n, _, total = lattice(sizes, lift)
     pivot = sizes[plan.lower_stop]
     lower = lay_out(sizes[: plan.lower_stop], n, 0.5, 2 * lift, counts)
@@ -135,7 +145,7 @@ def _log_tail(null: Pivoted, need: int) -> float:
 @inlined
 def _picks_to_reach(null: Pivoted, need: int) -> int:
     """From the pivot alone; one more than it has if it cannot."""
-    return min(max(-(-need // null.pivot_score), 0), null.pivot + 1)
+    return min(max(divide_up(need, null.pivot_score), 0), null.pivot + 1)
 
 
 @kernel

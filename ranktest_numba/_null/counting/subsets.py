@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import inlined, kernel
+from ..._model.relabellings import Subsets, count_up_to
+from ..._runtime.jit import implements, inlined, kernel
 from ..._runtime.types import Array, Chance, Record
 from ..chance import from_log, log_binomial, log_binomials
 from .parts import Part, cost_of, count, lay_out, log_chance_to_reach
-from .plan import adopt_if_better, largest_block, start_plan
+from .plan import SUBSETS, adopt_if_better, largest_block, make_plan, start_plan
 
 _FEW_ARRANGEMENTS = 2.0**36
 _LOG_INVISIBLE = -60.0
@@ -28,16 +29,16 @@ class TiedRankSum(NamedTuple):
     arrangements: float
 
 
-@inlined
-def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
+@implements(make_plan, Subsets)
+def _make_plan(subsets: Subsets, sizes: Array, plan: Record) -> None:
     """Pivot on the largest or the middle block, or cut near the median: whichever is least work."""
-    n, largest = summary.n1 + summary.n2, largest_block(sizes)
-    start_plan(plan, n - sizes[largest])
+    (n, picks, _), largest = subsets, largest_block(sizes)
+    start_plan(plan, SUBSETS, n - sizes[largest])
     median = before = 0
     while 2 * before + sizes[median] < n:
         before += sizes[median]
         median += 1
-    picks, middle = min(summary.n1, summary.n2), 1 if len(sizes) == 3 else largest
+    middle = 1 if len(sizes) == 3 else largest
     for stop, start in ((largest, largest + 1), (middle, middle + 1), (median, median)):
         lower, upper = cost_of(sizes[:stop], picks), cost_of(sizes[start:], picks)
         in_pivot = sizes[stop] + 1 if start > stop else 1
@@ -49,11 +50,9 @@ def make_plan(summary: Record, sizes: Array, lift: int, plan: Record) -> None:
 
 
 @kernel
-def prepare(
-    summary: Record, sizes: Array, lift: int, plan: Record, counts: Array, fill: bool
-) -> TiedRankSum:
+def prepare(subsets: Subsets, sizes: Array, plan: Record, counts: Array, fill: bool) -> TiedRankSum:
     """Tossing a coin for each observation, given that `picks` come up, is drawing `picks`."""
-    n, picks = summary.n1 + summary.n2, min(summary.n1, summary.n2)
+    n, picks, orientation = subsets
     share = picks / n
     lower = lay_out(sizes[: plan.lower_stop], picks, share, -(n + 1), counts)
     below = len(lower.least) - 1
@@ -63,17 +62,12 @@ def prepare(
     if fill:
         count(lower)
         count(upper)
-    arrangements = 1.0
-    for i in range(1, picks + 1):
-        arrangements = arrangements * (n - picks + i) / i
-        if arrangements >= _FEW_ARRANGEMENTS:
-            break
+    arrangements = count_up_to(subsets, _FEW_ARRANGEMENTS)
     fewest = max(picks - (n - pivot), 0)
     log_weights = log_binomials(pivot, fewest, min(picks, pivot), share)
     log_of_size = log_binomial(n, picks, share)
     for k in range(len(log_weights)):
         log_weights[k] -= log_of_size
-    orientation = 1 if picks == summary.n1 else -1
     score = 2 * below + pivot - n
     return TiedRankSum(lower, upper, fewest, log_weights, score, picks, orientation, arrangements)
 

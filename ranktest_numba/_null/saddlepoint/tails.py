@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..._runtime.jit import inlined, kernel
+from ..._model.relabellings import Relabellings, SignFlips, Subsets
+from ..._runtime.jit import implements, inlined, kernel, polymorphic
 from ..._runtime.types import Array, Chance
 from ..chance import LOG_2, SCALE, from_log, log_add, log_binomial, mirror_unless
 from ..counting.plan import largest_block
@@ -17,14 +18,33 @@ _MOST_COUNTED, _CHEAP_COUNT = 1000, 2**16
 
 
 @kernel
-def rank_sum_tail(null: tuple[Array, int, int], side: int, need: int) -> Chance:
-    """P(side·deviation ≥ need), given the block sizes and the two sample sizes."""
-    sizes, n1, n2 = null
-    if side * (n2 - n1) < 0:  # The smaller sample's lower tail is the mirror's upper tail.
+def approximate_tail(null: tuple[Relabellings, Array], side: int, need: int) -> Chance:
+    """P(side·deviation ≥ need), given the relabellings and the block sizes."""
+    return _tail(null[0], null[1], side, need)
+
+
+@polymorphic
+def _tail(relabellings: Relabellings, sizes: Array, side: int, need: int) -> Chance:
+    raise NotImplementedError
+
+
+@implements(_tail, Subsets)
+def _of_subsets(subsets: Subsets, sizes: Array, side: int, need: int) -> Chance:
+    return _subset_tail(subsets, sizes, side, need)
+
+
+@implements(_tail, SignFlips)
+def _of_sign_flips(flips: SignFlips, sizes: Array, side: int, need: int) -> Chance:
+    return _sign_flip_tail(sizes, flips.lift, need)
+
+
+@kernel
+def _subset_tail(subsets: Subsets, sizes: Array, side: int, need: int) -> Chance:
+    n, picks, orientation = subsets
+    if side * orientation < 0:  # The smaller sample's lower tail is the mirror's upper tail.
         sizes = mirrored(sizes, 1)
-    scores = midrank_scores(sizes, -(n1 + n2 + 1))
-    picks = _plain(min(n1, n2))
-    return from_log(log_subset_tail(scores, sizes, n1 + n2, picks, need, _plain(0)))
+    scores = midrank_scores(sizes, -(n + 1))
+    return from_log(log_subset_tail(scores, sizes, n, picks, need, _plain(0)))
 
 
 @inlined
@@ -34,9 +54,7 @@ def _plain(number: int) -> int:
 
 
 @kernel
-def signed_rank_tail(null: tuple[Array, int], side: int, need: int) -> Chance:
-    """P(side·deviation ≥ need), given the block sizes and by how much zeros lift the ranks."""
-    sizes, lift = null
+def _sign_flip_tail(sizes: Array, lift: int, need: int) -> Chance:
     scores = midrank_scores(sizes, 2 * lift)
     return mirror_unless(
         need > 0, from_log(_log_sign_flip_tail(scores, sizes, max(need, 1 - need)))

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from ..._runtime.jit import gufunc, inlined, kernel
+from ..._runtime.gufunc import gufunc
+from ..._runtime.jit import inlined, kernel
 from ..._runtime.types import Array
 from ..chance import SCALE, SCALE_BITS
 
@@ -37,7 +38,7 @@ def tabulate(m: int, n: int, cumulative: bool) -> Array:
 
 
 def _limbs(largest: int) -> int:
-    return -(-largest.bit_length() // _LIMB_BITS)
+    return math.ceil(largest.bit_length() / _LIMB_BITS)
 
 
 @kernel
@@ -51,7 +52,7 @@ def _combine(counts: Array, rows: range, lag: int, sign: int, limbs: int) -> Non
             carry >>= _LIMB_BITS
 
 
-@gufunc("(),(),()->(u,l)")
+@gufunc("(), (), () -> (values, limbs)")
 def _apply_factor(n: int, i: int, limbs: int, counts: Array) -> None:
     """From the lower half of the distribution for (i - 1, n) to that for (i, n)."""
     previous_total, half = (i - 1) * n, i * n // 2
@@ -62,12 +63,12 @@ def _apply_factor(n: int, i: int, limbs: int, counts: Array) -> None:
     _combine(counts, range(half, n + i - 1, -1), n + i, -1, limbs)
 
 
-@gufunc("->(u,l)")
+@gufunc("-> (values, limbs)")
 def _accumulate(counts: Array) -> None:
     _combine(counts, range(1, len(counts), 1), 1, 1, counts.shape[1])
 
 
-@gufunc("(u,l),(l)->(u)")
+@gufunc("(values, limbs), (limbs) -> (values)")
 def _weigh(counts: Array, weights: Array, table: Array) -> None:
     for u in range(len(table)):
         table[u] = 0.0
@@ -97,7 +98,7 @@ def closed_form(weights: Array, m: int, n: int, u: int) -> float:
     for subset in range(1 << m):
         rest, sign = u, 1
         for i in range(1, m + 1):
-            if subset >> (i - 1) & 1:
+            if (subset >> (i - 1)) & 1:
                 rest, sign = rest - (n + i), -sign
         total += sign * _partitions(weights, rest)
     for i in range(1, m + 1):

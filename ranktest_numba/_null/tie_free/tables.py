@@ -4,12 +4,13 @@ Both are symmetric, so only the lower half is kept.
 """
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from ..._model import limits
-from ..._runtime.jit import gufunc, inlined
+from ..._runtime.gufunc import gufunc
+from ..._runtime.jit import inlined
 from ..._runtime.types import Array, Chance
 from .. import store
 from ..chance import from_scaled, mirror_unless
@@ -24,7 +25,7 @@ _FEW_ARRANGEMENTS = 2**44
 class Null(NamedTuple):
     """A distribution on 0..total. If `m` is 0 `values` is its table, else its closed form."""
 
-    values: Array
+    values: Annotated[Array, "values"]
     total: int
     m: int = 0
     n: int = 0
@@ -70,7 +71,7 @@ def _signed_rank(n: int, cumulative: bool) -> Array:
     return table
 
 
-_count_sign_flips = gufunc("(n),()->(t)")(count_sign_flips)
+_count_sign_flips = gufunc("(scores), () -> (values)")(count_sign_flips)
 
 
 @inlined
@@ -89,13 +90,12 @@ def probabilities(null: Null, values: Array) -> Array:
     """`at_most` for whole floats. From a table of points, values up to the centre give points."""
     whole = np.clip(np.nan_to_num(values), -1, null.total).astype(np.int64).ravel()
     result = np.empty(len(whole))
-    _probabilities(*null, whole, result)
+    _probabilities(null, whole, result)
     return result.reshape(np.shape(values))
 
 
-@gufunc("(t),(),(),(),(k)->(k)")
-def _probabilities(table: Array, total: int, m: int, n: int, values: Array, result: Array) -> None:
-    null = Null(table, total, m, n)
+@gufunc("null, (points) -> (points)")
+def _probabilities(null: Null, values: Array, result: Array) -> None:
     for i in range(len(values)):
         result[i] = at_most(null, values[i])[0]
 

@@ -1,0 +1,53 @@
+"""The job of a test: rank a block as its design says, and give each summary its p-value."""
+
+from typing import Any
+
+import numpy as np
+
+from .._designs.design import Design, score_fields
+from .._model import limits
+from .._model.options import ASYMPTOTIC, AUTO, EXACT, EXACT_TIES, TOO_SMALL, Options
+from .._model.summaries import Ranked
+from .._pvalues.methods import assign_pvalues, warn_if_too_small
+from .._pvalues.scoring import plain_z
+from .._runtime.types import Outputs
+from .._sources.source import Source
+from .job import Block, Job
+
+
+class Testing(Job):
+    def __init__(self, design: Design, options: Options, with_plain_z: bool = False) -> None:
+        self._design, self._options, self._with_plain_z = design, options, with_plain_z
+        self.width, self.is_light = design.comparisons, options.method in (AUTO, ASYMPTOTIC)
+
+    def fields(self) -> dict[str, Any]:
+        with_z = self._options.always_z or self._options.method == ASYMPTOTIC
+        extra = {"plain_z": np.float64} if self._with_plain_z else {}
+        return score_fields(with_z) | self._design.fields() | extra
+
+    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
+        return self._design.blocks(sources, threads)
+
+    def may_refuse(self, sources: list[Source]) -> bool:
+        lengths = [source.shape[1] for source in sources]
+        length = lengths[0] if self._design.paired else sum(lengths)
+        counts = self._options.method in (EXACT, EXACT_TIES)
+        limited = counts or self._options.resamples > limits.RESAMPLES
+        return limited and length > self._design.always_countable
+
+    def check(self, block: Block) -> None:
+        assign_pvalues(self._rank(block), self._options, check_only=True)
+
+    def run(self, block: Block) -> None:
+        ranked = self._rank(block)
+        assign_pvalues(ranked, self._options)
+        self._design.collect(ranked.summaries, block.outputs)
+        if self._with_plain_z:
+            plain_z(ranked.summaries, self._options.packed, block.outputs["plain_z"])
+
+    def warn(self, outputs: Outputs) -> None:
+        warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
+
+    def _rank(self, block: Block) -> Ranked:
+        ranked = self._design.rank(block.sources, block.slices, self._options, block.outputs)
+        return ranked._replace(describe=block.describe)

@@ -1,0 +1,74 @@
+"""The arrangements that are equally likely under the null hypothesis.
+
+Every test adds up the doubled midranks of some of its values. A relabelling picks others instead.
+This is all that the p-value methods know of a design.
+"""
+
+from typing import Any, NamedTuple, TypeAlias
+
+from .._runtime.jit import implements, polymorphic
+
+
+class Subsets(NamedTuple):
+    """Any `picks` of the `n` values: the smaller sample."""
+
+    n: int
+    picks: int
+    orientation: int  # 1 if that is the first sample, else -1.
+
+    @property
+    def tie_free_sizes(self) -> tuple[int, ...]:
+        return self.picks, self.n - self.picks
+
+
+class SignFlips(NamedTuple):
+    """Each of the `n` non-zero differences by the toss of a coin."""
+
+    n: int
+    lift: int  # By how much zero differences raise their ranks.
+    split_zeros: int  # Zeros that SciPy's tie-free table flips too.
+
+    @property
+    def tie_free_sizes(self) -> tuple[int, ...]:
+        return (self.n + self.split_zeros,)
+
+
+Relabellings: TypeAlias = Any
+"""One of the classes above."""
+
+
+@polymorphic
+def size_key(relabellings: Relabellings) -> int:
+    """Equal for slices that have the same tie-free table and the same random draws."""
+    raise NotImplementedError
+
+
+@polymorphic
+def count_up_to(relabellings: Relabellings, bound: float) -> float:
+    """How many there are, or any number above `bound` if there are more than that."""
+    raise NotImplementedError
+
+
+@implements(size_key, Subsets)
+def _subsets_key(subsets: Subsets) -> int:
+    return (subsets.n << 32) | subsets.picks
+
+
+@implements(size_key, SignFlips)
+def _sign_flips_key(flips: SignFlips) -> int:
+    return (flips.n << 32) | flips.split_zeros
+
+
+@implements(count_up_to, Subsets)
+def _count_subsets(subsets: Subsets, bound: float) -> float:
+    count = 1.0
+    for i in range(1, min(subsets.picks, 1024) + 1):  # By then a float is infinite.
+        count = count * (subsets.n - subsets.picks + i) / i
+        if count > bound:
+            break
+    return count
+
+
+@implements(count_up_to, SignFlips)
+def _count_sign_flips(flips: SignFlips, bound: float) -> float:
+    return 2.0 ** min(flips.n, 1023)
