@@ -15,7 +15,10 @@ GROUPS = list("aaabbb")
 PAIRED = [rt.wilcoxon, lambda x, y, **options: rt.hodges_lehmann(x, y, paired=True, **options)]
 UNPAIRED = [rt.mannwhitneyu, rt.hodges_lehmann]
 
+DAYS = pd.date_range("2020", periods=6)
 MISPLACED = [
+    (DAYS, DAYS.astype(str)[::-1], ".*2020-01-01.*"),
+    (list("abcdef"), [b"b", b"a", *"cdef"], "'a'"),
     (list("abcdef"), list("abdceF"), "'c'"),
     (list("abcdef"), list("xyzuva"), "'a'"),
     ([3, 4, 5, 6, 7, 8], list("345687"), "7"),
@@ -101,3 +104,11 @@ def test_the_order_of_pooled_dimensions_matters_only_to_pairs():
     assert rt.mannwhitneyu(field, field.T, axis=None).pvalue == 1
     with pytest.raises(ValueError, match="dimensions"):
         rt.wilcoxon(field, field.T, axis=None)
+
+
+def test_xarray_names_that_are_no_index():
+    grid = xr.DataArray(np.eye(6), {"symbol": ("gene", list("abcdef"))}, ("cell", "gene"))
+    with pytest.raises(ValueError, match="differ in name or order"):
+        rt.mannwhitneyu(grid, grid[:, ::-1])
+    with pytest.raises(ValueError, match="along 'gene', which holds the features"):
+        rt.scan(grid, xr.DataArray(GROUPS, dims="gene"))

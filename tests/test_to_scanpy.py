@@ -102,14 +102,59 @@ def test_without_names_another_order_is_an_error(cells, order):
     assert list(target.obs) == ["kind", "number"]
 
 
-def test_repeated_or_foreign_cell_names_are_an_error(cells):
-    result = rt.scan(cells[:60], "kind")
-    cells.obs_names = ["x", *cells.obs_names[:-1] + "'"]
+def test_foreign_cell_names_are_an_error(cells):
+    result = rt.scan(cells[:60], KINDS[:60])
+    cells.obs_names += "'"
     with pytest.raises(ValueError, match="cannot be matched"):
         result.to_scanpy(cells)
-    cells.obs_names = ["x", *cells.obs_names[:-1]]
-    with pytest.raises(ValueError, match="'x' names several"):
-        rt.scan(cells, "kind").to_scanpy(cells[SHUFFLED].copy())
+
+
+def test_with_repeated_cell_names_the_column_decides(cells):
+    cells.obs_names = [f"c{i % 45}" for i in range(90)]
+    for scanned, target in ((cells[:70], cells), (cells, cells[SHUFFLED].copy())):
+        rt.scan(scanned.raw, "kind").to_scanpy(target)
+        assert params(target)["groupby"] == "kind"
+        assert markers_kept(target) == ["g0", "g1", "g2"]
+
+
+@pytest.mark.parametrize("rows", [np.arange(1, 91), SHUFFLED])
+def test_leftover_row_numbers_are_not_taken_for_names(cells, rows):
+    table = pd.DataFrame(cells.X, rows, cells.var_names)
+    target = anndata.AnnData(cells.X, var=cells.var)
+    rt.scan(table, KINDS).to_scanpy(target)
+    assert list(target.obs[params(target)["groupby"]]) == list(KINDS)
+
+
+def test_the_matrix_is_found_when_some_cells_are_gone(cells):
+    fewer = cells[3:].copy()
+    rt.scan(cells.raw.to_adata(), "kind").to_scanpy(fewer)
+    assert params(fewer)["use_raw"]
+    rt.scan(cells.layers["counts"], cells.obs["kind"]).to_scanpy(fewer)
+    assert params(fewer)["layer"] == "counts"
+
+
+def test_values_that_were_never_logged_keep_their_fold_change(cells):
+    counts = cells.layers.pop("counts")
+    cells.raw = anndata.AnnData(counts, var=cells.var)
+    without_raw = anndata.AnnData(cells.X, cells.obs, cells.var, cells.uns)
+    for data, target in ((cells.raw, cells), (counts * 1.5, without_raw)):
+        result = rt.scan(data, KINDS)
+        result.to_scanpy(target)
+        assert changes(target)["g0"] == result.log2_fold_change[0, 0]
+
+
+@pytest.mark.parametrize("column", ["kind", "number"])
+def test_a_dendrogram_of_dropped_groups_is_cleared(cells, column):
+    cells.obs["kind"], cells.obs["number"] = (
+        pd.Categorical(np.resize(list("abcd"), 90)),
+        np.arange(90) % 4,
+    )
+    for groups in (4, 3):
+        cells = cells[cells.obs["number"] < groups].copy()
+        rt.scan(cells.raw, column).to_scanpy(cells)
+        plot = sc.pl.rank_genes_groups_dotplot(cells, n_genes=1, return_fig=True)
+        plt.close("all")
+        assert len(plot.categories_order) == groups
 
 
 @pytest.mark.parametrize(

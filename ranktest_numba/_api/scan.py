@@ -99,7 +99,7 @@ def scan(
     table, groups = table.split_off(groups, axis, "`groups`")
     labels, ids, names = read_labels(groups, "`groups`"), table.labels(axis), table.labels(1 - axis)
     parsed = parse_groups(labels.values, reference, table.shape[axis])
-    check_observations(labels, ids, "`groups`")
+    check_observations(labels, table, axis, "`groups`")
     features = np.arange(table.shape[1 - axis]) if names is None else np.array(names)
     design = (AgainstReference if parsed.has_reference else AgainstRest)(parsed.grouping)
     _check_size(len(features), design.comparisons)

@@ -20,6 +20,11 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
     if len(samples) == 1:
         return
     _check_dimensions(samples, geometry, paired)
+    for axis in geometry.batch_axes:
+        of_x, of_y = (sample.other_labels(axis - geometry.ndim) for sample in samples)
+        for name in of_x.keys() & of_y.keys():
+            if len(of_x[name]) == len(of_y[name]):
+                _require_same(of_x[name], of_y[name], axis)
     for axis in range(geometry.ndim) if paired else geometry.batch_axes:
         x, y = (_along(sample, axis, geometry)[1] for sample in samples)
         if x is None or y is None or len(x) != len(y) or x.equals(y):
@@ -39,9 +44,15 @@ def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | No
     return next((c for c in candidates if c is not None and len(c) == geometry.slices), None)
 
 
-def check_observations(labels: Labels, ids: Index | None, argument: str) -> None:
-    """A scan's labels against the ids of its data's observations."""
-    own = labels.ids
+def check_observations(labels: Labels, table: Container, axis: int, argument: str) -> None:
+    """A scan's labels against its data's observations, which lie along `axis`."""
+    own, ids, along = labels.ids, table.labels(axis), labels.dimension
+    if along == table.dimension(1 - axis) and not _UNNAMED_DIMENSION.fullmatch(
+        str(along or "dim_0")
+    ):
+        raise ValueError(
+            f"{argument} lies along {along!r}, which holds the features. Check `axis`."
+        )
     if own is None or ids is None or len(own) != len(ids) or own.equals(ids):
         return
     if is_instance(labels.values, "pandas", "Series") and _are_same_set(own, ids):
@@ -139,5 +150,9 @@ def _comparable(first: Index, second: Index) -> list[Any]:
 
 def _as_text(label: object) -> str:
     if isinstance(label, tuple):
-        return repr([_as_text(part) for part in label])
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
+        return ", ".join(map(_as_text, label))
+    if isinstance(label, bytes):
+        return label.decode(errors="backslashreplace")
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label).removesuffix(" 00:00:00")

@@ -52,4 +52,4 @@ class StoredArray(OnFile):
 
     def as_labels(self) -> Any:
         is_hdf5_text = hasattr(self.data, "asstr") and self.data.dtype.kind in "OS"
-        return (self.data.asstr("utf-8") if is_hdf5_text else self.data)[...]
+        return (self.data.asstr("utf-8", "backslashreplace") if is_hdf5_text else self.data)[...]

@@ -14,8 +14,9 @@ class Labels(NamedTuple):
     """One label for each observation, in memory."""
 
     values: Any
-    ids: Index | None
     name: object
+    ids: Index | None = None
+    dimension: object = None
 
 
 def recognise(data: Any, name: str) -> Container:
@@ -24,12 +25,11 @@ def recognise(data: Any, name: str) -> Container:
 
 
 def read_labels(labels: Any, name: str) -> Labels:
-    kind = _kind_of(labels)
-    if kind is None:
-        return Labels(labels, None, getattr(labels, "name", None))
+    kind, title = _kind_of(labels), getattr(labels, "name", None)
+    if kind is None or not labels.shape:
+        return Labels(labels, title)
     container = kind(labels, name)
-    ids = container.labels(0) if container.shape else None
-    return Labels(container.as_labels(), ids, getattr(labels, "name", None))
+    return Labels(container.as_labels(), title, container.labels(0), container.dimension(0))
 
 
 def _kind_of(data: object) -> type[Container] | None:

@@ -12,33 +12,38 @@ from ..study import Study
 
 
 class Cells(NamedTuple):
-    codes: Array  # For each cell of the AnnData; -1 if it took no part.
-    by_position: bool
+    """One way to match the cells of an AnnData to the scan's observations."""
+
+    codes: Array  # For each cell; -1 if it took no part.
+    is_certain: bool  # Or else the values must bear it out.
 
 
-def match_cells(study: Study, adata: Any) -> Cells:
+def match_cells(study: Study, adata: Any) -> list[Cells]:
+    """By name, by the column of groups and by position, as far as each is possible."""
     pandas = import_extra("pandas", "anndata")
     names = _text(study.names)
     if len(set(names)) < len(names):
         raise ValueError(f"As the text that scanpy needs, {preview(names)} are not distinct.")
-    if study.ids is not None:
-        scanned, present = pandas.Index(_text(study.ids)), recognise(adata, "`adata`").labels(0)
-        if scanned.equals(present):
-            return Cells(study.codes, by_position=False)
-        if scanned.isin(present).any():
-            if not scanned.is_unique:
-                raise _cannot_match(f"{scanned[scanned.duplicated()][0]!r} names several of them")
-            return Cells(np.append(study.codes, -1)[scanned.get_indexer(present)], False)
-    column = _column(study.groupby, adata)
-    in_column: Any = None if column is None else pandas.Index(names).get_indexer(_as_text(column))
-    if len(study.codes) != adata.n_obs:
-        if study.ids is None and in_column is not None and (in_column >= 0).any():
-            return Cells(in_column, by_position=False)
-        raise _cannot_match(f"there were {len(study.codes):,}, and `adata` has {adata.n_obs:,}")
-    disagrees = in_column is not None and not np.array_equal(in_column, study.codes)
-    if disagrees and np.array_equal(np.sort(in_column), np.sort(study.codes)):
-        raise _cannot_match(f"its column {study.groupby!r} has their labels in another order")
-    return Cells(study.codes, by_position=True)
+    ways, same_length = [], len(study.codes) == adata.n_obs
+    present: Any = recognise(adata, "`adata`").labels(0)
+    scanned = pandas.Index([] if study.ids is None else _text(study.ids), object)
+    if list(scanned) == list(present):
+        return [Cells(study.codes, is_certain=True)]
+    if scanned.is_unique and scanned.isin(present).any():
+        # Row numbers left over from a table look like the names that AnnData makes up.
+        coincidence = same_length and list(present) == _text(np.arange(adata.n_obs))
+        ways.append(
+            Cells(np.append(study.codes, -1)[scanned.get_indexer(present)], not coincidence)
+        )
+    if (column := _column(study.groupby, adata)) is not None:
+        codes = pandas.Index(names).get_indexer(_as_text(column))
+        if (codes >= 0).any():
+            ways.append(Cells(codes, not same_length or np.array_equal(codes, study.codes)))
+    if same_length:
+        ways.append(Cells(study.codes, is_certain=False))
+    if not ways:
+        raise cannot_match(f"there were {len(study.codes):,}, and `adata` has {adata.n_obs:,}")
+    return ways[:1] if ways[0].is_certain else ways
 
 
 def name_column(study: Study, cells: Cells, adata: Any, spare: str) -> str:
@@ -49,6 +54,7 @@ def name_column(study: Study, cells: Cells, adata: Any, spare: str) -> str:
     column, took_part = _column(study.groupby, adata), cells.codes >= 0
     if column is not None and (_as_text(column)[took_part] == np.asarray(labels)[took_part]).all():
         if all(isinstance(label, str) for label in column.categories):
+            _drop_stale_dendrogram(adata, str(study.groupby), column)
             return str(study.groupby)
         labels = pandas.Categorical(_as_text(column))
         labels = labels.set_categories([*names, *labels.categories.difference(names)])
@@ -56,7 +62,15 @@ def name_column(study: Study, cells: Cells, adata: Any, spare: str) -> str:
         for stale in (f"dendrogram_{spare}", f"{spare}_colors"):
             adata.uns.pop(stale, None)
         adata.obs[spare] = labels
+    _drop_stale_dendrogram(adata, spare, labels)
     return spare
+
+
+def _drop_stale_dendrogram(adata: Any, name: str, column: Any) -> None:
+    """scanpy's plots fail on one of other categories, and make one if there is none."""
+    drawn = adata.uns.get(f"dendrogram_{name}", {}).get("categories_ordered", column.categories)
+    if set(drawn) != set(column.categories):
+        del adata.uns[f"dendrogram_{name}"]
 
 
 def _column(name: str | None, adata: Any) -> Any:
@@ -76,7 +90,7 @@ def _text(labels: Array) -> list[str]:
     return [str(label) for label in labels]
 
 
-def _cannot_match(reason: str) -> ValueError:
+def cannot_match(reason: str) -> ValueError:
     return ValueError(
         f"The scan's observations cannot be matched to the cells of `adata`: {reason}. Scan "
         "`adata` itself, or data with its `obs_names`, each once."

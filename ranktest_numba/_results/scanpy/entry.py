@@ -21,8 +21,7 @@ _CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
 def write_to_scanpy(result: "ScanResult", study: Study, adata: Any, key: str) -> None:
     if not is_instance(adata, "anndata", "AnnData"):
         raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
-    cells = match_cells(study, adata)
-    matrix = find_matrix(result, study, cells, adata)
+    matrix, cells = find_matrix(result, study, match_cells(study, adata), adata)
     changes = log2_fold_change(result.mean, result.mean_other, _log1p_base(study, matrix, adata))
     entry: dict[str, Any] = {
         "params": {
@@ -48,11 +47,14 @@ def write_to_scanpy(result: "ScanResult", study: Study, adata: Any, key: str) ->
 
 def _log1p_base(study: Study, matrix: Matrix, adata: Any) -> float | None:
     """Of the logarithm that the data are in. scanpy's note of it says nothing about layers."""
-    origin = study.origin
-    noted = origin.log1p_base if origin.is_known else scanpys_log_base(adata)
+    origin, noted = study.origin, scanpys_log_base(adata)
     if study.log1p:
         return origin.log1p_base or noted or np.e
-    return noted if origin.layer is None and matrix.layer is None else None
+    if origin.layer is not None or matrix.holds_counts:
+        return None
+    if origin.log1p_base:
+        return origin.log1p_base
+    return noted if matrix.was_scanned and matrix.layer is None else None
 
 
 def _by_group(rows: Array, groups: Array) -> Array:

@@ -8,7 +8,7 @@ from ..._containers.container import Origin
 from ..._containers.recognise import recognise
 from ..._runtime.types import Array
 from ..study import Study
-from .cells import Cells
+from .cells import Cells, cannot_match
 
 if TYPE_CHECKING:
     from ..scan import ScanResult
@@ -19,37 +19,51 @@ _PROBES = 8
 _FLOAT32_ROUNDING = 1e-5
 
 
+_SAMPLING_ERROR = 0.2
+"""How far means may stray, as a share, when the AnnData has more or fewer of the cells."""
+
+
 class Matrix(NamedTuple):
     use_raw: bool
     layer: str | None
     features: Array  # The scan's features, by this matrix's names.
     positions: Array
+    was_scanned: bool = False  # Whether its values are seen to be the scan's.
+    holds_counts: bool = False
 
 
-def find_matrix(result: "ScanResult", study: Study, cells: Cells, adata: Any) -> Matrix:
+def find_matrix(
+    result: "ScanResult", study: Study, ways: list[Cells], adata: Any
+) -> tuple[Matrix, Cells]:
+    """The matrix, and the way to match cells, that give the scan's means again."""
     unnamed = np.array_equal(result.features, np.arange(len(result.features)))
     candidates = _matrices_with(result.features, unnamed, adata)
     candidates.sort(key=lambda matrix: not _is_stated(matrix, study.origin))
-    strength = np.nan_to_num(np.abs(result.zstatistic)).max(axis=0)
-    probes = np.argsort(-strength)[:_PROBES]
-    reordered = False
+    probes = np.argsort(-np.nan_to_num(np.abs(result.zstatistic)).max(axis=0))[:_PROBES]
+    nearest, least, reordered = None, _SAMPLING_ERROR, False
     for matrix in candidates:
         values = _read(adata, matrix, probes)
         if values is None:
             continue
-        means = [_mean(values[cells.codes == group]) for group in range(len(result.groups))]
-        if _agree(np.array(means), result.mean[:, probes]).all():
-            return matrix
-        if unnamed or cells.by_position:
-            reordered |= _are_among(_mean(values[cells.codes >= 0]), _overall_means(result, study))
-    if reordered:
-        raise ValueError(
-            "`adata` holds the scanned values with its cells or genes in another order, and the "
-            "scan has no names to match them by. Scan `adata` itself."
-        )
+        counts = bool((values == np.floor(values)).all() and values.max(initial=0) > 1)
+        for cells in ways:
+            means = [_mean(values[cells.codes == group]) for group in range(len(result.groups))]
+            error = _relative_error(np.array(means), result.mean[:, probes])
+            found = matrix._replace(was_scanned=True, holds_counts=counts), cells
+            if error < _FLOAT32_ROUNDING:
+                return found
+            if error < least and (cells.codes >= 0).sum() != (study.codes >= 0).sum():
+                nearest, least = found, error
+            if unnamed or not cells.is_certain:
+                overall = _mean(values[cells.codes >= 0])
+                reordered |= _are_among(overall, _overall_means(result, study))
+    if nearest:
+        return nearest
+    if reordered or any(not np.array_equal(ways[0].codes, other.codes) for other in ways):
+        raise cannot_match("their values, or those of its genes, stand in another order there")
     plain = [matrix for matrix in candidates if matrix.layer is None]
     if _is_stated(candidates[0], study.origin) or len(plain) == 1:
-        return candidates[0]
+        return candidates[0], ways[0]
     raise ValueError(
         "scanpy needs to know whether the scan was of `adata.X` or of `adata.raw`, and its values "
         "are those of neither. Scan `adata` or `adata.raw`, or store the values as a layer."
@@ -109,11 +123,14 @@ def _overall_means(result: "ScanResult", study: Study) -> Array:
         return np.asarray(sizes @ means / sizes.sum())
 
 
-def _agree(found: Array, scanned: Array) -> Array:
-    """A NaN in the scan says nothing."""
+def _relative_error(found: Array, scanned: Array) -> float:
+    """A NaN in the scan says nothing, nor does a group that has no cells in the AnnData."""
+    known = np.isfinite(scanned) & ~np.isnan(found)
+    size = np.abs(scanned[known]).sum()
     with np.errstate(all="ignore"):
-        return np.asarray(np.isclose(found, scanned, _FLOAT32_ROUNDING, 1e-12) | np.isnan(scanned))
+        return float(np.abs(found[known] - scanned[known]).sum() / max(size, np.finfo(float).tiny))
 
 
 def _are_among(found: Array, scanned: Array) -> bool:
-    return bool(_agree(found[:, np.newaxis], scanned[~np.isnan(scanned)]).any(axis=1).all())
+    same = np.isclose(found[:, np.newaxis], scanned, _FLOAT32_ROUNDING, 1e-12)
+    return bool(same.any(axis=1).all())
