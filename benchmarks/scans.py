@@ -17,15 +17,20 @@ from .measure import Peer, Race
 CELLS, GENES = 20_000, 4000
 
 
-def expression():
-    """Log-normalised counts, a tenth of them stored, from genes that range from rare to common."""
+def expression(groups, normalised=True):
+    """Counts, a tenth of them stored, from genes that range from rare to common.
+
+    Each group scales each gene by a log-normal factor of its own.
+    """
     rng = np.random.default_rng(0)
-    rates, depths = rng.gamma(1.5, 0.072, GENES), rng.lognormal(0, 0.3, (CELLS, 1))
-    parts = [
-        sparse.csr_matrix(np.log1p(rng.poisson(d * rates) / d), dtype=np.float32)
-        for d in np.split(depths, 20)
-    ]
-    return sparse.vstack(parts, format="csr")
+    rates = rng.gamma(1.5, 0.065, GENES) * rng.lognormal(0, 0.5, (groups, GENES))
+    codes, depths = rng.integers(groups, size=CELLS), rng.lognormal(0, 0.3, (CELLS, 1))
+    parts = []
+    for own, depth in zip(np.split(codes, 20), np.split(depths, 20), strict=True):
+        counts = rng.poisson(depth * rates[own])
+        parts.append(sparse.csr_matrix(np.log1p(counts / depth) if normalised else counts))
+    matrix = sparse.vstack(parts, format="csr", dtype=np.float32)
+    return anndata.AnnData(matrix, {"group": pd.Categorical(codes.astype(str))})
 
 
 def agrees_with_illico(ours, theirs):
@@ -40,11 +45,10 @@ def agrees_at_the_centre(ours, theirs):
     assert np.median(np.abs(ours.pvalue - theirs.pvalue)[central]) < 1e-3
 
 
-def scan_races(matrix, groups, reference, target):
-    labels = pd.Categorical(np.random.default_rng(1).integers(groups, size=CELLS).astype(str))
-    data = anndata.AnnData(matrix, {"group": labels})
+def scan_races(data, reference, target, values=""):
+    matrix, groups = data.X, data.obs["group"].nunique()
     other = "a reference" if reference else "the rest"
-    name = f"scan, {groups} groups against {other}, {matrix.format.upper()}"
+    name = f"scan, {groups} groups against {other}, {matrix.format.upper()}{values}"
     scan = partial(rt.scan, data, "group", reference=reference, progress=False)
     illico = partial(asymptotic_wilcoxon, data, True, "group", reference, n_threads=2)
     peers = [
@@ -58,7 +62,7 @@ def scan_races(matrix, groups, reference, target):
     ]
     yield Race(name, lambda workers: scan(method="asymptotic", workers=workers), peers)
     normal = Peer(
-        "our asymptotic", partial(scan, method="asymptotic", workers=2), agrees_at_the_centre, 0.2
+        "our asymptotic", partial(scan, method="asymptotic", workers=2), agrees_at_the_centre, 0.25
     )
     yield Race(
         f"{name}, saddlepoint",
@@ -69,10 +73,10 @@ def scan_races(matrix, groups, reference, target):
 
 def races():
     logger.disable("illico")
-    matrix = expression()
-    print(
-        f"\nThe sparse matrix: {matrix.nnz:,} values, {matrix.nnz * 8e-6:.0f} MB.", file=sys.stderr
-    )
-    yield from scan_races(matrix, 20, None, 4)
-    yield from scan_races(matrix.tocsc(), 20, None, 6)
-    yield from scan_races(matrix, 200, "0", 6)
+    data = expression(20)
+    stored = data.X.nnz
+    print(f"\nThe sparse matrix: {stored:,} values, {stored * 8e-6:.0f} MB.", file=sys.stderr)
+    yield from scan_races(data, None, 4)
+    yield from scan_races(anndata.AnnData(data.X.tocsc(), data.obs), None, 6)
+    yield from scan_races(expression(20, normalised=False), None, 4, ", raw counts")
+    yield from scan_races(expression(200), "0", 6)

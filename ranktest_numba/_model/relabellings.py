@@ -6,6 +6,8 @@ This is all that the p-value methods know of a design.
 
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
+
 from .._runtime.jit import implements, polymorphic
 
 
@@ -72,3 +74,33 @@ def _count_subsets(subsets: Subsets, bound: float) -> float:
 @implements(count_up_to, SignFlips)
 def _count_sign_flips(flips: SignFlips, bound: float) -> float:
     return 2.0 ** min(flips.n, 1023)
+
+
+class Scoring(NamedTuple):
+    """A relabelling adds `origin` plus the doubled midrank of each place that it picks."""
+
+    origin: int
+    mean: int
+    orientation: int  # The sign that makes the slice's deviation a relabelling's.
+    reach: int  # No deviation is larger.
+
+
+@polymorphic
+def scoring_of(relabellings: Relabellings, deviation: int) -> Scoring:
+    """Where the null is symmetric either orientation would do. Taking the deviation's own gives
+    swapped samples the very same p-value.
+    """
+    raise NotImplementedError
+
+
+@implements(scoring_of, Subsets)
+def _scoring_of_subsets(subsets: Subsets, deviation: int) -> Scoring:
+    n, picks, orientation = subsets
+    orientation = np.sign(deviation) if 2 * picks == n else orientation
+    return Scoring(0, picks * (n + 1), orientation, picks * (n - picks))
+
+
+@implements(scoring_of, SignFlips)
+def _scoring_of_sign_flips(flips: SignFlips, deviation: int) -> Scoring:
+    mean = flips.n * (flips.n + 1) // 2 + flips.n * flips.lift
+    return Scoring(2 * flips.lift, mean, np.sign(deviation), mean)

@@ -18,6 +18,7 @@ LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 _FEW_SUCCESSES = 16
+_SMALL_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(1024)])
 _SMALL_LOGS = np.log(np.arange(1, 1025))
 
 
@@ -53,7 +54,15 @@ def log_add(a: float, b: float) -> float:
 @kernel
 def log_choose(n: int, k: int) -> float:
     """log C(n, k), with an absolute error of about n·log(n)·1e-16."""
-    return math.lgamma(n + 1.0) - math.lgamma(k + 1.0) - math.lgamma(n - k + 1.0)
+    return _log_factorial(n) - _log_factorial(k) - _log_factorial(n - k)
+
+
+@inlined
+def _log_factorial(n: int) -> float:
+    """By Stirling's series beyond the table: `math.lgamma` takes several times as long."""
+    if n < len(_SMALL_LOG_FACTORIALS):
+        return float(_SMALL_LOG_FACTORIALS[n])
+    return (n + 0.5) * math.log(n) - n + LOG_SQRT_2PI + 1 / (12 * n)
 
 
 @kernel
@@ -61,7 +70,7 @@ def log_binomial(n: int, k: int, share: float) -> float:
     """log P(k successes in n trials), accurate at any n, by Loader's (2000) saddle-point form."""
     if k == 0 or k == n:
         return n * (math.log(share) if k else math.log1p(-share))
-    errors = _stirling_error(float(n)) - _stirling_error(float(k)) - _stirling_error(float(n - k))
+    errors = _stirling_error(n) - _stirling_error(k) - _stirling_error(n - k)
     surplus = k - n * share
     deviance = _deviance(float(k), surplus) + _deviance(float(n - k), -surplus)
     return errors - deviance + 0.5 * math.log(n / k / (n - k)) - LOG_SQRT_2PI
@@ -87,8 +96,8 @@ def _deviance(count: float, surplus: float) -> float:
 
 
 @kernel
-def _stirling_error(n: float) -> float:
+def _stirling_error(n: int) -> float:
     if n < 30:
-        return math.lgamma(n + 1) - (n + 0.5) * math.log(n) + n - LOG_SQRT_2PI
-    square = 1 / (n * n)
+        return _log_factorial(n) - (n + 0.5) * log_of(n) + n - LOG_SQRT_2PI
+    square = 1 / float(n) ** 2
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n

@@ -10,10 +10,10 @@ import numpy as np
 
 from .._model import limits
 from .._model.options import TWO_SIDED, Options
-from .._model.relabellings import Relabellings, SignFlips, Subsets
+from .._model.relabellings import Relabellings, scoring_of
 from .._model.summaries import Ranked, Ties, pattern_of, relabellings_of
 from .._runtime.gufunc import gufunc
-from .._runtime.jit import implements, inlined, polymorphic
+from .._runtime.jit import inlined
 from .._runtime.lanes import LINE_BYTES, WIDTH, aligned_empty, lane, load, repeat
 from .._runtime.types import Array, Record
 from .draws import draw, most_picked, stream_of
@@ -34,36 +34,6 @@ class _Tiles(NamedTuple):
     scores: Annotated[Array, "cells"]
     rows: int
     width: int
-
-
-class _Sum(NamedTuple):
-    """A draw adds `origin` plus the doubled midrank of each place that it picks."""
-
-    origin: int
-    mean: int
-    orientation: int  # The sign that makes the slice's deviation a draw's.
-    reach: int  # No deviation is larger.
-
-
-@polymorphic
-def _sum_of(relabellings: Relabellings, deviation: int) -> _Sum:
-    """Where the null is symmetric either orientation would do. Taking the deviation's own gives
-    swapped samples the very same p-value.
-    """
-    raise NotImplementedError
-
-
-@implements(_sum_of, Subsets)
-def _sum_of_subset(subsets: Subsets, deviation: int) -> _Sum:
-    n, picks, orientation = subsets
-    orientation = np.sign(deviation) if 2 * picks == n else orientation
-    return _Sum(0, picks * (n + 1), orientation, picks * (n - picks))
-
-
-@implements(_sum_of, SignFlips)
-def _sum_of_positives(flips: SignFlips, deviation: int) -> _Sum:
-    mean = flips.n * (flips.n + 1) // 2 + flips.n * flips.lift
-    return _Sum(2 * flips.lift, mean, np.sign(deviation), mean)
 
 
 def check_resamples(resamples: float) -> None:
@@ -111,7 +81,7 @@ def _resample(summaries: Array, ties: Ties, relabellings: Relabellings, options:
 @gufunc("(slices), (chosen), options -> (one)")
 def _greatest_reach(summaries: Array, chosen: Array, options: Record, reach: Array) -> None:
     for position in chosen:
-        reach[0] = max(reach[0], _sum_of(relabellings_of(summaries[position], options), 0).reach)
+        reach[0] = max(reach[0], scoring_of(relabellings_of(summaries[position], options), 0).reach)
 
 
 @gufunc("(slices), ties, options -> (tiles, rows, width)")
@@ -119,7 +89,7 @@ def _lay_out(summaries: Array, ties: Ties, options: Record, scores: Array) -> No
     for i in range(len(ties.chosen)):
         summary = summaries[ties.chosen[i]]
         column = scores[i // scores.shape[2], :, i % scores.shape[2]]
-        drawn = _sum_of(relabellings_of(summary, options), summary.deviation)
+        drawn = scoring_of(relabellings_of(summary, options), summary.deviation)
         placed = 0
         for size in pattern_of(ties, i, summary):
             for row in range(placed, placed + size):
@@ -173,7 +143,7 @@ def _finish(chosen: Array, hits: Array, options: Record, summaries: Array) -> No
     for i in range(len(chosen)):
         summary, above, below = summaries[chosen[i]], hits[i, 0], hits[i, 1]
         if options.alternative != TWO_SIDED:
-            drawn = _sum_of(relabellings_of(summary, options), summary.deviation)
+            drawn = scoring_of(relabellings_of(summary, options), summary.deviation)
             count = 1 + (below if drawn.orientation * options.alternative < 0 else above)
         elif options.by_distance:
             count = above + below + 1

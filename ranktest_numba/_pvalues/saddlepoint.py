@@ -1,99 +1,158 @@
 """`method="saddlepoint"`: the exact-ties p-value, approximated so that it holds in the far tail.
 
 Near the centre it is the normal p-value. Further out it is the exact count where few observations
-lie outside the largest tie block, and a saddlepoint elsewhere. In between, the two are blended.
+lie outside the largest tie block, and otherwise that of `_null.saddlepoint`. In between, the normal
+p-value fades out.
 """
 
 import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._model.options import EXACT_TIES, SADDLEPOINT, Options
+from .._model.relabellings import Relabellings, SignFlips, Subsets, scoring_of
 from .._model.summaries import Ranked, Ties, pattern_of, relabellings_of, variance
-from .._null.saddlepoint.tails import approximate_tail
+from .._null.chance import from_log
+from .._null.counting.plan import NO_LIMIT
+from .._null.saddlepoint.pattern import BY_COIN, describe, lay_out
+from .._null.saddlepoint.tails import EFFORT, Workspace, log_tail, workspace
 from .._runtime.gufunc import gufunc
-from .._runtime.jit import inlined
-from .._runtime.types import Array, Record
+from .._runtime.jit import implements, inlined, polymorphic
+from .._runtime.types import Array, Chance, Record
 from . import exact_ties
-from .draws import most_picked
 from .normal import set_normal_pvalue, z_score
 from .tails import set_pvalue
 
-_BLEND_FROM, _BLEND_TO = 1.5, 2.1
+_FADE_FROM, _FADE_TO = 1.3, 1.6
 """In standard deviations from the mean."""
 
-_FEW_OUTSIDE = 32
+_LUMPY = 0.6
+"""If one value can move the statistic by this many of those, even the centre is not normal."""
+
+_FEW_OUTSIDE = 8
 """With no more observations than this outside the largest block, counting is as cheap."""
 
-_FEWEST_EXPECTED = 5
-"""If the smaller sample expects fewer of those than this, even the centre is not normal."""
+_CHEAP_COUNT = 1e7
+"""Additions, which take about two milliseconds."""
+
+_EFFORT_PER_CALL = 50 * EFFORT
+
+
+class _Blend(NamedTuple):
+    shares: Annotated[Array, "chosen"]  # What the better p-value should have,
+    normal: Annotated[Array, "chosen"]  # and the p-value that has the rest.
 
 
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
     summaries, packed = block.summaries, options.packed
-    shares, normal = np.empty((2, len(chosen)))
-    _start_from_normal(chosen, packed, summaries, shares, normal)
-    for ties in block.tie_batches(chosen[shares > 0]):
+    blend = _Blend(*np.empty((2, len(chosen))))
+    _start_from_normal(chosen, packed, summaries, blend)
+    for ties in block.tie_batches(chosen[blend.shares > 0]):
         few = np.empty(len(ties.chosen), bool)
         _have_few_outside(summaries, ties, packed, few)
-        if few.any():
-            counted = ties.subset(few)
-            plans = exact_ties.make_plans(summaries, counted, options)
-            exact_ties.carry_out(summaries, counted, plans, options)
-            summaries["method"][counted.chosen] = EXACT_TIES
-        if not few.all():
-            _approximate(ties.subset(~few), packed, summaries)
-    _blend(chosen, shares, normal, summaries)
+        _count_if_cheap(summaries, ties.subset(few), options)
+        rest, done = ties.subset(~few), np.zeros(1, np.int64)
+        still_rough = np.empty(len(rest.chosen), bool)
+        while done[0] < len(rest.chosen):  # A little at a time, so that an interrupt is heard.
+            _approximate(rest, packed, summaries, still_rough, done)
+        _count_if_cheap(summaries, rest.subset(still_rough), options)
+    _blend(chosen, blend, summaries)
 
 
-@gufunc("(chosen), options -> (slices), (chosen), (chosen)")
-def _start_from_normal(
-    chosen: Array, options: Record, summaries: Array, shares: Array, normal: Array
-) -> None:
-    """Set the normal p-value, and the share that a better one should have."""
+def _count_if_cheap(summaries: Array, ties: Ties, options: Options) -> None:
+    if len(ties.chosen):
+        plans = exact_ties.make_plans(summaries, ties, options)
+        cheap = np.flatnonzero((plans["work"] <= _CHEAP_COUNT) & (plans["exceeds"] == NO_LIMIT))
+        if len(cheap):
+            exact_ties.carry_out(summaries, ties.subset(cheap), plans.take(cheap), options)
+            summaries["method"][ties.chosen[cheap]] = EXACT_TIES
+
+
+@gufunc("(chosen), options -> (slices), blend")
+def _start_from_normal(chosen: Array, options: Record, summaries: Array, blend: _Blend) -> None:
     for i in range(len(chosen)):
         summary = summaries[chosen[i]]
-        spread = math.sqrt(variance(summary, options))
-        ramp = (abs(summary.deviation) / spread - _BLEND_FROM) / (_BLEND_TO - _BLEND_FROM)
-        shares[i] = 1.0 if ramp >= 1 or _is_lumpy(summary, options) else max(ramp, 0.0)
-        if shares[i] < 1:
-            z = z_score(summary.deviation, spread, options.alternative, True)
+        scale = math.sqrt(variance(summary, options))
+        ramp = (abs(summary.deviation) / scale - _FADE_FROM) / (_FADE_TO - _FADE_FROM)
+        is_normal = ramp < 1 and not _is_lumpy(summary, relabellings_of(summary, options), scale)
+        blend.shares[i] = max(ramp, 0.0) if is_normal else 1.0
+        if is_normal:
+            z = z_score(summary.deviation, scale, options.alternative, True)
             set_normal_pvalue(summary, z, options.alternative)
-            normal[i] = summary.pvalue
+            blend.normal[i] = summary.pvalue
 
 
 @inlined
-def _is_lumpy(summary: Record, options: Record) -> bool:
-    relabellings = relabellings_of(summary, options)
-    n = float(relabellings.n)
-    share = min(most_picked(relabellings) / n, 0.5)
-    # Σt³ is n³ - 3·spread, and nearly all of it is the largest block's whenever that matters.
-    return bool(n**3 - 3 * summary.spread >= (n - _FEWEST_EXPECTED / share) ** 3)
+def _is_lumpy(summary: Record, relabellings: Relabellings, scale: float) -> bool:
+    """Σt³ is n³ - 3·spread, and its cube root at least the largest block."""
+    n, room = float(relabellings.n), _LUMPY * scale - scoring_of(relabellings, 0).origin
+    return bool(n > room and n**3 - 3 * summary.spread > (room / 2) ** 3)
 
 
 @gufunc("(slices), ties, options -> (chosen)")
 def _have_few_outside(summaries: Array, ties: Ties, options: Record, few: Array) -> None:
-    chosen, starts, sizes = ties
-    for i in range(len(chosen)):
-        summary, largest = summaries[chosen[i]], 0
+    for i in range(len(few)):
+        summary, largest = summaries[ties.chosen[i]], 0
         for j in range(min(summary.distinct, _FEW_OUTSIDE + 1)):
-            largest = max(largest, sizes[starts[i] + j])
-        few[i] = relabellings_of(summary, options).n - largest <= _FEW_OUTSIDE
+            largest = max(largest, ties.sizes[ties.starts[i] + j])
+        in_a_tail = float(summary.deviation) ** 2 > _FADE_TO**2 * variance(summary, options)
+        few[i] = in_a_tail and relabellings_of(summary, options).n - largest <= _FEW_OUTSIDE
 
 
-@gufunc("ties, options -> (slices)")
-def _approximate(ties: Ties, options: Record, summaries: Array) -> None:
-    for i in range(len(ties.chosen)):
-        summary = summaries[ties.chosen[i]]
-        null = relabellings_of(summary, options), pattern_of(ties, i, summary)
-        set_pvalue(summary, summary.deviation, options, approximate_tail, null)
+@gufunc("ties, options -> (slices), (chosen), (one)")
+def _approximate(
+    ties: Ties, options: Record, summaries: Array, still_rough: Array, done: Array
+) -> None:
+    """Go on from slice `done[0]`, until enough effort is spent."""
+    longest, laid_out = 0, -1
+    for position in ties.chosen:
+        longest = max(longest, summaries[position].distinct)
+    work = workspace(longest)
+    effort: Record = work.effort[0]
+    while done[0] < len(ties.chosen) and effort.spent < _EFFORT_PER_CALL:
+        summary = summaries[ties.chosen[done[0]]]
+        relabellings = relabellings_of(summary, options)
+        if ties.starts[done[0]] != laid_out:  # Groups against the rest share one pattern.
+            laid_out = ties.starts[done[0]]
+            sizes = pattern_of(ties, done[0], summary)
+            lay_out(sizes, scoring_of(relabellings, 0).origin, work.blocks)
+            describe(work.parts[0], work.blocks, 0, len(sizes))
+        set_pvalue(summary, summary.deviation, options, _tail, (relabellings, work))
+        still_rough[done[0]], effort.ran_out = effort.ran_out, False
+        done[0] += 1
 
 
-@gufunc("(chosen), (chosen), (chosen) -> (slices)")
-def _blend(chosen: Array, shares: Array, normal: Array, summaries: Array) -> None:
+@inlined
+def _tail(null: tuple[Relabellings, Workspace], side: int, need: int) -> Chance:
+    relabellings, work = null
+    work.parts[0].picks, mean = _picks_and_mean(relabellings, side)
+    work.effort[0].allowed = work.effort[0].spent + EFFORT
+    return from_log(log_tail(work, int(np.int64(1)), mean + need, -math.inf))
+
+
+@polymorphic
+def _picks_and_mean(relabellings: Relabellings, side: int) -> tuple[int, int]:
+    """Of the sum whose upper tail is the statistic's tail on this side."""
+    raise NotImplementedError
+
+
+@implements(_picks_and_mean, Subsets)
+def _of_subsets(subsets: Subsets, side: int) -> tuple[int, int]:
+    picks = subsets.picks if side == subsets.orientation else subsets.n - subsets.picks
+    return picks, picks * (subsets.n + 1)
+
+
+@implements(_picks_and_mean, SignFlips)
+def _of_sign_flips(flips: SignFlips, side: int) -> tuple[int, int]:
+    return BY_COIN, scoring_of(flips, side).mean
+
+
+@gufunc("(chosen), blend -> (slices)")
+def _blend(chosen: Array, blend: _Blend, summaries: Array) -> None:
     for i in range(len(chosen)):
-        if 0 < shares[i] < 1:
-            summary = summaries[chosen[i]]
-            summary.pvalue = normal[i] * (summary.pvalue / normal[i]) ** shares[i]
+        if 0 < blend.shares[i] < 1:
+            summary, normal = summaries[chosen[i]], blend.normal[i]
+            summary.pvalue = normal * (summary.pvalue / normal) ** blend.shares[i]
             summary.log_pvalue = 0.0
             summary.method = SADDLEPOINT

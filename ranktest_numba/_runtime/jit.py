@@ -31,9 +31,9 @@ def inlined(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_INLINED)(function))
 
 
-def summing(function: _Function) -> _Function:
-    """An inlined kernel whose sums may be reordered, and so vectorised. For finite numbers only."""
-    return cast(_Function, register_jitable(fastmath={"reassoc"}, **_INLINED)(function))
+def leaf(function: _Function) -> _Function:
+    """A kernel without reference counts, like an inlined one, but compiled only once."""
+    return cast(_Function, register_jitable(_nrt=False, **_SETTINGS)(function))
 
 
 def template(function: _Function) -> _Function:
@@ -42,8 +42,8 @@ def template(function: _Function) -> _Function:
 
 
 def recursive(function: _Function) -> _Function:
-    """A kernel that calls itself."""
-    return cast(_Function, numba.njit(**_SETTINGS)(function))
+    """A leaf that calls itself."""
+    return cast(_Function, numba.njit(_nrt=False, **_SETTINGS)(function))
 
 
 def polymorphic(declaration: _Function) -> _Function:

@@ -1,1 +1,1 @@
-"""Approximate tails over a tie pattern."""
+"""Approximate tails over a tie pattern: a saddlepoint where it is smooth, and sums where not."""

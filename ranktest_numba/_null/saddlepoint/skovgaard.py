@@ -1,7 +1,8 @@
-"""Skovgaard's (1987) double saddlepoint, for the sum of scores drawn without replacement.
+"""Skovgaard's (1987) double saddlepoint, with one condition for each part.
 
-Drawing `picks` of n is tossing a coin for each, given that `picks` come up. Tilting the coins'
-log-odds to `offset + slope·score` moves the mean count and the mean sum onto the target.
+Picking k of n is tossing a coin for each, given that k come up. Tilting the coins' log-odds to
+`offset + slope·score`, with an offset for each part, moves every count's mean onto its part's picks
+and the sum's mean onto the target. A part picked by coins has no condition (Daniels 1987).
 """
 
 import math
@@ -9,171 +10,156 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime.jit import inlined, kernel, summing
-from ..._runtime.types import Array
+from ..._runtime.jit import inlined, leaf
+from ..._runtime.types import Array, Record
 from ..normal_tail import log_normal_tail
+from .atoms import merge
+from .pattern import BY_COIN, Sum, varies
 
-_FIRST_BINS = 6
-_MOST_MERGING_ERROR = 1e-3
-"""In the log of the tail. Gauss's two-point rule errs by about picks·(slope·width)⁴ / 4320."""
-_MOST_ITERATIONS = 400
+TILTED = np.dtype(
+    [
+        ("count_error", "f8"),  # A part's tilted mean count, less its picks.
+        ("count_variance", "f8"),
+        ("pivot", "f8"),  # The regression of its sum on its count.
+        ("offset_step", "f8"),
+    ]
+)
 
-# Rows of the atoms, which stand in for the tie blocks.
-SCORE, WEIGHT, BLOCK, MEAN, VARIANCE = range(5)
+_MOST_ITERATIONS = 200
+_SPARE_STEEPNESS = 1.3
 
 
 class Saddle(NamedTuple):
     slope: float
-    deviance: float  # Twice the log-likelihood ratio of the tilted coins.
-    information: float  # The determinant of their covariance, over the count's null variance.
-    skewness: float
+    variance: float  # Of the tilted sum, given the counts.
+    atoms: int
+    log_tail: float
+    doubt: float  # The relative error of r*, if much is tilted away or its correction is large.
 
 
-@kernel
+class _State(NamedTuple):
+    value: float  # Of the convex function that the saddlepoint minimises.
+    sum_error: float
+    variance: float
+
+
+@leaf
 def solve(
-    scores: Array, sizes: Array, n: int, picks: int, centre: float, target: float
-) -> tuple[Array, Saddle]:
-    """Runs of small blocks are merged, more finely until the tilt is gentle across each run."""
-    largest = 0
-    for j in range(len(sizes)):
-        largest = max(largest, sizes[j])
-    width = 2.0 * (n - largest) / _FIRST_BINS if len(sizes) > 2 * _FIRST_BINS + 1 else 0.0
-    gentle = (4320 * _MOST_MERGING_ERROR / picks) ** 0.25
-    while True:
-        atoms = _merge(scores, sizes, centre, width)
-        steepest = gentle / width if atoms.shape[1] < len(sizes) else math.inf
-        saddle = _newton(atoms, n, picks, target - picks * centre, steepest)
-        if abs(saddle.slope) <= steepest or steepest == math.inf:
-            return atoms, saddle
-        width /= 4
-
-
-@kernel
-def log_tail(saddle: Saddle, step: int) -> float:
-    """Barndorff-Nielsen's r*, with Daniels's (1987) second continuity correction."""
-    slope, deviance, information, skewness = saddle
-    root = math.copysign(math.sqrt(max(deviance, 0.0)), slope)
-    if abs(root) < 0.1:  # The correction is 0/0 at the centre: this is its limit.
-        return log_normal_tail(root + skewness / 6)
-    half = abs(slope) * step / 2
-    log_wald = half + math.log(-math.expm1(-2 * half) / step) + 0.5 * math.log(information)
-    return log_normal_tail(root + (log_wald - math.log(abs(root))) / root)
-
-
-@kernel
-def _merge(scores: Array, sizes: Array, centre: float, width: float) -> Array:
-    """A run of blocks within `width` becomes two atoms that share its first three moments."""
-    most = int((scores[-1] - scores[0]) / width) * 2 + 4 if width else len(sizes)
-    atoms = np.empty((5, min(most, len(sizes))))
-    count = start = 0
-    while start < len(sizes):
-        stop = _first_above(scores, scores[start] + width)
-        if stop - start <= 2:
-            for j in range(start, stop):
-                count = _put(atoms, count, scores[j] - centre, float(sizes[j]), j)
-        else:
-            weight, first, second, third = _power_sums(scores[start:stop], sizes[start:stop])
-            mean = first / weight
-            variance = second / weight - mean**2
-            lean = (third / weight - 3 * mean * variance - mean**3) / (2 * variance)
-            reach = math.sqrt(lean**2 + variance)
-            for side in (-1, 1):
-                score = scores[start] - centre + mean + lean + side * reach
-                count = _put(atoms, count, score, weight * (1 - side * lean / reach) / 2, -1)
-        start = stop
-    return atoms[:, :count]
-
-
-@inlined
-def _first_above(scores: Array, bound: float) -> int:
-    low, high = 0, len(scores)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (low, middle) if scores[middle] > bound else (middle + 1, high)
-    return low
-
-
-@summing
-def _power_sums(scores: Array, sizes: Array) -> tuple[float, float, float, float]:
-    weight = first = second = third = 0.0
-    for j in range(len(sizes)):
-        size, distance = float(sizes[j]), float(scores[j] - scores[0])
-        weight += size
-        first += size * distance
-        second += size * distance * distance
-        third += size * distance * distance * distance
-    return weight, first, second, third
-
-
-@inlined
-def _put(atoms: Array, count: int, score: float, weight: float, block: int) -> int:
-    atoms[SCORE, count], atoms[WEIGHT, count], atoms[BLOCK, count] = score, weight, block
-    return count + 1
-
-
-@inlined
-def _newton(atoms: Array, n: int, picks: int, target: float, steepest: float) -> Saddle:
-    """Newton's method on a convex function, with steps halved until they descend."""
-    share = picks / n
-    offset, slope = math.log(share / (1 - share)), 0.0
-    span = atoms[SCORE, -1] - atoms[SCORE, 0]
-    value, count_error, sum_error = _evaluate(atoms, offset, slope, picks, target)
-    at_rest = value
+    blocks: Array, parts: Array, null: Sum, target: float, atoms: Array, tilted: Array
+) -> Saddle:
+    """Newton's method, with steps halved until they descend. It leaves the tilt in `atoms`."""
+    at_rest = span = 0.0
+    for part in parts:
+        if varies(part):
+            share = 0.5 if part.picks == BY_COIN else part.picks / part.n
+            part.offset = math.log(share / (1 - share))
+            at_rest -= part.n * (math.log1p(-share) + share * part.offset)
+            span = max(span, float(blocks[part.stop - 1].score - blocks[part.start].score))
+            span = max(span, part.mean * (part.picks == BY_COIN))
+    target -= null.mean
+    slope, steepness, drift, count = 0.0, 0.0, math.inf, 0
+    wanted = (abs(target) + math.sqrt(null.variance)) / null.variance
+    state = _State(0.0, 0.0, 0.0)
     for _ in range(_MOST_ITERATIONS):
-        count_variance, pivot, sum_variance, _ = moments(atoms)
-        slope_step = (sum_error - pivot * count_error) / sum_variance
-        offset_step = count_error / count_variance - pivot * slope_step
-        gain = count_error * offset_step + sum_error * slope_step
-        if gain < 1e-8 + 1e-13 * abs(value - at_rest) or abs(slope) > steepest:
+        if wanted > steepness or drift > 1:  # The atoms were made for another tilt.
+            steepness, drift = _SPARE_STEEPNESS * wanted, 0.0
+            count = merge(blocks, parts, slope, steepness, atoms)
+            state = _evaluate(parts, atoms[:count], slope, target, tilted)
+        slope_step, gain, stride = _newton_step(parts, state, span, tilted)
+        if gain < 1e-5:
             break
-        stride = abs(slope_step) * span + abs(count_error) / count_variance
-        length = min(1.0, (4 + 2 * abs(slope) * span) / stride)
-        for _ in range(60):
-            trial = offset - length * offset_step, slope - length * slope_step
-            lowered, count_error, sum_error = _evaluate(atoms, *trial, picks, target)
-            if lowered <= value - 1e-2 * length * gain:
+        length, moved, before = min(1.0, (4 + 2 * abs(slope) * span) / stride), 0.0, state.value
+        for _ in range(40):
+            slope -= (length - moved) * slope_step
+            for i in range(len(parts)):
+                parts[i].offset -= (length - moved) * tilted[i].offset_step
+            state, moved = _evaluate(parts, atoms[:count], slope, target, tilted), length
+            if state.value <= before - 0.01 * length * gain:
                 break
             length /= 2
         else:
             break  # Rounding hides any further descent.
-        value, (offset, slope) = lowered, trial
-    count_variance, _, sum_variance, third = moments(atoms)
-    information = count_variance * sum_variance / (picks * (1 - share))
-    return Saddle(slope, 2 * (at_rest - value), information, third / sum_variance**1.5)
+        drift += moved * stride
+        wanted = abs(slope) + 0.7 / math.sqrt(state.variance)
+    root = math.copysign(math.sqrt(max(2 * (at_rest - state.value), 0.0)), slope)
+    half_step = slope * null.step / 2  # For Daniels's (1987) second continuity correction.
+    wald = math.sinh(min(max(half_step, -700.0), 700.0)) * 2 / null.step * math.sqrt(state.variance)
+    if abs(root) < 0.1:  # The correction is 0/0 at the centre: this is its limit.
+        r_star = root + _skewness(atoms[:count], tilted, state.variance) / 6
+    else:  # Barndorff-Nielsen's.
+        r_star = root + (math.log(wald / root) + _log_count_variances(parts, tilted) / 2) / root
+    doubt = max(1 / (wald**2 + 2) - 1 / (root**2 + 2), 8 * (r_star - root) ** 2 / (wald**2 + 1))
+    return Saddle(slope, state.variance, count, log_normal_tail(r_star), doubt)
 
 
-@inlined
-def _evaluate(
-    atoms: Array, offset: float, slope: float, picks: int, target: float
-) -> tuple[float, float, float]:
-    """The function to minimise and its gradient. Notes each atom's tilted count."""
-    value, count, total = -offset * picks - slope * target, -float(picks), -target
-    for j in range(atoms.shape[1]):
-        score, weight = atoms[SCORE, j], atoms[WEIGHT, j]
-        log_odds = offset + slope * score
+@leaf
+def _evaluate(parts: Array, atoms: Array, slope: float, target: float, tilted: Array) -> _State:
+    value, sum_error = -slope * target, -target
+    for i in range(len(parts)):
+        part, own = parts[i], tilted[i]
+        own.count_error = own.count_variance = own.pivot = 0.0
+        if varies(part):
+            picks = part.n / 2 if part.picks == BY_COIN else part.picks
+            own.count_error = -picks
+            value -= part.offset * picks
+    for atom in atoms:
+        log_odds = parts[atom.part].offset + slope * atom.score
         odds_against = math.exp(-abs(log_odds))
         likely = 1 / (1 + odds_against)
-        chance = likely if log_odds > 0 else odds_against * likely
-        value += weight * (max(log_odds, 0.0) - math.log(likely))
-        count += weight * chance
-        total += weight * chance * score
-        atoms[VARIANCE, j] = weight * odds_against * likely**2 + 1e-100
-        atoms[MEAN, j] = weight * chance
-    return value, count, total
+        atom.mean = atom.weight * (likely if log_odds > 0 else odds_against * likely)
+        atom.variance = atom.weight * odds_against * likely**2 + 1e-100
+        value += atom.weight * (max(log_odds, 0.0) - math.log(likely))
+        sum_error += atom.mean * atom.score
+        own = tilted[atom.part]
+        own.count_error += atom.mean
+        own.count_variance += atom.variance
+        own.pivot += atom.variance * atom.score
+    for i in range(len(parts)):
+        part, own = parts[i], tilted[i]
+        # Coins have no offset of their own: their log-odds are 0 at a score of 0.
+        own.pivot = (
+            -part.mean if part.picks == BY_COIN else own.pivot / max(own.count_variance, 1e-100)
+        )
+    variance = 0.0
+    for atom in atoms:
+        variance += atom.variance * (atom.score - tilted[atom.part].pivot) ** 2
+    return _State(value, sum_error, variance)
 
 
 @inlined
-def moments(atoms: Array) -> tuple[float, float, float, float]:
-    """The tilted count's variance, the sum's regression on it, and what is left of the sum's
-    second and third cumulants.
-    """
-    count_variance = covariance = sum_variance = third = 0.0
-    for j in range(atoms.shape[1]):
-        count_variance += atoms[VARIANCE, j]
-        covariance += atoms[VARIANCE, j] * atoms[SCORE, j]
-    pivot = covariance / count_variance
-    for j in range(atoms.shape[1]):
-        sum_variance += atoms[VARIANCE, j] * (atoms[SCORE, j] - pivot) ** 2
-        lean = 1 - 2 * atoms[MEAN, j] / atoms[WEIGHT, j]
-        third += atoms[VARIANCE, j] * lean * (atoms[SCORE, j] - pivot) ** 3
-    return count_variance, pivot, sum_variance, third
+def _newton_step(
+    parts: Array, state: _State, span: float, tilted: Array
+) -> tuple[float, float, float]:
+    """The step in the slope, how much it should gain, and the most that it moves any log-odds."""
+    residual, gain, stride = state.sum_error, 0.0, 0.0
+    for i in range(len(parts)):
+        residual -= tilted[i].pivot * tilted[i].count_error
+    slope_step = residual / state.variance
+    for i in range(len(parts)):
+        own, alone = tilted[i], 0.0
+        if varies(parts[i]) and parts[i].picks != BY_COIN:
+            alone = own.count_error / own.count_variance
+        own.offset_step = alone - own.pivot * slope_step
+        gain, stride = gain + alone * own.count_error, max(stride, abs(alone))
+    return slope_step, gain + residual * slope_step, stride + abs(slope_step) * span
+
+
+@inlined
+def _log_count_variances(parts: Array, tilted: Array) -> float:
+    """Of the product of the counts' variances, tilted over untilted."""
+    logarithm = 0.0
+    for i in range(len(parts)):
+        part: Record = parts[i]
+        if varies(part) and part.picks != BY_COIN:
+            at_rest = part.picks * (part.n - part.picks) / part.n
+            logarithm += math.log(tilted[i].count_variance / at_rest)
+    return logarithm
+
+
+@inlined
+def _skewness(atoms: Array, tilted: Array, variance: float) -> float:
+    third = 0.0
+    for atom in atoms:
+        distance = atom.score - tilted[atom.part].pivot
+        third += atom.variance * (1 - 2 * atom.mean / atom.weight) * distance**3
+    return float(third / variance**1.5)

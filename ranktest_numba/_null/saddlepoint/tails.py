@@ -1,131 +1,175 @@
-"""Saddlepoint tails of both statistics over a tie pattern."""
+"""The upper tail of a sum of picked scores, to within a few percent.
+
+One rule decides everything: use a smooth curve if its estimated error is within the tolerance.
+Otherwise cut a part in two, add up exactly over how many picks fall above the cut, and apply the
+rule to each term. Terms that matter little get a wider tolerance. With enough cuts, it is counting.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..._model.relabellings import Relabellings, SignFlips, Subsets
-from ..._runtime.jit import implements, inlined, kernel, polymorphic
-from ..._runtime.types import Array, Chance
-from ..chance import LOG_2, SCALE, from_log, log_add, log_binomial, mirror_unless
-from ..counting.plan import largest_block
-from ..sums import common_factor, count_sign_flips, midrank_scores, repeated_scores
-from .combs import HANDFUL, ripple
-from .skovgaard import Saddle, log_tail
-from .subset_tail import NEGLIGIBLE, lattice_step, log_subset_tail, mirrored
+from ..._runtime.jit import inlined, kernel, recursive, template
+from ..._runtime.types import Array, Record
+from ..chance import LOG_2, log_add, log_choose
+from .atoms import ATOM
+from .pattern import BLOCK, BY_COIN, PART, describe, log_chance_of_most, log_tail_of_one, sum_of
+from .ripple import Cut, best_cut, is_rough
+from .shortcuts import cut_at_majority, edgeworth_tail
+from .skovgaard import TILTED, solve
 
-_MOST_COUNTED, _CHEAP_COUNT = 1000, 2**16
+TOLERANCE = 0.03
+"""Of the estimated relative error. Two ways to the same tail then agree within about 5%."""
 
+EFFORT = 60_000
+"""Visits to atoms for one tail: about two milliseconds. Beyond it, no more cuts are made."""
 
-@kernel
-def approximate_tail(null: tuple[Relabellings, Array], side: int, need: int) -> Chance:
-    """P(side·deviation ≥ need), given the relabellings and the block sizes."""
-    return _tail(null[0], null[1], side, need)
+_EFFORT = np.dtype([("spent", "f8"), ("allowed", "f8"), ("ran_out", "?")], align=True)
+_FREQUENCIES_PER_TILT = 10
 
-
-@polymorphic
-def _tail(relabellings: Relabellings, sizes: Array, side: int, need: int) -> Chance:
-    raise NotImplementedError
-
-
-@implements(_tail, Subsets)
-def _of_subsets(subsets: Subsets, sizes: Array, side: int, need: int) -> Chance:
-    return _subset_tail(subsets, sizes, side, need)
+_MOST_PARTS = 48
+_LOG_SLACK = math.log(TOLERANCE / 3)
+_LOG_NEGLIGIBLE = math.log(TOLERANCE / 10)
+_LOG_CERTAIN = math.log1p(-TOLERANCE / 5)
 
 
-@implements(_tail, SignFlips)
-def _of_sign_flips(flips: SignFlips, sizes: Array, side: int, need: int) -> Chance:
-    return _sign_flip_tail(sizes, flips.lift, need)
+class Workspace(NamedTuple):
+    blocks: Array
+    parts: Array
+    atoms: Array
+    tilted: Array
+    effort: Array  # One record.
 
 
 @kernel
-def _subset_tail(subsets: Subsets, sizes: Array, side: int, need: int) -> Chance:
-    n, picks, orientation = subsets
-    if side * orientation < 0:  # The smaller sample's lower tail is the mirror's upper tail.
-        sizes = mirrored(sizes, 1)
-    scores = midrank_scores(sizes, -(n + 1))
-    return from_log(log_subset_tail(scores, sizes, n, picks, need, _plain(0)))
-
-
-@inlined
-def _plain(number: int) -> int:
-    """As an int64, neither narrower nor a literal: a recursive kernel has just one signature."""
-    return int(np.int64(number))
-
-
-@kernel
-def _sign_flip_tail(sizes: Array, lift: int, need: int) -> Chance:
-    scores = midrank_scores(sizes, 2 * lift)
-    return mirror_unless(
-        need > 0, from_log(_log_sign_flip_tail(scores, sizes, max(need, 1 - need)))
+def workspace(blocks: int) -> Workspace:
+    return Workspace(
+        np.empty(blocks + 1, BLOCK),
+        np.empty(_MOST_PARTS, PART),
+        np.empty(blocks, ATOM),
+        np.empty(_MOST_PARTS, TILTED),
+        np.zeros(1, _EFFORT),
     )
 
 
-@kernel
-def _log_sign_flip_tail(scores: Array, sizes: Array, deviation: int) -> float:
-    """The single saddlepoint (Daniels 1987), for a positive deviation."""
-    n = most = 0
-    for j in range(len(sizes)):
-        n, most = n + sizes[j], most + sizes[j] * scores[j]
-    step = common_factor(scores[0], lattice_step(scores))
-    need = -(-(most // 2 + deviation) // step) * step
-    if need > most:
-        return -math.inf
-    affordable = 0  # Near the end of the support only the lowest ranks can be negative.
-    for j in range(len(sizes)):
-        affordable += sizes[j] * (scores[j] <= most - need)
-    cells = (most - need) // step + 1
-    if affordable <= _MOST_COUNTED and affordable * cells <= _CHEAP_COUNT:
-        return _count_near_the_end(scores, sizes, step, affordable, cells) - n * LOG_2
+@recursive
+def log_tail(work: Workspace, count: int, need: int, log_slack: float) -> float:
+    """log P(sum ≥ need) for the first `count` parts. An error below the slack does not matter."""
+    blocks, parts = work.blocks, work.parts[:count]
+    null = sum_of(blocks, parts)
+    if need <= null.least or need > null.most:
+        return 0.0 if need <= null.least else -math.inf
+    shortfall = null.most - need
+    shortfall -= shortfall % null.step
+    target = null.most - shortfall - null.step / 2
+    probability, error = edgeworth_tail(null, target)
+    if error < TOLERANCE * probability or (error < 1 and math.log(error) < log_slack):
+        return math.log(probability)
+    exact = (
+        log_tail_of_one(blocks, parts, shortfall)
+        if shortfall
+        else log_chance_of_most(blocks, parts)
+    )
+    if exact == exact:
+        return exact
 
-    # The mean is concave in the slope, so Newton's method climbs to the root without overshoot.
-    shortfall, slope = most - need + step / 2, 0.0
-    for _ in range(200):
-        missed = variance = negatives = count_variance = covariance = 0.0
-        for j in range(len(sizes)):
-            negative = 1 / (1 + math.exp(slope * scores[j]))
-            own = sizes[j] * negative * (1 - negative)
-            missed += sizes[j] * negative * scores[j]
-            negatives += sizes[j] * negative
-            count_variance += own
-            covariance += own * scores[j]
-            variance += own * scores[j] * scores[j]
-        if (missed - shortfall) ** 2 < 1e-12 * variance:
+    effort: Record = work.effort[0]
+    cut = cut_at_majority(blocks, parts, null, target)
+    if cut.part < 0 or count == _MOST_PARTS or effort.spent > effort.allowed:
+        saddle = solve(blocks, parts, null, target, work.atoms, work.tilted)
+        atoms = work.atoms[: saddle.atoms]
+        # On a comb the saddlepoint may be several times too small, hence the margin.
+        tolerance = max(TOLERANCE, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
+        doubtful = saddle.doubt > 1.5 * tolerance
+        rough, looked_at = (
+            (True, 0) if doubtful else is_rough(parts, atoms, saddle, null.step, tolerance)
+        )
+        cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + looked_at)
+        effort.spent += cost
+        if not rough:
+            return saddle.log_tail
+        cut = best_cut(parts, atoms, work.tilted, doubtful)
+        if cut.part < 0 or count == _MOST_PARTS or effort.spent + cut.terms * cost > effort.allowed:
+            effort.ran_out = True
+            return saddle.log_tail
+    return _sum_over_cut(work, count, cut, need, log_slack)
+
+
+@template
+def _sum_over_cut(work: Workspace, count: int, cut: Cut, need: int, log_slack: float) -> float:
+    """Upwards from the count that matters most, and then downwards, while the terms matter."""
+    lower: Record = work.parts[cut.part]
+    start, stop, picks = lower.start, lower.stop, lower.picks
+    by_coin = picks == BY_COIN
+    upper: Record = lower if by_coin else work.parts[count]
+    if not by_coin:
+        describe(lower, work.blocks, start, cut.block)
+        describe(upper, work.blocks, cut.block, stop)
+    split = _Split(lower.n, upper.n, picks)
+    fewest, most = (0, upper.n) if by_coin else (max(picks - lower.n, 0), min(picks, upper.n))
+    first = int(min(max(cut.likeliest + 0.5, fewest), most))
+    log_first, log_total = _log_chance(split, first), -math.inf
+    above, direction, log_weight, previous, faded = first, 1, log_first, -math.inf, 0
+    while above >= fewest:
+        lower.picks = picks - above
+        upper.picks = above
+        slack = max(log_slack - 1, log_total + _LOG_SLACK)
+        inner = log_tail(work, count + (not by_coin), need, slack - log_weight)
+        term = log_weight + inner
+        certain = direction > 0 and inner > _LOG_CERTAIN  # Then so are all the terms above.
+        log_total = log_add(
+            log_total, term + _log_tail_factor(split, above, most) if certain else term
+        )
+        # With values on both sides of a large block, odd and even counts take turns to matter.
+        negligible = term < max(log_total, log_slack - _LOG_SLACK) + _LOG_NEGLIGIBLE
+        faded = faded + 1 if negligible and -math.inf < term < previous else 0
+        ended = faded == 2 or (direction < 0 and inner == -math.inf)
+        if direction > 0 and (ended or certain or above == most):
+            above, direction, log_weight, faded, term = first, -1, log_first, 0, math.inf
+        elif ended:
             break
-        slope += (missed - shortfall) / variance
-
-    distance = covariance / count_variance
-    steepness = max(slope, 1 / math.sqrt(variance))
-    # A few blocks, or one huge one, make combs of their own, which matter once the tail is steep.
-    largest = largest_block(sizes)
-    coarse = len(sizes) <= HANDFUL or 2 * sizes[largest] >= n
-    steep = distance > 2 * step and slope * max(distance, scores[largest]) > 1
-    if (coarse and steep) or ripple(variance - covariance * distance, distance, steepness, step):
-        return _sum_over_positives(scores, sizes, n, need, n - round(negatives))
-    gain = n * LOG_2 - slope * shortfall
-    for j in range(len(sizes)):
-        gain -= sizes[j] * math.log1p(math.exp(-slope * scores[j]))
-    return log_tail(Saddle(slope, 2 * gain, variance, 0.0), step)
+        above, previous = above + direction, term
+        log_weight += direction * math.log(_ratio(split, above - (direction > 0)))
+    lower.picks = picks
+    if not by_coin:
+        describe(lower, work.blocks, start, stop)
+    return min(log_total, 0.0)
 
 
-@kernel
-def _count_near_the_end(scores: Array, sizes: Array, step: int, lowest: int, cells: int) -> float:
-    """log of the subsets of the `lowest` scores whose sum is less than `cells` steps."""
-    table = np.empty(cells)
-    count_sign_flips(repeated_scores(scores, sizes, step, lowest), True, table)
-    return math.log(table[-1] / SCALE) + lowest * LOG_2
+class _Split(NamedTuple):
+    """The picks above a cut are hypergeometric, or binomial if they are by coins."""
+
+    below: int
+    above: int
+    picks: int
 
 
-@kernel
-def _sum_over_positives(scores: Array, sizes: Array, n: int, need: int, start: int) -> float:
-    log_total = -math.inf
-    for direction in (1, -1):
-        picks = start if direction > 0 else start - 1
-        while 0 <= picks <= n:
-            term = log_binomial(n, picks, 0.5)
-            term += log_subset_tail(scores, sizes, n, picks, need, _plain(1))
-            if term < log_total + NEGLIGIBLE:
-                break
-            log_total = log_add(log_total, term)
-            picks += direction
-    return log_total
+@inlined
+def _log_chance(split: _Split, k: int) -> float:
+    below, above, picks = split
+    if picks == BY_COIN:
+        return log_choose(above, k) - above * LOG_2
+    return log_choose(above, k) + log_choose(below, picks - k) - log_choose(below + above, picks)
+
+
+@inlined
+def _ratio(split: _Split, k: int) -> float:
+    """P(k + 1) / P(k)."""
+    below, above, picks = split
+    if picks == BY_COIN:
+        return (above - k) / (k + 1)
+    return float(above - k) * (picks - k) / (float(k + 1) * (below - picks + k + 1))
+
+
+@inlined
+def _log_tail_factor(split: _Split, k: int, most: int) -> float:
+    """log(P(k or more) / P(k))."""
+    term = total = 1.0
+    log_scale = 0.0
+    while k < most and term > total * TOLERANCE / 100:
+        term *= _ratio(split, k)
+        total, k = total + term, k + 1
+        if total > 1e200:
+            term, total, log_scale = term / total, 1.0, log_scale + math.log(total)
+    return log_scale + math.log(total)
