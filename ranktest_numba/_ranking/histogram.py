@@ -20,6 +20,7 @@ from .._runtime.lanes import (
 )
 from .._runtime.types import Array, Lanes
 from .keys import Values
+from .walk import FEWEST_LANES
 
 SHORTEST = 32
 LONGEST = 2**21
@@ -36,7 +37,7 @@ _ROUNDER_BITS = int(np.float64(_ROUNDER).view(np.int64))
 def summarise_counts(slices: Values, summaries: Array) -> int:
     """Summarise leading slices for as long as their values fit the bins. Returns how many did."""
     (x, y), length = slices, slices.length
-    if not (SHORTEST <= length <= LONGEST and x.size and y.size):
+    if not (SHORTEST <= length <= LONGEST and x.size and y.size and len(x) >= FEWEST_LANES):
         return 0
     if not (float(x[0, 0]).is_integer() and float(y[0, -1]).is_integer()):
         return 0

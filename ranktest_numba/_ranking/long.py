@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._model.summaries import Ties
+from .._model.summaries import Ties, record
 from .._runtime.gufunc import gufunc
 from .._runtime.jit import implements, inlined, polymorphic
 from .._runtime.lanes import WIDTH, read, store
@@ -17,7 +17,7 @@ from .keys import (
     difference_keys,
     value_keys,
 )
-from .walk import walk
+from .walk import FEWEST_LANES, walk, walk_alone
 
 _BATCH_KEYS = 2**16
 _MOST_KEYS = 2**21
@@ -30,7 +30,8 @@ def summarise_long(slices: Slices, summaries: Array) -> None:
     buffer = np.empty((min(rows, len(summaries)), length + WIDTH), np.int64)
     for start in range(0, len(summaries), rows):
         batch = slice(start, start + rows)
-        _walk_rows(_sorted_keys(slices.rows(batch), buffer), length, summaries[batch])
+        keys = _sorted_keys(slices.rows(batch), buffer)
+        (_walk_each if len(keys) < FEWEST_LANES else _walk_rows)(keys, length, summaries[batch])
 
 
 def find_ties(slices: Slices, summaries: Array, chosen: Array) -> Ties:
@@ -88,6 +89,12 @@ def _pack_differences(slices: Differences, rows: range, width: int, keys: Array)
 def _walk_rows(keys: Array, length: int, summaries: Array) -> None:
     for first in range(0, len(keys), WIDTH):
         walk(keys.T[:length], first, summaries[first:])
+
+
+@gufunc("(slices, width), () -> (slices)")
+def _walk_each(keys: Array, length: int, summaries: Array) -> None:
+    for row in range(len(keys)):
+        record(summaries[row], walk_alone(keys[row, :length]))
 
 
 @gufunc("(slices, width), () -> (blocks)")
