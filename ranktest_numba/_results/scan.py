@@ -19,6 +19,7 @@ from .fold_change import log2_fold_change
 from .outputs import auc_of, complete_log, method_names
 from .scanpy.entry import write_to_scanpy
 from .study import Study
+from .trust import count_untrusted
 from .volcano import draw_volcano
 
 if TYPE_CHECKING:
@@ -140,7 +141,9 @@ class ScanResult:
         return views.as_html(self._view())
 
     def _view(self) -> views.View:
-        return views.view_of(self, self._study.against, self._ranking)
+        return views.view_of(
+            self, self._study.against, self._ranking, count_untrusted(self._fields)
+        )
 
     def _ranking(self, row: int) -> Array:
         log_pvalue = complete_log(self.pvalue[row], self._fields["log_pvalue"][row])

@@ -2,10 +2,12 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
 from .._runtime.types import Array
+from .trust import LEVEL
 
 if TYPE_CHECKING:
     from .scan import ScanResult
@@ -22,7 +24,9 @@ class View(NamedTuple):
     notes: list[str]
 
 
-def view_of(result: "ScanResult", against: str, ranking: Callable[[int], Array]) -> View:
+def view_of(
+    result: "ScanResult", against: str, ranking: Callable[[int], Array], untrusted: int
+) -> View:
     groups, features = result.pvalue.shape
     rows: list[tuple[str, ...]] = [
         (
@@ -38,7 +42,17 @@ def view_of(result: "ScanResult", against: str, ranking: Callable[[int], Array])
     ]
     more = f"{groups - _GROUPS_SHOWN:,} more groups. " if groups > _GROUPS_SHOWN else ""
     title = f"ScanResult: {groups:,} groups by {features:,} features, against {against}"
-    return View(title, rows, [f"{more}See .top(n) and .to_frame() for more."])
+    caution = caution_about(untrusted, int((result.adjusted_pvalue <= LEVEL).sum()))
+    return View(title, rows, [*caution, f"{more}See .top(n) and .to_frame() for more."])
+
+
+def caution_about(untrusted: int, significant: int) -> list[str]:
+    note = (
+        f"Caution: for {untrusted:,} of the {significant:,} significant entries (adjusted p <= "
+        f"{LEVEL}), the normal approximation cannot be trusted: most of the feature's values are "
+        'tied, and the p-value may be far too small. Use method="saddlepoint".'
+    )
+    return [note] if untrusted else []
 
 
 def as_text(view: View) -> str:
@@ -51,7 +65,7 @@ def as_text(view: View) -> str:
         )
         for row in rows
     ]
-    return "\n".join([view.title, *lines, *view.notes])
+    return "\n".join([view.title, *lines, *(textwrap.fill(note, 100) for note in view.notes)])
 
 
 def as_html(view: View) -> str:

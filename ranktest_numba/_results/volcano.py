@@ -7,13 +7,13 @@ import numpy as np
 
 from .._runtime.errors import import_extra
 from .._runtime.types import Array
+from .trust import LEVEL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from .scan import ScanResult
 
-_LEVEL = 0.05
 _NAMED = 8
 _GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
 
@@ -26,9 +26,9 @@ def draw_volcano(
     height, direction = -result.log_pvalue[row] / math.log(10), result.auc[row] - 0.5
     effect, edge, axis_name = _effects(result, row)
     beyond, x = np.abs(effect) > edge, np.clip(effect, -edge, edge)
-    significant = result.adjusted_pvalue[row] <= _LEVEL
+    significant = result.adjusted_pvalue[row] <= LEVEL
     for chosen, colour, label in (
-        (~significant, _GREY, f"adjusted p > {_LEVEL}"),
+        (~significant, _GREY, f"adjusted p > {LEVEL}"),
         (significant & (direction >= 0), _RED, "higher"),
         (significant & (direction < 0), _BLUE, "lower"),
     ):
