@@ -93,3 +93,10 @@ def test_the_ends_of_the_range_of_floats(size):
     assert rt.hodges_lehmann([size] * 9) == (size, size, size)
     assert rt.hodges_lehmann([size] * 20 + [1.7e308]).estimate == size
     assert rt.hodges_lehmann([size] * 6, [0] * 6) == (size, size, size)
+
+
+def test_a_search_that_takes_many_calls():
+    n = 1_500_000  # The differences of two ranges are triangular about their shift.
+    result = rt.hodges_lehmann(np.arange(n) + 10.0, np.arange(n), method="asymptotic")
+    half_width = 1.959964 * np.sqrt((2 * n + 1) / 12)
+    np.testing.assert_allclose(result, [10, 10 - half_width, 10 + half_width], atol=1.5)

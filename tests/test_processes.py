@@ -216,23 +216,28 @@ def test_a_memory_error_leaves_everything_usable(run):
     assert run(body) == ["True"] * 2
 
 
-@pytest.mark.parametrize("workers", [1, 2])
-def test_an_interrupt_stops_the_work_and_leaves_everything_usable(run, workers):
-    body = f"""
+def test_an_interrupt_stops_the_work_and_leaves_everything_usable(run):
+    body = """
         import signal, threading
-        x, labels = np.random.rand(2000, 4000), [0, 1] * 1000
+        x, labels, long = np.random.rand(2000, 4000), [0, 1] * 1000, np.random.rand(3_000_000)
         rt.scan(x[:, :2], labels, method=rt.PermutationMethod(9))
-        expected = work(0)
+        rt.wilcoxon(long, method=rt.PermutationMethod(1))
+        expected, many = work(0), rt.PermutationMethod(10**7)
         signal.signal(signal.SIGALRM, signal.default_int_handler)
-        signal.setitimer(signal.ITIMER_REAL, 0.3)
-        try:  # Hours of work.
-            rt.scan(x, labels, method=rt.PermutationMethod(10**7), workers={workers})
-        except KeyboardInterrupt:
-            for thread in threading.enumerate()[1:]:
-                thread.join()
-            print(np.array_equal(work(0), expected))
+        for hours_of_work in (
+            lambda: rt.scan(x, labels, method=many, workers=1),
+            lambda: rt.scan(x, labels, method=many, workers=2),
+            lambda: rt.wilcoxon(long, method=many),
+        ):
+            signal.setitimer(signal.ITIMER_REAL, 0.3)
+            try:
+                hours_of_work()
+            except KeyboardInterrupt:
+                for thread in threading.enumerate()[1:]:
+                    thread.join()
+                print(np.array_equal(work(0), expected))
     """
-    assert run(body) == ["True"]
+    assert run(body) == ["True"] * 3
 
 
 CAP_MEGABYTES = 200

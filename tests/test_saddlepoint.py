@@ -1,27 +1,55 @@
 """The saddlepoint method against the exact count, and under shuffled labels."""
 
 import itertools
+import math
 
 import numpy as np
 import pytest
 from scipy import sparse, stats
 
 import ranktest_numba as rt
+from benchmarks import accuracy
 
 from .reference import ALTERNATIVES, ZERO_METHODS, assert_close
 
 
 def tail_ratios(test, *samples, exact="exact-ties", **options):
-    """Approximate over exact p-values, where the exact one is below 0.01."""
+    """Approximate over exact p-values, where the exact one is below 0.05."""
     truth = test(*samples, method=exact, **options).log_pvalue
     approximate = test(*samples, method="saddlepoint", **options).log_pvalue
-    return np.exp(approximate - truth)[truth < np.log(0.01)]
+    return np.exp(approximate - truth)[truth < np.log(0.05)]
 
 
 def assert_promised_accuracy(ratios):
     factors = np.exp(np.abs(np.log(ratios)))
-    assert np.mean(factors < 2) >= 0.95
-    assert factors.max() < 5
+    assert np.mean(factors < 1.25) >= 0.99
+    assert factors.max() < 2
+
+
+@pytest.mark.parametrize("design", [accuracy.rank_sum, accuracy.signed_rank])
+@pytest.mark.parametrize("family", accuracy.FAMILIES)
+def test_each_family_is_accurate_and_monotone(family, design):
+    errors = accuracy.errors_of(family, design, patterns=15, seed=1)
+    assert len(errors.factors) > 200
+    assert_promised_accuracy(errors.factors)
+    assert errors.rise < 1.05
+
+
+def test_values_on_both_sides_of_the_zeros():
+    x, y = np.r_[50, 52:201], np.r_[-10:0, np.zeros(1000), 1:50, 51]
+    result = rt.mannwhitneyu(x, y, alternative="greater", method="saddlepoint")
+    assert abs(result.log_pvalue - (math.log(2) - math.log(math.comb(1210, 150)))) < 0.1
+
+
+def test_every_sample_of_three_in_the_order_of_its_statistic():
+    sizes = np.array([1, 3, 5, 14, 14, 6, 8, 7, 1, 1])
+    samples = itertools.combinations_with_replacement(range(10), 3)
+    x = [x for x in samples if (np.bincount(x, minlength=10) <= sizes).all()]
+    y = [np.repeat(range(10), sizes - np.bincount(own, minlength=10)) for own in x]
+    u, p = rt.mannwhitneyu(x, y, alternative="less", method="saddlepoint", axis=1)
+    assert_close(p[[x.index((0, 1, 1)), x.index((1, 1, 1))]], [3 / 34_220, 4 / 34_220], 0.05)
+    inward = p[np.argsort(u)]
+    assert (np.maximum.accumulate(inward) <= 1.05 * inward)[inward < 0.05].all()
 
 
 def expression(rng, cells, nonzero, group, normalised, features=24):
@@ -89,7 +117,7 @@ def test_tied_signed_rank(decimals, zeros, zero_method):
 def test_combs(sizes, in_x, alternative):
     x, y = (np.repeat(range(len(sizes)), counts) for counts in (in_x, np.subtract(sizes, in_x)))
     exact = rt.mannwhitneyu(x, y, alternative=alternative, method="exact-ties")
-    assert_close(rt.mannwhitneyu(x, y, alternative=alternative, method="saddlepoint"), exact, 0.5)
+    assert_close(rt.mannwhitneyu(x, y, alternative=alternative, method="saddlepoint"), exact, 0.1)
 
 
 def test_sparse_tails_with_both_signs():
@@ -171,3 +199,24 @@ def test_shuffled_counts():
     labels = np.repeat(range(len(sizes)), sizes)
     share, allowed = share_of_scans_with_a_hit(sparse.csc_array(counts), labels, "saddlepoint", 60)
     assert share <= allowed
+
+
+@pytest.mark.parametrize("common", [0, 1, 7])
+def test_a_scan_says_when_its_normal_approximation_is_not_to_be_trusted(common):
+    data = np.c_[np.r_[5, 5, np.full(198, common)], np.arange(200)]
+    for view in (repr, rt.ScanResult._repr_html_):
+        result = rt.scan(data, np.arange(200) == 0, reference=False, adjust=None)
+        assert result.pvalue[0, 0] < 1e-20  # Of an exact 0.02.
+        assert "for 1 of the 2 significant" in view(result)
+        assert "saddlepoint" in view(result)
+        assert "Caution" not in view(rt.scan(data, np.arange(200) == 0, method="saddlepoint"))
+
+
+def test_a_scan_is_quiet_where_the_normal_approximation_serves(blood):
+    rng, groups = np.random.default_rng(0), np.arange(200) % 4
+    data = rng.normal(groups[:, None] * rng.normal(size=300))
+    for values in (data, data.round()):
+        result = rt.scan(values, groups)
+        assert (result.adjusted_pvalue < 1e-9).any()
+        assert "Caution" not in repr(result)
+    assert "Caution" in repr(rt.scan(blood.raw, "bulk_labels"))

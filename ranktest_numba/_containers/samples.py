@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from .._arguments.geometry import Geometry, geometry_of
+from .._runtime.threads import LONGEST_QUICK_SORT
 from .._runtime.types import Array, Index
 from .._sources.dense import DenseSource
 from .._sources.source import Source
 from .alignment import check_samples, slice_labels
 from .container import Container
 from .recognise import recognise
+
+_MOST_QUICK_CELLS = 2**27
 
 
 class Samples:
@@ -38,6 +41,12 @@ class Samples:
     @property
     def are_lazy(self) -> bool:
         return any(each.lazy is not None for each in self.containers)
+
+    @property
+    def are_huge(self) -> bool:
+        """Whether one step, such as a sort or a change of format, could take a second."""
+        length = sum(map(math.prod, self.geometry.cores))
+        return length > LONGEST_QUICK_SORT or length * self.geometry.slices > _MOST_QUICK_CELLS
 
     def open(self, threads: int) -> list[Source]:
         """The sources are kept until `close`, as opening may transpose a matrix."""

@@ -10,7 +10,7 @@ import numpy as np
 from .._containers.samples import Samples
 from .._runtime.cores import thread_count
 from .._runtime.errors import import_extra
-from .._runtime.threads import run_tasks
+from .._runtime.threads import listening, run_tasks
 from .._runtime.types import Array, Outputs
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS
 from .._sources.lazy import whole_slices
@@ -30,7 +30,9 @@ def run(
         stacked = _compute(_as_dask(job, samples, naming, workers, warns=False), done)
         outputs = {name: values.ravel() for name, values in _unstacked(job, stacked).items()}
     else:
-        outputs = _run_here(job, samples, naming, workers, done)
+        outputs = listening(
+            partial(_run_here, job, samples, naming, workers, done), samples.are_huge
+        )
     job.warn(outputs)
     return outputs
 

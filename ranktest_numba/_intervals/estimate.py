@@ -87,15 +87,13 @@ def estimate_block(
 def _order_statistics(samples: Samples, ranks: Array) -> Array:
     """Of the differences, or for pairs of the Walsh averages."""
     x, y, sizes, _, paired = samples
-    selected = np.empty(ranks.shape)
-    select_differences(x, y, sizes, ranks, paired, selected)
+    selected = select_differences(x, y, sizes, ranks, paired)
     if not paired:
         return selected
     selected /= 2
     # Halving first would round the tiniest values, so it is only for sums that overflowed.
     if (rows := np.isinf(selected).any(axis=1)).any():
-        again = selected[rows]
-        select_differences(x[rows] / 2, y[rows] / 2, sizes[rows], ranks[rows], True, again)
+        again = select_differences(x[rows] / 2, y[rows] / 2, sizes[rows], ranks[rows], True)
         selected[rows] = np.where(np.isinf(selected[rows]), again, selected[rows])
     return selected
 

@@ -5,6 +5,7 @@ value is found by bisection, and each step snaps to differences that really occu
 """
 
 import math
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -15,26 +16,55 @@ from .._runtime.types import Array
 
 _PLAIN_BISECTIONS = 16
 _FEW_DIFFERENCES = 4096
+_VISITS_PER_CALL = 2**23
 
 
-@gufunc("(slices, n1), (slices, n2), (slices, two), (slices, ranks), () -> (slices, ranks)")
-def select_differences(
-    x: Array, y: Array, sizes: Array, ranks: Array, triangle: bool, selected: Array
-) -> None:
-    """The differences of each rank, from 1, in rows sorted up to their sizes. Rank 0 is skipped.
+class _Rows(NamedTuple):
+    x: Annotated[Array, "slices, n1"]
+    y: Annotated[Array, "slices, n2"]
+    sizes: Annotated[Array, "slices, two"]
+    triangle: bool
+
+
+class _Brackets(NamedTuple):
+    """The difference of each rank lies from `low` to `high`."""
+
+    ranks: Annotated[Array, "slices, ranks"]
+    low: Annotated[Array, "slices, ranks"]
+    high: Annotated[Array, "slices, ranks"]
+
+
+def select_differences(x: Array, y: Array, sizes: Array, ranks: Array, triangle: bool) -> Array:
+    """The differences of each rank, from 1, in rows sorted up to their sizes. Rank 0 gets NaN.
 
     With `triangle`, y is x negated and reversed, and each pair of x's counts once, not twice.
     """
-    for row in range(len(x)):
-        a, b = x[row, : sizes[row, 0]], y[row, : sizes[row, 1]]
-        for i, rank in enumerate(ranks[row]):
-            if i and rank == ranks[row, i - 1]:
-                selected[row, i] = selected[row, i - 1]
-            elif i and rank > 1 and rank == ranks[row, i - 1] + 1:
-                count, _, above = _survey(a, b, selected[row, i - 1], triangle)
-                selected[row, i] = selected[row, i - 1] if count >= rank else above
-            else:
-                selected[row, i] = _select(a, b, rank, triangle) if rank else math.nan
+    rows, brackets = _Rows(x, y, sizes, triangle), _Brackets(ranks, *np.empty((2, *ranks.shape)))
+    step, at_once = 0, _VISITS_PER_CALL // (x.size + y.size + 1) + 1  # So an interrupt is heard.
+    while step == 0 or (brackets.low < brackets.high).any():
+        _narrow(rows, step, step + at_once, brackets)
+        step += at_once
+    return brackets.low
+
+
+@gufunc("rows, (), () -> brackets")
+def _narrow(rows: _Rows, first: int, stop: int, brackets: _Brackets) -> None:
+    """Take these steps of every bisection."""
+    for row in range(len(rows.x)):
+        x, y = rows.x[row, : rows.sizes[row, 0]], rows.y[row, : rows.sizes[row, 1]]
+        ranks, low, high = brackets.ranks[row], brackets.low[row], brackets.high[row]
+        for i, rank in enumerate(ranks):
+            if rank == 0:
+                low[i] = high[i] = math.nan
+            elif first == 0:
+                low[i], high[i] = _difference(x[0], y[-1]), _difference(x[-1], y[0])
+            follows = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= 1
+            if not follows:
+                steps = range(first, stop)
+                low[i], high[i] = _bisect(x, y, rank, rows.triangle, low[i], high[i], steps)
+            elif low[i - 1] == high[i - 1] and low[i] < high[i]:
+                count, _, above = _survey(x, y, low[i - 1], rows.triangle)
+                low[i] = high[i] = low[i - 1] if count >= rank else above
 
 
 @inlined
@@ -43,17 +73,18 @@ def _difference(a: float, b: float) -> float:
 
 
 @inlined
-def _select(x: Array, y: Array, rank: int, triangle: bool) -> float:
-    low, high = _difference(x[0], y[-1]), _difference(x[-1], y[0])
-    steps = 0
-    while low < high:
+def _bisect(
+    x: Array, y: Array, rank: int, triangle: bool, low: float, high: float, steps: range
+) -> tuple[float, float]:
+    for step in steps:
+        if not low < high:
+            break
         middle = low / 2 + high / 2
-        if (steps >= _PLAIN_BISECTIONS and steps % 2) or not low <= middle < high:
+        if (step >= _PLAIN_BISECTIONS and step % 2) or not low <= middle < high:
             middle = _halfway_in_bits(low, high)  # Bounds the steps, however heavy the tails.
         count, below, above = _survey(x, y, middle, triangle)
         low, high = (low, below) if count >= rank else (above, high)
-        steps += 1
-    return low
+    return low, high
 
 
 @inlined

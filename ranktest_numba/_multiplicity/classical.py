@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._runtime.gufunc import gufunc
-from .._runtime.threads import run_tasks
+from .._runtime.threads import LONGEST_QUICK_SORT, listening, run_tasks
 from .._runtime.types import Array
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks
 
@@ -24,7 +24,8 @@ def adjust_rows(pvalues: Array, method: int, threads: int) -> Array:
         _adjust(rows, np.argsort(rows), method, adjusted[block])
 
     threads = threads if pvalues.size >= FEWEST_VALUES_FOR_THREADS else 1
-    run_tasks(process, dense_blocks(len(pvalues), _COPIES * pvalues.shape[1], threads), threads)
+    blocks = dense_blocks(len(pvalues), _COPIES * pvalues.shape[1], threads)
+    listening(lambda: run_tasks(process, blocks, threads), pvalues.shape[1] > LONGEST_QUICK_SORT)
     return adjusted
 
 

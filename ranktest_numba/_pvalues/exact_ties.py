@@ -1,5 +1,7 @@
 """`method="exact-ties"`: count over each slice's own tie pattern, once for each pattern."""
 
+from functools import partial
+
 import numpy as np
 
 from .._model import limits
@@ -10,6 +12,7 @@ from .._null import store
 from .._null.counting.plan import ADDITIONS, CELLS, PLAN, WAYS
 from .._null.tie_free.tables import refusal
 from .._runtime.ranges import split_by_cost
+from .._runtime.threads import listening
 from .._runtime.types import Array
 from . import exact
 from .counting_kernels import EVALUATORS, number_patterns, plan_each
@@ -104,5 +107,8 @@ def _evaluate(
         own = np.flatnonzero(plans["route"] == route)
         for batch in split_by_cost(plans["work"][own], _WORK_PER_CALL):
             own_ties, own_plans = ties.subset(own[batch]), plans.take(own[batch])
-            evaluate(own_ties, own_plans, options.packed, counted, counts, summaries)
+            count = partial(
+                evaluate, own_ties, own_plans, options.packed, counted, counts, summaries
+            )
+            listening(count, own_plans["work"][0] > _WORK_PER_CALL)
     return counts

@@ -226,10 +226,9 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
         number, kind = values[1].type, context.get_value_type(vector)
 
         def address(column: Any, checked: bool = True) -> Any:
-            return cgutils.get_item_pointer2(
-                context, builder, array.data, shape, strides, "A", [values[1], column],
-                boundscheck=checked and context.enable_boundscheck,
-            )  # fmt: skip
+            place = array.data, shape, strides, "A", [values[1], column]
+            boundscheck = checked and context.enable_boundscheck
+            return cgutils.get_item_pointer2(context, builder, *place, boundscheck=boundscheck)
 
         result = cgutils.alloca_once(builder, kind)
         ahead = builder.add(values[2], number(_VECTORS_AHEAD * vector.count))

@@ -4,18 +4,24 @@ Numba's own pools abort under Python threads or after a fork, depending on the t
 With no pool and no state between calls, there is nothing for either to break.
 """
 
+import contextvars
 import ctypes
 import os
 import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
 
 _Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
+
+LONGEST_QUICK_SORT = 2**21
+"""Values that any single step gets through in a fraction of a second."""
 
 
 class _Abandoned(BaseException):
@@ -36,6 +42,35 @@ def checkpoint() -> None:
     """Stop this thread if it works for a caller that has been interrupted."""
     if _helper.abandoned is not None and _helper.abandoned.is_set():
         raise _Abandoned
+
+
+def listening(work: Callable[[], _Result], is_slow: bool) -> _Result:
+    """Python hears an interrupt only between calls into compiled code. If one such call may be
+    slow, another thread makes it while this one waits.
+    """
+    if not is_slow or threading.current_thread() is not threading.main_thread():
+        return work()
+    outcome: Future[_Result] = Future()
+    abandoned, context = threading.Event(), contextvars.copy_context()
+
+    def assist() -> None:
+        _helper.abandoned = abandoned
+        try:
+            outcome.set_result(context.run(work))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    helper = threading.Thread(target=assist, name="ranktest_numba")
+    try:
+        with suppress(RuntimeError):  # The system has no more threads to give.
+            helper.start()
+        if helper.ident is None:
+            return work()
+        while not wait([outcome], timeout=0.1).done:  # Windows hears nothing in an endless wait.
+            pass
+        return outcome.result()
+    finally:
+        abandoned.set()
 
 
 def _move_off_this_core(helper: threading.Thread) -> None:

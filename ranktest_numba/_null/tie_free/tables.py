@@ -11,6 +11,7 @@ import numpy as np
 from ..._model import limits
 from ..._runtime.gufunc import gufunc
 from ..._runtime.jit import inlined
+from ..._runtime.threads import listening
 from ..._runtime.types import Array, Chance
 from .. import store
 from ..chance import from_scaled, mirror_unless
@@ -20,6 +21,7 @@ from .gaussian_binomial import closed_form
 
 _LONGEST_AVOIDABLE_TABLE = 2**17
 _FEW_ARRANGEMENTS = 2**44
+_MOST_QUICK_PAIRS = 1000
 
 
 class Null(NamedTuple):
@@ -67,7 +69,8 @@ def null_for(sizes: tuple[int, ...], cumulative: bool = True) -> Null:
 
 def _signed_rank(n: int, cumulative: bool) -> Array:
     table = np.empty(n * (n + 1) // 4 + 1)
-    _count_sign_flips(np.arange(1, n + 1, dtype=np.int64), cumulative, table)
+    ranks = np.arange(1, n + 1, dtype=np.int64)
+    listening(lambda: _count_sign_flips(ranks, cumulative, table), n > _MOST_QUICK_PAIRS)
     return table
 
 
