@@ -72,6 +72,8 @@ def test_a_stored_scan_writes_the_scanpy_entry_that_it_wrote(stored):
     for name, values in new.uns["rank_genes_groups"].items():
         if name == "params":
             assert {"layer": None} | old[name] == values
+        elif name == "logfoldchanges":  # NumPy's logarithm rounds differently on each processor.
+            assert_close(values.tolist(), old[name].tolist(), 1e-12)
         else:
             assert old[name].tolist() == values.tolist()
 
