@@ -11,13 +11,14 @@ from pathlib import Path
 os.environ["NUMBA_NUM_THREADS"] = "2"  # For the peers too.
 os.environ["TQDM_DISABLE"] = "1"
 
-from . import dense, in_r, measure, scaling, scans
+from . import dense, designs, in_r, measure, scaling, scans
 
 SECTIONS = {
     "dense": dense.races,
     "special": dense.special_races,
     "nearby": dense.nearby_races,
     "scans": scans.races,
+    "designs": designs.races,
     "r": in_r.races,
 }
 
@@ -32,7 +33,7 @@ def describe_machine():
     details = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
     processor = re.search(r"model name\s*: (.*)", details)
     target = os.environ.get("NUMBA_CPU_NAME", "AVX-512" if "avx512f" in details else "the host")
-    packages = ("numpy", "numba", "scipy", "numba-mwu", "illico")
+    packages = ("numpy", "numba", "scipy", "numba-mwu", "illico", "scranpy")
     return (
         f"{processor[1] if processor else platform.machine()}, {os.cpu_count()} cores, compiled "
         f"for {target}. Python {platform.python_version()}, "

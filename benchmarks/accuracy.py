@@ -4,6 +4,8 @@
 """
 
 import argparse
+from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -85,6 +87,51 @@ def errors_of(family, design, patterns, seed=0):
     return Errors(np.exp(np.concatenate(factors)), np.exp(rise))
 
 
+def counts_of(rng, effects, rate):
+    return rng.poisson(rate * np.exp(effects))
+
+
+# Each gives the strata's sizes, the group's share of them, and how values follow from effects.
+STRATIFIED = {
+    "2 to 4 batches of 6 to 20": lambda rng: (
+        rng.integers(6, 21, rng.integers(2, 5)),
+        0.4,
+        lambda effects: rng.normal(effects).round(rng.choice([0, 1, 9])),
+    ),
+    "20 to 200 sets of 2 to 5": lambda rng: (
+        rng.integers(2, rng.integers(3, 7), rng.integers(20, 201)),
+        0.4,
+        lambda effects: rng.normal(effects / 2).round(rng.choice([0, 9])),
+    ),
+    "4 batches of sparse counts": lambda rng: (
+        rng.integers(100, 400, 4),
+        rng.choice([0.02, 0.1]),
+        lambda effects: counts_of(rng, effects * 0.8, 0.012),
+    ),
+    "4 batches of sparse, normalised": lambda rng: (
+        rng.integers(100, 400, 4),
+        rng.choice([0.02, 0.1]),
+        lambda effects: counts_of(rng, effects * 0.8, 0.012) * rng.random(effects.shape),
+    ),
+}
+
+
+def errors_within_strata(family, designs, seed=0):
+    """For the tails that exact counting reaches."""
+    rng, factors = np.random.default_rng(seed), []
+    for _ in range(designs):
+        sizes, share, values = STRATIFIED[family](rng)
+        strata = np.repeat(range(len(sizes)), sizes)
+        in_group = rng.random(len(strata)) < share
+        for column in values(np.outer(in_group, np.linspace(0, 4, STEPS))).T:
+            scan = partial(rt.scan, column[:, None], in_group, strata=strata, reference=False)
+            with suppress(ValueError):
+                exact = scan(method="exact-ties").log_pvalue.item()
+                if exact < np.log(0.05):
+                    factors.append(abs(scan().log_pvalue.item() - exact))
+    return np.exp(factors)
+
+
 def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--patterns", type=int, default=200)
@@ -98,6 +145,11 @@ def main():
                 f"| {factors.max():.2f}x | {rise - 1:.1%} |",
                 flush=True,
             )
+    print("\n| within strata | tails | 90% within | 99% within | all within |\n" + "|---" * 5 + "|")
+    for family in STRATIFIED:
+        factors = errors_within_strata(family, patterns // 5)
+        within = " | ".join(f"{factor:.2f}x" for factor in np.quantile(factors, [0.9, 0.99, 1]))
+        print(f"| {family} | {len(factors):,} | {within} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -4,12 +4,14 @@ from . import _released
 from ._api.adjust import adjust_pvalues
 from ._api.distributions import rank_sum_distribution, signed_rank_distribution
 from ._api.hodges_lehmann import hodges_lehmann
+from ._api.pairwise_scan import pairwise_scan
 from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._arguments.permutation_method import PermutationMethod
 from ._null.store import CacheInfo, cache_clear, cache_info, set_cache_limit
 from ._results.estimate import HodgesLehmannResult
 from ._results.pair import MannwhitneyuResult, WilcoxonResult
+from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
 
 __version__ = "0.2.0"
@@ -18,6 +20,7 @@ __all__ = [
     "CacheInfo",
     "HodgesLehmannResult",
     "MannwhitneyuResult",
+    "PairwiseResult",
     "PermutationMethod",
     "ScanResult",
     "WilcoxonResult",
@@ -26,6 +29,7 @@ __all__ = [
     "cache_info",
     "hodges_lehmann",
     "mannwhitneyu",
+    "pairwise_scan",
     "rank_sum_distribution",
     "scan",
     "set_cache_limit",

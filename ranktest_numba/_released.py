@@ -48,10 +48,14 @@ def _scan(state: dict[str, Any]) -> dict[str, Any]:
     (names, grouping), settings = state.pop("_groups"), state.pop("_settings")
     base = state.pop("_log_base")
     state.pop("log2_fold_change", None)  # It may have the wrong sign.
+    positions, features = np.arange(len(names)), state["features"]
+    tested, reference = np.split(positions, [len(names) - grouping.has_reference])
     study = {
         "names": names,
         "codes": grouping.codes,
-        "has_reference": grouping.has_reference,
+        "tested": tested,
+        "reference": reference,
+        "unnamed": len(features) if np.array_equal(features, range(len(features))) else None,
         "ids": None,
         "groupby": settings["groupby"] if isinstance(settings["groupby"], str) else None,
         "adjust": settings["corr_method"],
@@ -65,7 +69,9 @@ def _run_chunk(
     count: int, axis: Any, old: Any, workers: int, names: list[str], *chunks: Any
 ) -> Any:
     """The task in the graph of a lazy result."""
-    options = Options(**{name: getattr(old, name) for name in Options.__match_args__})
+    options = Options(
+        **{name: vars(old)[name] for name in vars(old).keys() & Options.__match_args__}
+    )
     samples = from_chunks(["`x`", "`y`"][:count], axis, old.paired, chunks)
     job = Testing(Pairs() if old.paired else TwoSamples(), options)
     outputs = run(job, samples, Naming(), workers)

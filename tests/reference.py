@@ -116,24 +116,52 @@ def rank_sum_counts(m, n, length):
     return counts
 
 
-def max_t(data, in_group, alternative):
-    """Westfall and Young's step-down adjustment over all relabellings."""
+def elteren(values, in_group, strata):
+    """Van Elteren's statistic, AUC and z, from the strata that have both sides."""
+    u = pairs = variance = 0.0
+    for stratum in np.unique(strata):
+        own = (strata == stratum) & ~np.isnan(values)
+        m, n = in_group[own].sum(), (~in_group[own]).sum()
+        if m and n:
+            ranks, weight = stats.rankdata(values[own]), 1 / (m + n + 1)
+            u += weight * (ranks[in_group[own]].sum() - m * (m + 1) / 2)
+            pairs += weight * m * n
+            variance += weight**2 * m * n * ranks.var() / (m + n - 1)
+    return u, u / pairs if pairs else np.nan, (u - pairs / 2) / variance**0.5 if variance else 0.0
 
-    def extremity(chosen):
-        result = []
-        for column in data.T:
-            present = ~np.isnan(column)
-            ranks, picked = stats.rankdata(column[present]), chosen[present]
-            n, k = len(ranks), picked.sum()
-            spread = math.sqrt(k * (n - k) * ranks.var() / (n - 1))
-            z = (ranks[picked].sum() - k * (n + 1) / 2) / spread if spread else 0.0
-            result.append({"two-sided": abs(z), "less": -z, "greater": z}[alternative])
-        return np.array(result)
 
-    observed = extremity(in_group)
-    subsets = itertools.combinations(range(len(data)), in_group.sum())
-    null = np.array([extremity(np.isin(np.arange(len(data)), subset)) for subset in subsets])
+def count_within_strata(values, in_group, strata):
+    """As `count_rank_sums`, for the weighted sum in exact fractions."""
+    sums, observed = Counter({0: 1}), 0
+    for stratum in np.unique(strata):
+        own = strata == stratum
+        ways, rank_sum = count_rank_sums(values[own & in_group], values[own & ~in_group])
+        weight, following = Fraction(1, int(own.sum()) + 1), Counter()
+        for (before, a), (added, b) in itertools.product(sums.items(), ways.items()):
+            following[before + weight * added] += a * b
+        sums, observed = following, observed + weight * rank_sum
+    return sums, observed
+
+
+def step_down(observed, null, alternative):
+    """Westfall and Young's adjustment, from the z-scores of every relabelling."""
+    observed, null = (
+        {"two-sided": np.abs(z), "less": -np.array(z), "greater": np.array(z)}[alternative]
+        for z in (observed, null)
+    )
     raw = np.array(
         [(null[:, observed <= z + 1e-9].max(axis=1) >= z - 1e-9).mean() for z in observed]
     )
     return np.array([raw[observed >= z - 1e-9].max() for z in observed])
+
+
+def max_t(data, in_group, alternative, strata=None):
+    strata = np.zeros(len(data)) if strata is None else strata
+    rows = [np.flatnonzero(strata == stratum) for stratum in np.unique(strata)]
+    subsets = itertools.product(*(itertools.combinations(own, in_group[own].sum()) for own in rows))
+    relabellings = (np.isin(np.arange(len(data)), sum(subset, ())) for subset in subsets)
+    observed, *null = (
+        [elteren(column, chosen, strata)[2] for column in data.T]
+        for chosen in (in_group, *relabellings)
+    )
+    return step_down(observed, null, alternative)

@@ -220,3 +220,36 @@ def test_a_scan_is_quiet_where_the_normal_approximation_serves(blood):
         assert (result.adjusted_pvalue < 1e-9).any()
         assert "Caution" not in repr(result)
     assert "Caution" in repr(rt.scan(blood.raw, "bulk_labels"))
+
+
+@pytest.mark.parametrize(
+    ("values", "counts", "in_group", "is_too_small"),
+    [
+        ([1, 0, 1], [150, 170, 680], 150, False),  # Normal 2e-9, exact 1e-13.
+        ([0, 1, 2, 3, 0, 1, 2], [1, 3, 8, 18, 449, 380, 141], 30, False),  # 2e-17 and 8e-23.
+        ([0, 1, 0], [4, 4, 1], 4, True),  # 0.034 and 0.079.
+    ],
+)
+def test_the_caution_on_tables_of_counts(values, counts, in_group, is_too_small):
+    data = np.repeat(values, counts)[:, None]
+    assert ("Caution" in repr(rt.scan(data, np.arange(len(data)) < in_group))) == is_too_small
+
+
+def test_a_slice_after_one_with_no_differences():
+    d = np.array([np.zeros(10), [-1, 1, 0, 3, 1, 1, -3, 0, 2, 0]])
+    assert_close(rt.wilcoxon(d, axis=1, method="saddlepoint").pvalue, [1, 60 / 128], 0.03)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "in_x"),
+    [
+        ([1, 45] * 6, [0] * 10 + [1, 1]),
+        ([1, 14] * 6, [0] * 10 + [1, 9]),
+        ([1, 6, 1, 6, 6, 2, 6, 1, 6, 6, 6], [0, 1, 0, 0, 0, 0, 0, 0, 0, 3, 6]),
+        ([1, 6, 1, 6, 6, 2, 6, 1, 6, 6, 6], [0, 0, 0, 0, 0, 0, 0, 1, 3, 1, 5]),
+    ],
+)
+def test_a_comb_on_every_other_point_of_the_lattice(sizes, in_x):
+    x, y = (np.repeat(range(len(sizes)), counts) for counts in (in_x, np.subtract(sizes, in_x)))
+    exact = rt.mannwhitneyu(x, y, alternative="greater", method="exact-ties")
+    assert_close(rt.mannwhitneyu(x, y, alternative="greater", method="saddlepoint"), exact, 0.035)

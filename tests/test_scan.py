@@ -13,7 +13,7 @@ from .samples import KINDS, draw
 
 FIELDS = ("statistic", "pvalue", "log_pvalue", "adjusted_pvalue", "zstatistic", "auc", "method",
           "mean", "mean_other", "fraction_nonzero", "fraction_nonzero_other", "log2_fold_change",
-          "groups")  # fmt: skip
+          "groups", "n1", "n2", "rank_biserial")  # fmt: skip
 LABELS = np.random.default_rng(0).permutation(np.repeat([0, 1, 2, 3], [5, 12, 20, 43]))
 METHODS = ["auto", "exact", "exact-ties", "saddlepoint", rt.PermutationMethod(99, rng=0)]
 

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from .._arguments.geometry import check_axes
 from .._arguments.options import choose
-from .._multiplicity.classical import ADJUSTMENTS, adjust_rows
+from .._model.options import ADJUSTMENTS
+from .._multiplicity.classical import adjust_rows
 from .._ranking.values import as_float64
 from .._runtime.cores import thread_count
 from .._runtime.public import Adjustment, Floats

@@ -1,49 +1,48 @@
 """`scan`."""
 
-import dataclasses
-from collections.abc import Hashable, Sequence
-from typing import Any, Literal
+from collections.abc import Hashable, Iterable
+from typing import Literal
 
-import numpy as np
-
-from .._arguments.geometry import check_axes, check_length
-from .._arguments.groups import parse_groups
-from .._arguments.options import choose, flag, rank_sum_options, worker_limit
+from .._arguments.groups import parse_comparison
+from .._arguments.options import rank_sum_options
 from .._arguments.permutation_method import Method
-from .._containers.alignment import as_ids, check_observations
-from .._containers.container import Container
-from .._containers.recognise import read_labels, recognise
-from .._containers.samples import Samples
-from .._designs.groups import AgainstReference, AgainstRest
-from .._engine.naming import Naming
+from .._arguments.scan_options import options_for_design, scan_options
+from .._containers.table import Table
+from .._designs.matched import Matched
+from .._designs.scans import design_of_scan
 from .._engine.scanning import run_scan
-from .._model import limits
-from .._model.options import PERMUTATION
-from .._multiplicity.classical import ADJUSTMENTS, MAX_T
 from .._results.scan import ScanResult
 from .._results.study import Study
-from .._runtime.public import Adjustment, Alternative, Data, NanPolicy
+from .._runtime.public import Adjustment, Alternative, Column, Data, NanPolicy, ZeroMethod
 
 
 def scan(
     data: Data,
-    groups: Data | Sequence[Hashable] | str | int,
+    groups: Column,
     *,
-    reference: Hashable = None,
+    reference: Hashable | Iterable[Hashable] = None,
+    strata: Column | None = None,
+    paired_by: Column | None = None,
+    only: Iterable[Hashable] | None = None,
+    features: Iterable[Hashable] | None = None,
+    min_nonzero: int = 0,
     axis: int = 0,
     layer: str | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
     use_continuity: bool = True,
+    zero_method: ZeroMethod = "wilcox",
     nan_policy: NanPolicy = "propagate",
     adjust: Adjustment | Literal["max-t"] | None = "bh",
     log1p: bool = False,
+    log_base: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> ScanResult:
-    """Test every feature of a matrix for every group, with the rank-sum test.
+    """Test every feature of a matrix for every group.
 
-    Each entry equals ``mannwhitneyu(group, other)`` with the same options.
+    Each entry equals ``mannwhitneyu(group, other)`` with the same options, unless `strata` or
+    `paired_by` is given.
 
     Parameters
     ----------
@@ -52,9 +51,21 @@ def scan(
     groups : array_like or str
         One label per observation, or the name of a DataFrame or ``AnnData.obs`` column.
         Observations with a missing label are left out.
-    reference : label, optional
-        The group that the others are tested against. By default, or with ``"rest"``, each faces
-        all the rest.
+    reference : label or list of labels, optional
+        The group that the others are tested against; a list pools several. By default, or with
+        ``"rest"``, each faces all the rest.
+    strata : array_like or str, optional
+        Batches, given as `groups` is. Observations are then compared only within their stratum,
+        by van Elteren's test, and ``method="auto"`` is the saddlepoint.
+    paired_by : array_like or str, optional
+        Subjects' ids, given as `groups` is. Each group is matched to the one `reference` by id,
+        and each entry equals ``wilcoxon(group, reference)``.
+    only : list of labels, optional
+        The groups to test, in this order. The others still belong to the rest.
+    features : list of names, or boolean mask, optional
+        The features to read, test and adjust over, in this order. Positions, if they have no names.
+    min_nonzero : int
+        An entry with fewer non-zeros on its two sides together is left out of the adjustment.
     axis : int
         Where the observations lie.
     layer : str, optional
@@ -62,19 +73,24 @@ def scan(
     alternative, method, use_continuity, nan_policy, workers
         As for `mannwhitneyu`. On sparse data prefer ``method="saddlepoint"``: the default's
         normal approximation makes small p-values far too small there.
+    zero_method : {"wilcox", "pratt", "zsplit"}
+        As for `wilcoxon`, with `paired_by`.
     adjust : {"bh", "by", "holm", "bonferroni", "max-t"} or None
         How each group's p-values are adjusted over the features. ``"max-t"`` is Westfall and
         Young's step-down method, and needs a `PermutationMethod`.
     log1p : bool
         Whether the data are logarithms of 1 + x, so that fold changes should follow scanpy's.
+    log_base : float, optional
+        The data are logarithms to this base, so a fold change is a difference of means. With
+        `log1p`, the base of that logarithm.
     progress : bool, optional
         Whether to show a tqdm bar. By default long scans show one when interactive.
 
     Returns
     -------
     ScanResult
-        Arrays of shape (groups, features), with ``to_frame``, ``top``, ``plot_volcano`` and
-        ``to_scanpy``.
+        Arrays of shape (groups, features), with ``to_frame``, ``top``, ``kruskal``,
+        ``plot_volcano`` and ``to_scanpy``.
 
     Examples
     --------
@@ -84,61 +100,15 @@ def scan(
     >>> result.groups.tolist(), result.pvalue.round(2)
     (['young'], array([[0.1, 0.4]]))
     """
+    settings = scan_options(adjust, min_nonzero, log1p, log_base, workers, progress)
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
-    options = dataclasses.replace(options, always_z=True)
-    adjustments = ADJUSTMENTS | {"max-t": MAX_T}
-    adjustment = None if adjust is None else choose("adjust", adjust, adjustments, also=" or None")
-    if adjustment == MAX_T and options.method != PERMUTATION:
-        raise ValueError(
-            "adjust='max-t' relabels the observations, so it needs a PermutationMethod, such as "
-            f"method=PermutationMethod(n_resamples=9999, rng=0); got method={method!r}."
-        )
-    log1p, limit = flag("log1p", log1p), worker_limit(workers)
-    progress = None if progress is None else flag("progress", progress)
-    table, axis = _matrix(data, axis, layer)
-    table, groups = table.split_off(groups, axis, "`groups`")
-    labels, ids, names = read_labels(groups, "`groups`"), table.labels(axis), table.labels(1 - axis)
-    parsed = parse_groups(labels.values, reference, table.shape[axis])
-    check_observations(labels, table, axis, "`groups`")
-    features = np.arange(table.shape[1 - axis]) if names is None else np.array(names)
-    design = (AgainstReference if parsed.has_reference else AgainstRest)(parsed.grouping)
-    _check_size(len(features), design.comparisons)
-    samples, naming = (
-        Samples([table], axis, False),
-        Naming(features, parsed.names[: design.comparisons]),
-    )
-    fields = run_scan(design, samples, naming, options, adjustment, limit, progress)
-    ids = as_ids(ids) if as_ids(ids) is not None else as_ids(labels.ids)
-    study = Study(
-        parsed.names,
-        parsed.grouping.codes,
-        parsed.has_reference,
-        ids=None if ids is None else np.array(ids),
-        groupby=labels.name if isinstance(labels.name, str) else None,
-        adjust=adjust,
-        log1p=log1p,
-        origin=table.origin,
-    )
-    return ScanResult(study, features, fields)
-
-
-def _matrix(data: Any, axis: Any, layer: str | None) -> tuple[Container, int]:
-    table = recognise(data, "`data`")
-    if layer is not None:
-        table = table.layer(layer)
-    if len(table.shape) != 2:
-        raise ValueError(f"`data` must be two-dimensional; got shape {table.shape}.")
-    if axis is None or isinstance(axis, tuple | list):
-        raise ValueError(f"`axis` must be 0 or 1; got {axis!r}.")
-    (axis,) = check_axes(axis, 2)
-    check_length(table.shape[axis])
-    return table, axis
-
-
-def _check_size(features: int, groups: int) -> None:
-    if groups * features > limits.SCAN_ENTRIES:
-        raise ValueError(
-            f"{groups:,} groups by {features:,} features are beyond the limit of "
-            f"{limits.SCAN_ENTRIES:,} entries. Scan fewer features at a time, or check that "
-            "`groups` is the column that you meant."
-        )
+    designed = strata is not None, paired_by is not None
+    options = options_for_design(options, settings, *designed, zero_method)
+    table = Table(data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by)
+    comparison = parse_comparison(table.factors["groups"].names, reference, only)
+    design = design_of_scan(table.factors, comparison, len(table.features))
+    study = Study.of(table, comparison, adjust, settings)
+    if isinstance(design, Matched):
+        study.codes[~design.is_matched] = -1
+    fields = run_scan(design, table, study.names[study.tested], options, settings, plain_z=True)
+    return ScanResult(study, table.features, fields)

@@ -1,55 +1,103 @@
 """From one label per observation to the groups of a scan."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.columns import Grouping
 from .._runtime.errors import BadTypeError
 from .._runtime.types import Array
 from .labels import is_missing_label, is_same_label, preview
 
 
-class ParsedGroups(NamedTuple):
-    names: Array  # In the order of their codes: those that are tested, then any reference.
-    grouping: Grouping
-    has_reference: bool
+class Factor(NamedTuple):
+    """A column of labels."""
+
+    names: Array  # Those that occur.
+    codes: Array  # Each observation's position among them, or -1 if its label is missing.
 
 
-def parse_groups(labels: Any, reference: Any, observations: int) -> ParsedGroups:
+class Comparison(NamedTuple):
+    """Positions among the groups' names."""
+
+    tested: Array
+    reference: Array  # Empty for the rest.
+
+
+def parse_factor(labels: Any, observations: int, argument: str) -> Factor:
     if np.ndim(labels) != 1 or len(labels) != observations:
         found = repr(labels) if np.ndim(labels) == 0 else f"shape {np.shape(labels)}"
         raise ValueError(
-            f"`groups` must have one label for each of the {observations:,} observations, or name "
-            f"a column of a DataFrame or of AnnData.obs; got {found}."
+            f"{argument} must have one label for each of the {observations:,} observations, or "
+            f"name a column of a DataFrame or of AnnData.obs; got {found}."
         )
-    codes, names = _factorise(labels)
-    order = np.flatnonzero(np.bincount(codes[codes >= 0], minlength=len(names))).tolist()
-    found_names = names[order].tolist()
-    if len(order) < 2:
-        raise ValueError(f"`groups` must have at least two groups; found {preview(found_names)}.")
-    position = position_of(reference, names[order])
-    if position is None and is_same_label(reference, "rest"):
-        reference = None
-    if reference is not None:
+    codes, names = _factorise(labels, argument)
+    occurring = np.flatnonzero(np.bincount(codes[codes >= 0], minlength=len(names)))
+    return Factor(names[occurring], renumbered(codes, len(names), occurring))
+
+
+def renumbered(codes: Array, count: int, kept: Array) -> Array:
+    """Each code's position among those kept, or -1."""
+    positions = np.full(count + 1, -1, np.int32)
+    positions[kept] = np.arange(len(kept))
+    return positions[codes]
+
+
+def parse_comparison(names: Array, reference: Any, only: Any) -> Comparison:
+    if len(names) < 2:
+        raise ValueError(
+            f"`groups` must have at least two groups; found {preview(names.tolist())}."
+        )
+    means_rest = is_same_label(reference, "rest") and position_of(reference, names) is None
+    others = np.empty(0, np.int64)
+    if reference is not None and not means_rest:
+        others = _positions(reference, names, "`reference`", ", or None for all other observations")
+    tested = np.setdiff1d(np.arange(len(names)), others)
+    if only is not None:
+        tested = _positions(only, names, "`only`")
+    for position in np.intersect1d(tested, others)[:1]:
+        raise ValueError(f"{names.item(position)!r} is in both `only` and `reference`.")
+    if not len(tested):
+        raise ValueError("`reference` holds every group, so none is left to test.")
+    return Comparison(tested, others)
+
+
+def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> Array:
+    """Of one label, or of a list of them. A tuple is one label."""
+    if isinstance(wanted, set | frozenset):
+        wanted = sorted(wanted, key=lambda label: position_of(label, names) or 0)
+    is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes | tuple)
+    positions: dict[int, None] = {}
+    for label in wanted if is_list and getattr(wanted, "ndim", 1) != 0 else [wanted]:
+        position = position_of(label, names)
         if position is None:
             raise ValueError(
-                f"`reference` must be one of the groups {preview(found_names)}, or None for all "
-                f"other observations; got {reference!r}."
+                f"{argument} must be one of the groups {preview(names.tolist())}, or a list of "
+                f"them{also}; got {label!r}."
             )
-        order.append(order.pop(position))
-    renumbered = np.full(len(names) + 1, -1, np.int32)
-    renumbered[order] = np.arange(len(order))
-    return ParsedGroups(
-        names[order], Grouping.of(renumbered[codes], len(order)), reference is not None
-    )
+        if position in positions:
+            raise ValueError(f"{argument} has {names.item(position)!r} twice.")
+        positions[position] = None
+    if not positions:
+        raise ValueError(f"{argument} must name at least one group; got {wanted!r}.")
+    return np.array(list(positions))
+
+
+def row_of(group: Any, names: Array) -> int:
+    row = position_of(group, names)
+    if row is None:
+        raise ValueError(f"`group` must be one of {preview(names.tolist())}; got {group!r}.")
+    return row
 
 
 def position_of(wanted: Any, names: Array) -> int | None:
+    if isinstance(wanted, str):  # The usual case, and a list of thousands of them may be wanted.
+        listed = names.tolist()
+        return listed.index(wanted) if wanted in listed else None
     return next((i for i, name in enumerate(names) if is_same_label(name, wanted)), None)
 
 
-def _factorise(labels: Any) -> tuple[Array, Array]:
+def _factorise(labels: Any, argument: str) -> tuple[Array, Array]:
     """Codes into the names, with -1 for a missing label."""
     if getattr(getattr(labels, "dtype", None), "name", "") == "category":
         categorical = getattr(labels, "array", labels)
@@ -70,7 +118,9 @@ def _factorise(labels: Any) -> tuple[Array, Array]:
         distinct = sorted(set(values[present]))
     except TypeError:
         kinds = sorted({type(label).__name__ for label in values[present]})
-        raise BadTypeError(f"`groups` must be labels that can be sorted; found {kinds}.") from None
+        raise BadTypeError(
+            f"{argument} must be labels that can be sorted; found {kinds}."
+        ) from None
     code_of = {name: code for code, name in enumerate(distinct)}
     codes[present] = [code_of[label] for label in values[present]]
     plain = len({type(name) for name in distinct}) == 1 and np.isscalar(distinct[0])

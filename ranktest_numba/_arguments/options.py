@@ -13,7 +13,7 @@ from .permutation_method import is_permutation_method, resamples_and_seed
 _Meaning = TypeVar("_Meaning")
 
 _ALTERNATIVES = {"two-sided": codes.TWO_SIDED, "less": codes.LESS, "greater": codes.GREATER}
-_ZERO_METHODS = {"wilcox": codes.WILCOX, "pratt": codes.PRATT, "zsplit": codes.ZSPLIT}
+ZERO_METHODS = {"wilcox": codes.WILCOX, "pratt": codes.PRATT, "zsplit": codes.ZSPLIT}
 _TWO_SIDED = {"double": False, "distance": True}
 _NAN_POLICIES = {"propagate": (False, False), "omit": (True, False), "raise": (False, True)}
 _INTERVAL_METHODS = {"auto": codes.AUTO, "exact": codes.EXACT, "asymptotic": codes.ASYMPTOTIC}
@@ -53,6 +53,12 @@ def integer(name: str, value: Any, allowed: str = "an integer") -> int:
         raise BadTypeError(f"`{name}` must be {allowed}; got {value!r}.") from None
 
 
+def count_of(name: str, value: Any) -> int:
+    if (count := integer(name, value)) < 0:
+        raise ValueError(f"`{name}` must be 0 or more; got {count}.")
+    return count
+
+
 def worker_limit(workers: object) -> int | None:
     """The most threads to use, or None for every core."""
     if workers is None:
@@ -89,7 +95,7 @@ def _signed_rank_options(
         method = "asymptotic"
     return Options(
         continuity=flag("correction", correction),
-        zero_method=choose("zero_method", zero_method, _ZERO_METHODS),
+        zero_method=choose("zero_method", zero_method, ZERO_METHODS),
         decimals=None if decimals is None else integer("decimals", decimals, "an integer or None"),
         **_shared(alternative, nan_policy),
         **_method(method, any_case=False),

@@ -73,9 +73,24 @@ class Container:
         """
         return self, key
 
+    def choose(self, positions: Array, axis: int) -> "Container":
+        """Only the slices at these ascending positions along `axis`. It may lose its labels."""
+        return _Chosen(self, positions, axis)
+
     def as_labels(self) -> Any:
         """The elements in memory, as labels rather than as numbers."""
         return np.asarray(self.data)
+
+
+class _Chosen(Container):
+    def __init__(self, whole: Container, positions: Array, axis: int) -> None:
+        super().__init__(whole, whole.name)
+        self._positions = positions
+        self.shape = tuple(len(positions) if i == axis else n for i, n in enumerate(whole.shape))
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        source: Source = self.data.open(axes, threads)
+        return source.take(self._positions)
 
 
 class Wrapper(Container):
@@ -100,3 +115,6 @@ class Wrapper(Container):
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         return self.inner.open(axes, threads)
+
+    def choose(self, positions: Array, axis: int) -> Container:
+        return self.inner.choose(positions, axis)

@@ -34,6 +34,9 @@ class DaskArray(Container):
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         return LazySource(self.data, axes[0], partial(_open_chunk, self.name, axes))
 
+    def choose(self, positions: Array, axis: int) -> Container:
+        return DaskArray(self.data[:, positions] if axis else self.data[positions], self.name)
+
     def as_labels(self) -> Any:
         return self.data.compute()
 

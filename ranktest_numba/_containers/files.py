@@ -31,6 +31,13 @@ class OnFile(Container):
         """Those positions, or all for None, still unread."""
         return type(self)(self.data, self.name, rows, columns)
 
+    def choose(self, positions: Array, axis: int) -> Container:
+        chosen = [
+            None if picks.is_everything else picks.on_file(slice(None)) for picks in self.picks
+        ]
+        chosen[axis] = self.picks[axis].on_file(positions)
+        return self.subset(*chosen)
+
 
 class StoredArray(OnFile):
     @staticmethod

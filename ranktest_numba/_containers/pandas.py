@@ -46,6 +46,13 @@ class Frame(Container):
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         return FrameSource(self.data, axes[0], self.name, self._kept)
 
+    def choose(self, positions: Array, axis: int) -> Container:
+        if axis == 0:
+            return Frame(self.data.iloc[positions], self.name, self._kept)
+        return Frame(
+            self.data, self.name, positions if self._kept is None else self._kept[positions]
+        )
+
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
         columns = self.data.columns
         is_path = isinstance(key, tuple) and columns.nlevels > 1 and len(key) <= columns.nlevels

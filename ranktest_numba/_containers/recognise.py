@@ -26,7 +26,7 @@ def recognise(data: Any, name: str) -> Container:
 
 def read_labels(labels: Any, name: str) -> Labels:
     kind, title = _kind_of(labels), getattr(labels, "name", None)
-    if kind is None or not labels.shape:
+    if kind is None or getattr(labels, "shape", None) == ():
         return Labels(labels, title)
     container = kind(labels, name)
     return Labels(container.as_labels(), title, container.labels(0), container.dimension(0))

@@ -1,21 +1,22 @@
-"""Scans: each group of one matrix against the rest, or against a reference."""
+"""Scans of independent groups: against the rest, against a reference, or against each other."""
 
 from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
-from .._model.columns import Grouping
+from .._model.columns import REST, Contrasts, Grouping
 from .._model.options import Options
 from .._model.summaries import Ranked
 from .._ranking.against_reference import rank_against_reference
 from .._ranking.against_rest import rank_against_rest
+from .._ranking.all_pairs import rank_all_pairs
 from .._ranking.column_sort import SortedColumns
 from .._ranking.tallies import sort_and_tally
 from .._runtime.types import Array, Outputs
 from .._sources.blocks import MOST_SLICES, dense_blocks, sparse_blocks
 from .._sources.source import Source
-from .moments import Moments, describe_groups, describe_reference, describe_rest
+from .moments import MOMENT_FIELDS, Moments, describe_groups, describe_rest
 from .two_samples import TwoSamples
 
 _COPIES_OF_A_DENSE_BLOCK = 3
@@ -24,25 +25,36 @@ _COPIES_OF_A_DENSE_BLOCK = 3
 class Groups(TwoSamples):
     """Each comparison is one of two samples. One sort of a feature serves them all."""
 
-    def __init__(self, grouping: Grouping, comparisons: int) -> None:
-        self.grouping, self.comparisons = grouping, comparisons
+    def __init__(self, grouping: Grouping, first: Array, second: Array | int) -> None:
+        self.grouping, self.comparisons = grouping, len(first)
+        self.contrasts = Contrasts(np.array(first, np.int64), np.full(len(first), second, np.int64))
 
+    @staticmethod
     @abstractmethod
-    def pooled(self, group: int) -> Array:
-        """Which observations are relabelled when this group is tested."""
+    def _compare(
+        ordered: SortedColumns, tallies: Array, contrasts: Contrasts, summaries: Array
+    ) -> Ranked: ...
 
-    @abstractmethod
-    def _compare(self, ordered: SortedColumns, tallies: Array, summaries: Array) -> Ranked: ...
+    def _describe_others(self, tallies: Array, omit_nans: bool, moments: Moments) -> None:
+        describe_groups(tallies, self.contrasts.second, omit_nans, moments)
 
-    @abstractmethod
-    def _describe_others(self, tallies: Array, omit_nans: bool, moments: Moments) -> None: ...
+    def sample_sizes(self) -> tuple[Array, Array]:
+        """By stratum and comparison, before any NaN is left out."""
+        sizes, (first, second) = self.grouping.sizes, self.contrasts
+        rest = sizes.sum(axis=1, keepdims=True) - sizes[:, first]
+        return sizes[:, first], np.where(second == REST, rest, sizes[:, second])
+
+    def pooled(self, comparison: int) -> Array:
+        """Which observations it compares."""
+        codes, (first, second) = self.grouping.codes, (c[comparison] for c in self.contrasts)
+        return codes >= 0 if second == REST else np.isin(codes, (first, second))
 
     def fields(self) -> dict[str, Any]:
-        moments = [name + side for name in Moments._fields for side in ("", "_other")]
-        return super().fields() | dict.fromkeys(moments, np.float64)
+        return super().fields() | MOMENT_FIELDS
 
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
-        (band,), most = sources, max(MOST_SLICES // self.comparisons, 1)
+        strata, groups = self.grouping.sizes.shape
+        (band,), most = sources, max(MOST_SLICES // (strata * max(self.comparisons, groups - 1)), 1)
         if band.stored is not None:
             return sparse_blocks(band.stored, threads, most)
         return dense_blocks(band.shape[0], _COPIES_OF_A_DENSE_BLOCK * band.shape[1], threads, most)
@@ -50,37 +62,42 @@ class Groups(TwoSamples):
     def rank(
         self, sources: list[Source], block: slice, options: Options, outputs: Outputs
     ) -> Ranked:
+        """With strata, each stratum of each feature gets summaries and outputs of its own."""
         ordered, tallies = sort_and_tally(sources[0].columns(block), self.grouping)
-        own, other = (
-            Moments(
-                *(outputs[name + side].reshape(-1, self.comparisons) for name in Moments._fields)
-            )
-            for side in ("", "_other")
-        )
-        describe_groups(tallies, options.omit_nans, own)
+        own, other = Moments.both_among(outputs, self.comparisons)
+        describe_groups(tallies, self.contrasts.first, options.omit_nans, own)
         self._describe_others(tallies, options.omit_nans, other)
-        return self._compare(ordered, tallies, self._room_for(block))
+        summaries = np.empty(len(tallies) * self.comparisons, self.summary)
+        return self._compare(ordered, tallies, self.contrasts, summaries)
 
 
 class AgainstRest(Groups):
     _compare = staticmethod(rank_against_rest)
-    _describe_others = staticmethod(describe_rest)
 
-    def __init__(self, grouping: Grouping) -> None:
-        super().__init__(grouping, len(grouping.sizes))
+    def __init__(self, grouping: Grouping, tested: Array) -> None:
+        super().__init__(grouping, tested, REST)
 
-    def pooled(self, group: int) -> Array:
-        return self.grouping.codes >= 0
+    def _describe_others(self, tallies: Array, omit_nans: bool, moments: Moments) -> None:
+        describe_rest(tallies, self.contrasts.first, omit_nans, moments)
 
 
 class AgainstReference(Groups):
     """The reference is the last group."""
 
     _compare = staticmethod(rank_against_reference)
-    _describe_others = staticmethod(describe_reference)
 
     def __init__(self, grouping: Grouping) -> None:
-        super().__init__(grouping, len(grouping.sizes) - 1)
+        reference = grouping.sizes.shape[1] - 1
+        super().__init__(grouping, np.arange(reference), reference)
 
-    def pooled(self, group: int) -> Array:
-        return np.isin(self.grouping.codes, (group, self.comparisons))
+
+class AllPairs(Groups):
+    """Each group against each later one. With `both_ways`, the reverse of each pair follows."""
+
+    _compare = staticmethod(rank_all_pairs)
+
+    def __init__(self, grouping: Grouping, both_ways: bool) -> None:
+        first, second = np.triu_indices(grouping.sizes.shape[1], 1)
+        if both_ways:
+            first, second = np.r_[first, second], np.r_[second, first]
+        super().__init__(grouping, first, second)

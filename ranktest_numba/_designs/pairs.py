@@ -48,6 +48,7 @@ SUMMARY = np.dtype(
         ("rank_sum", "i8"),  # Of the positive differences, ranked among the non-zero ones.
         ("spread", "f8"),
         ("rank_biserial", "f8"),
+        ("deviation", "i8"),
         *SHARED_FIELDS,
         ("n", "i4"),
         ("positives", "i4"),

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._model import limits
-from .._model.columns import Columns, Grouping
+from .._model.columns import Columns, Contrasts, Grouping
 from .._model.options import ASYMPTOTIC, AUTO, EXACT, TOO_SMALL, Options
-from .._model.relabellings import Subsets
+from .._model.relabellings import Subsets, subsets_in
 from .._model.summaries import (
     SHARED_FIELDS,
     Ranked,
@@ -34,8 +34,18 @@ from .design import Design, Scores, copy_scores
 AUTO_EXACT_SAMPLE = 8
 """SciPy 1.17's threshold for method="auto"."""
 
+_X_AGAINST_Y = Contrasts(np.array([0]), np.array([1]))
+
 SUMMARY = np.dtype(
-    [("rank_sum", "i8"), ("spread", "f8"), *SHARED_FIELDS, ("n1", "i4"), ("n2", "i4")], align=True
+    [
+        ("rank_sum", "i8"),
+        ("spread", "f8"),
+        ("deviation", "i8"),
+        *SHARED_FIELDS,
+        ("n1", "i4"),
+        ("n2", "i4"),
+    ],
+    align=True,
 )
 
 
@@ -59,9 +69,9 @@ class TwoSamples(Design):
         if x.stored is None or y.stored is None:
             return rank_values(x.dense(block), y.dense(block), self._room_for(block))
         # Sparse samples are a scan of x stacked on y, with y as the reference.
-        grouping = Grouping(np.arange(2, dtype=np.int32), np.array([x.shape[1], y.shape[1]]))
+        grouping = Grouping(np.arange(2, dtype=np.int32), np.array([[x.shape[1], y.shape[1]]]))
         ordered, tallies = sort_and_tally(_stacked(x.columns(block), y.columns(block)), grouping)
-        return rank_against_reference(ordered, tallies, self._room_for(block))
+        return rank_against_reference(ordered, tallies, _X_AGAINST_Y, self._room_for(block))
 
     def collect(self, summaries: Array, outputs: Outputs) -> None:
         _collect(summaries, Scores.among(outputs), outputs["n1"], outputs["n2"])
@@ -102,17 +112,22 @@ def _centre(summary: Record, options: Record) -> None:
 
 
 @implements(variance, SUMMARY)
-@implements(asymptotic_variance, SUMMARY)
 def _variance(summary: Record, options: Record) -> float:
     """Lehmann, Nonparametrics (1975), chapter 1."""
     n = float(summary.n1 + summary.n2)
     return float(summary.n1 * summary.n2 * summary.spread / (n * (n - 1)))
 
 
+@implements(asymptotic_variance, SUMMARY)
+def _asymptotic_variance(summary: Record, options: Record) -> float:
+    if options.ignore_ties:
+        return float(summary.n1 * summary.n2 * (summary.n1 + summary.n2 + 1.0) / 3)
+    return variance(summary, options)
+
+
 @implements(relabellings_of, SUMMARY)
 def _relabellings(summary: Record, options: Record) -> Subsets:
-    n1, n2 = np.int64(summary.n1), np.int64(summary.n2)
-    return Subsets(int(n1 + n2), int(min(n1, n2)), 1 if n1 <= n2 else -1)
+    return subsets_in(summary)
 
 
 @gufunc("(slices) -> scores, (slices), (slices)")

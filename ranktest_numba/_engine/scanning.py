@@ -1,17 +1,19 @@
-"""A scan: the tests of every group and feature, and then their adjustment."""
+"""A scan: the tests of every comparison and feature, and then their adjustment."""
 
 from functools import partial
 
 import numpy as np
 
-from .._containers.samples import Samples
-from .._designs.groups import Groups
-from .._model.options import Options
-from .._multiplicity.classical import MAX_T, adjust_rows
+from .._arguments.scan_options import ScanOptions
+from .._containers.table import Table
+from .._designs.design import Design
+from .._model.options import MAX_T, Options
+from .._multiplicity.classical import adjust_rows
 from .._multiplicity.max_t import max_t
+from .._multiplicity.scores import shuffle_of
 from .._runtime.cores import thread_count
 from .._runtime.threads import listening
-from .._runtime.types import Outputs
+from .._runtime.types import Array, Outputs
 from .naming import Naming
 from .progress import progress_bar
 from .run import run
@@ -19,30 +21,40 @@ from .testing import Testing
 
 
 def run_scan(
-    design: Groups,
-    samples: Samples,
-    naming: Naming,
-    options: Options,
-    adjustment: int | None,
-    workers: int | None,
-    progress: bool | None,
+    design: Design, table: Table, names: Array, options: Options, scan: ScanOptions, plain_z: bool
 ) -> Outputs:
-    """Outputs of the shape (groups, features)."""
-    features, groups, threads = samples.geometry.slices, design.comparisons, thread_count(workers)
-    relabels = adjustment == MAX_T
-    with progress_bar(progress, features * (1 + groups * relabels)) as done:
-        outputs = run(Testing(design, options, with_plain_z=True), samples, naming, workers, done)
-        fields = {name: values.reshape(features, groups).T for name, values in outputs.items()}
+    """Outputs of the shape (comparisons, features). `names` are the comparisons'."""
+    samples, shape = table.samples, (len(table.features), design.comparisons)
+    job, naming = Testing(design, options, plain_z), Naming(table.features_as_read, names)
+    threads, relabels = thread_count(scan.workers), scan.adjustment == MAX_T
+    with progress_bar(scan.progress, shape[0] * (1 + shape[1] * relabels)) as done:
+        outputs = run(job, samples, naming, scan.workers, done)
+        fields = {name: values.reshape(shape).T for name, values in outputs.items()}
+        if "n" in fields:
+            fields["n1"] = fields["n2"] = fields.pop("n")
+        counted = _where_counted(fields, "plain_z" if relabels else "pvalue", scan.min_nonzero)
         if relabels:
-            (source,), fields["adjusted"] = samples.open(threads), np.empty((groups, features))
-            for group, z in enumerate(fields["plain_z"]):
-                adjust = partial(max_t, source, design, group, z, options, threads)
-                fields["adjusted"][group] = listening(adjust, samples.are_huge)
-                done(features)
-            return fields
+            (source,), fields["adjusted"] = samples.open(threads), np.empty(shape[::-1])
+            for row, z in enumerate(counted):
+                adjust = partial(
+                    max_t, source, shuffle_of(design, row, options), z, options, threads
+                )
+                fields["adjusted"][row] = listening(adjust, samples.are_huge)
+                done(len(z))
     samples.close()  # A transposed copy need not share the memory with the adjustment.
-    pvalues = fields["pvalue"]
-    fields["adjusted"] = (
-        pvalues.copy() if adjustment is None else adjust_rows(pvalues, adjustment, threads)
-    )
-    return fields
+    if scan.adjustment is None:
+        fields["adjusted"] = counted.copy()
+    elif not relabels:
+        fields["adjusted"] = adjust_rows(counted, scan.adjustment, threads)
+    return {name: table.in_order(values) for name, values in fields.items()}
+
+
+def _where_counted(fields: Outputs, name: str, min_nonzero: int) -> Array:
+    """That field, with NaN for the entries that the adjustment leaves out."""
+    nonzero = fields.pop("nonzero", None)  # Only weighted fractions do not tell it.
+    if not min_nonzero:
+        return fields[name]
+    if nonzero is None:
+        own, other = fields["fraction_nonzero"], fields["fraction_nonzero_other"]
+        nonzero = np.rint(own * fields["n1"] + other * fields["n2"])
+    return np.where(nonzero >= min_nonzero, fields[name], np.nan)

@@ -39,8 +39,21 @@ class Grouping(NamedTuple):
     """Each observation's group, or -1 to leave it out."""
 
     codes: Array
-    sizes: Array
+    sizes: Array  # By stratum and group.
+    strata: Array | None = None
 
     @classmethod
-    def of(cls, codes: Array, groups: int) -> "Grouping":
-        return cls(codes, np.bincount(codes[codes >= 0], minlength=groups))
+    def of(cls, codes: Array, groups: int, strata: Array | None = None) -> "Grouping":
+        kept, count = codes >= 0, 1 if strata is None else max(int(strata.max()) + 1, 1)
+        cells = codes[kept] if strata is None else strata[kept] * np.int64(groups) + codes[kept]
+        return cls(codes, np.bincount(cells, minlength=count * groups).reshape(count, -1), strata)
+
+
+class Contrasts(NamedTuple):
+    """Each comparison's group, and the one that it is tested against, or REST."""
+
+    first: Annotated[Array, "comparisons"]
+    second: Annotated[Array, "comparisons"]
+
+
+REST = -1

@@ -26,8 +26,14 @@ TIE_SAFE_PAIRS = 1_000
 TIE_SAFE_OBSERVATIONS = 400
 """Up to these sizes no tie pattern is refused."""
 
+STRATA_SAFE_ARRANGEMENTS = 1_000_000
+"""Nor are this many arrangements within strata."""
+
 RESAMPLES = 10_000_000
 """Random draws; max-t keeps one number for each."""
 
 SCAN_ENTRIES = 250_000_000
-"""Groups times features, at about 80 bytes each."""
+"""Groups times features, at about 90 bytes each."""
+
+STRATUM_COMPARISONS = 2_000_000
+"""Strata times groups, or times pairs of groups: one feature's summaries are in memory at once."""

@@ -14,12 +14,17 @@ WILCOX, PRATT, ZSPLIT = range(3)
 TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT, AUTO = range(8)
 METHOD_NAMES = ("", "", "exact", "exact-ties", "asymptotic", "permutation", "saddlepoint")
 
+BH, BY, HOLM, BONFERRONI, MAX_T = range(5)
+ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
+
 PACKED_OPTIONS = np.dtype(
     [
         ("continuity", "?"),
         ("omit_nans", "?"),
         ("by_distance", "?"),
         ("always_z", "?"),
+        ("constant_is_null", "?"),
+        ("ignore_ties", "?"),
         ("alternative", "i8"),
         ("zero_method", "i8"),
         ("method", "i8"),
@@ -40,6 +45,8 @@ class Options:
     continuity: bool = True
     by_distance: bool = False
     always_z: bool = False
+    constant_is_null: bool = False  # Whether a constant slice has p = 1, even where SciPy has NaN.
+    ignore_ties: bool = False  # In the normal approximation, as scanpy does by default.
     zero_method: int = WILCOX
     decimals: int | None = None
     resamples: float = 0

@@ -4,11 +4,12 @@ Every test adds up the doubled midranks of some of its values. A relabelling pic
 This is all that the p-value methods know of a design.
 """
 
-from typing import Any, NamedTuple, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._runtime.jit import implements, polymorphic
+from .._runtime.jit import implements, inlined, polymorphic
+from .._runtime.types import Array, Record
 
 
 class Subsets(NamedTuple):
@@ -35,8 +36,35 @@ class SignFlips(NamedTuple):
         return (self.n + self.split_zeros,)
 
 
+class WithinStrata(NamedTuple):
+    """All that a summary says of them. Each stratum has `Subsets` of its own."""
+
+    arrangements: float
+
+
+class SubsetsOfStrata(NamedTuple):
+    """The same in full. The strata's places follow one another."""
+
+    n: int
+    picks: int
+    sizes: Annotated[Array, "strata"]
+    own_picks: Annotated[Array, "strata"]
+
+    @classmethod
+    def of(cls, n1: Array, n2: Array) -> "SubsetsOfStrata":
+        sizes, picks = n1 + n2, np.minimum(n1, n2)
+        return cls(int(sizes.sum()), int(picks.sum()), sizes, picks)
+
+
 Relabellings: TypeAlias = Any
 """One of the classes above."""
+
+
+@inlined
+def subsets_in(samples: Record) -> Subsets:
+    """Of anything with an `n1` and an `n2`."""
+    n1, n2 = np.int64(samples.n1), np.int64(samples.n2)
+    return Subsets(int(n1 + n2), int(min(n1, n2)), 1 if n1 <= n2 else -1)
 
 
 @polymorphic
@@ -76,6 +104,11 @@ def _count_sign_flips(flips: SignFlips, bound: float) -> float:
     return 2.0 ** min(flips.n, 1023)
 
 
+@implements(count_up_to, WithinStrata)
+def _count_within_strata(within: WithinStrata, bound: float) -> float:
+    return within.arrangements
+
+
 class Scoring(NamedTuple):
     """A relabelling adds `origin` plus the doubled midrank of each place that it picks."""
 
@@ -104,3 +137,9 @@ def _scoring_of_subsets(subsets: Subsets, deviation: int) -> Scoring:
 def _scoring_of_sign_flips(flips: SignFlips, deviation: int) -> Scoring:
     mean = flips.n * (flips.n + 1) // 2 + flips.n * flips.lift
     return Scoring(2 * flips.lift, mean, np.sign(deviation), mean)
+
+
+@implements(scoring_of, WithinStrata)
+def _scoring_within_strata(within: WithinStrata, deviation: float) -> Scoring:
+    """Each stratum's scores are centred and oriented by themselves."""
+    return Scoring(0, 0, 1, 0)

@@ -1,11 +1,14 @@
 """One record for each slice, and what a design must say about it in compiled code.
 
-Each design has its own dtype: `SHARED_FIELDS`, and whatever else it needs. It gives the polymorphic
-kernels here their bodies for that dtype, so the stages never ask which design they serve.
+Each design has its own dtype: `SHARED_FIELDS`; `deviation`, which is twice the distance of the
+statistic from its mean; and whatever else it needs. It gives the polymorphic kernels here their
+bodies for that dtype, so the stages never ask which design they serve.
 """
 
 from collections.abc import Callable, Iterator
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
 
 from .._runtime.jit import polymorphic, template
 from .._runtime.ranges import split_by_cost
@@ -13,7 +16,6 @@ from .._runtime.types import Array, Record
 from .relabellings import Relabellings
 
 SHARED_FIELDS = [
-    ("deviation", "i8"),  # Twice the distance of the statistic from its mean.
     ("statistic", "f8"),
     ("z", "f8"),  # Only where the method is asymptotic, or the options ask for it.
     ("pvalue", "f8"),
@@ -94,12 +96,15 @@ class Ranked(NamedTuple):
     """A block of slices after ranking."""
 
     summaries: Array
-    find_ties: Callable[[Array], Ties]
+    find_ties: Callable[[Array], Any]
     """Patterns of the slices at ascending positions. Few methods need them, so they wait."""
     describe: Callable[[int], str] = "slice {}".format
     """Names the slice at a position, for error messages."""
+    strata: int = 0
+    """If there are any, `find_ties` gives `Strata`."""
 
-    def tie_batches(self, chosen: Array) -> Iterator[Ties]:
+    def tie_batches(self, chosen: Array) -> Iterator[Any]:
         """The tie patterns of the chosen slices, a bounded amount of memory at a time."""
-        for batch in split_by_cost(self.summaries["distinct"][chosen], _TIE_BLOCKS_AT_ONCE):
+        costs = self.summaries["distinct"][chosen] + 8 * np.int64(self.strata)
+        for batch in split_by_cost(costs, _TIE_BLOCKS_AT_ONCE):
             yield self.find_ties(chosen[batch])

@@ -4,13 +4,11 @@ import math
 
 import numpy as np
 
+from .._model.options import BONFERRONI, BY, HOLM
 from .._runtime.gufunc import gufunc
 from .._runtime.threads import LONGEST_QUICK_SORT, listening, run_tasks
 from .._runtime.types import Array
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks
-
-BH, BY, HOLM, BONFERRONI, MAX_T = range(5)
-ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
 
 _COPIES = 4
 

@@ -18,7 +18,14 @@ from . import exact
 from .counting_kernels import EVALUATORS, number_patterns, plan_each
 from .sizes import by_sizes
 
-_WORK_PER_CALL = 5e8
+LIMIT_NAMES = {
+    ADDITIONS: f"{limits.TIE_ADDITIONS:,} additions",
+    CELLS: f"{limits.TIE_CELLS:,} table cells",
+    WAYS: f"2^{limits.TIE_WAYS_BITS} ways to pick from one side of the largest tie block, which "
+    f"spares only up to {limits.EXACT_PAIRS:,} pairs",
+}
+
+WORK_PER_CALL = 5e8
 _WORK_WORTH_STORING = 1e7
 _SHARE_WORTH_STORING = 1 / 8
 """A visit to the store costs more than counting a small pattern that few slices have."""
@@ -57,12 +64,7 @@ def make_plans(summaries: Array, ties: Ties, options: Options) -> Array:
 
 def _refuse_beyond_limits(block: Ranked, ties: Ties, plans: Array) -> None:
     for i in np.flatnonzero(plans["exceeds"])[:1]:
-        limit = {
-            ADDITIONS: f"{limits.TIE_ADDITIONS:,} additions",
-            CELLS: f"{limits.TIE_CELLS:,} table cells",
-            WAYS: f"2^{limits.TIE_WAYS_BITS} ways to pick from one side of that block, which "
-            f"spares only up to {limits.EXACT_PAIRS:,} pairs",
-        }[plans["exceeds"][i]]
+        limit = LIMIT_NAMES[plans["exceeds"][i]]
         raise ValueError(
             f"Exact counting over the ties is refused for {block.describe(ties.chosen[i])}: with "
             f"{plans['outside'][i]:,} observations outside its largest tie block it is beyond the "
@@ -105,10 +107,10 @@ def _evaluate(
         counts = np.empty(int(plans["cells"].max()))
     for route, evaluate in EVALUATORS.items():
         own = np.flatnonzero(plans["route"] == route)
-        for batch in split_by_cost(plans["work"][own], _WORK_PER_CALL):
+        for batch in split_by_cost(plans["work"][own], WORK_PER_CALL):
             own_ties, own_plans = ties.subset(own[batch]), plans.take(own[batch])
             count = partial(
                 evaluate, own_ties, own_plans, options.packed, counted, counts, summaries
             )
-            listening(count, own_plans["work"][0] > _WORK_PER_CALL)
+            listening(count, own_plans["work"][0] > WORK_PER_CALL)
     return counts

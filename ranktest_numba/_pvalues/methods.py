@@ -16,6 +16,9 @@ from .._runtime.errors import warn
 from .._runtime.types import Array
 from . import exact, exact_ties, permutation, saddlepoint
 from .scoring import score_block, select
+from .stratified import exact_ties as exact_in_strata
+from .stratified import permutation as permutation_in_strata
+from .stratified import saddlepoint as saddlepoint_in_strata
 
 # The asymptotic p-value is not here: it costs so little that scoring gives it in passing.
 _COMPUTE = {
@@ -25,6 +28,13 @@ _COMPUTE = {
     SADDLEPOINT: saddlepoint.compute,
 }
 _CHECK = {EXACT: exact.check, EXACT_TIES: exact_ties.check, PERMUTATION: permutation.check}
+
+_COMPUTE_IN_STRATA = {
+    EXACT_TIES: exact_in_strata.compute,
+    PERMUTATION: permutation_in_strata.compute,
+    SADDLEPOINT: saddlepoint_in_strata.compute,
+}
+_CHECK_IN_STRATA = {EXACT_TIES: exact_in_strata.check, PERMUTATION: permutation.check}
 
 
 def assign_pvalues(block: Ranked, options: Options, check_only: bool = False) -> None:
@@ -40,7 +50,10 @@ def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bo
     if options.refuse_nans and counts[HAS_NAN]:
         first = _slices_with(block, HAS_NAN, counts[HAS_NAN])[0]
         raise nan_error(block.describe(first))
-    for method, run in (_CHECK if check_only else _COMPUTE).items():
+    checks, computes = (
+        (_CHECK_IN_STRATA, _COMPUTE_IN_STRATA) if block.strata else (_CHECK, _COMPUTE)
+    )
+    for method, run in (checks if check_only else computes).items():
         if counts[method]:
             run(block, _slices_with(block, method, counts[method]), options)
 

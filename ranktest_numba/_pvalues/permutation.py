@@ -4,7 +4,9 @@ Relabellings pick places in the sorted slice, so the order of the observations c
 """
 
 import math
-from typing import Annotated, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +26,7 @@ _PICKS_AT_ONCE = 2**12
 _ADDITIONS_PER_CALL = 2**26
 
 # After a tile's scores come the sum to start from, and the bounds of the upper and lower tails.
-_START, _UPPER, _LOWER = range(-3, 0)
+_START, UPPER, LOWER = range(-3, 0)
 _EXTRA_ROWS = 3
 
 
@@ -50,36 +52,50 @@ def check(block: Ranked, chosen: Array, options: Options) -> None:
 
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
     check_resamples(options.resamples)
-    for relabellings, members in by_sizes(block.summaries, chosen, options):
-        fitting = _SCORES_AT_ONCE / max(relabellings.n, 1)
-        count = int(max(fitting, min(4 * fitting, WIDTH), 1))  # Lanes are worth some memory.
-        for start in range(0, len(members), count):
-            ties = block.find_ties(members[start : start + count])
-            _resample(block.summaries, ties, relabellings, options)
+    summaries, reach = block.summaries, np.zeros(1, np.int64)
+    for relabellings, members in by_sizes(summaries, chosen, options):
+        _greatest_reach(summaries, members, options.packed, reach)
+        # Partial sums may wrap around, as long as the deviation itself fits.
+        dtype = np.int16 if reach[0] < 2**15 else np.int32 if reach[0] < 2**31 else np.int64
+        for batch in batches_of(len(members), relabellings.n):
+            ties = block.find_ties(members[batch])
+            lay_out = partial(_lay_out, summaries, ties, options.packed)
+            resample(summaries, ties.chosen, relabellings, np.dtype(dtype), lay_out, options)
 
 
-def _resample(summaries: Array, ties: Ties, relabellings: Relabellings, options: Options) -> None:
-    n, count, reach = relabellings.n, len(ties.chosen), np.zeros(1, np.int64)
-    _greatest_reach(summaries, ties.chosen, options.packed, reach)
-    # Partial sums may wrap around, as long as the deviation itself fits.
-    dtype = np.dtype(np.int16 if reach[0] < 2**15 else np.int32 if reach[0] < 2**31 else np.int64)
-    lanes = LINE_BYTES // dtype.itemsize
+def batches_of(count: int, n: int) -> list[slice]:
+    fitting = _SCORES_AT_ONCE / max(n, 1)
+    size = int(max(fitting, min(4 * fitting, WIDTH), 1))  # Lanes are worth some memory.
+    return [slice(start, start + size) for start in range(0, count, size)]
+
+
+def resample(
+    summaries: Array,
+    chosen: Array,
+    relabellings: Relabellings,
+    dtype: np.dtype[Any],
+    lay_out: Callable[[Array], None],
+    options: Options,
+) -> None:
+    """`lay_out` fills an array of (tiles, rows, width) with the chosen slices' scores."""
+    n, count, lanes = relabellings.n, len(chosen), LINE_BYTES // dtype.itemsize
     # A few long slices get narrow rows. A vector then spills into the next, which does no harm.
     width = min(count, lanes) if n * lanes > _SCORES_AT_ONCE else lanes
     shape = math.ceil(count / lanes), n + _EXTRA_ROWS, width
     tiles = _Tiles(aligned_empty(math.prod(shape) + lanes, dtype), *shape[1:])
     tiles.scores[:] = 0
-    _lay_out(summaries, ties, options.packed, tiles.scores[:-lanes].reshape(shape))
+    lay_out(tiles.scores[:-lanes].reshape(shape))
 
     hits, resamples = np.zeros((shape[0] * lanes, 2), np.int64), int(options.resamples)
     step = _ADDITIONS_PER_CALL // ((shape[0] + 8) * (most_picked(relabellings) + 1)) + 1
     for first in range(0, resamples, step):
         _count_hits(tiles, relabellings, options.seed, first, min(first + step, resamples), hits)
-    _finish(ties.chosen, hits, options.packed, summaries)
+    _finish(chosen, hits, options.packed, summaries)
 
 
 @gufunc("(slices), (chosen), options -> (one)")
 def _greatest_reach(summaries: Array, chosen: Array, options: Record, reach: Array) -> None:
+    reach[0] = 0
     for position in chosen:
         reach[0] = max(reach[0], scoring_of(relabellings_of(summaries[position], options), 0).reach)
 
@@ -96,9 +112,9 @@ def _lay_out(summaries: Array, ties: Ties, options: Record, scores: Array) -> No
                 column[row] = drawn.origin + 2 * placed + size + 1
             placed += size
         column[_START] = -drawn.mean
-        column[_UPPER] = column[_LOWER] = drawn.orientation * summary.deviation
+        column[UPPER] = column[LOWER] = drawn.orientation * summary.deviation
         if options.alternative == TWO_SIDED and options.by_distance:
-            column[_UPPER], column[_LOWER] = abs(summary.deviation), -abs(summary.deviation)
+            column[UPPER], column[LOWER] = abs(summary.deviation), -abs(summary.deviation)
 
 
 @gufunc("tiles, relabellings, (), (), () -> (lanes, two)")
@@ -124,7 +140,7 @@ def _add_up(tiles: _Tiles, picked: Array, counts: Array, hits: Array) -> None:
     for index in range(len(hits) // lanes):
         tile = scores[index * rows * width :]
         start = load(tile, (rows + _START) * width)
-        upper, lower = load(tile, (rows + _UPPER) * width), load(tile, (rows + _LOWER) * width)
+        upper, lower = load(tile, (rows + UPPER) * width), load(tile, (rows + LOWER) * width)
         above = below = repeat(scores.dtype.type(0))
         for resample in range(len(counts)):
             deviation = start

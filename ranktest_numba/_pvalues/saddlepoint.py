@@ -6,11 +6,10 @@ p-value fades out.
 """
 
 import math
-from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._model.options import EXACT_TIES, SADDLEPOINT, Options
+from .._model.options import EXACT_TIES, Options
 from .._model.relabellings import Relabellings, SignFlips, Subsets, scoring_of
 from .._model.summaries import Ranked, Ties, pattern_of, relabellings_of, variance
 from .._null.chance import from_log
@@ -21,14 +20,8 @@ from .._runtime.gufunc import gufunc
 from .._runtime.jit import implements, inlined, polymorphic
 from .._runtime.types import Array, Chance, Record
 from . import exact_ties
-from .normal import set_normal_pvalue, z_score
+from .blend import FADE_TO, LUMPY, Blend, finish_blend, start_blend
 from .tails import set_pvalue
-
-_FADE_FROM, _FADE_TO = 1.3, 1.6
-"""In standard deviations from the mean."""
-
-_LUMPY = 0.6
-"""If one value can move the statistic by this many of those, even the centre is not normal."""
 
 _FEW_OUTSIDE = 8
 """With no more observations than this outside the largest block, counting is as cheap."""
@@ -39,14 +32,9 @@ _CHEAP_COUNT = 1e7
 _EFFORT_PER_CALL = 50 * EFFORT
 
 
-class _Blend(NamedTuple):
-    shares: Annotated[Array, "chosen"]  # What the better p-value should have,
-    normal: Annotated[Array, "chosen"]  # and the p-value that has the rest.
-
-
 def compute(block: Ranked, chosen: Array, options: Options) -> None:
     summaries, packed = block.summaries, options.packed
-    blend = _Blend(*np.empty((2, len(chosen))))
+    blend = Blend(*np.empty((2, len(chosen))))
     _start_from_normal(chosen, packed, summaries, blend)
     for ties in block.tie_batches(chosen[blend.shares > 0]):
         few = np.empty(len(ties.chosen), bool)
@@ -57,7 +45,7 @@ def compute(block: Ranked, chosen: Array, options: Options) -> None:
         while done[0] < len(rest.chosen):  # A little at a time, so that an interrupt is heard.
             _approximate(rest, packed, summaries, still_rough, done)
         _count_if_cheap(summaries, rest.subset(still_rough), options)
-    _blend(chosen, blend, summaries)
+    finish_blend(chosen, blend, summaries)
 
 
 def _count_if_cheap(summaries: Array, ties: Ties, options: Options) -> None:
@@ -70,23 +58,18 @@ def _count_if_cheap(summaries: Array, ties: Ties, options: Options) -> None:
 
 
 @gufunc("(chosen), options -> (slices), blend")
-def _start_from_normal(chosen: Array, options: Record, summaries: Array, blend: _Blend) -> None:
+def _start_from_normal(chosen: Array, options: Record, summaries: Array, blend: Blend) -> None:
     for i in range(len(chosen)):
         summary = summaries[chosen[i]]
         scale = math.sqrt(variance(summary, options))
-        ramp = (abs(summary.deviation) / scale - _FADE_FROM) / (_FADE_TO - _FADE_FROM)
-        is_normal = ramp < 1 and not _is_lumpy(summary, relabellings_of(summary, options), scale)
-        blend.shares[i] = max(ramp, 0.0) if is_normal else 1.0
-        if is_normal:
-            z = z_score(summary.deviation, scale, options.alternative, True)
-            set_normal_pvalue(summary, z, options.alternative)
-            blend.normal[i] = summary.pvalue
+        is_lumpy = _is_lumpy(summary, relabellings_of(summary, options), scale)
+        start_blend(summary, options.alternative, scale, is_lumpy, True, blend, i)
 
 
 @inlined
 def _is_lumpy(summary: Record, relabellings: Relabellings, scale: float) -> bool:
     """Σt³ is n³ - 3·spread, and its cube root at least the largest block."""
-    n, room = float(relabellings.n), _LUMPY * scale - scoring_of(relabellings, 0).origin
+    n, room = float(relabellings.n), LUMPY * scale - scoring_of(relabellings, 0).origin
     return bool(n > room and n**3 - 3 * summary.spread > (room / 2) ** 3)
 
 
@@ -96,7 +79,7 @@ def _have_few_outside(summaries: Array, ties: Ties, options: Record, few: Array)
         summary, largest = summaries[ties.chosen[i]], 0
         for j in range(min(summary.distinct, _FEW_OUTSIDE + 1)):
             largest = max(largest, ties.sizes[ties.starts[i] + j])
-        in_a_tail = float(summary.deviation) ** 2 > _FADE_TO**2 * variance(summary, options)
+        in_a_tail = float(summary.deviation) ** 2 > FADE_TO**2 * variance(summary, options)
         few[i] = in_a_tail and relabellings_of(summary, options).n - largest <= _FEW_OUTSIDE
 
 
@@ -105,7 +88,7 @@ def _approximate(
     ties: Ties, options: Record, summaries: Array, still_rough: Array, done: Array
 ) -> None:
     """Go on from slice `done[0]`, until enough effort is spent."""
-    longest, laid_out = 0, -1
+    longest, laid_out = 0, (-1, 0)
     for position in ties.chosen:
         longest = max(longest, summaries[position].distinct)
     work = workspace(longest)
@@ -113,9 +96,9 @@ def _approximate(
     while done[0] < len(ties.chosen) and effort.spent < _EFFORT_PER_CALL:
         summary = summaries[ties.chosen[done[0]]]
         relabellings = relabellings_of(summary, options)
-        if ties.starts[done[0]] != laid_out:  # Groups against the rest share one pattern.
-            laid_out = ties.starts[done[0]]
-            sizes = pattern_of(ties, done[0], summary)
+        sizes = pattern_of(ties, done[0], summary)
+        if (ties.starts[done[0]], len(sizes)) != laid_out:  # Groups against the rest share one.
+            laid_out = ties.starts[done[0]], len(sizes)
             lay_out(sizes, scoring_of(relabellings, 0).origin, work.blocks)
             describe(work.parts[0], work.blocks, 0, len(sizes))
         set_pvalue(summary, summary.deviation, options, _tail, (relabellings, work))
@@ -146,13 +129,3 @@ def _of_subsets(subsets: Subsets, side: int) -> tuple[int, int]:
 @implements(_picks_and_mean, SignFlips)
 def _of_sign_flips(flips: SignFlips, side: int) -> tuple[int, int]:
     return BY_COIN, scoring_of(flips, side).mean
-
-
-@gufunc("(chosen), blend -> (slices)")
-def _blend(chosen: Array, blend: _Blend, summaries: Array) -> None:
-    for i in range(len(chosen)):
-        if 0 < blend.shares[i] < 1:
-            summary, normal = summaries[chosen[i]], blend.normal[i]
-            summary.pvalue = normal * (summary.pvalue / normal) ** blend.shares[i]
-            summary.log_pvalue = 0.0
-            summary.method = SADDLEPOINT

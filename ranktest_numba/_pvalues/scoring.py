@@ -42,8 +42,9 @@ def _standardise(summary: Record, options: Record) -> None:
     summary.z = z_score(summary.deviation, scale, options.alternative, options.continuity)
     if summary.method == ASYMPTOTIC:
         set_normal_pvalue(summary, summary.z, options.alternative)
-        if scale == 0 and options.continuity:
-            summary.pvalue = 1.0  # As in SciPy 1.17, where the correction makes z infinite.
+        # In SciPy 1.17 the continuity correction makes z infinite, and so p is 1.
+        if scale == 0 and (options.continuity or options.constant_is_null):
+            summary.pvalue = 1.0
 
 
 @gufunc("(slices), () -> (chosen)")

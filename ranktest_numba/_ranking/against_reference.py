@@ -4,13 +4,14 @@ from functools import partial
 
 import numpy as np
 
-from .._model.summaries import Ranked, Ranks, Ties, record
+from .._model.columns import Contrasts
+from .._model.summaries import Ranked, Ranks, record
 from .._runtime.gufunc import gufunc
 from .._runtime.jit import inlined
-from .._runtime.ranges import starts_of
 from .._runtime.types import Array, Record
-from .blocks import append_pattern, block_end, next_tie, spread_added, spread_of_singles
+from .blocks import block_end, next_tie, spread_added, spread_of_singles
 from .column_sort import SortedColumns
+from .two_groups import find_ties
 
 _WALK = np.dtype(
     [
@@ -24,10 +25,12 @@ _WALK = np.dtype(
 )
 
 
-def rank_against_reference(ordered: SortedColumns, tallies: Array, summaries: Array) -> Ranked:
+def rank_against_reference(
+    ordered: SortedColumns, tallies: Array, contrasts: Contrasts, summaries: Array
+) -> Ranked:
     """`summaries` go column by column, and then group by group."""
     _walk(ordered, tallies, summaries.reshape(-1, tallies.shape[1] - 1))
-    return Ranked(summaries, partial(_find_ties, ordered, tallies, summaries))
+    return Ranked(summaries, partial(find_ties, ordered, tallies, contrasts, summaries))
 
 
 @gufunc("ordered, (columns, groups) -> (columns, tested)")
@@ -87,36 +90,3 @@ def _walk_range(ordered: SortedColumns, start: int, stop: int, below: int, walks
             walk.at, walk.tied, walk.pooled = start, tied + 1, walk.pooled + 1
         start, below = end, below + level
     return below
-
-
-def _find_ties(ordered: SortedColumns, tallies: Array, summaries: Array, chosen: Array) -> Ties:
-    starts = starts_of(summaries["distinct"][chosen])
-    ties = Ties(chosen, starts[:-1], np.zeros(starts[-1], np.int64))
-    _merge_with_reference(ordered, tallies, ties)
-    return ties
-
-
-@gufunc("ordered, (columns, groups) -> ties")
-def _merge_with_reference(ordered: SortedColumns, tallies: Array, ties: Ties) -> None:
-    bounds, labels, values = ordered
-    reference = tallies.shape[1] - 1
-    # Each group's values in a column are a linked list, in order.
-    heads, following = np.empty(reference + 1, np.int64), np.empty(len(values), np.int64)
-    pooled = np.empty(len(values))
-    last = linked = -1
-    for position in ties.chosen:
-        column, group = divmod(position, reference)
-        bound = bounds[column]
-        if column != linked:
-            heads[:], linked = bound.nans, column
-            for entry in range(bound.nans - 1, bound.start - 1, -1):
-                following[entry], heads[labels[entry]] = heads[labels[entry]], entry
-        a, b = heads[group], heads[reference]
-        count = negatives = 0
-        while min(a, b) < bound.nans:
-            first = np.uint64(min(a, b))
-            a, b = following[first], max(a, b)
-            pooled[np.uint64(count)] = values[first]
-            count, negatives = count + 1, negatives + (values[first] < 0)
-        zeros = tallies[column, group].present + tallies[column, reference].present - count
-        last = append_pattern(pooled[:count], negatives, zeros, ties.sizes, last)

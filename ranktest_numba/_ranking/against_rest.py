@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._model.columns import Contrasts
 from .._model.summaries import Ranked, Ranks, Ties, record
 from .._runtime.gufunc import gufunc
 from .._runtime.jit import inlined
@@ -14,9 +15,11 @@ from .blocks import append_pattern, block_end, next_tie, spread_added, spread_of
 from .column_sort import SortedColumns
 
 
-def rank_against_rest(ordered: SortedColumns, tallies: Array, summaries: Array) -> Ranked:
-    """`summaries` go column by column, and then group by group."""
-    _walk(ordered, tallies, summaries.reshape(tallies.shape))
+def rank_against_rest(
+    ordered: SortedColumns, tallies: Array, contrasts: Contrasts, summaries: Array
+) -> Ranked:
+    """`summaries` go column by column, and then comparison by comparison."""
+    _walk(ordered, tallies, contrasts.first, summaries.reshape(len(tallies), -1))
     return Ranked(summaries, partial(_find_ties, ordered, tallies, summaries))
 
 
@@ -28,8 +31,8 @@ class _Tied(NamedTuple):
     spread: float
 
 
-@gufunc("ordered, (columns, groups) -> (columns, groups)")
-def _walk(ordered: SortedColumns, tallies: Array, summaries: Array) -> None:
+@gufunc("ordered, (columns, groups), (tested) -> (columns, tested)")
+def _walk(ordered: SortedColumns, tallies: Array, tested: Array, summaries: Array) -> None:
     bounds, labels, values = ordered
     rank_sums = np.empty(tallies.shape[1], np.int64)
     for column in range(len(bounds)):
@@ -47,10 +50,10 @@ def _walk(ordered: SortedColumns, tallies: Array, summaries: Array) -> None:
         spread += spread_added(nonzero, 0, zeros)
         distinct = tied.blocks + singles + (zeros > 0)
         rank_of_zero = 2 * (bound.positives - bound.start) + zeros + 1
-        for group in range(len(own)):
+        for i, group in enumerate(tested):
             n1 = own[group].present
             rank_sum = rank_sums[group] + (n1 - own[group].nonzero) * rank_of_zero
-            record(summaries[column, group], Ranks(n1, n - n1, 0, nans, distinct, rank_sum, spread))
+            record(summaries[column, i], Ranks(n1, n - n1, 0, nans, distinct, rank_sum, spread))
 
 
 @inlined
@@ -73,7 +76,7 @@ def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array, tied
 def _find_ties(ordered: SortedColumns, tallies: Array, summaries: Array, chosen: Array) -> Ties:
     """All groups of a column share its pattern."""
     columns, firsts, shared = np.unique(
-        chosen // tallies.shape[1], return_index=True, return_inverse=True
+        chosen // (len(summaries) // len(tallies)), return_index=True, return_inverse=True
     )
     starts = starts_of(summaries["distinct"][chosen[firsts]])
     sizes = np.zeros(starts[-1], np.int64)

@@ -20,3 +20,9 @@ def log2_fold_change(mean: Array, mean_other: Array, log1p_base: float | None) -
             scale = math.log(log1p_base)
             own, other = (np.expm1(side * scale) + _SCANPY_PSEUDOCOUNT for side in (own, other))
         return np.where((mean < 0) | (mean_other < 0), np.nan, np.log2(own / other))
+
+
+def log2_fold_change_of_logs(mean: Array, mean_other: Array, base: float) -> Array:
+    """The ratio of the geometric means."""
+    with np.errstate(all="ignore"):
+        return np.asarray((mean - mean_other) * math.log2(base))

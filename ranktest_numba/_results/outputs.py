@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._model.options import METHOD_NAMES
-from .._runtime.types import Array
+from .._runtime.types import Array, Outputs
 
 _METHOD_NAMES = np.array(METHOD_NAMES)
 
@@ -23,3 +23,16 @@ def method_names(codes: Array) -> Array:
 def auc_of(statistic: Array, n1: Array, n2: Array) -> Array:
     share: Array = statistic / np.maximum(n1.astype(np.float64) * n2, 1)
     return share
+
+
+def auc_in_scan(fields: Outputs) -> Array:
+    if "rank_biserial" in fields:
+        return (1 + fields["rank_biserial"]) / 2
+    if "pairs" in fields:
+        return np.asarray(fields["statistic"] / np.where(fields["pairs"] > 0, fields["pairs"], 1))
+    return auc_of(fields["statistic"], fields["n1"], fields["n2"])
+
+
+def z_in_scan(z: Array, statistic: Array) -> Array:
+    """0 for a constant feature."""
+    return np.where(np.isfinite(z) | np.isnan(statistic), z, 0.0)

@@ -1,22 +1,19 @@
 """The result of `scan`."""
 
-import math
 from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arguments.groups import position_of
-from .._arguments.labels import preview
-from .._arguments.options import integer
-from .._containers.container import Origin
+from .._arguments.groups import row_of
+from .._arguments.options import count_of
 from .._runtime.errors import import_extra
-from .._runtime.public import Floats, Shaped, Strings, public, stamped, unstamped
+from .._runtime.public import Floats, Integers, Shaped, Strings, public, stamped, unstamped
 from .._runtime.types import Array, Outputs
 from . import views
-from .fold_change import log2_fold_change
-from .outputs import auc_of, complete_log, method_names
+from .kruskal import KruskalResult, kruskal
+from .outputs import auc_in_scan, complete_log, method_names, z_in_scan
 from .scanpy.entry import write_to_scanpy
 from .study import Study
 from .trust import count_untrusted
@@ -39,25 +36,28 @@ _COLUMNS = (
     "fraction_nonzero",
     "fraction_nonzero_other",
     "method",
+    "rank_biserial",
+    "n1",
+    "n2",
 )
 
 
 @public
 class ScanResult:
-    """Rank-sum tests for each group and feature. All arrays have the shape (groups, features).
+    """Rank tests for each group and feature. All arrays have the shape (groups, features).
 
     Attributes
     ----------
     groups, features : ndarray
         The labels of the rows and of the columns.
-    statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, auc, method : ndarray
+    statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, auc, rank_biserial, method : ndarray
         The group's test against the other observations. `zstatistic` is signed.
-    mean, mean_other, fraction_nonzero, fraction_nonzero_other, log2_fold_change : ndarray
+    n1, n2, mean, mean_other, fraction_nonzero, fraction_nonzero_other, log2_fold_change : ndarray
         Descriptions of the group, and of what it was tested against.
     """
 
     def __init__(self, study: Study, features: Array, fields: Outputs) -> None:
-        self.groups: Array = study.tested
+        self.groups: Array = study.names[study.tested]
         self.features: Array = features
         self.statistic: Floats = fields["statistic"]
         self.pvalue: Floats = fields["pvalue"]
@@ -69,13 +69,11 @@ class ScanResult:
         self._study, self._fields = study, fields
 
     def __getstate__(self) -> dict[str, Any]:
-        study = self._study._asdict() | {"origin": self._study.origin._asdict()}
-        return stamped(**vars(self) | {"_study": study})
+        return stamped(**vars(self) | {"_study": self._study.pickled()})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = unstamped(ScanResult, state)
-        study = state["_study"] | {"origin": Origin(**state["_study"]["origin"])}
-        self.__dict__ = state | {"_study": Study(**study)}
+        self.__dict__ = state | {"_study": Study.unpickled(state["_study"])}
 
     @cached_property
     def log_pvalue(self) -> Floats:
@@ -83,12 +81,23 @@ class ScanResult:
 
     @cached_property
     def zstatistic(self) -> Floats:
-        z = self._fields["z"]
-        return np.where(np.isfinite(z) | np.isnan(self.statistic), z, 0.0)
+        return z_in_scan(self._fields["z"], self.statistic)
 
     @cached_property
     def auc(self) -> Floats:
-        return auc_of(self.statistic, self._fields["n1"], self._fields["n2"])
+        return auc_in_scan(self._fields)
+
+    @cached_property
+    def rank_biserial(self) -> Floats:
+        return self._fields["rank_biserial"] if self._study.is_paired else 2 * self.auc - 1
+
+    @cached_property
+    def n1(self) -> Integers:
+        return self._fields["n1"].astype(np.int64)
+
+    @cached_property
+    def n2(self) -> Integers:
+        return self._fields["n2"].astype(np.int64)
 
     @cached_property
     def method(self) -> Strings:
@@ -96,9 +105,15 @@ class ScanResult:
 
     @cached_property
     def log2_fold_change(self) -> Floats:
-        study = self._study
-        base = (study.origin.log1p_base or math.e) if study.log1p else None
-        return log2_fold_change(self.mean, self.mean_other, base)
+        return self._study.log2_fold_change(self.mean, self.mean_other)
+
+    def kruskal(self) -> KruskalResult:
+        """Whether any group differs: ``(statistic, pvalue)`` of Kruskal and Wallis, by feature.
+
+        It needs a plain scan of every group against the rest. The p-value is the chi-square
+        approximation, as in SciPy, whatever the scan's method.
+        """
+        return kruskal(self._study, self._fields)
 
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row per group and feature."""
@@ -110,8 +125,7 @@ class ScanResult:
         A two-sided scan ranks low features beside high ones. For markers, scan with
         ``alternative="greater"``.
         """
-        if integer("n", n) < 0:
-            raise ValueError(f"`n` must be 0 or more; got {n}.")
+        n = count_of("n", n)
         return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
 
     def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
@@ -119,11 +133,7 @@ class ScanResult:
 
         Signed data have no fold changes, and are drawn against the rank-biserial correlation.
         """
-        row = position_of(group, self.groups)
-        if row is None:
-            raise ValueError(
-                f"`group` must be one of {preview(self.groups.tolist())}; got {group!r}."
-            )
+        row = row_of(group, self.groups)
         return draw_volcano(self, row, self._ranking(row), self._study.against, ax)
 
     def to_scanpy(self, adata: Shaped, key: str = "rank_genes_groups") -> None:
@@ -141,9 +151,9 @@ class ScanResult:
         return views.as_html(self._view())
 
     def _view(self) -> views.View:
-        return views.view_of(
-            self, self._study.against, self._ranking, count_untrusted(self._fields)
-        )
+        against = self._study.against + self._study.manner
+        untrusted = count_untrusted(self._study, self._fields)
+        return views.view_of(self, against, self._ranking, untrusted)
 
     def _ranking(self, row: int) -> Array:
         log_pvalue = complete_log(self.pvalue[row], self._fields["log_pvalue"][row])

@@ -1,25 +1,75 @@
 """What a scan was of, as far as its result must remember."""
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._arguments.groups import Comparison
+from .._arguments.scan_options import ScanOptions
 from .._containers.container import Origin
+from .._containers.table import Table
 from .._runtime.types import Array
+from .fold_change import log2_fold_change, log2_fold_change_of_logs
 
 
 class Study(NamedTuple):
-    names: Array  # Of the groups: those that were tested, then any reference.
-    codes: Array  # Each observation's group, or -1.
-    has_reference: bool
+    names: Array  # Of all the groups.
+    codes: Array  # Each observation's group, or -1 if it took no part.
+    tested: Array  # Positions among the names,
+    reference: Array  # likewise; empty for the rest.
     ids: Array | None  # Of the observations.
     groupby: str | None  # The column that the groups came from.
+    unnamed: int | None  # How many features the data had, if they had only positions.
     adjust: str | None
     log1p: bool
     origin: Origin
+    log_base: float | None = None
+    is_stratified: bool = False
+    is_paired: bool = False
 
-    @property
-    def tested(self) -> Array:
-        return self.names[: len(self.names) - self.has_reference]
+    @classmethod
+    def of(
+        cls, table: Table, comparison: Comparison, adjust: str | None, scan: ScanOptions
+    ) -> "Study":
+        names, codes = table.factors["groups"]
+        for factor in table.factors.values():
+            codes = np.where(factor.codes < 0, factor.codes, codes)
+        return cls(
+            names,
+            codes,
+            comparison.tested,
+            comparison.reference,
+            ids=table.ids,
+            groupby=table.groupby,
+            unnamed=table.unnamed,
+            adjust=adjust,
+            log1p=scan.log1p,
+            origin=table.origin,
+            log_base=scan.log_base,
+            is_stratified="strata" in table.factors,
+            is_paired="paired_by" in table.factors,
+        )
+
+    @classmethod
+    def unpickled(cls, state: dict[str, Any]) -> "Study":
+        return cls(**state)._replace(origin=Origin(**state["origin"]))
+
+    def pickled(self) -> dict[str, Any]:
+        return self._asdict() | {"origin": self.origin._asdict()}
 
     @property
     def against(self) -> str:
-        return str(self.names[-1]) if self.has_reference else "rest"
+        return " + ".join(map(str, self.names[self.reference])) if len(self.reference) else "rest"
+
+    @property
+    def manner(self) -> str:
+        return ", within strata" * self.is_stratified + ", paired" * self.is_paired
+
+    def log2_fold_change(self, mean: Array, mean_other: Array) -> Array:
+        if self.log1p:
+            base = self.log_base or self.origin.log1p_base or math.e
+            return log2_fold_change(mean, mean_other, base)
+        if self.log_base:
+            return log2_fold_change_of_logs(mean, mean_other, self.log_base)
+        return log2_fold_change(mean, mean_other, None)

@@ -11,36 +11,65 @@ import numpy as np
 
 from .._model.options import ASYMPTOTIC
 from .._runtime.types import Array, Outputs
+from .study import Study
 
 LEVEL = 0.05
 _FACTOR = 2
 """A p-value that is too small by more than this is not trusted."""
 
+_SURELY_A_MAJORITY = 0.25
+"""Shares that are all at most a half have cubes that add up to no more."""
 
-def count_untrusted(fields: Outputs) -> int:
+_LOG_FACTORIALS = np.cumsum(np.log(np.arange(200).clip(1)))
+
+
+def count_untrusted(study: Study, fields: Outputs) -> int:
+    if study.is_paired:  # A sum of random signs has lighter tails than the normal.
+        return 0
     chosen = (fields["adjusted"] <= LEVEL) & (fields["method"] == ASYMPTOTIC)
     n1, n2 = (fields[name][chosen].astype(np.float64) for name in ("n1", "n2"))
-    z = fields.get("plain_z", fields["z"])[chosen]
+    z, n = fields.get("plain_z", fields["z"])[chosen], n1 + n2
     own, other = fields["fraction_nonzero"][chosen], fields["fraction_nonzero_other"][chosen]
-    zeros = 1 - (n1 * own + n2 * other) / (n1 + n2)
+    zeros = 1 - (n1 * own + n2 * other) / n
     with np.errstate(all="ignore"):
-        majority = np.fmax(zeros, _majority_by_variance(fields["statistic"][chosen], z, n1, n2))
-        # Unless the majority is known to be the zeros, take the group to hold more of the others.
-        towards_minority = np.where((zeros > 0.5) & (own < other), -1, 1) * np.abs(z)
-        statistic = _likelihood_ratio(towards_minority, n1, n2, 1 - majority)
-        return int(np.count_nonzero((majority > 0.5) & (z**2 - statistic > 2 * math.log(_FACTOR))))
+        # The variance tells Σq³, over the shares q of the tie blocks.
+        variance = ((fields["statistic"][chosen] - n1 * n2 / 2) / z) ** 2
+        cubes = 1 - 12 * variance * (n - 1) / (n1 * n2 * n**2)
+        cubes = np.where(study.is_stratified, 0, cubes)
+        of_zeros = _likelihood_ratio(np.sign(own - other) * np.abs(z), n1, n2, 1 - zeros)[0]
+        ratio = np.where(zeros > 0.5, of_zeros, _ratio_on_either_side(z, n1, n2, cubes))
+        doubtful = z**2 - ratio > 2 * math.log(_FACTOR)
+    small = (n < len(_LOG_FACTORIALS)) & np.isclose(cubes, zeros**3 + (1 - zeros) ** 3, 1e-3)
+    table = np.array([n1 * own, n1 * (1 - own), n2 * other, n2 * (1 - other)])[:, small]
+    doubtful[small] |= _is_likelier_alone(np.rint(table).astype(int), fields["z"][chosen][small])
+    return int(np.count_nonzero(doubtful))
 
 
-def _majority_by_variance(u: Array, z: Array, n1: Array, n2: Array) -> Array:
-    """A tie block with a share q of the values takes about q³ of the variance away."""
-    variance, untied = ((u - n1 * n2 / 2) / z) ** 2, n1 * n2 * (n1 + n2 + 1) / 12
-    return np.asarray(np.cbrt(1 - variance / untied))
+def _ratio_on_either_side(z: Array, n1: Array, n2: Array, cubes: Array) -> Array:
+    """For a majority that may lie below the other values or above: the larger G that could be."""
+    minority = 1 - np.cbrt(cubes)
+    sides = [_likelihood_ratio(side * z, n1, n2, minority) for side in (1, -1)]
+    (first, first_fits), (second, second_fits) = sides
+    ratio = np.where(first_fits > second_fits, first, second)
+    ratio = np.where(np.minimum(first_fits, second_fits) > 0.8, np.maximum(first, second), ratio)
+    return np.where(cubes > _SURELY_A_MAJORITY, ratio, np.inf)
 
 
-def _likelihood_ratio(z: Array, n1: Array, n2: Array, minority: Array) -> Array:
-    """G for the table with these margins whose Pearson statistic is z², or the nearest there is."""
+def _likelihood_ratio(z: Array, n1: Array, n2: Array, minority: Array) -> tuple[Array, Array]:
+    """G for the table with these margins whose Pearson statistic is z², or for the nearest there
+    is; and the share of z that this one reaches.
+    """
     expected = np.array([n1, n1, n2, n2]) * np.array([minority, 1 - minority] * 2)
-    surplus = z * np.sqrt(n1 * n2 * minority * (1 - minority) / (n1 + n2 - 1))
-    surplus = np.clip(surplus, -expected[[0, 3]].min(axis=0), expected[[1, 2]].min(axis=0))
+    wanted = z * np.sqrt(n1 * n2 * minority * (1 - minority) / (n1 + n2 - 1))
+    surplus = np.clip(wanted, -expected[[0, 3]].min(axis=0), expected[[1, 2]].min(axis=0))
     observed = expected + np.outer([1, -1, -1, 1], surplus)
-    return np.asarray(2 * np.nansum(observed * np.log(observed / expected), axis=0))
+    return 2 * np.nansum(observed * np.log(observed / expected), axis=0), surplus / wanted
+
+
+def _is_likelier_alone(table: Array, z: Array) -> Array:
+    """Whether a small 2-by-2 table has a chance well above the normal tail that it lies in."""
+    a, b, c, d = table
+    margins = _LOG_FACTORIALS[np.array([a + b, c + d, a + c, b + d])].sum(axis=0)
+    chance = np.exp(margins - _LOG_FACTORIALS[np.vstack([table, a + b + c + d])].sum(axis=0))
+    tails = np.array([math.erfc(abs(score) / math.sqrt(2)) / 2 for score in z.tolist()])
+    return np.asarray(chance > _FACTOR * tails)

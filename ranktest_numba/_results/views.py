@@ -10,6 +10,7 @@ from .._runtime.types import Array
 from .trust import LEVEL
 
 if TYPE_CHECKING:
+    from .pairwise import PairwiseResult
     from .scan import ScanResult
 
 _GROUPS_SHOWN = 10
@@ -20,6 +21,7 @@ _HEADER = ("group", "feature", "pvalue", "adjusted", "auc", "log2 fold change")
 
 class View(NamedTuple):
     title: str
+    header: tuple[str, ...]
     rows: list[tuple[str, ...]]
     notes: list[str]
 
@@ -42,11 +44,24 @@ def view_of(
     ]
     more = f"{groups - _GROUPS_SHOWN:,} more groups. " if groups > _GROUPS_SHOWN else ""
     title = f"ScanResult: {groups:,} groups by {features:,} features, against {against}"
-    caution = caution_about(untrusted, int((result.adjusted_pvalue <= LEVEL).sum()))
-    return View(title, rows, [*caution, f"{more}See .top(n) and .to_frame() for more."])
+    caution = _caution_about(untrusted, int((result.adjusted_pvalue <= LEVEL).sum()))
+    return View(title, _HEADER, rows, [*caution, f"{more}See .top(n) and .to_frame() for more."])
 
 
-def caution_about(untrusted: int, significant: int) -> list[str]:
+def view_of_pairs(result: "PairwiseResult", manner: str, untrusted: int, significant: int) -> View:
+    groups, rows = len(result.groups), []
+    for row in range(min(groups, _GROUPS_SHOWN)):
+        best = result._best_markers(row, _FEATURES_SHOWN)
+        for feature, *aucs, pvalue, adjusted in zip(*best.values(), strict=True):
+            numbers = *(f"{auc:.3f}" for auc in aucs), f"{pvalue:.3g}", f"{adjusted:.3g}"
+            rows.append((_label(result.groups[row]), _label(feature), *numbers))
+    title = f"PairwiseResult: {groups:,} groups by {len(result.features):,} features{manner}"
+    header = "group", "feature", "min auc", "mean auc", "largest pvalue", "adjusted"
+    more = "See .markers(n), .against(group) and .to_frame() for more."
+    return View(title, header, rows, [*_caution_about(untrusted, significant), more])
+
+
+def _caution_about(untrusted: int, significant: int) -> list[str]:
     note = (
         f"Caution: for {untrusted:,} of the {significant:,} significant entries (adjusted p <= "
         f"{LEVEL}), the normal approximation cannot be trusted: most of the feature's values are "
@@ -56,7 +71,7 @@ def caution_about(untrusted: int, significant: int) -> list[str]:
 
 
 def as_text(view: View) -> str:
-    rows = [_HEADER, *view.rows]
+    rows = [view.header, *view.rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join(
@@ -75,7 +90,7 @@ def as_html(view: View) -> str:
     body = "".join(f"<tr>{each(row, 'td')}</tr>" for row in view.rows)
     return (
         f"<div><p>{each([view.title], 'b')}</p>"
-        f"<table><thead><tr>{each(_HEADER, 'th')}</tr></thead><tbody>{body}</tbody></table>"
+        f"<table><thead><tr>{each(view.header, 'th')}</tr></thead><tbody>{body}</tbody></table>"
         f"{each(view.notes, 'p')}</div>"
     )
 

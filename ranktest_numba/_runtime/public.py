@@ -1,6 +1,6 @@
 """What callers see of our classes: their annotations, and their names and state in a pickle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias, TypeVar
 
 import numpy as np
@@ -22,6 +22,9 @@ class Shaped(Protocol):
 
 
 Data: TypeAlias = ArrayLike | Shaped
+Column: TypeAlias = Data | Sequence[Hashable] | str | int
+"""One label for each observation, or the name of the column that has them."""
+
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Strings: TypeAlias = NDArray[np.str_]

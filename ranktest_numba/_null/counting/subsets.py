@@ -75,10 +75,15 @@ def prepare(subsets: Subsets, sizes: Array, plan: Record, counts: Array, fill: b
 @inlined
 def tail(null: TiedRankSum, side: int, need: int) -> Chance:
     """P(side·deviation ≥ need)."""
-    probability, logarithm = from_log(_log_tail(null, side * null.orientation, need))
-    if null.arrangements < _FEW_ARRANGEMENTS:  # So that 1 in 20 is 0.05, not a hair to either side.
-        probability = np.rint(probability * null.arrangements) / null.arrangements
-    return probability, logarithm
+    return as_fraction(from_log(_log_tail(null, side * null.orientation, need)), null.arrangements)
+
+
+@inlined
+def as_fraction(chance: Chance, arrangements: float) -> Chance:
+    """So that 1 in 20 is 0.05, and not a hair to either side."""
+    if arrangements < _FEW_ARRANGEMENTS:
+        return np.rint(chance[0] * arrangements) / arrangements, chance[1]
+    return chance
 
 
 @inlined

@@ -15,7 +15,7 @@ from .pattern import score_variance, size_of, tie_excess, varies
 ATOM = np.dtype(
     [
         ("part", "i8"),
-        ("block", "i8"),  # The first of its run.
+        ("block", "i8"),  # The first of its run, or IN_A_TABLE.
         ("weight", "f8"),
         ("score", "f8"),  # From its part's mean.
         ("shift", "f8"),  # From its run's mean; 0 for a block by itself.
@@ -23,6 +23,8 @@ ATOM = np.dtype(
         ("variance", "f8"),  # likewise.
     ]
 )
+
+IN_A_TABLE = -1
 
 _MOST_ERROR = 2e-3
 """Of one run, in the log of the tail."""
@@ -35,25 +37,31 @@ _UNSEEN_TIES = 0.12
 def merge(blocks: Array, parts: Array, slope: float, steepness: float, atoms: Array) -> int:
     """Fill `atoms` for a tilt near this one, and return how many there are.
 
+    Those of any tables come first, and stay.
+
     `steepness` is the fall of the log of the tail for a unit of score, with some to spare.
     """
     count = 0
+    while count < len(atoms) and atoms[count].block == IN_A_TABLE:
+        count += 1
     for index in range(len(parts)):
         part = parts[index]
         start, length = part.start, part.stop - part.start
         while start < part.stop and varies(part):
             length = min(2 * length, part.stop - start)
             while length > 2 and not _is_smooth(
-                blocks, part, start, start + length, slope, steepness
+                blocks, part, start, start + length, slope * part.unit, steepness * part.unit
             ):
                 length = (length + 1) // 2
             length = length if length > 2 else 1
             n = size_of(blocks, start, start + length)
             centre = (blocks[start + length].total - blocks[start].total) / n - part.mean
+            centre *= part.unit
             if length == 1:
                 _put(atoms[count], index, start, float(n), centre, 0.0)
             else:
                 reach = math.sqrt(score_variance(n, tie_excess(blocks, start, start + length)))
+                reach *= part.unit
                 _put(atoms[count], index, start, n / 2, centre, -reach)
                 _put(atoms[count + 1], index, start, n / 2, centre, reach)
             count, start = count + min(length, 2), start + length

@@ -39,6 +39,8 @@ PART = np.dtype(
         ("variance", "f8"),  # likewise.
         ("gap", "f8"),  # That ties leave between the scores, around a typical value.
         ("offset", "f8"),  # The tilted log-odds of a value at the mean.
+        ("unit", "f8"),  # What its scores are multiplied by in a tilt: a stratum's weight.
+        ("span", "f8"),  # From its least score to its greatest.
     ]
 )
 
@@ -89,6 +91,7 @@ def describe(part: Record, blocks: Array, start: int, stop: int) -> None:
     excess = tie_excess(blocks, start, stop)
     part.mean = (blocks[stop].total - blocks[start].total) / part.n
     part.variance = score_variance(part.n, excess) if stop - start > 1 else 0.0
+    part.unit, part.span = 1.0, blocks[stop - 1].score - blocks[start].score
     part.gap, step = 2 * math.sqrt(excess / part.n), 0
     for j in range(start + 1, stop):
         step = common_factor(blocks[j].score - blocks[j - 1].score, step)

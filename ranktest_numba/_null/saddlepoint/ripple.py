@@ -25,22 +25,23 @@ class Cut(NamedTuple):
 
 @leaf
 def is_rough(
-    parts: Array, atoms: Array, saddle: Saddle, step: int, tolerance: float
+    parts: Array, atoms: Array, saddle: Saddle, step: float, tolerance: float
 ) -> tuple[bool, int]:
     """Whether some peak is too high for the tolerance, and how many frequencies were looked at."""
     scale = math.sqrt(saddle.variance)
     steepness = abs(saddle.slope) + 0.7 / scale
     frequency = (4 + math.log1p(steepness * scale) / 2) / scale  # Past the peak at 0.
-    looked_at = 0
+    looked_at, highest = 0, math.pi / step  # Beyond it, a lattice's function repeats.
     while looked_at < _MOST_FREQUENCIES:
+        frequency = min(frequency, highest)
         log_allowed = math.log(tolerance * frequency / (math.pi * steepness))
-        if log_allowed > 0 or frequency * step > math.pi:
+        if log_allowed > 0:
             break
         log_height, log_ceiling, deficit = _peak(parts, atoms, frequency)
         looked_at += 1
         if log_height > log_allowed:
             return True, looked_at
-        if log_ceiling < log_allowed:
+        if log_ceiling < log_allowed or frequency == highest:
             break
         # The root of twice the deficit changes by at most `scale` for a unit of frequency.
         frequency += max(math.sqrt(2 * deficit) - math.sqrt(-2 * log_allowed), 0.7) / scale

@@ -13,7 +13,7 @@ import numpy as np
 from ..._runtime.jit import inlined, leaf
 from ..._runtime.types import Array, Record
 from ..normal_tail import log_normal_tail
-from .atoms import merge
+from .atoms import IN_A_TABLE, merge
 from .pattern import BY_COIN, Sum, varies
 
 TILTED = np.dtype(
@@ -54,8 +54,7 @@ def solve(
             share = 0.5 if part.picks == BY_COIN else part.picks / part.n
             part.offset = math.log(share / (1 - share))
             at_rest -= part.n * (math.log1p(-share) + share * part.offset)
-            span = max(span, float(blocks[part.stop - 1].score - blocks[part.start].score))
-            span = max(span, part.mean * (part.picks == BY_COIN))
+            span = max(span, part.unit * part.span, part.mean * (part.picks == BY_COIN))
     target -= null.mean
     slope, steepness, drift, count = 0.0, 0.0, math.inf, 0
     wanted = (abs(target) + math.sqrt(null.variance)) / null.variance
@@ -104,11 +103,15 @@ def _evaluate(parts: Array, atoms: Array, slope: float, target: float, tilted: A
             value -= part.offset * picks
     for atom in atoms:
         log_odds = parts[atom.part].offset + slope * atom.score
-        odds_against = math.exp(-abs(log_odds))
-        likely = 1 / (1 + odds_against)
-        atom.mean = atom.weight * (likely if log_odds > 0 else odds_against * likely)
-        atom.variance = atom.weight * odds_against * likely**2 + 1e-100
-        value += atom.weight * (max(log_odds, 0.0) - math.log(likely))
+        if atom.block == IN_A_TABLE:  # Poisson counts that add up to one are exactly one pick.
+            atom.mean = atom.variance = atom.weight * math.exp(log_odds) + 1e-100
+            value += atom.mean
+        else:
+            odds_against = math.exp(-abs(log_odds))
+            likely = 1 / (1 + odds_against)
+            atom.mean = atom.weight * (likely if log_odds > 0 else odds_against * likely)
+            atom.variance = atom.weight * odds_against * likely**2 + 1e-100
+            value += atom.weight * (max(log_odds, 0.0) - math.log(likely))
         sum_error += atom.mean * atom.score
         own = tilted[atom.part]
         own.count_error += atom.mean

@@ -19,8 +19,8 @@ from .ripple import Cut, best_cut, is_rough
 from .shortcuts import cut_at_majority, edgeworth_tail
 from .skovgaard import TILTED, solve
 
-TOLERANCE = 0.03
-"""Of the estimated relative error. Two ways to the same tail then agree within about 5%."""
+TOLERANCE = 0.025
+"""Of the estimated relative error. Two ways to the same tail then agree within 5%."""
 
 EFFORT = 60_000
 """Visits to atoms for one tail: about two milliseconds. Beyond it, no more cuts are made."""
@@ -47,7 +47,7 @@ def workspace(blocks: int) -> Workspace:
     return Workspace(
         np.empty(blocks + 1, BLOCK),
         np.empty(_MOST_PARTS, PART),
-        np.empty(blocks, ATOM),
+        np.zeros(blocks, ATOM),
         np.empty(_MOST_PARTS, TILTED),
         np.zeros(1, _EFFORT),
     )

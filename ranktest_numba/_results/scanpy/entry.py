@@ -22,7 +22,9 @@ def write_to_scanpy(result: "ScanResult", study: Study, adata: Any, key: str) ->
     if not is_instance(adata, "anndata", "AnnData"):
         raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
     matrix, cells = find_matrix(result, study, match_cells(study, adata), adata)
-    changes = log2_fold_change(result.mean, result.mean_other, _log1p_base(study, matrix, adata))
+    changes, base = result.log2_fold_change, _log1p_base(study, matrix, adata)
+    if not study.log_base:
+        changes = log2_fold_change(result.mean, result.mean_other, base)
     entry: dict[str, Any] = {
         "params": {
             "groupby": name_column(study, cells, adata, f"{key}_groups"),

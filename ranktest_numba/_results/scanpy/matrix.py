@@ -36,27 +36,30 @@ def find_matrix(
     result: "ScanResult", study: Study, ways: list[Cells], adata: Any
 ) -> tuple[Matrix, Cells]:
     """The matrix, and the way to match cells, that give the scan's means again."""
-    unnamed = np.array_equal(result.features, np.arange(len(result.features)))
-    candidates = _matrices_with(result.features, unnamed, adata)
+    candidates = _matrices_with(result.features, study.unnamed, adata)
     candidates.sort(key=lambda matrix: not _is_stated(matrix, study.origin))
     probes = np.argsort(-np.nan_to_num(np.abs(result.zstatistic)).max(axis=0))[:_PROBES]
     nearest, least, reordered = None, _SAMPLING_ERROR, False
+    scanned = result._fields.get("pooled_mean", result.mean)
     for matrix in candidates:
         values = _read(adata, matrix, probes)
         if values is None:
             continue
         counts = bool((values == np.floor(values)).all() and values.max(initial=0) > 1)
         for cells in ways:
-            means = [_mean(values[cells.codes == group]) for group in range(len(result.groups))]
-            error = _relative_error(np.array(means), result.mean[:, probes])
+            means = [_mean(values[cells.codes == group]) for group in study.tested]
+            error = _relative_error(np.array(means), scanned[:, probes])
             found = matrix._replace(was_scanned=True, holds_counts=counts), cells
             if error < _FLOAT32_ROUNDING:
                 return found
             if error < least and (cells.codes >= 0).sum() != (study.codes >= 0).sum():
                 nearest, least = found, error
-            if unnamed or not cells.is_certain:
-                overall = _mean(values[cells.codes >= 0])
-                reordered |= _are_among(overall, _overall_means(result, study))
+            if study.unnamed or not cells.is_certain:
+                overall, found_overall = (
+                    _overall_means(result, study),
+                    _mean(values[cells.codes >= 0]),
+                )
+                reordered |= overall is None or _are_among(found_overall, overall)
     if nearest:
         return nearest
     if reordered or any(not np.array_equal(ways[0].codes, other.codes) for other in ways):
@@ -75,16 +78,18 @@ def _is_stated(matrix: Matrix, origin: Origin) -> bool:
     return says and (matrix.use_raw, matrix.layer) == (origin.use_raw, origin.layer)
 
 
-def _matrices_with(features: Array, unnamed: bool, adata: Any) -> list[Matrix]:
+def _matrices_with(features: Array, unnamed: int | None, adata: Any) -> list[Matrix]:
     matrices: list[Matrix] = []
     for use_raw, holder in ((False, adata), (True, adata.raw)):
         if holder is None:
             continue
         names: Any = recognise(holder, "`adata`").labels(1)
-        own = np.array(list(names if unnamed else map(str, features)), object)
-        if len(own) != len(features):
+        if unnamed is not None and unnamed != len(names):
             continue
-        if np.array_equal(own, names):
+        own = np.array(list(map(str, features) if unnamed is None else names[features]), object)
+        if unnamed is not None:
+            positions = features
+        elif np.array_equal(own, names):
             positions = np.arange(len(own))
         else:
             position_of = {name: position for position, name in enumerate(names)}
@@ -116,11 +121,17 @@ def _mean(values: Array) -> Array:
         return np.asarray(np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0))
 
 
-def _overall_means(result: "ScanResult", study: Study) -> Array:
-    sizes = np.bincount(study.codes[study.codes >= 0])
-    means = np.vstack([result.mean, result.mean_other[: int(study.has_reference)]])
+def _overall_means(result: "ScanResult", study: Study) -> Array | None:
+    """Over all the observations, whatever their order; None if the scan does not tell them."""
+    others = len(study.names) - len(study.tested) - len(study.reference)
+    if study.is_stratified or study.is_paired or (others and len(study.reference)):
+        return None
+    sizes = np.bincount(study.codes[study.codes >= 0], minlength=len(study.names))
+    rows = slice(None) if len(study.reference) else slice(1)
+    own = sizes[study.tested[rows]]
     with np.errstate(all="ignore"):
-        return np.asarray(sizes @ means / sizes.sum())
+        total = own @ result.mean[rows] + (sizes.sum() - own.sum()) * result.mean_other[0]
+    return np.asarray(total / sizes.sum())
 
 
 def _relative_error(found: Array, scanned: Array) -> float:

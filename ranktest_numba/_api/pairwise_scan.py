@@ -1,0 +1,86 @@
+"""`pairwise_scan`."""
+
+from collections.abc import Hashable, Iterable
+from itertools import combinations
+
+import numpy as np
+
+from .._arguments.groups import parse_comparison
+from .._arguments.options import rank_sum_options
+from .._arguments.permutation_method import Method
+from .._arguments.scan_options import options_for_design, scan_options
+from .._containers.table import Table
+from .._designs.scans import design_of_all_pairs
+from .._engine.scanning import run_scan
+from .._model.options import MAX_T, TWO_SIDED
+from .._results.pairwise import PairwiseResult
+from .._results.study import Study
+from .._runtime.public import Adjustment, Alternative, Column, Data, NanPolicy
+
+
+def pairwise_scan(
+    data: Data,
+    groups: Column,
+    *,
+    strata: Column | None = None,
+    only: Iterable[Hashable] | None = None,
+    features: Iterable[Hashable] | None = None,
+    min_nonzero: int = 0,
+    axis: int = 0,
+    layer: str | None = None,
+    alternative: Alternative = "two-sided",
+    method: Method = "auto",
+    use_continuity: bool = True,
+    nan_policy: NanPolicy = "propagate",
+    adjust: Adjustment | None = "bh",
+    log1p: bool = False,
+    log_base: float | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> PairwiseResult:
+    """Test every feature of a matrix for each group against each other one.
+
+    Entry ``[a, b]`` equals group a's row of ``scan(..., reference=b)``, from one sort per feature.
+
+    Parameters
+    ----------
+    data, groups, strata, features, min_nonzero, axis, layer, log1p, log_base, workers, progress
+        As for `scan`.
+    only : list of labels, optional
+        The groups to compare with each other, in this order.
+    alternative, method, use_continuity, nan_policy
+        As for `mannwhitneyu`.
+    adjust : {"bh", "by", "holm", "bonferroni"} or None
+        How each pair's p-values are adjusted over the features.
+
+    Returns
+    -------
+    PairwiseResult
+        Arrays of shape (groups, groups, features), with ``markers``, ``against`` and ``to_frame``.
+
+    Examples
+    --------
+    >>> from ranktest_numba import pairwise_scan
+    >>> result = pairwise_scan([[1], [2], [4], [3], [5], [6]], ["a", "a", "b", "b", "c", "c"])
+    >>> result.auc[:, :, 0]
+    array([[nan,  0.,  0.],
+           [ 1., nan,  0.],
+           [ 1.,  1., nan]])
+    """
+    settings = scan_options(adjust, min_nonzero, log1p, log_base, workers, progress)
+    if settings.adjustment == MAX_T:
+        raise ValueError(
+            "adjust='max-t' would relabel every pair of groups anew, so pairwise_scan refuses it. "
+            "Use `scan` with a `reference`, or adjust='holm'."
+        )
+    options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
+    options = options_for_design(options, settings, strata is not None, False, "wilcox")
+    table = Table(data, axis, layer, features, groups=groups, strata=strata)
+    comparison = parse_comparison(table.factors["groups"].names, None, only)
+    both_ways = options.alternative != TWO_SIDED
+    design = design_of_all_pairs(table.factors, comparison.tested, both_ways, len(table.features))
+    study = Study.of(table, comparison, adjust, settings)
+    pairs = list(combinations(study.names[study.tested].tolist(), 2))
+    names = np.fromiter(pairs + [pair[::-1] for pair in pairs] * both_ways, object)
+    fields = run_scan(design, table, names, options, settings, plain_z=False)
+    return PairwiseResult(study, table.features, fields)

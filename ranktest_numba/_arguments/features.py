@@ -1,0 +1,73 @@
+"""Which features of a matrix a scan is to read."""
+
+from typing import Any
+
+import numpy as np
+
+from .._runtime.errors import BadTypeError
+from .._runtime.types import Array, Index
+from .labels import preview
+
+
+def is_mask(chosen: Any) -> bool:
+    return (
+        np.ndim(chosen) == 1
+        and len(chosen) > 0
+        and all(type(v) in (bool, np.bool_) for v in chosen)
+    )
+
+
+def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
+    """Their positions, in the order given."""
+    if isinstance(chosen, set | frozenset):
+        raise BadTypeError("`features` gives the order of the results, so it cannot be a set.")
+    if is_mask(chosen):
+        if len(chosen) != count:
+            raise ValueError(
+                f"As a mask, `features` must have one value for each of the {count:,} features; "
+                f"got {len(chosen):,}."
+            )
+        return np.flatnonzero(np.asarray(chosen, bool))
+    wanted = list(chosen) if np.ndim(chosen) else [chosen]
+    positions = _as_positions(wanted, count) if names is None else _by_name(wanted, list(names))
+    _, firsts = np.unique(positions, return_index=True)
+    for repeated in np.setdiff1d(np.arange(len(positions)), firsts)[:1]:
+        raise ValueError(f"`features` has {_plain(wanted[repeated])!r} twice.")
+    return positions
+
+
+def _as_positions(wanted: list[Any], count: int) -> Array:
+    for value in wanted:
+        if not isinstance(value, int | np.integer) or not -count <= value < count:
+            raise ValueError(
+                f"The data's features have no names, so `features` must be positions from 0 to "
+                f"{count - 1:,}, or a boolean mask; got {_plain(value)!r}."
+            )
+    return np.array(wanted, np.int64) % max(count, 1)
+
+
+def _by_name(wanted: list[Any], names: list[Any]) -> Array:
+    position_of: dict[Any, int] = {}
+    for position, name in enumerate(names):
+        position_of[name] = -1 if name in position_of else position
+    try:
+        missing = [_plain(name) for name in wanted if name not in position_of]
+    except TypeError:
+        raise BadTypeError(
+            "`features` must be one flat list of names, or a boolean mask."
+        ) from None
+    if missing:
+        raise ValueError(
+            f"`features` must be a boolean mask, or names among {preview(names)}; "
+            f"{preview(missing)} are not."
+        )
+    positions = np.array([position_of[name] for name in wanted], np.int64)
+    for ambiguous in np.flatnonzero(positions < 0)[:1]:
+        raise ValueError(
+            f"Several features are named {_plain(wanted[ambiguous])!r}. Give `features` as a mask."
+        )
+    return positions
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value

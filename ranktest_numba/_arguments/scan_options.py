@@ -1,0 +1,63 @@
+"""The options that scans have beyond those of a test."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any, NamedTuple
+
+from .._model.options import ADJUSTMENTS, EXACT, MAX_T, PERMUTATION, WILCOX, Options
+from .._runtime.errors import BadTypeError
+from .options import ZERO_METHODS, choose, count_of, flag, worker_limit
+
+
+class ScanOptions(NamedTuple):
+    adjustment: int | None
+    min_nonzero: int
+    log1p: bool
+    log_base: float | None
+    workers: int | None
+    progress: bool | None
+
+
+def scan_options(
+    adjust: Any, min_nonzero: Any, log1p: Any, log_base: Any, workers: Any, progress: Any
+) -> ScanOptions:
+    adjustments = ADJUSTMENTS | {"max-t": MAX_T}
+    if log_base is not None and not (
+        isinstance(log_base, numbers.Real) and 1 < float(log_base) < math.inf
+    ):
+        raise BadTypeError(f"`log_base` must be a number above 1, or None; got {log_base!r}.")
+    return ScanOptions(
+        None if adjust is None else choose("adjust", adjust, adjustments, also=" or None"),
+        count_of("min_nonzero", min_nonzero),
+        flag("log1p", log1p),
+        None if log_base is None else float(log_base),
+        worker_limit(workers),
+        None if progress is None else flag("progress", progress),
+    )
+
+
+def options_for_design(
+    options: Options, scan: ScanOptions, is_stratified: bool, is_paired: bool, zero_method: Any
+) -> Options:
+    """The test's options in a scan, once they are seen to make sense together."""
+    zeros = choose("zero_method", zero_method, ZERO_METHODS)
+    if scan.adjustment == MAX_T and options.method != PERMUTATION:
+        raise ValueError(
+            "adjust='max-t' relabels the observations, so it needs a PermutationMethod, such as "
+            "method=PermutationMethod(n_resamples=9999, rng=0)."
+        )
+    if is_paired and is_stratified:
+        raise ValueError(
+            "`paired_by` excludes `strata`: each pair is already compared only with itself."
+        )
+    if zeros != WILCOX and not is_paired:
+        raise ValueError(f"zero_method={zero_method!r} is about pairs, so it needs `paired_by`.")
+    if is_stratified and options.method == EXACT:
+        raise ValueError(
+            "method='exact' is a table for one pair of samples, so it cannot serve `strata`. "
+            "Use method='exact-ties'."
+        )
+    if is_stratified:
+        options = dataclasses.replace(options, continuity=False, constant_is_null=True)
+    return dataclasses.replace(options, always_z=True, zero_method=zeros)

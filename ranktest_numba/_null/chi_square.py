@@ -1,0 +1,17 @@
+"""The upper tail of the chi-square distribution."""
+
+import math
+
+from .._runtime.gufunc import gufunc
+from .._runtime.types import Array
+
+
+@gufunc("(points), () -> (points)")
+def chi_square_tail(statistics: Array, freedom: int, tails: Array) -> None:
+    """The finite series of Abramowitz and Stegun, 26.4.4 and 26.4.5."""
+    for i in range(len(statistics)):
+        half = statistics[i] / 2
+        total = math.erfc(math.sqrt(half)) if freedom % 2 else math.exp(-half)
+        for doubled in range(2 - freedom % 2, freedom - 1, 2):
+            total += math.exp(doubled / 2 * math.log(half) - half - math.lgamma(doubled / 2 + 1))
+        tails[i] = 1.0 if total > 1 else total

@@ -1,0 +1,135 @@
+"""The upper tail of a weighted sum over strata: one part for each, and one slope for all.
+
+A double saddlepoint errs a little in each small stratum, and over many that adds up. So a small
+stratum is counted, and enters as a table of its sums, whose cumulants are exact.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.strata import pattern_in, weight_of
+from ..._runtime.jit import inlined, kernel, leaf
+from ..._runtime.types import Array, Record
+from ..counting.plan import largest_block
+from ..counting.strata import common_denominator, sums_of
+from ..sums import common_factor
+from .atoms import ATOM, IN_A_TABLE
+from .pattern import BLOCK, PART, Sum, describe, lay_out, log_chance_of_most, sum_of
+from .ripple import is_rough
+from .skovgaard import TILTED, solve
+from .staircase import log_staircase_factor
+from .tails import TOLERANCE
+
+_SMALL_STRATUM = 12
+_FEW_OUTSIDE = 4
+_LONGEST_TABLE = _SMALL_STRATUM**2 // 2 + 1
+_ENDLESS = 2**40
+"""A table stands for one pick from this many."""
+
+
+class Workspace(NamedTuple):
+    blocks: Array
+    parts: Array
+    atoms: Array
+    tilted: Array
+    laid_out: Array  # For each stratum, where its pattern began and where its blocks were put.
+
+
+class Arranged(NamedTuple):
+    """The sum on one side, centred."""
+
+    parts: int
+    most: float
+    log_chance_of_most: float
+    variance: float
+    step: float  # Of its lattice, or 0 if that is too fine to matter.
+
+
+@kernel
+def workspace(blocks: int, strata: int) -> Workspace:
+    return Workspace(
+        np.empty(blocks + strata, BLOCK),
+        np.empty(strata, PART),
+        np.zeros(blocks + strata * _LONGEST_TABLE, ATOM),
+        np.empty(strata, TILTED),
+        np.full((strata, 2), -1),
+    )
+
+
+@kernel
+def arrange(strata: Array, sizes: Array, side: int, work: Workspace) -> Arranged:
+    """Make a part of each stratum that varies."""
+    parts = blocks = atoms = steps = 0
+    denominator, most, log_chance, variance = 1, 0.0, 0.0, 0.0
+    for i in range(len(strata)):
+        stratum, pattern, part = strata[i], pattern_in(strata[i], sizes), work.parts[parts]
+        # Groups against the rest share their patterns.
+        is_there = work.laid_out[i, 0] == stratum.start and work.laid_out[i, 1] == blocks
+        work.laid_out[i, 0], work.laid_out[i, 1] = stratum.start if len(pattern) else -1, blocks
+        if not is_there:
+            lay_out(pattern, 0, work.blocks[blocks:])
+        if len(pattern) > 1:
+            describe(part, work.blocks, blocks, blocks + len(pattern))
+            part.picks, part.unit = stratum.n1 if side > 0 else stratum.n2, weight_of(stratum)
+            own = sum_of(work.blocks, work.parts[parts : parts + 1])
+            most += part.unit * (own.most - part.picks * (part.n + 1))
+            log_chance += log_chance_of_most(work.blocks, work.parts[parts : parts + 1])
+            variance += part.unit**2 * own.variance
+            before, denominator = denominator, common_denominator(denominator, stratum)
+            if denominator:
+                own_steps = part.step * (denominator // (part.n + 1))
+                steps = common_factor(steps * (denominator // before), own_steps)
+            if _is_small(stratum, pattern):
+                atoms += _make_table(stratum, pattern, side, parts, part, work.atoms[atoms:])
+            parts += 1
+        blocks += len(pattern) + 1
+    work.atoms[atoms].block = 0
+    return Arranged(parts, most, log_chance, variance, steps / denominator if denominator else 0.0)
+
+
+@inlined
+def _is_small(stratum: Record, sizes: Array) -> bool:
+    n = stratum.n1 + stratum.n2
+    if len(sizes) <= _FEW_OUTSIDE + 1 and n - sizes[largest_block(sizes)] <= _FEW_OUTSIDE:
+        return True
+    one_pick = min(stratum.n1, stratum.n2) == 1
+    return bool(n <= _SMALL_STRATUM or (one_pick and len(sizes) <= _LONGEST_TABLE))
+
+
+@kernel
+def _make_table(
+    stratum: Record, sizes: Array, side: int, index: int, part: Record, atoms: Array
+) -> int:
+    values, log_chances = sums_of(stratum, sizes)
+    part.stop, part.picks, part.n = part.start, 1, _ENDLESS
+    part.unit, part.span = 1.0, values[-1] - values[0]
+    for j in range(len(values)):
+        atom = atoms[j]
+        atom.part, atom.block, atom.shift = index, IN_A_TABLE, 0.0
+        atom.score, atom.weight = side * values[j], _ENDLESS * math.exp(log_chances[j])
+    return len(values)
+
+
+@leaf
+def log_tail(
+    work: Workspace, null: Arranged, need: float, grain: float, countable: bool
+) -> tuple[float, bool]:
+    """log P(sum ≥ need), for a need above the mean; and whether it is countable and should be."""
+    shortfall, step = null.most - need, max(null.step, grain)
+    if shortfall < step:
+        return -math.inf if shortfall < 0 else null.log_chance_of_most, False
+    target = null.most - shortfall + shortfall % step - step / 2
+    parts, tilted = work.parts[: null.parts], work.tilted[: null.parts]
+    centred = Sum(0, 0, step, 0.0, null.variance, 0.0, 0.0)  # type: ignore[arg-type]
+    saddle = solve(work.blocks, parts, centred, target, work.atoms, tilted)
+    atoms, logarithm = work.atoms[: saddle.atoms], saddle.log_tail
+    # The normal density stands for the chance of each part's count, but that cannot exceed 1.
+    for own in tilted:
+        logarithm += min(math.log(2 * math.pi * own.count_variance), 0.0) / 2
+    logarithm += log_staircase_factor(atoms, tilted, saddle, target, step)
+    should_count = countable and (
+        saddle.doubt > 1.5 * TOLERANCE or is_rough(parts, atoms, saddle, step, TOLERANCE)[0]
+    )
+    return min(max(logarithm, null.log_chance_of_most), 0.0), should_count

@@ -1,0 +1,1 @@
+"""The p-value methods within strata, where weights take the sums off any one lattice."""

@@ -1,0 +1,37 @@
+"""Kruskal and Wallis's (1952) test, from a scan of every group against the rest."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._null.chi_square import chi_square_tail
+from .._runtime.public import Floats
+from .._runtime.types import Outputs
+from .study import Study
+
+
+class KruskalResult(NamedTuple):
+    statistic: Floats
+    pvalue: Floats
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)  # A pickle must name nothing private.
+
+
+def kruskal(study: Study, fields: Outputs) -> KruskalResult:
+    for is_wrong, reason in (
+        (len(study.reference), f"this one was against {study.against}"),
+        (study.is_stratified, "this one was within strata"),
+        (len(study.tested) < len(study.names), "`only` left some groups out of this one"),
+        ("plain_z" not in fields, "this one was stored by a release that kept too little for it"),
+    ):
+        if is_wrong:
+            raise ValueError(
+                f"kruskal() needs a plain scan of every group against the rest, but {reason}."
+            )
+    n1, n2 = fields["n1"].astype(np.float64), fields["n2"]
+    statistic = (n2 / np.maximum(n1 + n2, 1) * fields["plain_z"] ** 2).sum(axis=0)
+    statistic[~np.isfinite(fields["z"][0])] = np.nan  # A constant feature, as in SciPy.
+    pvalue = np.empty(len(statistic))
+    chi_square_tail(statistic, len(study.names) - 1, pvalue)
+    return KruskalResult(statistic, pvalue)
