@@ -13,7 +13,7 @@ PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/pyt
 # What each command installs, and what it runs.
 COMMANDS = {
     "example": ([".[pandas]", "scikit-learn"], ["examples/table.py"]),
-    "test": ([".[test]"], ["-m", "pytest", "-q", "-n", "auto", "-m", "not manual"]),
+    "test": ([".[test]"], ["-m", "pytest", "-q", "-n", "auto", "-m", "not manual and not slow"]),
     "benchmark": ([".[benchmark]"], ["-m", "benchmarks"]),
 }
 

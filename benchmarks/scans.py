@@ -6,6 +6,7 @@ from functools import partial
 import anndata
 import numpy as np
 import pandas as pd
+import scanpy
 from illico import asymptotic_wilcoxon
 from loguru import logger
 from scipy import sparse
@@ -71,12 +72,27 @@ def scan_races(data, reference, target, values=""):
     )
 
 
+def beside_scanpy(data):
+    def entry(function):
+        function(data, "group", method="wilcoxon")
+        return data.uns.pop("rank_genes_groups")
+
+    def agrees(ours, theirs):
+        assert ours["names"].tolist() == theirs["names"].tolist()
+        np.testing.assert_allclose(ours["pvals"].tolist(), theirs["pvals"].tolist(), rtol=1e-9)
+
+    peer = Peer("scanpy", partial(entry, scanpy.tl.rank_genes_groups), agrees)
+    ours = partial(rt.rank_genes_groups, progress=False)
+    return Race("rank_genes_groups, CSR", lambda w: entry(partial(ours, workers=w)), [peer])
+
+
 def races():
     logger.disable("illico")
     data = expression(20)
     stored = data.X.nnz
     print(f"\nThe sparse matrix: {stored:,} values, {stored * 8e-6:.0f} MB.", file=sys.stderr)
     yield from scan_races(data, None, 4)
+    yield beside_scanpy(data)
     yield from scan_races(anndata.AnnData(data.X.tocsc(), data.obs), None, 6)
     yield from scan_races(expression(20, normalised=False), None, 4, ", raw counts")
     yield from scan_races(expression(200), "0", 6)

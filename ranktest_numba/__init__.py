@@ -5,6 +5,8 @@ from ._api.adjust import adjust_pvalues
 from ._api.distributions import rank_sum_distribution, signed_rank_distribution
 from ._api.hodges_lehmann import hodges_lehmann
 from ._api.pairwise_scan import pairwise_scan
+from ._api.precompile import precompile
+from ._api.rank_genes_groups import rank_genes_groups
 from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._arguments.permutation_method import PermutationMethod
@@ -30,6 +32,8 @@ __all__ = [
     "hodges_lehmann",
     "mannwhitneyu",
     "pairwise_scan",
+    "precompile",
+    "rank_genes_groups",
     "rank_sum_distribution",
     "scan",
     "set_cache_limit",

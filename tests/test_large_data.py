@@ -145,9 +145,13 @@ def test_a_file_of_several_bands(tmp_path, store):
 
 
 @pytest.mark.process
-def test_a_cluster_of_worker_processes():
+def test_a_cluster_of_worker_processes(capsys):
     from distributed import Client, LocalCluster
 
     settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
     with LocalCluster(n_workers=2, processes=True, **settings) as cluster, Client(cluster):
         check_lazy((17, 4))
+        data, labels = np.random.default_rng(0).random((30, 11)), np.arange(30) % 2
+        result = rt.scan(da.from_array(data, (30, 4)), labels, progress=True)
+    assert "11/11" in capsys.readouterr().err
+    assert_same(result, rt.scan(data, labels))

@@ -45,10 +45,10 @@ def python(*arguments, cwd=None, **environment):
     )
 
 
-def output_of(process):
+def output_of(process, timeout=280):
     with process:
         try:
-            out, errors = process.communicate(timeout=280)
+            out, errors = process.communicate(timeout=timeout)
         finally:
             process.kill()
     assert process.returncode == 0, errors

@@ -4,8 +4,10 @@ import pickle
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib import pyplot as plt
+from matplotlib.text import Text
 
 import ranktest_numba as rt
 
@@ -89,3 +91,16 @@ def test_a_missing_extra_is_named(result, monkeypatch, module, extra, use):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(ImportError, match=rf"ranktest-numba\[{extra}\]"):
         use(result)
+
+
+@pytest.mark.parametrize("size", [(6.4, 4.8), (3, 2)])
+def test_the_volcanos_names_do_not_overlap(size):
+    data = np.repeat([[1, 1.01] * 5, [1.01, 1] * 5], 10, axis=0)
+    names = [f"a feature with a long name, number {i}" for i in range(10)]
+    ax = rt.scan(pd.DataFrame(data, columns=names), np.arange(20) // 10).plot_volcano(0)
+    ax.figure.set_size_inches(size)
+    ax.figure.set_layout_engine("none")
+    ax.figure.canvas.draw()
+    boxes = [Text.get_window_extent(text) for text in ax.texts]
+    plt.close(ax.figure)
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 8

@@ -7,7 +7,7 @@ from .._arguments.options import flag, interval_options, worker_limit
 from .._containers.samples import Samples
 from .._engine.estimating import Estimating
 from .._engine.naming import Naming
-from .._engine.run import run
+from .._engine.run import run, run_lazily
 from .._results.estimate import HodgesLehmannResult
 from .._runtime.errors import BadTypeError
 from .._runtime.public import Alternative, Axes, Data, NanPolicy
@@ -49,7 +49,7 @@ def hodges_lehmann(
     Returns
     -------
     HodgesLehmannResult
-        The named tuple ``(estimate, low, high)``.
+        The named tuple ``(estimate, low, high)``, with ``to_frame()``.
 
     Notes
     -----
@@ -68,9 +68,11 @@ def hodges_lehmann(
     options = interval_options(method, alternative, nan_policy)
     job = Estimating(bool(paired) or y is None, _check_level(confidence_level), options)
     samples = Samples.of(x, y, axis, job.paired, keepdims)
-    outputs = run(job, samples, Naming(samples.labels), worker_limit(workers))
-    fields = samples.geometry.arrange(outputs)
-    return HodgesLehmannResult(fields["estimate"], fields["low"], fields["high"])
+    runner = run_lazily if samples.grid and samples.are_lazy else run
+    outputs = runner(job, samples, Naming(samples.labels), worker_limit(workers))
+    return HodgesLehmannResult._of(
+        samples.geometry.arrange(outputs), samples.grid or samples.labels
+    )
 
 
 def _check_level(level: Any) -> float:

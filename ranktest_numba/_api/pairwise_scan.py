@@ -26,7 +26,7 @@ def pairwise_scan(
     only: Iterable[Hashable] | None = None,
     features: Iterable[Hashable] | None = None,
     min_nonzero: int = 0,
-    axis: int = 0,
+    axis: int | str = 0,
     layer: str | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",

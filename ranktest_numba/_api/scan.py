@@ -26,7 +26,7 @@ def scan(
     only: Iterable[Hashable] | None = None,
     features: Iterable[Hashable] | None = None,
     min_nonzero: int = 0,
-    axis: int = 0,
+    axis: int | str = 0,
     layer: str | None = None,
     alternative: Alternative = "two-sided",
     method: Method = "auto",
@@ -47,7 +47,7 @@ def scan(
     Parameters
     ----------
     data : matrix
-        NumPy, SciPy sparse, DataFrame, AnnData (or its ``raw``), HDF5, Zarr or Dask.
+        NumPy, sparse, pandas, Polars, Arrow, xarray, AnnData (or its ``raw``), HDF5, Zarr or Dask.
     groups : array_like or str
         One label per observation, or the name of a DataFrame or ``AnnData.obs`` column.
         Observations with a missing label are left out.
@@ -66,7 +66,7 @@ def scan(
         The features to read, test and adjust over, in this order. Positions, if they have no names.
     min_nonzero : int
         An entry with fewer non-zeros on its two sides together is left out of the adjustment.
-    axis : int
+    axis : int or str
         Where the observations lie.
     layer : str, optional
         The AnnData layer to use instead of ``X``.

@@ -44,7 +44,7 @@ def wilcoxon(
     Parameters
     ----------
     x, y : array_like
-        Real numbers: NumPy, masked, sparse, pandas or Dask. They broadcast against each other.
+        Real numbers: NumPy, masked, sparse, Dask, xarray, or a table. They broadcast together.
     zero_method : {"wilcox", "pratt", "zsplit"}
         Zero differences are dropped before ranking, dropped after it, or have their ranks split
         between the two signs.
@@ -55,8 +55,9 @@ def wilcoxon(
     method : {"auto", "exact", "exact-ties", "saddlepoint", "asymptotic"} or PermutationMethod
         ``"auto"`` decides for each slice: exact for up to 50 pairs without ties or zeros, exact
         over the ties for up to 13 pairs, asymptotic otherwise. ``"exact"`` ignores ties.
-    axis : int, tuple of int or None
-        Where the observations lie. None makes one slice of everything.
+    axis : int, str, tuple or None
+        Where the observations lie. None makes one slice of everything. The name of an xarray
+        dimension makes the results DataArrays.
     nan_policy : {"propagate", "omit", "raise"}
         A NaN makes its slice's result NaN, has its pair left out, or is an error.
     keepdims : bool
@@ -116,13 +117,15 @@ def mannwhitneyu(
     Parameters
     ----------
     x, y : array_like
-        Real numbers: NumPy, masked, sparse, pandas or Dask. Apart from `axis`, they broadcast.
+        Real numbers: NumPy, masked, sparse, Dask, xarray, or a table. Apart from `axis`, they
+        broadcast.
     use_continuity : bool
         Whether the asymptotic method corrects for continuity.
     alternative : {"two-sided", "less", "greater"}
         How x compares with y, if the null hypothesis is false.
-    axis : int, tuple of int or None
-        Where the observations lie. None makes one slice of everything.
+    axis : int, str, tuple or None
+        Where the observations lie. None makes one slice of everything. The name of an xarray
+        dimension makes the results DataArrays.
     method : {"auto", "exact", "exact-ties", "saddlepoint", "asymptotic"} or PermutationMethod
         ``"auto"`` decides for each slice: exact if there are no ties and a sample has at most 8
         values, asymptotic otherwise. ``"exact"`` ignores ties.
@@ -171,7 +174,8 @@ def _run(
     if plain and not keepdims and (summary := run_single(design, x, other, options)) is not None:
         return result._of_test(summary, options)
     samples = Samples.of(x, y, axis, design.paired, keepdims)
-    lazy = any(sample.gives_lazy_results for sample in samples.containers)
     job, naming = Testing(design, options), Naming(samples.labels)
-    outputs = (run_lazily if lazy else run)(job, samples, naming, limit)
-    return result._of_test(samples.geometry.arrange(outputs), options, naming.labels)
+    outputs = (run_lazily if samples.gives_lazy_results else run)(job, samples, naming, limit)
+    return result._of_test(
+        samples.geometry.arrange(outputs), options, samples.grid or naming.labels
+    )

@@ -25,8 +25,9 @@ class Comparison(NamedTuple):
 
 
 def parse_factor(labels: Any, observations: int, argument: str) -> Factor:
-    if np.ndim(labels) != 1 or len(labels) != observations:
-        found = repr(labels) if np.ndim(labels) == 0 else f"shape {np.shape(labels)}"
+    shape = np.shape(labels.codes if isinstance(labels, Factor) else labels)
+    if shape != (observations,):
+        found = f"shape {shape}" if shape else repr(labels)
         raise ValueError(
             f"{argument} must have one label for each of the {observations:,} observations, or "
             f"name a column of a DataFrame or of AnnData.obs; got {found}."
@@ -99,6 +100,8 @@ def position_of(wanted: Any, names: Array) -> int | None:
 
 def _factorise(labels: Any, argument: str) -> tuple[Array, Array]:
     """Codes into the names, with -1 for a missing label."""
+    if isinstance(labels, Factor):
+        return labels.codes, labels.names
     if getattr(getattr(labels, "dtype", None), "name", "") == "category":
         categorical = getattr(labels, "array", labels)
         return np.asarray(categorical.codes), np.asarray(categorical.categories)

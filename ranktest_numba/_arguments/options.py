@@ -76,11 +76,11 @@ def _shared(alternative: object, nan_policy: object) -> dict[str, Any]:
     return {"alternative": side, "omit_nans": omit, "refuse_nans": refuse}
 
 
-def _method(method: object, any_case: bool) -> dict[str, Any]:
+def _method(method: object, any_case: bool, name: str = "method") -> dict[str, Any]:
     if is_permutation_method(method):
         resamples, seed = resamples_and_seed(method)
         return {"method": codes.PERMUTATION, "resamples": resamples, "seed": seed}
-    return {"method": choose("method", method, _METHODS, any_case, " or a PermutationMethod")}
+    return {"method": choose(name, method, _METHODS, any_case, " or a PermutationMethod")}
 
 
 def _signed_rank_options(
@@ -108,12 +108,13 @@ def _rank_sum_options(
     alternative: object,
     nan_policy: object,
     two_sided: object,
+    name_of_method: str = "method",
 ) -> Options:
     return Options(
         continuity=flag("use_continuity", use_continuity),
         by_distance=choose("two_sided", two_sided, _TWO_SIDED),
         **_shared(alternative, nan_policy),
-        **_method(method, any_case=True),
+        **_method(method, any_case=True, name=name_of_method),
     )
 
 

@@ -27,12 +27,12 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
                 _require_same(of_x[name], of_y[name], axis)
     for axis in range(geometry.ndim) if paired else geometry.batch_axes:
         x, y = (_along(sample, axis, geometry)[1] for sample in samples)
-        if x is None or y is None or len(x) != len(y) or x.equals(y):
+        if x is None or y is None or len(x) != len(y) or _are_equal(x, y):
             continue
-        are_columns = geometry.ndim == 2 and axis == 1
+        are_columns = geometry.ndim == 2 and axis == 1 and not _is_named(samples[0])
         if axis not in geometry.axes or (are_columns and _share_any(x, y)):
             _require_same(x, y, axis)
-        else:
+        elif not are_columns:
             _warn_if_misplaced(x, y, "`x` and `y`", "`y.reindex_like(x)`")
 
 
@@ -53,8 +53,9 @@ def check_observations(labels: Labels, table: Container, axis: int, argument: st
         raise ValueError(
             f"{argument} lies along {along!r}, which holds the features. Check `axis`."
         )
-    if own is None or ids is None or len(own) != len(ids) or own.equals(ids):
+    if own is None or ids is None or len(own) != len(ids) or _are_equal(own, ids):
         return
+    ids = import_extra("pandas", "pandas").Index(ids) if isinstance(ids, np.ndarray) else ids
     if is_instance(labels.values, "pandas", "Series") and _are_same_set(own, ids):
         raise ValueError(
             f"{argument} has the data's index in another order. Reindex it, or pass "
@@ -78,7 +79,7 @@ def _along(sample: Container, axis: int, geometry: Geometry) -> tuple[object, In
 
 
 def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:
-    if not all(sample.shape and sample.dimension(0) is not None for sample in samples):
+    if not all(map(_is_named, samples)):
         return
     x, y = ([_along(s, axis, geometry)[0] for axis in range(geometry.ndim)] for s in samples)
     x_shape, y_shape = (geometry.padded(sample.shape) for sample in samples)
@@ -122,7 +123,19 @@ def _warn_if_misplaced(first: Index, second: Index, both: str, aligner: str) -> 
         )
 
 
+def _is_named(sample: Container) -> bool:
+    return bool(sample.shape) and sample.dimension(0) is not None
+
+
+def _are_equal(first: Index, second: Index) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first.equals(second))
+
+
 def _share_any(first: Index, second: Index) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return not set(first).isdisjoint(second)
     a, b = _comparable(first, second)
     return bool(a.isin(b).any())
 

@@ -92,7 +92,8 @@ def scanpys_log_base(adata: Any) -> float | None:
 
 
 def _names(annotations: Any) -> Index:
-    return getattr(annotations, "true_index", annotations.index)  # A lazy one may have a stand-in.
+    names = getattr(annotations, "true_index", annotations.index)  # A lazy one may have a stand-in.
+    return names.rename(None) if names.name == "_index" else names  # The file's word for no name.
 
 
 def _positions(index: Any, length: int) -> Array | None:

@@ -66,7 +66,7 @@ class Frame(Container):
 def column_position(columns: Index, key: Any, argument: str) -> int:
     """Under a MultiIndex, the upper levels of a name are enough if only one column has them."""
     path = key if isinstance(key, tuple) else (key,)
-    paths = columns if columns.nlevels > 1 else ((column,) for column in columns)
+    paths = columns if getattr(columns, "nlevels", 1) > 1 else ((column,) for column in columns)
     positions = [i for i, own in enumerate(paths) if all(map(is_same_label, own, path))]
     if len(positions) != 1:
         raise ValueError(

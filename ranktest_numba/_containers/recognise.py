@@ -41,11 +41,13 @@ def _kind_of(data: object) -> type[Container] | None:
 @cache
 def _kinds() -> list[type[Container]]:
     # Imported late, because containers that hold others come back here to recognise them.
-    from . import anndata, dask, files, pandas, sparse, xarray
+    from . import anndata, arrow, dask, files, pandas, sparse, xarray
 
     return [
         pandas.Frame,
         pandas.Series,
+        arrow.ArrowTable,
+        arrow.ArrowColumn,
         sparse.ScipySparse,
         sparse.PydataSparse,
         anndata.Annotated,

@@ -14,6 +14,7 @@ from .._sources.dense import DenseSource
 from .._sources.source import Source
 from .alignment import check_samples, slice_labels
 from .container import Container
+from .dimensions import Grid, grid_of, line_up, names_dimensions
 from .recognise import recognise
 
 _MOST_QUICK_CELLS = 2**27
@@ -27,12 +28,19 @@ class Samples:
         self.geometry = geometry_of([each.shape for each in containers], axis, paired, keepdims)
         check_samples(containers, self.geometry, paired)
         self._sources: list[Source] = []
+        self.grid: Grid | None = None  # Only if `axis` was given by name.
 
     @classmethod
     def of(cls, x: object, y: object, axis: Any, paired: bool, keepdims: bool) -> "Samples":
+        if by_name := names_dimensions(axis):
+            x, y, axis = line_up(x, y, axis, paired)
         one_sample = y is None and paired
         given = {"`x`": x} if one_sample else {"`x`": x, "`y`": y}
-        return cls([recognise(data, name) for name, data in given.items()], axis, paired, keepdims)
+        samples = cls(
+            [recognise(data, name) for name, data in given.items()], axis, paired, keepdims
+        )
+        samples.grid = grid_of(x, y, axis, keepdims) if by_name else None
+        return samples
 
     @property
     def labels(self) -> Index | None:
@@ -41,6 +49,11 @@ class Samples:
     @property
     def are_lazy(self) -> bool:
         return any(each.lazy is not None for each in self.containers)
+
+    @property
+    def gives_lazy_results(self) -> bool:
+        named_and_lazy = self.grid is not None and self.are_lazy
+        return named_and_lazy or any(each.gives_lazy_results for each in self.containers)
 
     @property
     def are_huge(self) -> bool:

@@ -9,6 +9,7 @@ from .._arguments.geometry import check_axes, check_length
 from .._arguments.groups import Factor, parse_factor
 from .._runtime.types import Array
 from .alignment import as_ids, check_observations
+from .container import Container
 from .recognise import Labels, read_labels, recognise
 from .samples import Samples
 
@@ -21,7 +22,7 @@ class Table:
     ) -> None:
         matrix = recognise(data, "`data`")
         self._matrix = matrix if layer is None else matrix.layer(layer)
-        self._axis, self.origin = _check_axis(axis, self._matrix.shape), self._matrix.origin
+        self._axis, self.origin = _check_axis(axis, self._matrix), self._matrix.origin
         self.factors: dict[str, Factor] = {}
         groups, *_ = [
             self._split_off(given, argument)
@@ -74,9 +75,12 @@ class Table:
             self._order = np.searchsorted(ascending, positions)
 
 
-def _check_axis(axis: Any, shape: tuple[int, ...]) -> int:
+def _check_axis(axis: Any, matrix: Container) -> int:
+    shape = matrix.shape
     if len(shape) != 2:
         raise ValueError(f"`data` must be two-dimensional; got shape {shape}.")
+    if isinstance(axis, str) and axis in (names := [matrix.dimension(i) for i in range(2)]):
+        return names.index(axis)
     if axis is None or isinstance(axis, tuple | list):
         raise ValueError(f"`axis` must be 0 or 1; got {axis!r}.")
     (checked,) = check_axes(axis, 2)

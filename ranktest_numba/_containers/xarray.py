@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._arguments.labels import preview
 from .._runtime.errors import is_instance
 from .._runtime.types import Array, Index
 from .container import Container, Wrapper
@@ -31,6 +32,14 @@ class DataArray(Wrapper):
 
     def dimension(self, axis: int) -> object:
         return self.data.dims[axis]
+
+    def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        if not isinstance(key, str):
+            return self, key
+        if key not in self.data.coords:
+            names = preview(list(self.data.coords))
+            raise ValueError(f"{argument} must name one of the coordinates {names}; got {key!r}.")
+        return self, self.data.coords[key]
 
     def as_labels(self) -> Any:
         values = self.data.compute().data

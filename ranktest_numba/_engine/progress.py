@@ -1,24 +1,29 @@
 """The progress bar of a scan."""
 
 import importlib.util
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from .._runtime.errors import import_extra
+from .._runtime.terminal import is_interactive
 
 _SECONDS_BEFORE_UNASKED_BAR = 1.0
 
+Progress = Callable[[int], object]
+"""Is told of slices as they are done, from any thread."""
+
+UNWATCHED: Progress = int
+
 
 @contextmanager
-def progress_bar(wanted: bool | None, total: int) -> Iterator[Callable[[int], object]]:
+def progress_bar(wanted: bool | None, total: int) -> Iterator[Progress]:
     """Gives a function, safe on any thread, that counts features as done."""
-    if wanted is None and not (_is_interactive() and importlib.util.find_spec("tqdm")):
+    if wanted is None and not (is_interactive() and importlib.util.find_spec("tqdm")):
         wanted = False
     if wanted is False:
-        yield lambda _: None
+        yield UNWATCHED
         return
     with warnings.catch_warnings():  # A notebook without widgets gets the text bar, unremarked.
         warnings.simplefilter("ignore")
@@ -32,8 +37,3 @@ def progress_bar(wanted: bool | None, total: int) -> Iterator[Callable[[int], ob
                 bar.update(count)
 
         yield advance
-
-
-def _is_interactive() -> bool:
-    terminal = getattr(sys.stderr, "isatty", lambda: False)()
-    return terminal or hasattr(sys, "ps1") or "ipykernel" in sys.modules

@@ -1,5 +1,6 @@
 """Runs a job over every block of every band of its samples, here or as Dask tasks."""
 
+import itertools
 import math
 from collections.abc import Callable
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 
 from .._containers.samples import Samples
 from .._runtime.cores import thread_count
-from .._runtime.errors import import_extra
+from .._runtime.errors import import_extra, is_instance
 from .._runtime.threads import listening, run_tasks
 from .._runtime.types import Array, Outputs
 from .._sources.blocks import FEWEST_VALUES_FOR_THREADS
@@ -17,13 +18,11 @@ from .._sources.lazy import whole_slices
 from .._sources.source import Source
 from .job import Block, Job
 from .naming import Naming
-
-Progress = Callable[[int], object]
-"""Is told of slices as they are done, from any thread."""
+from .progress import UNWATCHED, Progress
 
 
 def run(
-    job: Job, samples: Samples, naming: Naming, workers: int | None, done: Progress = int
+    job: Job, samples: Samples, naming: Naming, workers: int | None, done: Progress = UNWATCHED
 ) -> Outputs:
     """Flat outputs in memory: slice by slice, and `job.width` for each."""
     if samples.are_lazy:
@@ -120,7 +119,7 @@ def _run_chunk(
 ) -> Array:
     samples = recipe(chunks)
     origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
-    outputs = _run_here(job, samples, naming._replace(origin=origin), workers, int)
+    outputs = _run_here(job, samples, naming._replace(origin=origin), workers, UNWATCHED)
     if warns:
         job.warn(outputs)
     stacked = np.array(list(outputs.values()), np.float64)
@@ -128,15 +127,29 @@ def _run_chunk(
 
 
 def _compute(stacked: Any, done: Progress) -> Array:
-    """Dask's local schedulers report each task as it ends."""
-    tasks = stacked.to_delayed()
-    keys = {task.key for task in tasks.flat}
+    dask, tasks = import_extra("dask", "dask"), stacked.to_delayed()
+    slices = map(math.prod, itertools.product(*stacked.chunks[1:-1]))
+    sizes = dict(zip((task.key for task in tasks.flat), slices, strict=True))
+    client = getattr(dask.base.get_scheduler(collections=[stacked]), "__self__", None)
+    if done is not UNWATCHED and is_instance(client, "distributed", "Client"):
+        return _compute_on_cluster(client, tasks, list(sizes.values()), done)
+    # Dask's local schedulers report each task as it ends.
+    report = import_extra("dask.callbacks", "dask").Callback
+    with report(posttask=lambda key, *_: done(sizes.get(key, 0))):
+        return np.block(dask.compute(tasks.tolist())[0])
 
-    def report(key: object, result: Any, *_: object) -> None:
-        done(math.prod(result.shape[1:-1]) if key in keys else 0)
 
-    with import_extra("dask.callbacks", "dask").Callback(posttask=report):
-        return np.block(import_extra("dask", "dask").compute(tasks.tolist())[0])
+def _compute_on_cluster(client: Any, tasks: Array, sizes: list[int], done: Progress) -> Array:
+    futures, results = client.compute(list(tasks.flat)), np.empty(tasks.shape, object)
+    positions = {future.key: position for position, future in enumerate(futures)}
+    try:
+        for future in import_extra("distributed", "dask").as_completed(futures, loop=client.loop):
+            results.reshape(-1)[positions[future.key]] = future.result()
+            done(sizes[positions[future.key]])
+    finally:
+        for future in futures:  # After an error or an interrupt, this stops the rest.
+            future.release()
+    return np.block(results.tolist())
 
 
 def _unstacked(job: Job, stacked: Any) -> Outputs:

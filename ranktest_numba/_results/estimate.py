@@ -1,20 +1,40 @@
 """The result of `hodges_lehmann`."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .._runtime.public import Floats, public, stamped, unstamped
+from .._runtime.types import Index, Outputs
+from .labelled import frame_of, on_grid
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 
-@public
-class HodgesLehmannResult(NamedTuple):
-    """An estimate and the ends of its confidence interval, for each slice."""
-
+class _Interval(NamedTuple):
     estimate: Floats
     low: Floats
     high: Floats
 
+
+@public
+class HodgesLehmannResult(_Interval):
+    """An estimate and the ends of its confidence interval, for each slice."""
+
+    _labels: Index | None = None
+
+    @classmethod
+    def _of(cls, fields: Outputs, labels: Any) -> Self:
+        result = cls(*(on_grid(fields[name], name, labels) for name in cls._fields))
+        result._labels = labels
+        return result
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self), stamped()
+        return type(self), tuple(self), stamped(labels=self._labels)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        unstamped(type(self), state)
+        self._labels = unstamped(type(self), state)["labels"]
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas DataFrame with one row per slice, labelled as the input was."""
+        frame: DataFrame = frame_of(self._asdict(), self._labels)
+        return frame

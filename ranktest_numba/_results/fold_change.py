@@ -10,16 +10,22 @@ _SCANPY_PSEUDOCOUNT = 1e-9
 
 
 def log2_fold_change(mean: Array, mean_other: Array, log1p_base: float | None) -> Array:
-    """With a base, the means are of logarithms of 1 + x, and the formula is scanpy's.
-
-    A ratio with a negative mean in it would not say which side is larger, so it is NaN.
-    """
-    own, other = mean, mean_other
+    """A ratio with a negative mean in it would not say which side is larger, so it is NaN."""
     with np.errstate(all="ignore"):
-        if log1p_base is not None:
-            scale = math.log(log1p_base)
-            own, other = (np.expm1(side * scale) + _SCANPY_PSEUDOCOUNT for side in (own, other))
-        return np.where((mean < 0) | (mean_other < 0), np.nan, np.log2(own / other))
+        if log1p_base is None:
+            change = np.log2(mean / mean_other)
+        else:
+            change = scanpys_fold_change(mean, mean_other, log1p_base)
+        return np.where((mean < 0) | (mean_other < 0), np.nan, change)
+
+
+def scanpys_fold_change(mean: Array, mean_other: Array, base: float) -> Array:
+    """For means of logarithms of 1 + x."""
+    with np.errstate(all="ignore"):
+        own, other = (
+            np.expm1(m * math.log(base)) + _SCANPY_PSEUDOCOUNT for m in (mean, mean_other)
+        )
+        return np.asarray(np.log2(own / other))
 
 
 def log2_fold_change_of_logs(mean: Array, mean_other: Array, base: float) -> Array:

@@ -27,7 +27,7 @@ def auc_of(statistic: Array, n1: Array, n2: Array) -> Array:
 
 def auc_in_scan(fields: Outputs) -> Array:
     if "rank_biserial" in fields:
-        return (1 + fields["rank_biserial"]) / 2
+        return np.asarray((1 + fields["rank_biserial"]) / 2)
     if "pairs" in fields:
         return np.asarray(fields["statistic"] / np.where(fields["pairs"] > 0, fields["pairs"], 1))
     return auc_of(fields["statistic"], fields["n1"], fields["n2"])

@@ -3,18 +3,20 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from .._model.options import ASYMPTOTIC, TWO_SIDED, Options
-from .._runtime.errors import import_extra
 from .._runtime.public import Floats, Integers, Strings, public, stamped, unstamped
 from .._runtime.types import Array, Index
+from .labelled import frame_of, on_grid
 from .outputs import auc_of, complete_log, method_names
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+_Field = TypeVar("_Field")
 
 
 class _TestResult(tuple[Floats, Floats]):
@@ -25,7 +27,7 @@ class _TestResult(tuple[Floats, Floats]):
     _folds_z: ClassVar[bool] = False
     _details: Any  # The design's outputs, or a single slice's summary.
     _has_z: bool
-    _labels: Any
+    _labels: Any  # An index for `to_frame`, or a grid that makes every field a DataArray.
 
     def __new__(cls, statistic: Floats, pvalue: Floats) -> Self:
         return cls._of({"statistic": statistic, "pvalue": pvalue}, has_z=False)
@@ -39,13 +41,16 @@ class _TestResult(tuple[Floats, Floats]):
 
     @classmethod
     def _of(cls, details: Any, has_z: bool, labels: Index | None = None) -> Self:
-        result = tuple.__new__(cls, (details["statistic"], details["pvalue"]))
+        pair = details["statistic"], details["pvalue"]
+        if labels is not None:
+            pair = on_grid(pair[0], "statistic", labels), on_grid(pair[1], "pvalue", labels)
+        result = tuple.__new__(cls, pair)
         result._adopt(details, has_z, labels)
         return result
 
     def _adopt(self, details: Any, has_z: bool, labels: Index | None) -> None:
         self.__dict__ = {"_details": details, "_has_z": has_z, "_labels": labels}
-        if hasattr(self[1], "dask"):
+        if hasattr(details["pvalue"], "dask"):
             self.__class__ = _lazy_twin(self._kind())  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -84,7 +89,11 @@ class _TestResult(tuple[Floats, Floats]):
         return detail
 
     def _count(self, name: str) -> Integers:
-        return self._detail(name).astype(np.int64)
+        return self._labelled(self._detail(name).astype(np.int64), name)
+
+    def _labelled(self, values: _Field, name: str) -> _Field:
+        labelled: _Field = on_grid(values, name, self._labels)
+        return labelled
 
     @property
     def statistic(self) -> Floats:
@@ -99,21 +108,21 @@ class _TestResult(tuple[Floats, Floats]):
         """The z-score behind the p-value. Only with ``method="asymptotic"``."""
         if not self._has_z:
             raise AttributeError("`zstatistic` is only there with method='asymptotic'.")
-        return self._detail("z")
+        return self._labelled(self._detail("z"), "zstatistic")
 
     @cached_property
     def method(self) -> Strings:
         """What ran for each slice; ``""`` for one with no result."""
-        return method_names(self._detail("method"))
+        return self._labelled(method_names(self._detail("method")), "method")
 
     @cached_property
     def log_pvalue(self) -> Floats:
         """The natural logarithm of the p-value, accurate where that underflows."""
-        return complete_log(self.pvalue, self._detail("log_pvalue"))
+        logs = complete_log(self._detail("pvalue"), self._detail("log_pvalue"))
+        return self._labelled(logs, "log_pvalue")
 
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row per slice, labelled as the input was."""
-        pandas = import_extra("pandas", "pandas")
         names = [
             *self._fields,
             *["zstatistic"] * self._has_z,
@@ -121,13 +130,8 @@ class _TestResult(tuple[Floats, Floats]):
             *self._columns,
             "method",
         ]
-        columns = [getattr(self, name) for name in names]
-        if hasattr(self.pvalue, "dask"):
-            columns = import_extra("dask", "dask").compute(*columns)
-        index, shape = self._labels, np.shape(self.pvalue)
-        if index is None and len(shape) > 1:
-            index = pandas.MultiIndex.from_product([range(size) for size in shape])
-        return pandas.DataFrame(dict(zip(names, map(np.ravel, columns), strict=True)), index=index)
+        frame: DataFrame = frame_of({name: getattr(self, name) for name in names}, self._labels)
+        return frame
 
 
 @cache
@@ -168,7 +172,7 @@ class WilcoxonResult(_TestResult):
     @property
     def rank_biserial(self) -> Floats:
         """(T+ - T-) / (T+ + T-): positive when x is larger."""
-        return self._detail("rank_biserial")
+        return self._labelled(self._detail("rank_biserial"), "rank_biserial")
 
 
 @public
@@ -190,9 +194,12 @@ class MannwhitneyuResult(_TestResult):
     @cached_property
     def auc(self) -> Floats:
         """U / (n1·n2): the chance that an x exceeds a y, with ties counting half."""
-        return auc_of(self.statistic, self._detail("n1"), self._detail("n2"))
+        return self._labelled(self._auc(), "auc")
 
     @cached_property
     def rank_biserial(self) -> Floats:
         """2·auc - 1: positive when x is larger."""
-        return 2 * self.auc - 1
+        return self._labelled(2 * self._auc() - 1, "rank_biserial")
+
+    def _auc(self) -> Floats:
+        return auc_of(*map(self._detail, ("statistic", "n1", "n2")))

@@ -34,7 +34,7 @@ class PairFields:
             return auc_in_scan({name: self.rows(name, first, second) for name in needed})
         rows, swapped, kept = self._row[first, second], np.greater(first, second), self.kept[name]
         if len(kept) > self._count:
-            return kept.take(rows + self._count * swapped, axis=0)
+            return np.asarray(kept[rows + self._count * swapped])
         values, reverse = kept.take(rows, axis=0), rows[swapped]
         if name in _OPPOSITE:
             values[swapped] = self.kept[_OPPOSITE[name]][reverse]
@@ -42,7 +42,7 @@ class PairFields:
             values[swapped] = 0.0 - kept[reverse]
         elif name == "statistic":
             values[swapped] = self._pairs_in(reverse) - kept[reverse]
-        return values
+        return np.asarray(values)
 
     def square(self, name: str) -> Array:
         first, second = np.indices((self._groups, self._groups)).reshape(2, -1)

@@ -1,7 +1,7 @@
 """The volcano plot."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -58,20 +58,27 @@ def _effects(result: "ScanResult", row: int) -> tuple[Array, float, str]:
 
 
 def _name_points(ax: "Axes", points: list[tuple[float, float, str]], edge: float) -> None:
-    """Names go towards the middle of the plot, each a line below the one before if they crowd."""
-    line = 0.045 * max((height for _, height, _ in points), default=0.0)
-    ceiling = {True: math.inf, False: math.inf}
-    for x, height, name in points:
-        right = bool(x > 0)
-        level = min(height, ceiling[right])
-        ceiling[right] = level - line
+    """Each name has a line to itself, as near its point as there is room.
+
+    Lines are counted in typographic points from the top, so resizing the figure cannot join them.
+    """
+    transforms = import_extra("matplotlib.transforms", "plot")
+    size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()
+    figure: Any = ax.figure
+    (bottom, top), line = ax.get_ylim(), 1.5 * size
+    room, drop = ax.bbox.height * 72 / figure.dpi, -line / 2
+    for remaining, (x, height, name) in zip(range(len(points), 0, -1), points, strict=True):
+        beside = (top - height) / (top - bottom) * room
+        drop = max(drop + line, min(beside, room - remaining * line))
+        lowered = ax.transAxes + transforms.ScaledTranslation(0, -drop / 72, figure.dpi_scale_trans)
         ax.annotate(
-            name,
+            " ".join(name.split()),
             (x, height),
-            (x + (-0.1 if right else 0.1) * edge, level),
-            ha="right" if right else "left",
+            (x + (-0.1 if x > 0 else 0.1) * edge, 1),
+            textcoords=transforms.blended_transform_factory(ax.transData, lowered),
+            ha="right" if x > 0 else "left",
             va="center",
-            fontsize="small",
+            fontsize=size,
             parse_math=False,
             arrowprops={"arrowstyle": "-", "color": _GREY, "linewidth": 0.6},
         )

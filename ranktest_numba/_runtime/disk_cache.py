@@ -21,6 +21,8 @@ import numba
 import numpy as np
 from llvmlite import binding as llvm
 
+from .terminal import announce_compiling
+
 _Built = TypeVar("_Built")
 _PACKAGE = Path(__file__).parent.parent
 _RELEASES_KEPT = 5
@@ -48,11 +50,14 @@ def build_cached(
         archive = _archive_for(name)
         function, folder = _define_in_private(name, source, scope, cleanup)
         unpacked = _unpack(archive, folder)
+        if not unpacked:
+            announce_compiling()
         built = build(function, True)
         with suppress(OSError):
             if _files_in(folder) != unpacked:
                 _publish(folder, archive)
         return built
+    announce_compiling()
     return build(_define(name, source, scope, __file__), False)
 
 

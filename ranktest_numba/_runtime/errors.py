@@ -18,6 +18,12 @@ class BadAxisError(np.exceptions.AxisError, TypeError):
     """SciPy raises either base for an axis that is no integer."""
 
 
+class UnknownKeyError(KeyError, IndexError, ValueError):
+    """scanpy raises one or another of these for a name that is not there."""
+
+    __str__ = ValueError.__str__  # Without the quotes that a KeyError adds.
+
+
 def warn(message: str) -> None:
     """Issue a RuntimeWarning that points at the caller's own line."""
     frame: Any = sys._getframe()

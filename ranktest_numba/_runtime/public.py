@@ -29,7 +29,7 @@ Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
 Strings: TypeAlias = NDArray[np.str_]
 
-Axes: TypeAlias = SupportsIndex | tuple[SupportsIndex, ...] | None
+Axes: TypeAlias = SupportsIndex | str | tuple[SupportsIndex | str, ...] | None
 Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 ZeroMethod: TypeAlias = Literal["wilcox", "pratt", "zsplit"]

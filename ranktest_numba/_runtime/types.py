@@ -9,7 +9,7 @@ Array: TypeAlias = NDArray[Any]
 Outputs: TypeAlias = dict[str, Array]
 
 Index: TypeAlias = Any
-"""A pandas Index: the labels along one axis."""
+"""The labels along one axis: a pandas Index, or an array of a table's column names."""
 
 Record: TypeAlias = Any
 """One element of a structured array; compiled code reads its fields as attributes."""

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._runtime.types import Array
+from .columnar import check_columns
 from .dense import DenseSource
-from .numbers import EXACT_INTEGERS, check_dtype, unbox
+from .numbers import EXACT_INTEGERS
 from .source import Source
 
 
@@ -19,9 +20,9 @@ class FrameSource(Source):
         self.shape = frame.shape[1 - axis] if kept is None else len(kept), frame.shape[axis]
         self._lock = threading.Lock()  # pandas fills its own caches as it is read.
         dtypes = frame.dtypes.tolist()
-        for position in range(len(dtypes)) if kept is None else kept.tolist():
-            if dtypes[position].kind not in "biuf":
-                _check_column(frame.iloc[:, position], name)
+        positions = range(len(dtypes)) if kept is None else kept.tolist()
+        doubtful = (frame.iloc[:, i] for i in positions if dtypes[i].kind not in "biuf")
+        check_columns(((column.name, np.asarray(column)) for column in doubtful), name)
 
     def take(self, which: slice | Array) -> Source:
         if self._kept is not None:
@@ -30,12 +31,6 @@ class FrameSource(Source):
             part = self._frame.iloc[which] if self._axis else self._frame.iloc[:, which]
             values = _values(part)
         return DenseSource(values if self._axis else values.T, self._name)
-
-
-def _check_column(column: Any, name: str) -> None:
-    name, values = f"Column {column.name!r} of {name}", np.asarray(column)
-    check_dtype(values.dtype, name)
-    unbox(values, name)
 
 
 def _values(frame: Any) -> Array:

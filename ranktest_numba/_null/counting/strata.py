@@ -17,7 +17,7 @@ from ..chance import from_log, log_add
 from ..sums import common_factor
 from . import subsets
 from .parts import Part, cost_of, extent
-from .plan import NO_LIMIT, adopt_if_better, largest_block, start_plan
+from .plan import adopt_if_better, largest_block, start_plan
 
 _ADDITIONS_PER_SUM = 100
 _CELLS_PER_SUM = 4
@@ -76,6 +76,11 @@ def make_plan(strata: Array, sizes: Array, budget: float, halves: Array, plan: R
     for i, stratum in enumerate(strata):
         if stratum.distinct < 2 or work > budget:
             continue
+        # A row for each of k picks has k·(distinct - k) sums or so, which settles most large ones.
+        k = min(stratum.n1, stratum.n2, stratum.distinct // 2)
+        if _ADDITIONS_PER_SUM * float(k) ** 2 * stratum.distinct / 16 > budget:
+            work = math.inf
+            continue
         pivot, pairs = _best_pivot(stratum, pattern_in(stratum, sizes)), stratum.n1 * stratum.n2
         own = min(pivot.sums, 2.0 * pairs + 1, count_up_to(subsets_in(stratum), pivot.sums))
         made = smaller.sums * own
@@ -88,9 +93,7 @@ def make_plan(strata: Array, sizes: Array, budget: float, halves: Array, plan: R
         if smaller.sums > larger.sums:
             smaller, larger, side = larger, smaller, 1 - side
     start_plan(plan, 0, 0)
-    adopt_if_better(plan, cells, work, fits)
-    if work > budget and plan.exceeds == NO_LIMIT:
-        plan.work = math.inf
+    adopt_if_better(plan, cells, work if work <= budget else math.inf, fits)
 
 
 @inlined

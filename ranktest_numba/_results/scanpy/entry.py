@@ -25,26 +25,35 @@ def write_to_scanpy(result: "ScanResult", study: Study, adata: Any, key: str) ->
     changes, base = result.log2_fold_change, _log1p_base(study, matrix, adata)
     if not study.log_base:
         changes = log2_fold_change(result.mean, result.mean_other, base)
-    entry: dict[str, Any] = {
-        "params": {
-            "groupby": name_column(study, cells, adata, f"{key}_groups"),
-            "reference": study.against,
-            "method": "wilcoxon",
-            "use_raw": matrix.use_raw,
-            "layer": matrix.layer,
-            "corr_method": _CORRECTION_NAMES.get(study.adjust, study.adjust),
-        }
+    params = {
+        "groupby": name_column(study, cells, adata, f"{key}_groups"),
+        "reference": study.against,
+        "method": "wilcoxon",
+        "use_raw": matrix.use_raw,
+        "layer": matrix.layer,
+        "corr_method": _CORRECTION_NAMES.get(study.adjust, study.adjust),
     }
     order = np.argsort(-result.zstatistic, axis=1, kind="stable")
-    for name, values in {
-        "names": np.broadcast_to(matrix.features, order.shape),
-        "scores": result.zstatistic,
-        "pvals": result.pvalue,
-        "pvals_adj": result.adjusted_pvalue,
-        "logfoldchanges": changes,
-    }.items():
-        entry[name] = _by_group(np.take_along_axis(values, order, axis=1), result.groups)
-    adata.uns[key] = entry
+    tables = tables_of(result, matrix.features, changes, order, np.float64)
+    adata.uns[key] = {"params": params} | tables
+
+
+def tables_of(
+    result: "ScanResult", names: Array, changes: Array, order: Array, precision: type[Any]
+) -> dict[str, Any]:
+    """Each has a field for each group, with its genes in that row of `order`."""
+    with np.errstate(all="ignore"):
+        columns = {
+            "names": np.broadcast_to(names, changes.shape),
+            "scores": result.zstatistic.astype(precision),
+            "pvals": result.pvalue,
+            "pvals_adj": result.adjusted_pvalue,
+            "logfoldchanges": changes.astype(precision),
+        }
+    return {
+        name: _by_group(np.take_along_axis(values, order, axis=1), result.groups)
+        for name, values in columns.items()
+    }
 
 
 def _log1p_base(study: Study, matrix: Matrix, adata: Any) -> float | None:

@@ -1,0 +1,90 @@
+"""`precompile`."""
+
+import warnings
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._arguments.permutation_method import PermutationMethod
+from .._model.columns import Columns
+from .._runtime.types import Array
+from .._sources.compressed import transpose
+from .._sources.sparse import SparseSource
+from .distributions import rank_sum_distribution
+from .hodges_lehmann import hodges_lehmann
+from .pairwise_scan import pairwise_scan
+from .scan import scan
+from .two_tests import mannwhitneyu, wilcoxon
+
+_DRAWN = PermutationMethod(9, rng=0)
+_METHODS: list[Any] = ["auto", "exact", "exact-ties", "saddlepoint", _DRAWN]
+
+
+def precompile() -> None:
+    """Compile every method for the common dtypes now, and keep the result on disk.
+
+    It takes some minutes. Run it when building a container image or setting up a cluster's nodes,
+    so that no later call waits. The code is for the present processor, unless ``NUMBA_CPU_NAME``
+    and ``NUMBA_CPU_FEATURES`` name another.
+
+    Examples
+    --------
+    >>> import ranktest_numba
+    >>> ranktest_numba.precompile()  # doctest: +SKIP
+    """
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        _run_tests()
+        _run_scans()
+        _read_sparse_matrices()
+
+
+def _values(observations: int) -> Array:
+    """Columns that take each route: untied, tied, sparse, with a NaN, and with an effect."""
+    values = np.random.default_rng(0).normal(size=(observations, 6))
+    values[: observations // 2, 1:] += 1
+    values[:, 2:4] = values[:, 2:4].round()
+    values[6:, 4] = 0
+    values[0, 5] = np.nan
+    return values
+
+
+def _run_tests() -> None:
+    values = _values(60)
+    for method in _METHODS:
+        mannwhitneyu(values[:30], values[30:], method=method, nan_policy="omit")
+        wilcoxon(values, method=method, nan_policy="omit")
+    wilcoxon(np.r_[1, np.full(3000, 2), 3], method="exact-ties")
+    mannwhitneyu(values[:30, 0], values[30:, 0])
+    wilcoxon(values[:, 0])
+    for dtype in (np.int64, np.float64):
+        mannwhitneyu(*np.ones((2, 20, 8), dtype))
+    for observations, columns in ((3000, 6), (200_000, 1)):  # Longer sums need wider integers.
+        long = _values(observations)[:, :columns]
+        mannwhitneyu(long[::2], long[1::2], method=_DRAWN)
+        wilcoxon(long, method=_DRAWN)
+    hodges_lehmann(values[:30], values[30:])
+    rank_sum_distribution(3, 3).pmf(0)
+
+
+def _run_scans() -> None:
+    for dtype, observations in product((np.float32, np.float64), (60, 40_000)):
+        values, position = _values(observations).astype(dtype), np.arange(observations)
+        groups, matched = position * 2 // observations, position % (observations // 2)
+        designs: list[Any] = [{}, {"strata": position % 2}, {"paired_by": matched, "reference": 0}]
+        designs += [{"reference": 0}, {"strata": position % 2, "reference": 0}]
+        for design in designs:
+            options = design | {"nan_policy": "omit", "progress": False}
+            scan(values, groups, method=_DRAWN, adjust="max-t", **options)
+            for method in ("exact-ties", "saddlepoint") if observations == 60 else ():
+                scan(values, groups, method=method, **options)
+        pairwise_scan(values, groups, progress=False)
+        scan(values, groups, progress=False).kruskal()
+
+
+def _read_sparse_matrices() -> None:
+    """Without SciPy, which may not be installed."""
+    for index, size in product((np.int32, np.int64), (1, 2, 4, 8)):
+        row = Columns(np.array([0, 2]), np.arange(2, dtype=index), np.ones(2, f"u{size}"))
+        SparseSource(transpose(row, 2, 1), 1).columns(slice(None))

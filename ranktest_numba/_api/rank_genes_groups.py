@@ -1,0 +1,139 @@
+"""`rank_genes_groups`."""
+
+import dataclasses
+from collections.abc import Hashable, Iterable
+from typing import Any, Literal, TypeVar
+
+from numpy.typing import ArrayLike
+
+from .._arguments.groups import parse_comparison
+from .._arguments.options import choose, count_of, flag, rank_sum_options
+from .._arguments.permutation_method import Method
+from .._arguments.scan_options import options_for_design, scan_options
+from .._containers.recognise import recognise
+from .._containers.scanpy_call import choose_genes, choose_groups, choose_matrix
+from .._containers.table import Table
+from .._designs.scans import design_of_scan
+from .._engine.scanning import run_scan
+from .._model.options import ASYMPTOTIC
+from .._results.scan import ScanResult
+from .._results.scanpy.drop_in import ranked_genes, shares_expressed
+from .._results.study import Study
+from .._runtime.errors import BadTypeError, is_instance
+from .._runtime.public import Column, Shaped
+
+_AnnData = TypeVar("_AnnData", bound=Shaped)
+_CORRECTIONS = {"benjamini-hochberg": "bh", "bonferroni": "bonferroni"}
+
+
+def rank_genes_groups(
+    adata: _AnnData,
+    groupby: str,
+    *,
+    mask_var: ArrayLike | None = None,
+    use_raw: bool | None = None,
+    groups: Literal["all"] | Iterable[Hashable] = "all",
+    reference: Hashable = "rest",
+    n_genes: int | None = None,
+    rankby_abs: bool = False,
+    pts: bool = False,
+    key_added: str | None = None,
+    copy: bool = False,
+    method: Literal["wilcoxon"] = "wilcoxon",
+    corr_method: Literal["benjamini-hochberg", "bonferroni"] = "benjamini-hochberg",
+    tie_correct: bool = False,
+    layer: str | None = None,
+    pvalues: Method = "asymptotic",
+    strata: Column | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> _AnnData | None:
+    """Stands in for ``scanpy.tl.rank_genes_groups(method="wilcoxon")``, without importing scanpy.
+
+    It leaves the same entry in ``adata.uns``, for scanpy's tables, filter and plots.
+
+    Parameters
+    ----------
+    adata : AnnData
+        Of logarithms of 1 + x. It may be backed by a file, or lazy.
+    groupby : str
+        A categorical or text column of ``adata.obs``. Cells without a label belong to the rest.
+    mask_var : boolean array or str, optional
+        The genes to test, or the column of ``adata.var`` that marks them.
+    use_raw, layer
+        Which matrix to test. By default it is ``adata.raw`` if there is one, and otherwise ``X``.
+    groups, reference
+        The groups to test, and the one to test them against.
+    n_genes, rankby_abs
+        How many genes to keep for each group, and whether low ones rank beside high ones.
+    pts : bool
+        Whether to store the share of cells that express each gene.
+    key_added, copy
+        The entry's key, and whether to write it into a copy, which is then returned.
+    corr_method : {"benjamini-hochberg", "bonferroni"}
+        How each group's p-values are adjusted over the genes.
+    tie_correct : bool
+        Whether the normal approximation allows for ties. `strata` and other `pvalues` always do.
+    pvalues : str or PermutationMethod
+        The `method` of `scan`. For p-values that you will report, use ``"saddlepoint"``.
+    strata, workers, progress
+        As for `scan`.
+
+    Examples
+    --------
+    >>> import anndata, numpy as np
+    >>> from ranktest_numba import rank_genes_groups
+    >>> cells = anndata.AnnData(np.eye(2).repeat(3, axis=0), {"kind": list("aaabbb")})
+    >>> rank_genes_groups(cells, "kind")
+    >>> cells.uns["rank_genes_groups"]["names"]["b"].tolist()
+    ['1', '0']
+    """
+    if not is_instance(adata, "anndata", "AnnData"):
+        raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
+    if not (isinstance(method, str) and method == "wilcoxon"):
+        raise ValueError(
+            f"Only method='wilcoxon' is offered here; for {method!r} use "
+            "scanpy.tl.rank_genes_groups. To choose how p-values are found, pass `pvalues`."
+        )
+    adjust = choose("corr_method", corr_method, _CORRECTIONS, any_case=False)
+    count = None if n_genes is None else count_of("n_genes", n_genes)
+    settings = scan_options(adjust, 0, True, None, workers, progress)
+    options = rank_sum_options(pvalues, False, "two-sided", "propagate", "double", "pvalues")
+    options = options_for_design(options, settings, strata is not None, False, "wilcox")
+    plain = options.method == ASYMPTOTIC and strata is None
+    ignore_ties = not flag("tie_correct", tie_correct) and plain
+    options = dataclasses.replace(options, constant_is_null=True, ignore_ties=ignore_ties)
+
+    cells: Any = adata.copy() if flag("copy", copy) else adata  # type: ignore[attr-defined]
+    use_raw = cells.raw is not None if use_raw is None else flag("use_raw", use_raw)
+    chosen = choose_groups(cells, groupby, groups, reference)
+    holder = choose_matrix(cells, use_raw, layer)
+    mask = choose_genes(cells, holder, mask_var)
+    table = Table(holder, 0, layer, mask, groups=chosen.codes, strata=strata)
+    present = table.factors["groups"]
+    only = [group for group in chosen.shown if group != chosen.reference]
+    comparison = parse_comparison(present.names, chosen.reference, only)
+    design = design_of_scan(table.factors, comparison, len(table.features))
+    study = Study.of(table, comparison, adjust, settings)._replace(
+        names=chosen.names[present.names]
+    )
+    fields = run_scan(design, table, chosen.names[only], options, settings, plain_z=False)
+    result = ScanResult(study, table.features, fields)
+
+    params = {
+        "groupby": groupby,
+        "reference": reference if chosen.reference is None else chosen.names[chosen.reference],
+        "method": method,
+        "use_raw": use_raw,
+        "layer": layer,
+        "corr_method": corr_method,
+    }
+    entry = {"params": params}
+    if flag("pts", pts):
+        genes: Any = recognise(holder, "`adata`").labels(1)
+        genes = genes if mask is None else genes[mask]
+        shown = chosen.names[chosen.shown].tolist()
+        entry |= shares_expressed(result, genes, shown, chosen.reference is not None)
+    entry |= ranked_genes(result, table.origin.log1p_base, count, flag("rankby_abs", rankby_abs))
+    cells.uns["rank_genes_groups" if key_added is None else key_added] = entry
+    return cells if copy else None

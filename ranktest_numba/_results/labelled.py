@@ -1,0 +1,29 @@
+"""Results with the labels of their input: as DataArrays, or as the rows of a DataFrame."""
+
+from typing import Any
+
+import numpy as np
+
+from .._containers.dimensions import Grid
+from .._containers.xarray import DataArray
+from .._runtime.errors import import_extra
+from .._runtime.types import Index
+
+
+def on_grid(values: Any, name: str, labels: Grid | Index | None) -> Any:
+    if not isinstance(labels, dict):
+        return values
+    return import_extra("xarray", "xarray").DataArray(values, name=name, **labels)
+
+
+def frame_of(columns: dict[str, Any], labels: Grid | Index | None) -> Any:
+    """One row for each slice."""
+    pandas, first = import_extra("pandas", "pandas"), next(iter(columns.values()))
+    if DataArray.holds(first):
+        labels = first.coords.to_index(first.dims) if first.dims else None
+        columns = {name: column.data for name, column in columns.items()}
+    elif labels is None and np.ndim(first) > 1:
+        labels = pandas.MultiIndex.from_product([range(size) for size in np.shape(first)])
+    if any(hasattr(column, "dask") for column in columns.values()):
+        (columns,) = import_extra("dask", "dask").compute(columns)
+    return pandas.DataFrame({name: np.ravel(column) for name, column in columns.items()}, labels)

@@ -1,0 +1,158 @@
+"""`rank_genes_groups` against scanpy's own."""
+
+import anndata
+import numpy as np
+import pandas as pd
+import pytest
+import scanpy as sc
+from matplotlib import pyplot as plt
+from scipy import sparse
+
+import ranktest_numba as rt
+
+from .reference import assert_close
+
+pytestmark = pytest.mark.filterwarnings("ignore")  # scanpy's and AnnData's.
+KEY = "rank_genes_groups"
+
+
+def cells(storage=sparse.csr_matrix, base=None):
+    rng = np.random.default_rng(0)
+    kinds = rng.choice(np.array(["10", "2", "1", None], object), 150, p=[0.3, 0.3, 0.3, 0.1])
+    counts = rng.poisson(rng.gamma(1, 1, 30) * np.where(kinds == "2", 2, 1)[:, None]).astype("f4")
+    counts[:, 3], counts[:, 4] = 0, 2
+    obs = pd.DataFrame({"kind": kinds, "batch": np.arange(150) % 2}, [f"c{i}" for i in range(150)])
+    var = pd.DataFrame({"kept": np.arange(30) % 3 > 0}, [f"g{i}" for i in range(30)])
+    adata = anndata.AnnData(storage(counts), obs, var, layers={"root": storage(counts**0.5)})
+    sc.pp.log1p(adata, base=base)
+    adata.raw = adata.copy()
+    adata.X = adata.X / 2
+    return adata
+
+
+def assert_same_entry(ours, theirs):
+    assert ours.keys() == theirs.keys()
+    assert ours["params"] == theirs["params"]
+    for name in ours.keys() - {"params"}:
+        if name.startswith("pts"):
+            pd.testing.assert_frame_equal(ours[name], theirs[name])
+            continue
+        assert (type(ours[name]), ours[name].dtype) == (type(theirs[name]), theirs[name].dtype)
+        if name == "names":
+            assert ours[name].tolist() == theirs[name].tolist()
+        elif name == "logfoldchanges":  # scanpy adds up in float32.
+            np.testing.assert_allclose(ours[name].tolist(), theirs[name].tolist(), atol=1e-4)
+        else:
+            assert_close(
+                ours[name].tolist(), theirs[name].tolist(), 1e-6 if name == "scores" else 1e-9
+            )
+
+
+@pytest.mark.parametrize("storage", [sparse.csr_matrix, np.array])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"tie_correct": True, "pts": True, "rankby_abs": True},
+        {"groups": ["2", "1"], "pts": True, "n_genes": 5},
+        {"groups": [10], "reference": "1", "pts": True},
+        {"reference": "2", "pts": True, "tie_correct": True, "corr_method": "bonferroni"},
+        {"use_raw": False, "mask_var": "kept", "pts": True, "n_genes": 99},
+        {"use_raw": False, "layer": "root", "mask_var": np.arange(30) < 9},
+    ],
+    ids=lambda options: "-".join(options),
+)
+def test_the_entry_is_scanpys(options, storage):
+    ours, theirs = cells(storage, base=2), cells(storage, base=2)
+    assert rt.rank_genes_groups(ours, "kind", **options) is None
+    sc.tl.rank_genes_groups(theirs, "kind", method="wilcoxon", **options)
+    assert_same_entry(ours.uns[KEY], theirs.uns[KEY])
+    pd.testing.assert_frame_equal(ours.obs, theirs.obs)
+
+
+def test_a_copy_and_a_view():
+    whole = cells()
+    theirs = sc.tl.rank_genes_groups(whole[20:], "kind", method="wilcoxon", copy=True).uns[KEY]
+    assert_same_entry(
+        rt.rank_genes_groups(whole[20:], "kind", copy=True, key_added="k").uns["k"], theirs
+    )
+    view = whole[20:]
+    rt.rank_genes_groups(view, "kind")
+    assert_same_entry(view.uns[KEY], theirs)
+    assert list(whole.uns) == ["log1p"]
+
+
+def test_backed_and_lazy(tmp_path):
+    adata, path = cells(), tmp_path / "cells.h5ad"
+    adata.write_h5ad(path)
+    options = {"pts": True, "use_raw": False, "mask_var": "kept"}
+    sc.tl.rank_genes_groups(adata, "kind", method="wilcoxon", **options)
+    readers = [lambda path: anndata.read_h5ad(path, backed="r")]
+    for read in readers + [anndata.experimental.read_lazy] * hasattr(
+        anndata.experimental, "read_lazy"
+    ):
+        stored = read(path)
+        rt.rank_genes_groups(stored, "kind", **options)
+        assert_same_entry(stored.uns[KEY], adata.uns[KEY])
+
+
+def test_scanpys_filter_plots_and_files(blood, tmp_path):
+    theirs = sc.tl.rank_genes_groups(blood, "bulk_labels", method="wilcoxon", pts=True, copy=True)
+    rt.rank_genes_groups(blood, "bulk_labels", pts=True)
+    blood.write_h5ad(tmp_path / "blood.h5ad")
+    ours = anndata.read_h5ad(tmp_path / "blood.h5ad")
+    for adata in (ours, theirs):
+        sc.tl.filter_rank_genes_groups(adata)
+    frames = (sc.get.rank_genes_groups_df(a, None, key=f"{KEY}_filtered") for a in (ours, theirs))
+    pd.testing.assert_frame_equal(*frames, rtol=1e-4, atol=1e-5)
+    sc.pl.rank_genes_groups_dotplot(ours, n_genes=2, show=False)
+    plt.close("all")
+
+
+@pytest.mark.parametrize("options", [{"pvalues": "saddlepoint"}, {"strata": "batch"}])
+def test_other_p_values_are_the_scans(options):
+    adata = cells()
+    rt.rank_genes_groups(adata, "kind", reference="1", **options)
+    method = options.get("pvalues", "asymptotic")
+    expected = rt.scan(
+        adata.raw,
+        "kind",
+        reference="1",
+        method=method,
+        strata=options.get("strata"),
+        use_continuity=False,
+    )
+    table = sc.get.rank_genes_groups_df(adata, "2").set_index("names").loc[expected.features]
+    assert_close(table["pvals"], expected.pvalue[0])
+    assert_close(table["scores"], expected.zstatistic[0], 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"groupby": "type"}, "`groupby` must be one of"),
+        ({"groups": "2"}, "sequence of groups"),
+        ({"groups": ["7"]}, "got '7'"),
+        ({"reference": "7"}, "`reference` needs"),
+        ({"layer": "root"}, "use_raw=False"),
+        ({"layer": "none", "use_raw": False}, "`layer` must be one of"),
+        ({"mask_var": "absent"}, "no such column"),
+        ({"mask_var": np.ones(30)}, "boolean"),
+        ({"mask_var": np.ones(3, bool)}, "3 values"),
+        ({"corr_method": "holm"}, "`corr_method`"),
+        ({"groupby": "rare"}, "'alone'.*one sample"),
+    ],
+)
+def test_errors_are_of_scanpys_kinds(options, message):
+    adata, options = cells(), {"groupby": "kind", "method": "wilcoxon"} | options
+    adata.obs["rare"] = ["alone"] + ["common"] * 149
+    with pytest.raises((ValueError, LookupError)) as theirs:
+        sc.tl.rank_genes_groups(adata.copy(), **options)
+    with pytest.raises(theirs.type, match=message):
+        rt.rank_genes_groups(adata, **options)
+    assert KEY not in adata.uns
+
+
+def test_other_methods_are_left_to_scanpy():
+    with pytest.raises(ValueError, match=r"'t-test' use scanpy"):
+        rt.rank_genes_groups(cells(), "kind", method="t-test")
