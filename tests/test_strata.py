@@ -198,3 +198,9 @@ def test_labels_shuffled_within_strata_give_the_nominal_error(blood):
             found.extend((result.adjusted_pvalue <= 0.05).any(axis=1))
     allowed = 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 250)
     assert np.mean(hits["auto"]) <= allowed < np.mean(hits["asymptotic"])
+
+
+def test_swapping_the_samples_changes_nothing():
+    rng = np.random.default_rng(224)
+    data, groups, strata = rng.normal(size=(40, 20)), rng.integers(0, 2, 40), rng.integers(0, 5, 40)
+    assert_close(*rt.scan(data, groups, strata=strata).pvalue, 1e-9)

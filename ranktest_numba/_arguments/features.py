@@ -6,7 +6,7 @@ import numpy as np
 
 from .._runtime.errors import BadTypeError
 from .._runtime.types import Array, Index
-from .labels import preview
+from .labels import is_missing_label, preview
 
 
 def is_mask(chosen: Any) -> bool:
@@ -29,6 +29,8 @@ def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
             )
         return np.flatnonzero(np.asarray(chosen, bool))
     wanted = list(chosen) if np.ndim(chosen) else [chosen]
+    if any(map(is_missing_label, wanted)) and any(type(v) in (bool, np.bool_) for v in wanted):
+        raise ValueError("As a mask, `features` must have no missing values. Fill them first.")
     positions = _as_positions(wanted, count) if names is None else _by_name(wanted, list(names))
     _, firsts = np.unique(positions, return_index=True)
     for repeated in np.setdiff1d(np.arange(len(positions)), firsts)[:1]:
@@ -40,8 +42,8 @@ def _as_positions(wanted: list[Any], count: int) -> Array:
     for value in wanted:
         if not isinstance(value, int | np.integer) or not -count <= value < count:
             raise ValueError(
-                f"The data's features have no names, so `features` must be positions from 0 to "
-                f"{count - 1:,}, or a boolean mask; got {_plain(value)!r}."
+                f"The data's features have no names, so `features` must be positions among the "
+                f"{count:,}, or a boolean mask; got {_plain(value)!r}."
             )
     return np.array(wanted, np.int64) % max(count, 1)
 

@@ -30,7 +30,8 @@ def parse_factor(labels: Any, observations: int, argument: str) -> Factor:
         found = f"shape {shape}" if shape else repr(labels)
         raise ValueError(
             f"{argument} must have one label for each of the {observations:,} observations, or "
-            f"name a column of a DataFrame or of AnnData.obs; got {found}."
+            f"name a column of a DataFrame or of AnnData.obs; got {found}. To cross two columns, "
+            "join their labels into one."
         )
     codes, names = _factorise(labels, argument)
     occurring = np.flatnonzero(np.bincount(codes[codes >= 0], minlength=len(names)))

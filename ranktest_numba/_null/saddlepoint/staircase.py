@@ -19,6 +19,9 @@ from .skovgaard import Saddle
 _BLURRED = 0.6
 """R's standard deviation over the distance, from which on no tooth shows."""
 
+_CLEARLY = 1 + 1e-9
+"""So that rounding, which swapping the samples changes, does not choose between equal atoms."""
+
 
 @leaf
 def log_staircase_factor(
@@ -51,7 +54,7 @@ def _moments(atoms: Array, tilted: Array) -> tuple[float, float, float, float]:
         stop, heaviest, own = start, start, tilted[atoms[start].part]
         while stop < len(atoms) and atoms[stop].part == atoms[start].part:
             heaviest, stop = (
-                stop if atoms[stop].weight > atoms[heaviest].weight else heaviest,
+                stop if atoms[stop].weight > _CLEARLY * atoms[heaviest].weight else heaviest,
                 stop + 1,
             )
         first = second = 0.0

@@ -106,7 +106,7 @@ def _make_table(
     part.stop, part.picks, part.n = part.start, 1, _ENDLESS
     part.unit, part.span = 1.0, values[-1] - values[0]
     for j in range(len(values)):
-        atom = atoms[j]
+        atom = atoms[j if side > 0 else len(values) - 1 - j]
         atom.part, atom.block, atom.shift = index, IN_A_TABLE, 0.0
         atom.score, atom.weight = side * values[j], _ENDLESS * math.exp(log_chances[j])
     return len(values)
