@@ -79,7 +79,7 @@ def pairwise_scan(
     comparison = parse_comparison(table.factors["groups"].names, None, only)
     both_ways = options.alternative != TWO_SIDED
     design = design_of_all_pairs(table.factors, comparison.tested, both_ways, len(table.features))
-    study = Study.of(table, comparison, adjust, settings)
+    study = Study.of(table, comparison, adjust, options, settings)
     pairs = list(combinations(study.names[study.tested].tolist(), 2))
     names = np.fromiter(pairs + [pair[::-1] for pair in pairs] * both_ways, object)
     fields = run_scan(design, table, names, options, settings, plain_z=False)

@@ -114,7 +114,7 @@ def rank_genes_groups(
     only = [group for group in chosen.shown if group != chosen.reference]
     comparison = parse_comparison(present.names, chosen.reference, only)
     design = design_of_scan(table.factors, comparison, len(table.features))
-    study = Study.of(table, comparison, adjust, settings)._replace(
+    study = Study.of(table, comparison, adjust, options, settings)._replace(
         names=chosen.names[present.names]
     )
     fields = run_scan(design, table, chosen.names[only], options, settings, plain_z=False)

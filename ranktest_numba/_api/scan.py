@@ -11,6 +11,8 @@ from .._containers.table import Table
 from .._designs.matched import Matched
 from .._designs.scans import design_of_scan
 from .._engine.scanning import run_scan
+from .._model.options import MAX_T
+from .._results.kruskal import kruskal_refusal
 from .._results.scan import ScanResult
 from .._results.study import Study
 from .._runtime.public import Adjustment, Alternative, Column, Data, NanPolicy, ZeroMethod
@@ -107,8 +109,9 @@ def scan(
     table = Table(data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by)
     comparison = parse_comparison(table.factors["groups"].names, reference, only)
     design = design_of_scan(table.factors, comparison, len(table.features))
-    study = Study.of(table, comparison, adjust, settings)
+    study = Study.of(table, comparison, adjust, options, settings)
     if isinstance(design, Matched):
         study.codes[~design.is_matched] = -1
-    fields = run_scan(design, table, study.names[study.tested], options, settings, plain_z=True)
+    plain_z = settings.adjustment == MAX_T or not kruskal_refusal(study)
+    fields = run_scan(design, table, study.names[study.tested], options, settings, plain_z)
     return ScanResult(study, table.features, fields)

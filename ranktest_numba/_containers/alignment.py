@@ -59,7 +59,7 @@ def check_observations(labels: Labels, table: Container, axis: int, argument: st
     if is_instance(labels.values, "pandas", "Series") and _are_same_set(own, ids):
         raise ValueError(
             f"{argument} has the data's index in another order. Reindex it, or pass "
-            f"`{argument.strip('`')}.to_numpy()` to match labels to observations by position."
+            f"`{argument.strip('`')}.to_numpy()` to match them by position."
         )
     _warn_if_misplaced(ids, own, f"`data` and {argument}", "`reindex`")
 

@@ -44,6 +44,8 @@ class Frame(Container):
         return self.open((1,), 1).dense(slice(None))
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        if self._kept is None and _is_one_array(self.data):
+            return Container(self.data.to_numpy(), self.name).open(axes, threads)
         return FrameSource(self.data, axes[0], self.name, self._kept)
 
     def choose(self, positions: Array, axis: int) -> Container:
@@ -61,6 +63,14 @@ class Frame(Container):
         position = column_position(columns, key, argument)
         kept = np.arange(len(columns)) if self._kept is None else self._kept
         return Frame(self.data, self.name, kept[kept != position]), self.data.iloc[:, position]
+
+
+def _is_one_array(frame: Any) -> bool:
+    """Whether `to_numpy` would give a view of real numbers, as it then does for the first row."""
+    if not frame.size or not isinstance(dtype := frame.iloc[:1, 0].dtype, np.dtype):
+        return False
+    head = frame.iloc[:1].to_numpy()
+    return dtype.kind in "biuf" and np.may_share_memory(head, frame.iloc[:1, 0].to_numpy())
 
 
 def column_position(columns: Index, key: Any, argument: str) -> int:

@@ -6,10 +6,10 @@ from typing import Any
 from .._model.columns import Columns
 from .._runtime.errors import is_instance
 from .._runtime.types import Array
-from .._sources.compressed import check_indptr, malformed, transpose
+from .._sources.compressed import check_indptr, malformed
 from .._sources.numbers import check_dtype
 from .._sources.source import Source
-from .._sources.sparse import SparseSource, from_coordinates
+from .._sources.sparse import SparseByObservation, SparseSource, from_coordinates
 from .container import Container
 
 
@@ -35,7 +35,7 @@ class ScipySparse(Container):
         )
         lines = Columns(starts, matrix.indices, matrix.data)
         if major == axes[0]:
-            lines = transpose(lines, self.shape[1 - major], threads)
+            return SparseByObservation(lines, self.shape[1 - major], threads)
         return SparseSource(lines, self.shape[axes[0]])
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._model.options import Options
 from .._model.summaries import Ranked
+from .._ranking.alike import Alike
 from .._runtime.jit import inlined
 from .._runtime.types import Array, Outputs, Record
 from .._sources.source import Source
@@ -26,6 +27,14 @@ class Design(ABC):
     @abstractmethod
     def fields(self) -> dict[str, Any]:
         """The dtypes of its outputs, beside those of `Scores`."""
+
+    def prepare(self, sources: list[Source]) -> list[Source]:
+        """The sources in any form that suits it better, before they are read in bands."""
+        return sources
+
+    def find_alike(self, sources: list[Source], block: slice) -> Alike | None:
+        """If many of the slices are sure to get the same results."""
+        return None
 
     @abstractmethod
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:

@@ -11,10 +11,12 @@ from .._model.summaries import Ranked
 from .._ranking.against_reference import rank_against_reference
 from .._ranking.against_rest import rank_against_rest
 from .._ranking.all_pairs import rank_all_pairs
-from .._ranking.column_sort import SortedColumns
+from .._ranking.from_counts import rank_histograms
+from .._ranking.sorted_columns import SortedColumns
 from .._ranking.tallies import sort_and_tally
 from .._runtime.types import Array, Outputs
 from .._sources.blocks import MOST_SLICES, dense_blocks, sparse_blocks
+from .._sources.counts import CountedSource, counted
 from .._sources.source import Source
 from .moments import MOMENT_FIELDS, Moments, describe_groups, describe_rest
 from .two_samples import TwoSamples
@@ -52,6 +54,12 @@ class Groups(TwoSamples):
     def fields(self) -> dict[str, Any]:
         return super().fields() | MOMENT_FIELDS
 
+    def find_alike(self, sources: list[Source], block: slice) -> None:
+        return None
+
+    def prepare(self, sources: list[Source]) -> list[Source]:
+        return [counted(sources[0], self.grouping)]
+
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
         strata, groups = self.grouping.sizes.shape
         (band,), most = sources, max(MOST_SLICES // (strata * max(self.comparisons, groups - 1)), 1)
@@ -63,12 +71,24 @@ class Groups(TwoSamples):
         self, sources: list[Source], block: slice, options: Options, outputs: Outputs
     ) -> Ranked:
         """With strata, each stratum of each feature gets summaries and outputs of its own."""
-        ordered, tallies = sort_and_tally(sources[0].columns(block), self.grouping)
+        (source,), sizes = sources, self.grouping.sizes
+        summaries = np.empty(
+            (block.stop - block.start) * len(sizes) * self.comparisons, self.summary
+        )
+        if isinstance(source, CountedSource):
+            ranked, tallies = rank_histograms(
+                source.histograms(block), sizes, self.contrasts, summaries
+            )
+        else:
+            ordered, tallies = sort_and_tally(source.columns(block), self.grouping)
+            ranked = self._compare(ordered, tallies, self.contrasts, summaries)
+        self.describe(tallies, options, outputs)
+        return ranked
+
+    def describe(self, tallies: Array, options: Options, outputs: Outputs) -> None:
         own, other = Moments.both_among(outputs, self.comparisons)
         describe_groups(tallies, self.contrasts.first, options.omit_nans, own)
         self._describe_others(tallies, options.omit_nans, other)
-        summaries = np.empty(len(tallies) * self.comparisons, self.summary)
-        return self._compare(ordered, tallies, self.contrasts, summaries)
 
 
 class AgainstRest(Groups):

@@ -65,6 +65,9 @@ class Stratified(Design):
         extra = dict.fromkeys(("pairs", "pooled_mean", "pooled_mean_other", "nonzero"), np.float64)
         return self.groups.fields() | extra
 
+    def prepare(self, sources: list[Source]) -> list[Source]:
+        return self.groups.prepare(sources)
+
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
         return self.groups.blocks(sources, threads)
 

@@ -19,15 +19,18 @@ from .._model.summaries import (
     relabellings_of,
     variance,
 )
+from .._ranking import alike
 from .._ranking.against_reference import rank_against_reference
 from .._ranking.dense import rank_values
+from .._ranking.keys import Values
 from .._ranking.tallies import sort_and_tally
-from .._ranking.values import comparable
+from .._ranking.values import as_float64, comparable, is_plain
 from .._runtime.gufunc import gufunc
 from .._runtime.jit import implements
 from .._runtime.ranges import places_of
 from .._runtime.types import Array, Outputs, Record
 from .._sources.blocks import dense_blocks, sparse_blocks, stored_together
+from .._sources.dense import DenseSource
 from .._sources.source import Source
 from .design import Design, Scores, copy_scores
 
@@ -62,6 +65,20 @@ class TwoSamples(Design):
         x, y = sources
         return dense_blocks(x.shape[0], x.shape[1] + y.shape[1], threads)
 
+    def find_alike(self, sources: list[Source], block: slice) -> alike.Alike | None:
+        x, y = sources
+        is_tiny = 0 < x.shape[1] < x.shape[1] + y.shape[1] <= alike.LONGEST
+        if not is_tiny or block.stop - block.start < alike.FEWEST_SLICES:
+            return None
+        if not all(isinstance(source, DenseSource) for source in sources):
+            return None
+        samples = x.dense(block), y.dense(block)
+        return (
+            alike.find_alike(Values(*map(as_float64, samples)))
+            if all(map(is_plain, samples))
+            else None
+        )
+
     def rank(
         self, sources: list[Source], block: slice, options: Options, outputs: Outputs
     ) -> Ranked:
@@ -69,7 +86,8 @@ class TwoSamples(Design):
         if x.stored is None or y.stored is None:
             return rank_values(x.dense(block), y.dense(block), self._room_for(block))
         # Sparse samples are a scan of x stacked on y, with y as the reference.
-        grouping = Grouping(np.arange(2, dtype=np.int32), np.array([[x.shape[1], y.shape[1]]]))
+        codes = np.arange(2, dtype=np.int32)
+        grouping = Grouping(codes, np.array([[x.shape[1], y.shape[1]]]), codes)
         ordered, tallies = sort_and_tally(_stacked(x.columns(block), y.columns(block)), grouping)
         return rank_against_reference(ordered, tallies, _X_AGAINST_Y, self._room_for(block))
 

@@ -28,6 +28,10 @@ class Job(ABC):
     def fields(self) -> dict[str, Any]:
         """The dtype of each output."""
 
+    def prepare(self, sources: list[Source]) -> list[Source]:
+        """The sources in any form that suits it better, before they are read in bands."""
+        return sources
+
     @abstractmethod
     def blocks(self, sources: list[Source], threads: int) -> list[slice]: ...
 

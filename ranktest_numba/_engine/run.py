@@ -45,7 +45,7 @@ def _run_here(
     job: Job, samples: Samples, naming: Naming, workers: int | None, done: Progress
 ) -> Outputs:
     threads = thread_count(workers)
-    sources = samples.open(threads)
+    sources = job.prepare(samples.open(threads))
     if job.is_light and sum(math.prod(s.shape) for s in sources) < FEWEST_VALUES_FOR_THREADS:
         threads = 1
     outputs = _allocate(samples.geometry.slices * job.width, job.fields())

@@ -7,13 +7,16 @@ import numpy as np
 from .._arguments.scan_options import ScanOptions
 from .._containers.table import Table
 from .._designs.design import Design
-from .._model.options import MAX_T, Options
+from .._designs.groups import AgainstRest, Groups
+from .._model.options import MAX_T, TWO_SIDED, Options
 from .._multiplicity.classical import adjust_rows
 from .._multiplicity.max_t import max_t
 from .._multiplicity.scores import shuffle_of
+from .._results.pair_fields import with_reverse
 from .._runtime.cores import thread_count
 from .._runtime.threads import listening
 from .._runtime.types import Array, Outputs
+from .few_groups import TestingFewGroups, are_few
 from .naming import Naming
 from .progress import progress_bar
 from .run import run
@@ -24,8 +27,18 @@ def run_scan(
     design: Design, table: Table, names: Array, options: Options, scan: ScanOptions, plain_z: bool
 ) -> Outputs:
     """Outputs of the shape (comparisons, features). `names` are the comparisons'."""
+    two_sided = options.alternative == TWO_SIDED and scan.adjustment != MAX_T
+    if (
+        two_sided
+        and isinstance(design, AgainstRest)
+        and design.comparisons == design.grouping.sizes.size == 2
+    ):
+        first = AgainstRest(design.grouping, design.contrasts.first[:1])
+        return with_reverse(run_scan(first, table, names[:1], options, scan, plain_z))
     samples, shape = table.samples, (len(table.features), design.comparisons)
     job, naming = Testing(design, options, plain_z), Naming(table.features_as_read, names)
+    if isinstance(design, Groups) and are_few(design):
+        job = TestingFewGroups(design, options, plain_z)
     threads, relabels = thread_count(scan.workers), scan.adjustment == MAX_T
     with progress_bar(scan.progress, shape[0] * (1 + shape[1] * relabels)) as done:
         outputs = run(job, samples, naming, scan.workers, done)

@@ -25,6 +25,9 @@ class Testing(Job):
         extra = {"plain_z": np.float64} if self._with_plain_z else {}
         return score_fields(with_z) | self._design.fields() | extra
 
+    def prepare(self, sources: list[Source]) -> list[Source]:
+        return self._design.prepare(sources)
+
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
         return self._design.blocks(sources, threads)
 
@@ -39,6 +42,18 @@ class Testing(Job):
         assign_pvalues(self._rank(block), self._options, check_only=True)
 
     def run(self, block: Block) -> None:
+        alike = self._design.find_alike(block.sources, block.slices)
+        if alike is None:
+            self._test(block)
+            return
+        examples, count = alike.examples, len(alike.examples)
+        sources = [source.take(block.slices.start + examples) for source in block.sources]
+        outputs = {name: np.empty(count, values.dtype) for name, values in block.outputs.items()}
+        self._test(Block(sources, slice(0, count), outputs, lambda i: block.describe(examples[i])))
+        for name, values in outputs.items():
+            values.take(alike.example_of, out=block.outputs[name], mode="wrap")
+
+    def _test(self, block: Block) -> None:
         ranked = self._rank(block)
         assign_pvalues(ranked, self._options)
         self._design.collect(ranked.summaries, block.outputs)

@@ -40,13 +40,15 @@ class Grouping(NamedTuple):
 
     codes: Array
     sizes: Array  # By stratum and group.
+    cells: Array  # Each observation's place in those sizes, flattened; or -1.
     strata: Array | None = None
 
     @classmethod
     def of(cls, codes: Array, groups: int, strata: Array | None = None) -> "Grouping":
-        kept, count = codes >= 0, 1 if strata is None else max(int(strata.max()) + 1, 1)
-        cells = codes[kept] if strata is None else strata[kept] * np.int64(groups) + codes[kept]
-        return cls(codes, np.bincount(cells, minlength=count * groups).reshape(count, -1), strata)
+        count = 1 if strata is None else max(int(strata.max()) + 1, 1)
+        cells = codes if strata is None else np.where(codes < 0, codes, strata * groups + codes)
+        sizes = np.bincount(cells[cells >= 0], minlength=count * groups)
+        return cls(codes, sizes.reshape(count, groups), cells, strata)
 
 
 class Contrasts(NamedTuple):

@@ -13,7 +13,8 @@ from .._designs.stratified import Stratified
 from .._model.options import WILCOX, Options
 from .._model.relabellings import Relabellings, SignFlips, Subsets, SubsetsOfStrata, count_up_to
 from .._ranking.blocks import block_end
-from .._ranking.column_sort import SortedColumns, sort_columns
+from .._ranking.column_sort import sort_columns
+from .._ranking.sorted_columns import SortedColumns
 from .._ranking.strata import sort_within_strata
 from .._ranking.values import differences, rankable, split_mask
 from .._runtime.gufunc import gufunc

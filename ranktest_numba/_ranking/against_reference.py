@@ -10,7 +10,7 @@ from .._runtime.gufunc import gufunc
 from .._runtime.jit import inlined
 from .._runtime.types import Array, Record
 from .blocks import block_end, next_tie, spread_added, spread_of_singles
-from .column_sort import SortedColumns
+from .sorted_columns import SortedColumns
 from .two_groups import find_ties
 
 _WALK = np.dtype(

@@ -12,7 +12,7 @@ from .._runtime.jit import inlined
 from .._runtime.ranges import starts_of
 from .._runtime.types import Array
 from .blocks import append_pattern, block_end, next_tie, spread_added, spread_of_singles
-from .column_sort import SortedColumns
+from .sorted_columns import SortedColumns
 
 
 def rank_against_rest(

@@ -16,7 +16,7 @@ from .._runtime.lanes import WIDTH, aligned_empty, load, store
 from .._runtime.ranges import divide_up
 from .._runtime.types import Array, Record
 from .blocks import block_end, next_tie, spread_added, spread_of_singles
-from .column_sort import SortedColumns
+from .sorted_columns import SortedColumns
 from .two_groups import find_ties
 
 

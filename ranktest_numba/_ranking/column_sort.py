@@ -1,181 +1,64 @@
-"""Sorts the non-zero values of each column, and carries each one's label along.
-
-A key is the top of a value's bits above its position in the column. After the sort, the position
-fetches the whole value back, and the rare values that differ only further down are put right.
-"""
+"""Sorts the non-zero values of each column, and carries each one's label along."""
 
 from itertools import pairwise
-from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._model.columns import Columns
-from .._runtime.gufunc import gufunc
-from .._runtime.jit import inlined
 from .._runtime.ranges import starts_of
 from .._runtime.types import Array
+from . import label_keys, position_keys
+from .sorted_columns import BOUNDS, Layout, SortedColumns
 from .values import rankable, split_mask
 
-BOUNDS = np.dtype([("start", "i8"), ("positives", "i8"), ("nans", "i8"), ("stop", "i8")])
-"""Where a column's negatives, positives and NaNs begin, and where it ends."""
 
-_PADDING = _ALL_BUT_THE_SIGN = 2**63 - 1
-_NAN = 0x7FF8 << 48
-
-
-class SortedColumns(NamedTuple):
-    bounds: Annotated[Array, "columns"]
-    labels: Annotated[Array, "sorted"]
-    values: Annotated[Array, "sorted"]
-
-
-class _Layout(NamedTuple):
-    """Where each column's keys lie."""
-
-    counts: Annotated[Array, "columns"]
-    widths: Annotated[Array, "columns"]
-    offsets: Annotated[Array, "columns"]
-
-
-def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
-    """Zeros are dropped, and so are rows labelled -1. Masked values become NaN."""
+def as_floats(columns: Columns) -> Columns:
+    """With the same order and the same zeros. Masked values become NaN."""
     values, mask = split_mask(columns.values)
     values = values if values.dtype == np.float32 else rankable(values)
     values = np.ascontiguousarray(values) if mask is None else np.where(mask, np.nan, values)
-    columns = columns._replace(values=values)
-    layout = _Layout(*np.empty((3, len(columns.starts) - 1), np.int64))
-    _measure(columns, layout)
-    # Columns of like length are padded to one width, and NumPy sorts each such matrix in one call.
-    order = np.argsort(layout.widths)
-    ends = starts_of(layout.widths[order])
-    layout.offsets[order] = ends[:-1]
-    keys = np.empty(ends[-1], np.int64)
-    _pack(columns, layout, keys)
-    distinct, firsts = np.unique(layout.widths[order], return_index=True)
-    edges = [*ends[firsts].tolist(), len(keys)]
-    for width, (start, stop) in zip(distinct.tolist(), pairwise(edges), strict=True):
-        keys[start:stop].reshape(-1, width).sort()
+    return columns._replace(values=values)
+
+
+def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
+    """Zeros are dropped, and so are rows labelled -1."""
+    columns, count = as_floats(columns), len(columns.starts) - 1
+    dtype, word = columns.values.dtype, f"u{columns.values.itemsize}"
+    bits, counts = columns._replace(values=columns.values.view(word)), np.empty(count, np.int64)
+    survey = label_keys.Survey(*np.empty((3, count), word))
+    label_keys.survey_bits(bits, counts, survey)
+    layout, matrices, total = _lay_out(counts)
     ordered = SortedColumns(
-        np.empty(len(order), BOUNDS),
-        np.empty(len(keys), np.int32),
-        np.empty_like(keys, values.dtype),
+        np.empty(count, BOUNDS), np.empty(total, np.int32), np.empty(total, dtype)
     )
-    _unpack(columns, labels, layout, keys, ordered)
+    if found := label_keys.coding_for(survey, dtype, labels):
+        coding, keys = found[0], np.empty(total, found[1])
+        label_keys.pack(bits, labels, coding, layout, keys)
+        _sort(keys, matrices)
+        label_keys.unpack(keys, coding, layout, ordered._replace(values=ordered.values.view(word)))
+    else:
+        keys = np.empty(total, np.int64)
+        position_keys.pack(columns, layout, keys)
+        _sort(keys, matrices)
+        position_keys.unpack(columns, labels, layout, keys, ordered)
     return ordered
 
 
-@gufunc("columns -> layout")
-def _measure(columns: Columns, layout: _Layout) -> None:
-    """Count non-zeros. A width has room for one more key, and up to a quarter to spare."""
-    for column in range(len(layout.counts)):
-        own, count = columns.values[columns.starts[column] : columns.starts[column + 1]], 0
-        for i in range(len(own)):
-            count += own[i] != 0
-        granule = max((_position_mask(count) + 1) // 8, 16)
-        layout.counts[column], layout.widths[column] = count, (count // granule + 1) * granule
+def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
+    """Columns of like length are padded to one width, so that NumPy sorts them in one call.
+
+    A width has room for one more key, and up to an eighth to spare.
+    """
+    granules = 1 << np.maximum(np.frexp(counts)[1].astype(np.int64) - 4, 4)
+    layout = Layout(counts, (counts // granules + 1) * granules, np.empty_like(counts))
+    order = np.argsort(layout.widths)
+    ends = starts_of(layout.widths[order])
+    layout.offsets[order] = ends[:-1]
+    widths, firsts = np.unique(layout.widths[order], return_index=True)
+    ranges = [slice(*edges) for edges in pairwise([*ends[firsts].tolist(), int(ends[-1])])]
+    return layout, list(zip(ranges, widths.tolist(), strict=True)), int(ends[-1])
 
 
-@inlined
-def _position_mask(count: int) -> int:
-    mask = 0
-    while mask < count:
-        mask = 2 * mask + 1
-    return mask
-
-
-@inlined
-def _ordinal(value: float) -> int:
-    """An integer that orders as the value does, with NaN last."""
-    bits = int(np.float64(value).view(np.int64))
-    magnitude = bits & _ALL_BUT_THE_SIGN
-    return _NAN if value != value else ~magnitude if bits < 0 else magnitude
-
-
-@gufunc("columns, layout -> (keys)")
-def _pack(columns: Columns, layout: _Layout, keys: Array) -> None:
-    for column in range(len(layout.counts)):
-        own = columns.values[columns.starts[column] : columns.starts[column + 1]]
-        packed = keys[layout.offsets[column] :][: layout.widths[column]]
-        kept, count = ~_position_mask(len(own)), 0
-        if layout.counts[column] == len(own):  # With no zeros to step over, the loop vectorises.
-            for position in range(len(own)):
-                packed[position] = (_ordinal(own[position]) & kept) | position
-        else:
-            for position in range(len(own)):
-                packed[np.uint64(count)] = (_ordinal(own[position]) & kept) | position
-                count += own[position] != 0
-        packed[layout.counts[column] :] = _PADDING
-
-
-@gufunc("columns, (observations), layout, (keys) -> ordered")
-def _unpack(
-    columns: Columns, labels: Array, layout: _Layout, keys: Array, ordered: SortedColumns
-) -> None:
-    start = 0
-    for column in range(len(ordered.bounds)):
-        own_keys = keys[layout.offsets[column] :][: layout.counts[column]]
-        own_labels, own = ordered.labels[start:], ordered.values[start:]
-        _fetch(own_keys, columns, column, labels, own_labels, own)
-        stop = nans = _drop_unlabelled(own_labels[: len(own_keys)], own)
-        while nans and own[nans - 1] != own[nans - 1]:
-            nans -= 1
-        negatives = inversions = 0
-        for i in range(nans):
-            negatives += own[i] < 0
-        for i in range(nans - 1):
-            inversions += own[np.uint64(i)] > own[np.uint64(i + 1)]
-        if inversions:
-            length = columns.starts[column + 1] - columns.starts[column]
-            _repair(own[:nans], own_labels, ~_position_mask(length))
-        bound = ordered.bounds[column]
-        bound.start, bound.positives = start, start + negatives
-        bound.nans, bound.stop = start + nans, start + stop
-        start += stop
-
-
-@inlined
-def _fetch(
-    keys: Array, columns: Columns, column: int, labels: Array, sorted_labels: Array, values: Array
-) -> None:
-    """Look up each key's label and value."""
-    own = slice(columns.starts[column], columns.starts[column + 1])
-    rows, unsorted, mask = (
-        columns.rows[own],
-        columns.values[own],
-        _position_mask(own.stop - own.start),
-    )
-    for i in range(len(keys)):
-        position = np.uint64(keys[i] & mask)
-        sorted_labels[i], values[i] = labels[np.uint64(rows[position])], unsorted[position]
-
-
-@inlined
-def _drop_unlabelled(labels: Array, values: Array) -> int:
-    """Returns how many are left."""
-    unlabelled = kept = 0
-    for i in range(len(labels)):
-        unlabelled += labels[i] < 0
-    for i in range(len(labels) if unlabelled else 0):
-        labels[kept], values[kept] = labels[i], values[i]
-        kept += labels[i] >= 0
-    return len(labels) - unlabelled
-
-
-@inlined
-def _repair(values: Array, labels: Array, kept: int) -> None:
-    """Shell-sort each run of values whose keys agreed."""
-    start = 0
-    while start < len(values):
-        stop, top = start + 1, _ordinal(values[start]) & kept
-        while stop < len(values) and (_ordinal(values[stop]) & kept) == top:
-            stop += 1
-        gap = stop - start
-        while gap > 1:
-            gap = ((gap * 5) // 11) | 1 if gap > 3 else 1
-            for i in range(start + gap, stop):
-                value, label = values[i], labels[i]
-                while i - gap >= start and values[i - gap] > value:
-                    values[i], labels[i] = values[i - gap], labels[i - gap]
-                    i -= gap
-                values[i], labels[i] = value, label
-        start = stop
+def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
+    for own, width in matrices:
+        keys[own].reshape(-1, width).sort()

@@ -5,7 +5,8 @@ import numpy as np
 from .._model.columns import Columns
 from .._runtime.gufunc import gufunc
 from .._runtime.types import Array
-from .column_sort import BOUNDS, SortedColumns, sort_columns
+from .column_sort import sort_columns
+from .sorted_columns import BOUNDS, SortedColumns
 
 
 def sort_within_strata(

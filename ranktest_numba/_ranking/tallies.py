@@ -1,11 +1,19 @@
-"""Each group's counts and total in each column."""
+"""Each group's counts and total in each column.
+
+Totals are added up in the order of the observations, so they are the same from any storage.
+"""
+
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._model.columns import Columns, Grouping
-from .._runtime.gufunc import gufunc
+from .._runtime.gufunc import STRIDED, gufunc
+from .._runtime.jit import inlined
+from .._runtime.lanes import WIDTH, lane, read, repeat, where
 from .._runtime.types import Array
-from .column_sort import SortedColumns
+from .column_sort import as_floats
+from .sorted_columns import SortedColumns
 from .strata import sort_within_strata
 from .values import as_float64, fits_float64, split_mask
 
@@ -13,36 +21,71 @@ TALLY = np.dtype([("present", "i8"), ("nonzero", "i8"), ("nans", "i8"), ("total"
 """Neither NaNs nor masked values are present."""
 
 
+class _Matrix(NamedTuple):
+    values: Annotated[Array, "slices, observations", STRIDED]
+
+
 def sort_and_tally(columns: Columns, grouping: Grouping) -> tuple[SortedColumns, Array]:
     """With strata, each stratum of a column is a column of its own."""
-    ordered, tallies = _sort_and_tally(columns, grouping)
+    floats, (strata, groups) = as_floats(columns), grouping.sizes.shape
+    tallies = _tally(floats, grouping)
     values, mask = split_mask(columns.values)
-    if mask is not None or not fits_float64(values):  # The sort did not see the values as they are.
-        _, true = _sort_and_tally(columns._replace(values=as_float64(values)), grouping)
+    if mask is not None or not fits_float64(values):  # The floats are not the values as they are.
+        true = _tally(columns._replace(values=np.ascontiguousarray(as_float64(values))), grouping)
         tallies["nans"], tallies["total"] = true["nans"], true["total"]
-    return ordered, tallies
+    ordered = sort_within_strata(floats, grouping.codes, grouping.strata, strata)
+    return ordered, tallies.reshape(-1, groups)
 
 
-def _sort_and_tally(columns: Columns, grouping: Grouping) -> tuple[SortedColumns, Array]:
-    strata, groups = grouping.sizes.shape
-    ordered = sort_within_strata(columns, grouping.codes, grouping.strata, strata)
-    tallies = np.empty((len(ordered.bounds), groups), TALLY)
-    _fill(ordered, grouping.sizes, tallies)
-    return ordered, tallies
+def _tally(columns: Columns, grouping: Grouping) -> Array:
+    tallies = np.empty((len(columns.starts) - 1, grouping.sizes.size), TALLY)
+    _tally_stored(columns, grouping.cells, grouping.sizes.ravel(), tallies)
+    return tallies
 
 
-@gufunc("ordered, (strata, groups) -> (columns, groups)")
-def _fill(ordered: SortedColumns, all_sizes: Array, tallies: Array) -> None:
-    bounds, labels, values = ordered
-    for column in range(len(bounds)):
-        bound, own, sizes = bounds[column], tallies[column], all_sizes[column % len(all_sizes)]
-        for group in range(len(sizes)):
-            own[group].present = sizes[group]
-            own[group].nonzero = own[group].nans = own[group].total = 0
-        for i in range(np.uint64(bound.start), np.uint64(bound.nans)):
-            tally = own[np.uint64(labels[i])]
-            tally.nonzero += 1
-            tally.total += values[i]
-        for i in range(bound.nans, bound.stop):
-            own[labels[i]].nans += 1
-            own[labels[i]].present -= 1
+@gufunc("columns, (observations), (cells) -> (slices, cells)")
+def _tally_stored(columns: Columns, cells: Array, sizes: Array, tallies: Array) -> None:
+    for column in range(len(tallies)):
+        own = tallies[column]
+        for cell in range(len(sizes)):
+            own[cell].present = sizes[cell]
+            own[cell].nonzero = own[cell].nans = own[cell].total = 0
+        for i in range(np.uint64(columns.starts[column]), np.uint64(columns.starts[column + 1])):
+            cell, value = cells[np.uint64(columns.rows[i])], columns.values[i]
+            if cell < 0:
+                continue
+            tally = own[np.uint64(cell)]
+            if value == value:
+                tally.nonzero += value != 0
+                tally.total += value
+            else:
+                tally.nans += 1
+                tally.present -= 1
+
+
+def tally_dense(values: Array, members: list[Array]) -> Array:
+    """`values` are float64, with a row for each column. `members` has each group's observations."""
+    tallies = np.empty((len(values), len(members)), TALLY)
+    for group, rows in enumerate(members):
+        _tally_group(_Matrix(values), rows, group, tallies)
+    return tallies
+
+
+@gufunc("matrix, (members), () -> (slices, groups)")
+def _tally_group(matrix: _Matrix, rows: Array, group: int, tallies: Array) -> None:
+    _tally_in_lanes(matrix.values.T, rows, group, tallies)
+
+
+@inlined
+def _tally_in_lanes(observations: Array, rows: Array, group: int, tallies: Array) -> None:
+    for first in range(0, len(tallies), WIDTH):
+        total, present, zeros = repeat(0.0), repeat(0), repeat(0)
+        for row in rows:
+            values = read(observations, row, first)
+            is_number = values == values
+            total += where(is_number, values, 0.0)
+            present, zeros = present - is_number, zeros - (values == 0.0)
+        for i in range(min(WIDTH, len(tallies) - first)):
+            tally, count = tallies[first + i, group], lane(present, i)
+            tally.present, tally.nonzero = count, count - lane(zeros, i)
+            tally.nans, tally.total = len(rows) - count, lane(total, i)

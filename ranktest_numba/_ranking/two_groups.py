@@ -8,7 +8,7 @@ from .._runtime.gufunc import gufunc
 from .._runtime.ranges import starts_of
 from .._runtime.types import Array
 from .blocks import append_pattern
-from .column_sort import SortedColumns
+from .sorted_columns import SortedColumns
 
 
 def find_ties(

@@ -16,6 +16,11 @@ def fits_float64(values: Array) -> bool:
     return kind != "O" and size <= 8
 
 
+def is_plain(values: Array) -> bool:
+    """Whether nothing is masked, and float64 holds the values exactly."""
+    return not isinstance(values, np.ma.MaskedArray) and fits_float64(values)
+
+
 def as_float64(values: Array) -> Array:
     if values.dtype == np.float64:
         return values

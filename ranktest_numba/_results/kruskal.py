@@ -18,17 +18,20 @@ class KruskalResult(NamedTuple):
         return tuple, (tuple(self),)  # A pickle must name nothing private.
 
 
+def kruskal_refusal(study: Study) -> str | None:
+    if len(study.reference):
+        return f"was against {study.against}"
+    if len(study.tested) < len(study.names):
+        return "left some groups out, with `only`"
+    return "was within strata" if study.is_stratified else None
+
+
 def kruskal(study: Study, fields: Outputs) -> KruskalResult:
-    for is_wrong, reason in (
-        (len(study.reference), f"this one was against {study.against}"),
-        (study.is_stratified, "this one was within strata"),
-        (len(study.tested) < len(study.names), "`only` left some groups out of this one"),
-        ("plain_z" not in fields, "this one was stored by a release that kept too little for it"),
-    ):
-        if is_wrong:
-            raise ValueError(
-                f"kruskal() needs a plain scan of every group against the rest, but {reason}."
-            )
+    if "plain_z" not in fields or kruskal_refusal(study):
+        reason = kruskal_refusal(study) or "was stored by a release that kept too little for it"
+        raise ValueError(
+            f"kruskal() needs a plain scan of every group against the rest, but this one {reason}."
+        )
     n1, n2 = fields["n1"].astype(np.float64), fields["n2"]
     statistic = (n2 / np.maximum(n1 + n2, 1) * fields["plain_z"] ** 2).sum(axis=0)
     statistic[~np.isfinite(fields["z"][0])] = np.nan  # A constant feature, as in SciPy.

@@ -61,3 +61,17 @@ class PairFields:
         if "pairs" in self.kept:
             return self.kept["pairs"][rows]
         return self.kept["n1"][rows].astype(np.float64) * self.kept["n2"][rows]
+
+
+def with_reverse(fields: Outputs) -> Outputs:
+    """From a two-sided test of one group against another, the rows of both."""
+    both: Outputs = {}
+    for name, (row,) in fields.items():
+        reverse = fields[_OPPOSITE.get(name, name)][0]
+        both[name] = rows = np.array([row, reverse])
+        if name in ("z", "plain_z"):
+            np.subtract(0.0, row, out=rows[1])
+        elif name == "statistic":
+            np.multiply(fields["n1"][0], fields["n2"][0], out=rows[1], dtype=np.float64)
+            rows[1] -= row
+    return both

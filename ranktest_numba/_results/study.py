@@ -9,6 +9,7 @@ from .._arguments.groups import Comparison
 from .._arguments.scan_options import ScanOptions
 from .._containers.container import Origin
 from .._containers.table import Table
+from .._model.options import Options
 from .._runtime.types import Array
 from .fold_change import log2_fold_change, log2_fold_change_of_logs
 
@@ -24,13 +25,19 @@ class Study(NamedTuple):
     adjust: str | None
     log1p: bool
     origin: Origin
+    continuity: bool = True
     log_base: float | None = None
     is_stratified: bool = False
     is_paired: bool = False
 
     @classmethod
     def of(
-        cls, table: Table, comparison: Comparison, adjust: str | None, scan: ScanOptions
+        cls,
+        table: Table,
+        comparison: Comparison,
+        adjust: str | None,
+        options: Options,
+        scan: ScanOptions,
     ) -> "Study":
         names, codes = table.factors["groups"]
         for factor in table.factors.values():
@@ -46,6 +53,7 @@ class Study(NamedTuple):
             adjust=adjust,
             log1p=scan.log1p,
             origin=table.origin,
+            continuity=options.continuity,
             log_base=scan.log_base,
             is_stratified="strata" in table.factors,
             is_paired="paired_by" in table.factors,

@@ -28,12 +28,14 @@ def count_untrusted(study: Study, fields: Outputs) -> int:
         return 0
     chosen = (fields["adjusted"] <= LEVEL) & (fields["method"] == ASYMPTOTIC)
     n1, n2 = (fields[name][chosen].astype(np.float64) for name in ("n1", "n2"))
-    z, n = fields.get("plain_z", fields["z"])[chosen], n1 + n2
+    n, corrected = n1 + n2, fields["z"][chosen]
     own, other = fields["fraction_nonzero"][chosen], fields["fraction_nonzero_other"][chosen]
     zeros = 1 - (n1 * own + n2 * other) / n
     with np.errstate(all="ignore"):
         # The variance tells Σq³, over the shares q of the tie blocks.
-        variance = ((fields["statistic"][chosen] - n1 * n2 / 2) / z) ** 2
+        deviation = np.abs(fields["statistic"][chosen] - n1 * n2 / 2)
+        z = corrected * (deviation / (deviation - 0.5) if study.continuity else 1)
+        variance = (deviation / z) ** 2
         cubes = 1 - 12 * variance * (n - 1) / (n1 * n2 * n**2)
         cubes = np.where(study.is_stratified, 0, cubes)
         of_zeros = _likelihood_ratio(np.sign(own - other) * np.abs(z), n1, n2, 1 - zeros)[0]
@@ -41,7 +43,7 @@ def count_untrusted(study: Study, fields: Outputs) -> int:
         doubtful = z**2 - ratio > 2 * math.log(_FACTOR)
     small = (n < len(_LOG_FACTORIALS)) & np.isclose(cubes, zeros**3 + (1 - zeros) ** 3, 1e-3)
     table = np.array([n1 * own, n1 * (1 - own), n2 * other, n2 * (1 - other)])[:, small]
-    doubtful[small] |= _is_likelier_alone(np.rint(table).astype(int), fields["z"][chosen][small])
+    doubtful[small] |= _is_likelier_alone(np.rint(table).astype(int), corrected[small])
     return int(np.count_nonzero(doubtful))
 
 

@@ -2,6 +2,7 @@
 
 LLVM maps them to whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
 A comparison gives -1 in the lanes where it holds and 0 elsewhere. A scalar operand is repeated.
+No comparison holds with a NaN, not even `!=`.
 """
 
 import operator
@@ -98,7 +99,14 @@ for _name, _instruction in {
     _define(getattr(operator, f"__{_name}__"), _arithmetic(_instruction))
     _define(getattr(operator, f"__i{_name}__"), _arithmetic(_instruction))
 
-for _name, _symbol in {"eq": "==", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+for _name, _symbol in {
+    "eq": "==",
+    "ne": "!=",
+    "lt": "<",
+    "le": "<=",
+    "gt": ">",
+    "ge": ">=",
+}.items():
     _define(getattr(operator, _name), _comparison(_symbol), compares=True)
 
 

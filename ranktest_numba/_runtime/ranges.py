@@ -37,6 +37,12 @@ def positions_of(which: slice | Array, count: int) -> Array:
     return np.arange(*which.indices(count)) if isinstance(which, slice) else which
 
 
+def as_range(positions: Array) -> slice | Array:
+    """A slice if they are consecutive: it is quicker to read, and copies nothing."""
+    consecutive = len(positions) and (np.diff(positions) == 1).all()
+    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
+
+
 @inlined
 def divide_up(numerator: int, denominator: int) -> int:
     return -(-numerator // denominator)

@@ -1,5 +1,7 @@
 """Checking and transposing the three arrays of a compressed sparse matrix."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .._model.columns import Columns
@@ -10,6 +12,7 @@ from .._runtime.threads import run_tasks
 from .._runtime.types import Array
 
 _AHEAD = np.uint64(4)
+_LINES_AHEAD = 4
 _FEWEST_VALUES_PER_TASK = 2**16
 _MOST_VALUES_PER_TASK = 2**24
 
@@ -43,11 +46,14 @@ def check_indices(indices: Array, bound: int) -> None:
         )
 
 
-def without_duplicates(columns: Columns, length: int) -> Columns:
-    """Values stored at one position are added up, in order and in their dtype, as SciPy does."""
-    found = np.zeros(1, bool)
-    _find_duplicates(columns.starts, columns.rows, length, found)
-    if not found[0]:
+def canonical(columns: Columns, length: int) -> Columns:
+    """In the order of the rows. Values stored at one position are added up, in their order and in
+    their dtype, as SciPy does.
+    """
+    if ascend(columns):
+        return columns
+    columns = transpose(transpose(columns, length, 1), len(columns.starts) - 1, 1)
+    if ascend(columns):
         return columns
     distinct, target = np.unique(columns.flat_positions(length), return_inverse=True)
     values = np.zeros(len(distinct), columns.values.dtype)
@@ -56,50 +62,84 @@ def without_duplicates(columns: Columns, length: int) -> Columns:
     return Columns(starts, (distinct % length).astype(np.int32), values)
 
 
-@gufunc("(columns_and_end), (stored), () -> (one)")
-def _find_duplicates(starts: Array, rows: Array, length: int, found: Array) -> None:
-    unsorted = 0
-    for column in range(len(starts) - 1):
-        own = rows[starts[column] : starts[column + 1]]
+def ascend(lines: Columns) -> bool:
+    """Whether the indices do so strictly, within each line."""
+    descents = np.zeros(1, np.int64)
+    _count_descents(lines.starts, lines.rows, descents)
+    return not descents[0]
+
+
+@gufunc("(lines_and_end), (stored) -> (one)")
+def _count_descents(starts: Array, indices: Array, descents: Array) -> None:
+    for line in range(len(starts) - 1):
+        own, found = indices[starts[line] : starts[line + 1]], np.int32(0)
         for i in range(len(own) - 1):
-            unsorted += own[np.uint64(i + 1)] <= own[np.uint64(i)]
-    if unsorted:
-        seen_in = np.empty(length, np.int64)
-        seen_in[:] = -1
-        for column in range(len(starts) - 1):
-            for row in rows[starts[column] : starts[column + 1]]:
-                found[0] |= seen_in[row] == column
-                seen_in[row] = column
+            found = np.int32(found | np.int32(own[np.uint64(i + 1)] <= own[np.uint64(i)]))
+        descents[0] += found
+
+
+class Transposer:
+    """A counting sort of any of the columns, with each thread taking a range of the lines."""
+
+    def __init__(self, lines: Columns, width: int, threads: int) -> None:
+        total, self.width, self.threads = int(lines.starts[-1]), width, threads
+        indices = np.ascontiguousarray(lines.rows[:total], lines.rows.dtype.newbyteorder("="))
+        self.lines = Columns(lines.starts, indices, lines.values[:total])
+        per_task = max(total // threads + width, _FEWEST_VALUES_PER_TASK)
+        self.tasks = split_by_cost(lines.lengths, min(per_task, _MOST_VALUES_PER_TASK))
+        unsorted: list[slice] = []
+
+        def check(task: slice) -> None:
+            own = self.lines.take(task)
+            check_indices(own.rows, width)
+            unsorted.extend([] if ascend(own) else [task])
+
+        run_tasks(check, self.tasks, threads)
+        self.is_sorted = not unsorted
+        self._reached = 0, lines.starts[:-1]  # A column, and where each line comes to it.
+
+    @cached_property
+    def _counts(self) -> Array:
+        """By task and column."""
+        counts = np.zeros((len(self.tasks), self.width), np.int64)
+        tasks = range(len(self.tasks))
+        run_tasks(
+            lambda i: _count(self.lines.take(self.tasks[i]).rows, counts[i]), tasks, self.threads
+        )
+        return counts
+
+    @cached_property
+    def lengths(self) -> Array:
+        return np.asarray(self._counts.sum(axis=0))
+
+    def take(self, columns: Array) -> Columns:
+        """The columns at these ascending positions."""
+        starts, counts = starts_of(self.lengths[columns]), self._counts[:, columns]
+        cursors = np.full(self._counts.shape, -1)
+        cursors[:, columns] = starts[:-1] + np.cumsum(counts, axis=0) - counts
+        first, stop = (columns[0], columns[-1] + 1) if len(columns) else (0, 0)
+        reached, begins = self._reached
+        begins = np.array(begins if reached <= first else self.lines.starts[:-1])
+        stop = stop if self.is_sorted else self.width
+        # One kernel moves every dtype of a size. Wider ones move as positions.
+        values, size = self.lines.values, self.lines.values.itemsize
+        movable = (
+            np.ascontiguousarray(values).view(f"u{size}") if size <= 8 else np.arange(len(values))
+        )
+        moved = Columns(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1], movable.dtype))
+
+        def scatter(i: int) -> None:
+            task, unmoved = self.tasks[i], self.lines._replace(values=movable)
+            _scatter(unmoved, task.start, int(stop), begins[task], cursors[i], *moved[1:])
+
+        run_tasks(scatter, range(len(self.tasks)), self.threads)
+        self._reached = stop, begins
+        moved_values = moved.values.view(values.dtype) if size <= 8 else values[moved.values]
+        return moved._replace(values=moved_values)
 
 
 def transpose(lines: Columns, width: int, threads: int) -> Columns:
-    """A counting sort, with each thread taking a range of lines."""
-    starts, total = lines.starts, int(lines.starts[-1])
-    per_task = min(max(total // threads + width, _FEWEST_VALUES_PER_TASK), _MOST_VALUES_PER_TASK)
-    tasks = list(enumerate(split_by_cost(np.diff(starts), per_task)))
-    indices = np.ascontiguousarray(lines.rows, lines.rows.dtype.newbyteorder("="))
-    cursors = np.zeros((len(tasks), width), np.int64)
-
-    def count(task: tuple[int, slice]) -> None:
-        own = indices[starts[task[1].start] : starts[task[1].stop]]
-        check_indices(own, width)
-        _count(own, cursors[task[0]])
-
-    run_tasks(count, tasks, threads)
-    new_starts = starts_of(cursors.sum(axis=0))
-    cursors = new_starts[:-1] + np.cumsum(cursors, axis=0) - cursors
-    rows, values = np.empty(total, np.int32), np.empty(total, lines.values.dtype)
-    # Values only move, so one kernel serves every dtype of a size. Wider ones move as positions.
-    size = lines.values.itemsize
-    movable = np.ascontiguousarray(lines.values).view(f"u{size}") if size <= 8 else np.arange(total)
-    moved = values.view(movable.dtype) if size <= 8 else np.empty_like(movable)
-
-    def scatter(task: tuple[int, slice]) -> None:
-        unmoved = Columns(starts, indices[:total], movable[:total])
-        _scatter(unmoved, task[1].start, task[1].stop, cursors[task[0]], rows, moved)
-
-    run_tasks(scatter, tasks, threads)
-    return Columns(new_starts, rows, values if size <= 8 else lines.values[moved])
+    return Transposer(lines, width, threads).take(np.arange(width))
 
 
 @gufunc("(stored) -> (columns)")
@@ -108,17 +148,26 @@ def _count(indices: Array, counts: Array) -> None:
         counts[np.uint64(indices[i])] += 1
 
 
-@gufunc("lines, (), () -> (columns), (stored), (stored)")
+@gufunc("lines, (), () -> (task), (columns), (taken), (taken)")
 def _scatter(
-    lines: Columns, first: int, stop: int, cursors: Array, rows: Array, moved: Array
+    lines: Columns, first: int, stop: int, begins: Array, cursors: Array, rows: Array, moved: Array
 ) -> None:
+    """Follow each line from `first` on up to column `stop`, and leave that place in `begins`."""
     starts, indices, values = lines
-    for line in range(first, stop):
-        for position in range(np.uint64(starts[line]), np.uint64(starts[line + 1])):
+    for i in range(len(begins)):
+        upcoming = begins[min(i + _LINES_AHEAD, len(begins) - 1)]
+        for ahead in (upcoming, upcoming + 16, upcoming + 32):
+            prefetch(indices, ahead)
+            prefetch(values, ahead)
+        position, end = np.uint64(begins[i]), np.uint64(starts[first + i + 1])
+        while position < end and indices[position] < stop:
             column = np.uint64(indices[position])
-            target = np.uint64(cursors[column])
-            rows[target], moved[target] = line, values[position]
-            cursors[column] += 1
-            # Each column is a stream of writes, and they are far more than hardware can track.
-            prefetch(rows, target + _AHEAD)
-            prefetch(moved, target + _AHEAD)
+            if cursors[column] >= 0:
+                target = np.uint64(cursors[column])
+                rows[target], moved[target] = first + i, values[position]
+                cursors[column] += 1
+                # Each column is a stream of writes, and they are more than hardware can track.
+                prefetch(rows, target + _AHEAD)
+                prefetch(moved, target + _AHEAD)
+            position += np.uint64(1)
+        begins[i] = position

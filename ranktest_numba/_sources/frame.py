@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.ranges import as_range
 from .._runtime.types import Array
 from .columnar import check_columns
 from .dense import DenseSource
@@ -19,14 +20,16 @@ class FrameSource(Source):
         self._frame, self._axis, self._name, self._kept = frame, axis, name, kept
         self.shape = frame.shape[1 - axis] if kept is None else len(kept), frame.shape[axis]
         self._lock = threading.Lock()  # pandas fills its own caches as it is read.
-        dtypes = frame.dtypes.tolist()
-        positions = range(len(dtypes)) if kept is None else kept.tolist()
-        doubtful = (frame.iloc[:, i] for i in positions if dtypes[i].kind not in "biuf")
+        kinds = np.array([dtype.kind for dtype in frame.dtypes.tolist()], "U1")
+        positions = np.flatnonzero(~np.isin(kinds, [*"biuf"]))
+        positions = positions if kept is None else np.intersect1d(positions, kept)
+        doubtful = (frame.iloc[:, position] for position in positions)
         check_columns(((column.name, np.asarray(column)) for column in doubtful), name)
 
     def take(self, which: slice | Array) -> Source:
         if self._kept is not None:
             which = self._kept[which]
+        which = which if isinstance(which, slice) else as_range(which)
         with self._lock:
             part = self._frame.iloc[which] if self._axis else self._frame.iloc[:, which]
             values = _values(part)
@@ -34,7 +37,7 @@ class FrameSource(Source):
 
 
 def _values(frame: Any) -> Array:
-    dtypes = set(frame.dtypes)
+    dtypes = set(frame.dtypes.tolist())
     if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
         return np.asarray(frame)
     if all(map(_fits_float64, dtypes)):

@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 
 from .._model.columns import Columns
+from .._runtime.ranges import positions_of, split_by_cost
 from .._runtime.types import Array
-from .compressed import check_indices, malformed, transpose, without_duplicates
+from .compressed import Transposer, canonical, check_indices, malformed, transpose
 from .source import Source
+
+_BANDS = 9
+_BANDS_IF_UNSORTED = 4
+"""Each then needs a pass over all the indices."""
+
+_FEWEST_IN_A_BAND = 2**19
 
 
 class SparseSource(Source):
@@ -26,13 +33,35 @@ class SparseSource(Source):
         starts, rows, values = self._columns.take(block)
         check_indices(rows, self.shape[1])
         rows = np.ascontiguousarray(rows, np.int32)
-        return without_duplicates(Columns(starts, rows, values), self.shape[1])
+        return canonical(Columns(starts, rows, values), self.shape[1])
 
     def dense(self, block: slice) -> Array:
         columns = self.columns(block)
         dense = np.zeros((len(columns.lengths), self.shape[1]), columns.values.dtype)
         dense.ravel()[columns.flat_positions(self.shape[1])] = columns.values
         return dense
+
+
+class SparseByObservation(Source):
+    """Compressed the other way, as CSR is for a scan. It is transposed a band at a time."""
+
+    def __init__(self, lines: Columns, slices: int, threads: int) -> None:
+        self.transposer = Transposer(lines, slices, threads)
+        self.shape = slices, len(lines.starts) - 1
+
+    def bands(self) -> list[slice]:
+        lengths = self.transposer.lengths
+        count = _BANDS if self.transposer.is_sorted else _BANDS_IF_UNSORTED
+        return split_by_cost(lengths, max(lengths.sum() / (count - 0.5), _FEWEST_IN_A_BAND))
+
+    def values_per_slice(self) -> Array:
+        return self.transposer.lengths
+
+    def load(self, band: slice) -> Source:
+        return self.take(band)
+
+    def take(self, which: slice | Array) -> Source:
+        return SparseSource(self.transposer.take(positions_of(which, self.shape[0])), self.shape[1])
 
 
 def from_coordinates(matrix: Any, axes: tuple[int, ...]) -> Source:

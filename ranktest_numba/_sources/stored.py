@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime.ranges import as_range
 from .._runtime.threads import checkpoint
 from .._runtime.types import Array
 from .dense import DenseSource
@@ -54,16 +55,10 @@ class StoredArraySource(OnDisk):
             stop = min(start + step, length)
             targets, offsets = self._observations.within(start, stop)
             if isinstance(targets, slice) or len(targets):
-                values[:, targets] = self._read(_as_range(distinct), slice(start, stop))[:, offsets]
-        return DenseSource(values[_as_range(places)], self._name)
+                values[:, targets] = self._read(as_range(distinct), slice(start, stop))[:, offsets]
+        return DenseSource(values[as_range(places)], self._name)
 
     def _read(self, slices: slice | Array, observations: slice) -> Any:
         if self._axis:
             return self._array[slices, observations]
         return self._array[observations, slices].T
-
-
-def _as_range(positions: Array) -> slice | Array:
-    """A slice if they are consecutive: it is quicker to read, and copies nothing."""
-    consecutive = len(positions) and (np.diff(positions) == 1).all()
-    return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
