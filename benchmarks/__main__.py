@@ -1,4 +1,4 @@
-"""Check that the answers agree, then print the tables of the manual's performance page."""
+"""Check that the answers agree, then print the table of the manual's performance page."""
 
 import argparse
 import os
@@ -13,13 +13,16 @@ os.environ["TQDM_DISABLE"] = "1"
 
 from . import dense, designs, in_r, measure, scaling, scans
 
-SECTIONS = {
+MANUAL = {
     "dense": dense.races,
-    "special": dense.special_races,
-    "nearby": dense.nearby_races,
     "scans": scans.races,
+    "large": scans.large_races,
     "designs": designs.races,
+}
+SECTIONS = MANUAL | {
     "r": in_r.races,
+    "nearby-dense": dense.nearby_races,
+    "nearby-scans": scans.nearby_races,
 }
 
 
@@ -45,7 +48,7 @@ def describe_machine():
 def main():
     names = [*SECTIONS, "scaling"]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=names, default=names)
+    parser.add_argument("--only", nargs="+", choices=names, default=[*MANUAL])
     chosen = parser.parse_args().only
     warnings.simplefilter("ignore")
     print(describe_machine())

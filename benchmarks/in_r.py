@@ -18,9 +18,9 @@ SCRIPT = """
 suppressMessages(library({package}))
 data <- as.matrix(read.table("{folder}/data"))
 n <- {n}; group <- factor(rep(0:1, c(n, nrow(data) - n)))
-seconds <- Inf
-for (round in 1:3) seconds <- min(seconds, system.time(answer <- {call})[["elapsed"]])
-writeLines(sprintf("%.17g", c(seconds, answer)), "{folder}/answer")
+seconds <- c()
+for (round in 1:3) seconds[round] <- system.time(answer <- {call})[["elapsed"]]
+writeLines(sprintf("%.17g", c(median(seconds), answer)), "{folder}/answer")
 """
 
 
@@ -45,12 +45,11 @@ def run_r(package, call, x, y):
         return np.loadtxt(Path(folder, "answer"))
 
 
-def r_peer(name, package, call, x, y, first, agrees, target):
+def r_peer(name, package, call, x, y, first, agrees):
     return Peer(
         name if first == x.shape[1] else f"{name}, on {first} slices",
         partial(run_r, package, call, x[:, :first], y[:, :first]),
         lambda ours, answer: agrees(ours, answer[1:]),
-        target,
         first / x.shape[1],
         own_clock=lambda answer: answer[0],
     )
@@ -64,7 +63,7 @@ def exact_ties():
         rt.cache_clear()
         return rt.mannwhitneyu(x, y, method="exact-ties", two_sided="distance", workers=workers)
 
-    coin = r_peer("R coin", "coin", call, x, y, 100, same_pvalues, 30)
+    coin = r_peer("R coin", "coin", call, x, y, 100, same_pvalues)
     return Race("exact ties, 50 v 50 x 2,000, counts", ours, [coin])
 
 
@@ -75,7 +74,7 @@ def intervals():
     def agrees(ours, theirs):
         np.testing.assert_allclose(np.c_[ours.low, ours.high][:500].ravel(), theirs, rtol=1e-12)
 
-    r = r_peer("R wilcox.test", "stats", call, x, y, 500, agrees, 50)
+    r = r_peer("R wilcox.test", "stats", call, x, y, 500, agrees)
     return Race("intervals, 30 v 30 x 5,000", lambda w: rt.hodges_lehmann(x, y, workers=w), [r])
 
 
@@ -91,7 +90,7 @@ def max_t():
     def agrees(ours, theirs):
         assert np.abs(ours.adjusted_pvalue[0] - theirs).max() < 5 * np.sqrt(0.5 / 9999)
 
-    multtest = r_peer("R multtest", "multtest", call, x, y, 3000, agrees, 20)
+    multtest = r_peer("R multtest", "multtest", call, x, y, 3000, agrees)
     return Race("max-t, 27 v 11 x 3,000, 9,999 draws", lambda w: scan(workers=w), [multtest])
 
 

@@ -3,10 +3,11 @@
 import time
 import tracemalloc
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+HEADER = ("workload", "beside", "ratio", "peer", "two threads", "one thread", "memory")
 ROUNDS = 5
 SECONDS_PER_ROUND = 0.15
 
@@ -18,7 +19,6 @@ class Peer:
     name: str
     run: Callable
     agrees: Callable
-    target: float | None = None
     share: float = 1.0
     own_clock: Callable | None = None  # Reads the seconds off the answer, for a peer in R.
 
@@ -28,7 +28,6 @@ class Race:
     name: str
     ours: Callable  # Takes `workers`.
     peers: list[Peer]
-    inputs: list = field(default_factory=list)  # Dense arrays, to time merely reading them.
 
 
 def same_pvalues(ours, theirs, rel=1e-9):
@@ -37,17 +36,18 @@ def same_pvalues(ours, theirs, rel=1e-9):
     np.testing.assert_allclose(np.ravel(ours.pvalue)[: len(theirs)], theirs, rtol=rel, atol=1e-300)
 
 
-def best_of_a_round(call):
-    best, deadline = np.inf, time.perf_counter() + SECONDS_PER_ROUND
-    while (start := time.perf_counter()) < deadline or best == np.inf:
+def times_in_a_round(call):
+    times, deadline = [], time.perf_counter() + SECONDS_PER_ROUND
+    while (start := time.perf_counter()) < deadline or not times:
         call()
-        best = min(best, time.perf_counter() - start)
-    return best
+        times.append(time.perf_counter() - start)
+    return times
 
 
-def best_times(calls):
+def median_times(calls):
     """The calls take turns, so that a noisy moment does not favour one of them."""
-    return np.min([[best_of_a_round(call) for call in calls] for _ in range(ROUNDS)], axis=0)
+    rounds = [[times_in_a_round(call) for call in calls] for _ in range(ROUNDS)]
+    return [np.median(np.concatenate(own)) for own in zip(*rounds, strict=True)]
 
 
 def extra_megabytes(call):
@@ -78,40 +78,11 @@ def run(race):
         if peer.own_clock:
             seconds[peer.name] = peer.own_clock(answer)
     timed = [peer for peer in race.peers if not peer.own_clock]
-    two, one, read, *theirs = best_times(
-        [
-            lambda: race.ours(2),
-            lambda: race.ours(1),
-            lambda: [array.max() for array in race.inputs],
-            *(peer.run for peer in timed),
-        ]
+    two, one, *theirs = median_times(
+        [lambda: race.ours(2), lambda: race.ours(1), *(peer.run for peer in timed)]
     )
-    seconds |= {peer.name: best for peer, best in zip(timed, theirs, strict=True)}
-    memory = extra_megabytes(lambda: race.ours(2))
+    seconds |= {peer.name: median for peer, median in zip(timed, theirs, strict=True)}
+    memory = f"{extra_megabytes(lambda: race.ours(2)):.0f} MB"
     for peer in race.peers:
         total = seconds[peer.name] / peer.share
-        missed = " **missed**" if peer.target and total / two < peer.target else ""
-        yield (
-            race.name,
-            peer.name,
-            multiple(total / two) + missed,
-            f"{peer.target:,g}x" if peer.target else "",
-            duration(total),
-            duration(two),
-            duration(one),
-            duration(read) if race.inputs else "",
-            f"{memory:.0f} MB",
-        )
-
-
-HEADER = (
-    "workload",
-    "beside",
-    "ratio",
-    "target",
-    "peer",
-    "two threads",
-    "one thread",
-    "read",
-    "memory",
-)
+        yield race.name, peer.name, multiple(total / two), *map(duration, (total, two, one)), memory

@@ -1,7 +1,8 @@
 """Sparse scans beside illico, and the saddlepoint beside our own normal approximation."""
 
-import sys
+import tempfile
 from functools import partial
+from pathlib import Path
 
 import anndata
 import numpy as np
@@ -13,24 +14,25 @@ from scipy import sparse
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race
+from .measure import Peer, Race, median_times
 
 CELLS, GENES = 20_000, 4000
 
 
-def expression(groups, normalised=True):
+def expression(groups, normalised=True, cells=CELLS, genes=GENES):
     """Counts, a tenth of them stored, from genes that range from rare to common.
 
     Each group scales each gene by a log-normal factor of its own.
     """
     rng = np.random.default_rng(0)
-    rates = rng.gamma(1.5, 0.065, GENES) * rng.lognormal(0, 0.5, (groups, GENES))
-    codes, depths = rng.integers(groups, size=CELLS), rng.lognormal(0, 0.3, (CELLS, 1))
-    parts = []
-    for own, depth in zip(np.split(codes, 20), np.split(depths, 20), strict=True):
+    rates = rng.gamma(1.5, 0.065, genes) * rng.lognormal(0, 0.5, (groups, genes))
+    codes, depths = rng.integers(groups, size=cells), rng.lognormal(0, 0.3, (cells, 1))
+    parts, pieces = [], cells // 1000
+    for own, depth in zip(np.split(codes, pieces), np.split(depths, pieces), strict=True):
         counts = rng.poisson(depth * rates[own])
-        parts.append(sparse.csr_matrix(np.log1p(counts / depth) if normalised else counts))
-    matrix = sparse.vstack(parts, format="csr", dtype=np.float32)
+        values = np.log1p(counts / depth) if normalised else counts
+        parts.append(sparse.csr_matrix(values, dtype=np.float32))
+    matrix = sparse.vstack(parts, format="csr")
     return anndata.AnnData(matrix, {"group": pd.Categorical(codes.astype(str))})
 
 
@@ -38,7 +40,9 @@ def agrees_with_illico(ours, theirs):
     wanted = pd.MultiIndex.from_product([ours.groups, ours.features])
     p, their_p = ours.pvalue.ravel(), theirs["p_value"].loc[wanted].to_numpy()
     # Where U is at its mean, illico's continuity correction overshoots; SciPy and we give 1.
-    np.testing.assert_allclose(p[p < 1], their_p[p < 1], rtol=1e-6)
+    # A subnormal float has too few digits to compare.
+    p, their_p = np.maximum([p[p < 1], their_p[p < 1]], np.finfo(float).smallest_normal)
+    np.testing.assert_allclose(p, their_p, rtol=1e-6)
 
 
 def agrees_at_the_centre(ours, theirs):
@@ -46,30 +50,20 @@ def agrees_at_the_centre(ours, theirs):
     assert np.median(np.abs(ours.pvalue - theirs.pvalue)[central]) < 1e-3
 
 
-def scan_races(data, reference, target, values=""):
-    matrix, groups = data.X, data.obs["group"].nunique()
-    other = "a reference" if reference else "the rest"
-    name = f"scan, {groups} groups against {other}, {matrix.format.upper()}{values}"
-    scan = partial(rt.scan, data, "group", reference=reference, progress=False)
+def beside_illico(name, data, reference=None):
+    """Of its two back ends, the one that is quicker on these data."""
+    logger.disable("illico")
     illico = partial(asymptotic_wilcoxon, data, True, "group", reference, n_threads=2)
-    peers = [
-        Peer(
-            f"illico, {back_end}",
-            partial(illico, use_rust=back_end == "Rust"),
-            agrees_with_illico,
-            target,
-        )
-        for back_end in ("Rust", "Numba")
-    ]
-    yield Race(name, lambda workers: scan(method="asymptotic", workers=workers), peers)
-    normal = Peer(
-        "our asymptotic", partial(scan, method="asymptotic", workers=2), agrees_at_the_centre, 0.25
-    )
-    yield Race(
-        f"{name}, saddlepoint",
-        lambda workers: scan(method="saddlepoint", workers=workers),
-        [normal],
-    )
+    back_ends = [partial(illico, use_rust=choice) for choice in (True, False)]
+    peer = Peer("illico", back_ends[np.argmin(median_times(back_ends))], agrees_with_illico)
+    scan = partial(rt.scan, data, "group", reference=reference, method="asymptotic", progress=False)
+    return Race(name, lambda workers: scan(workers=workers), [peer])
+
+
+def saddlepoint(name, data, reference=None):
+    scan = partial(rt.scan, data, "group", reference=reference, progress=False)
+    peer = Peer("our asymptotic scan", partial(scan, workers=2), agrees_at_the_centre)
+    return Race(name, lambda workers: scan(method="saddlepoint", workers=workers), [peer])
 
 
 def beside_scanpy(data):
@@ -83,16 +77,37 @@ def beside_scanpy(data):
 
     peer = Peer("scanpy", partial(entry, scanpy.tl.rank_genes_groups), agrees)
     ours = partial(rt.rank_genes_groups, progress=False)
-    return Race("rank_genes_groups, CSR", lambda w: entry(partial(ours, workers=w)), [peer])
+    return Race("`rank_genes_groups`, CSR", lambda w: entry(partial(ours, workers=w)), [peer])
 
 
 def races():
-    logger.disable("illico")
     data = expression(20)
-    stored = data.X.nnz
-    print(f"\nThe sparse matrix: {stored:,} values, {stored * 8e-6:.0f} MB.", file=sys.stderr)
-    yield from scan_races(data, None, 4)
+    yield beside_illico("sparse scan, CSR", data)
+    yield beside_illico("sparse scan, CSC", anndata.AnnData(data.X.tocsc(), data.obs))
+    yield beside_illico("sparse scan, CSR, raw counts", expression(20, normalised=False))
+    yield beside_illico("sparse scan, CSR, 200 groups against a reference", expression(200), "0")
+    yield saddlepoint("sparse scan, CSR, saddlepoint", data)
     yield beside_scanpy(data)
-    yield from scan_races(anndata.AnnData(data.X.tocsc(), data.obs), None, 6)
-    yield from scan_races(expression(20, normalised=False), None, 4, ", raw counts")
-    yield from scan_races(expression(200), "0", 6)
+
+
+def nearby_races():
+    yield saddlepoint("raw counts, saddlepoint", expression(20, normalised=False))
+    yield saddlepoint("200 groups against a reference, saddlepoint", expression(200), "0")
+
+
+def large_races():
+    data = expression(20, cells=100_000, genes=20_000)
+    name = f"sparse scan, CSR, 100,000 x 20,000 ({data.X.nnz * 8e-9:.1f} GB)"
+    in_memory = beside_illico(name, data)
+    yield in_memory
+
+    def agrees(ours, theirs):
+        np.testing.assert_array_equal(ours.pvalue, theirs.pvalue)
+
+    with tempfile.TemporaryDirectory() as folder:
+        data.write_h5ad(Path(folder, "cells.h5ad"))
+        backed = anndata.read_h5ad(Path(folder, "cells.h5ad"), backed="r")
+        scan = partial(rt.scan, backed, "group", progress=False)
+        peer = Peer("our scan in memory", partial(in_memory.ours, 2), agrees)
+        yield Race("the same from an h5ad file", lambda workers: scan(workers=workers), [peer])
+        backed.file.close()
