@@ -6,8 +6,10 @@ from scipy import sparse, stats
 
 import ranktest_numba as rt
 from ranktest_numba._engine import few_groups
+from ranktest_numba._model.options import BH
+from ranktest_numba._multiplicity import classical, few_values
 from ranktest_numba._ranking import alike, label_keys, short
-from ranktest_numba._sources import counts
+from ranktest_numba._sources import compressed, counts
 from ranktest_numba._sources import sparse as sparse_sources
 
 from .reference import assert_close, assert_same, scipy_by_slice
@@ -154,6 +156,11 @@ class TestSortKeys:
 class TestCounts:
     LABELS = np.random.default_rng(0).integers(4, size=600)
 
+    @pytest.fixture(autouse=True)
+    def several_tasks(self, monkeypatch):
+        monkeypatch.setattr(counts, "_VALUES_PER_TASK", 500)
+        monkeypatch.setattr(compressed, "_FEWEST_VALUES_PER_TASK", 1)
+
     def matrix(self, dtype="f4"):
         rates = np.r_[0, np.geomspace(0.01, 6, 11)]
         return sparse.csr_array(np.random.default_rng(1).poisson(rates, (600, 12)).astype(dtype))
@@ -204,6 +211,7 @@ class TestCounts:
 @pytest.mark.parametrize("is_sorted", [True, False])
 def test_csr_is_transposed_in_bands(monkeypatch, watch, is_sorted, workers):
     monkeypatch.setattr(sparse_sources, "_FEWEST_IN_A_BAND", 1)
+    monkeypatch.setattr(compressed, "_FEWEST_VALUES_PER_TASK", 1)
     bands, rng = watch(sparse_sources.SparseByObservation, "bands"), np.random.default_rng(0)
     data = rng.random((2000, 300)) * (rng.random((2000, 300)) < np.linspace(0, 0.6, 300))
     order = np.arange(300) if is_sorted else rng.permutation(300)
@@ -212,3 +220,25 @@ def test_csr_is_transposed_in_bands(monkeypatch, watch, is_sorted, workers):
     result = rt.scan(matrix, labels, method="asymptotic", workers=workers)
     assert len(bands[0]) > 3
     assert_as_scipy(result, matrix.toarray(), labels)
+
+
+class TestFewPvalues:
+    @pytest.mark.parametrize("adjust", ["bh", "by", "holm", "bonferroni"])
+    @pytest.mark.parametrize("groups", [2, 3])
+    def test_as_after_a_sort(self, monkeypatch, watch, adjust, groups):
+        found, labels = watch(classical, "find_few_values"), np.arange(45) % groups
+        data = np.random.default_rng(0).normal(size=(45, few_values.FEWEST_TESTS))
+        data[labels == 0, :3000] += 2
+        data[0, ::100] = np.nan
+        result = rt.scan(data, labels, adjust=adjust)
+        assert [bool(few) for few in found] == [True] * (1 if groups == 2 else 3)
+        monkeypatch.setattr(classical, "FEWEST_TESTS", np.inf)
+        assert_same(result, rt.scan(data, labels, adjust=adjust), ["adjusted_pvalue"])
+
+    @pytest.mark.parametrize("distinct", [few_values.MOST_VALUES, few_values.MOST_VALUES + 1])
+    def test_around_the_most_values(self, distinct):
+        pvalues = np.resize(np.geomspace(1e-9, 1, distinct), (2, few_values.FEWEST_TESTS))
+        pvalues[0] = pvalues[0].round(1)
+        assert bool(few_values.find_few_values(pvalues[1])) == (distinct <= few_values.MOST_VALUES)
+        adjusted = classical.adjust_rows(pvalues, BH, threads=1)
+        assert_close(adjusted, stats.false_discovery_control(pvalues, axis=1))

@@ -96,6 +96,7 @@ class AgainstRest(Groups):
 
     def __init__(self, grouping: Grouping, tested: Array) -> None:
         super().__init__(grouping, tested, REST)
+        self.tests_both_of_two = len(tested) == grouping.sizes.size == 2
 
     def _describe_others(self, tallies: Array, omit_nans: bool, moments: Moments) -> None:
         describe_rest(tallies, self.contrasts.first, omit_nans, moments)

@@ -31,15 +31,22 @@ MOMENT_FIELDS = {name + side: np.float64 for name in Moments._fields for side in
 @gufunc("(columns, groups), (tested), () -> moments")
 def describe_groups(tallies: Array, tested: Array, omit_nans: bool, moments: Moments) -> None:
     for column in range(len(tallies)):
-        for i, group in enumerate(tested):
-            tally = tallies[column, np.uint64(group)]
+        for i in range(len(tested)):
+            tally = tallies[column, np.uint64(tested[i])]
             count = _count(tally.present, tally.nans, omit_nans)
             moments.mean[column, i] = tally.total / count
             moments.fraction_nonzero[column, i] = tally.nonzero / count
 
 
-@gufunc("(columns, groups), (tested), () -> moments")
 def describe_rest(tallies: Array, tested: Array, omit_nans: bool, moments: Moments) -> None:
+    if tallies.shape[1] == 2:
+        describe_groups(tallies, 1 - tested, omit_nans, moments)
+    else:
+        _describe_all_but_one(tallies, tested, omit_nans, moments)
+
+
+@gufunc("(columns, groups), (tested), () -> moments")
+def _describe_all_but_one(tallies: Array, tested: Array, omit_nans: bool, moments: Moments) -> None:
     """Totals are added up, not subtracted: one huge or infinite group must not spoil the rest."""
     groups = tallies.shape[1]
     earlier, later = np.zeros(groups + 1), np.zeros(groups + 1)

@@ -29,7 +29,7 @@ from .._runtime.gufunc import gufunc
 from .._runtime.jit import implements
 from .._runtime.ranges import places_of
 from .._runtime.types import Array, Outputs, Record
-from .._sources.blocks import dense_blocks, sparse_blocks, stored_together
+from .._sources.blocks import sparse_blocks, stored_together
 from .._sources.dense import DenseSource
 from .._sources.source import Source
 from .design import Design, Scores, copy_scores
@@ -63,7 +63,7 @@ class TwoSamples(Design):
         if (stored := stored_together(sources)) is not None:
             return sparse_blocks(stored, threads)
         x, y = sources
-        return dense_blocks(x.shape[0], x.shape[1] + y.shape[1], threads)
+        return alike.blocks(x.shape[0], x.shape[1] + y.shape[1], threads)
 
     def find_alike(self, sources: list[Source], block: slice) -> alike.Alike | None:
         x, y = sources

@@ -12,12 +12,11 @@ from .._designs.groups import Groups
 from .._designs.two_samples import TwoSamples
 from .._model.columns import REST
 from .._model.options import Options
-from .._ranking import short
+from .._ranking import alike, short
 from .._ranking.tallies import tally_dense
 from .._ranking.values import as_float64, is_plain
 from .._runtime.ranges import as_range
 from .._runtime.types import Array
-from .._sources.blocks import dense_blocks
 from .._sources.dense import DenseSource
 from .._sources.source import Source
 from .job import Block
@@ -49,7 +48,7 @@ class TestingFewGroups(Testing):
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
         if sources[0].stored is not None:
             return super().blocks(sources, threads)
-        return dense_blocks(*sources[0].shape, threads)
+        return alike.blocks(*sources[0].shape, threads)
 
     def run(self, block: Block) -> None:
         (source,), count = block.sources, block.slices.stop - block.slices.start

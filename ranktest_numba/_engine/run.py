@@ -13,7 +13,7 @@ from .._runtime.cores import thread_count
 from .._runtime.errors import import_extra, is_instance
 from .._runtime.threads import listening, run_tasks
 from .._runtime.types import Array, Outputs
-from .._sources.blocks import FEWEST_VALUES_FOR_THREADS
+from .._sources.blocks import repay_threads
 from .._sources.lazy import whole_slices
 from .._sources.source import Source
 from .job import Block, Job
@@ -22,15 +22,22 @@ from .progress import UNWATCHED, Progress
 
 
 def run(
-    job: Job, samples: Samples, naming: Naming, workers: int | None, done: Progress = UNWATCHED
+    job: Job,
+    samples: Samples,
+    naming: Naming,
+    workers: int | None,
+    done: Progress = UNWATCHED,
+    into: Outputs | None = None,
 ) -> Outputs:
     """Flat outputs in memory: slice by slice, and `job.width` for each."""
+    outputs = into or allocate(samples.geometry.slices * job.width, job.fields())
     if samples.are_lazy:
         stacked = _compute(_as_dask(job, samples, naming, workers, warns=False), done)
-        outputs = {name: values.ravel() for name, values in _unstacked(job, stacked).items()}
+        for name, values in _unstacked(job, stacked).items():
+            outputs[name][:] = values.ravel()
     else:
-        outputs = listening(
-            partial(_run_here, job, samples, naming, workers, done), samples.are_huge
+        listening(
+            partial(_run_here, job, samples, naming, workers, done, outputs), samples.are_huge
         )
     job.warn(outputs)
     return outputs
@@ -42,13 +49,16 @@ def run_lazily(job: Job, samples: Samples, naming: Naming, workers: int | None) 
 
 
 def _run_here(
-    job: Job, samples: Samples, naming: Naming, workers: int | None, done: Progress
-) -> Outputs:
+    job: Job,
+    samples: Samples,
+    naming: Naming,
+    workers: int | None,
+    done: Progress,
+    outputs: Outputs,
+) -> None:
     threads = thread_count(workers)
     sources = job.prepare(samples.open(threads))
-    if job.is_light and sum(math.prod(s.shape) for s in sources) < FEWEST_VALUES_FOR_THREADS:
-        threads = 1
-    outputs = _allocate(samples.geometry.slices * job.width, job.fields())
+    are_brief = job.is_light and not samples.are_huge
 
     def visit(work: Callable[[Block], None], band: list[Source], offset: int, own: slice) -> None:
         first, stop = offset + own.start, offset + own.stop
@@ -62,14 +72,14 @@ def _run_here(
     for work in (job.check, job.run) if job.may_refuse(sources) else (job.run,):
         for band in bands:
             loaded = [source.load(band) for source in sources]
+            team = 1 if job.is_light and not repay_threads(loaded) else threads
             run_tasks(
-                partial(visit, work, loaded, band.start), job.blocks(loaded, threads), threads
+                partial(visit, work, loaded, band.start), job.blocks(loaded, team), team, are_brief
             )
             del loaded  # Before the next band is read, not after.
-    return outputs
 
 
-def _allocate(count: int, fields: dict[str, Any]) -> Outputs:
+def allocate(count: int, fields: dict[str, Any]) -> Outputs:
     """Cut from one allocation: several small ones cost more in page faults than the tests do."""
     words = [math.ceil(count * np.dtype(dtype).itemsize / 8) for dtype in fields.values()]
     memory, outputs = np.empty(sum(words), np.int64), {}
@@ -119,7 +129,8 @@ def _run_chunk(
 ) -> Array:
     samples = recipe(chunks)
     origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
-    outputs = _run_here(job, samples, naming._replace(origin=origin), workers, UNWATCHED)
+    outputs = allocate(samples.geometry.slices * job.width, job.fields())
+    _run_here(job, samples, naming._replace(origin=origin), workers, UNWATCHED, outputs)
     if warns:
         job.warn(outputs)
     stacked = np.array(list(outputs.values()), np.float64)

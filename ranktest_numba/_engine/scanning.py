@@ -12,14 +12,16 @@ from .._model.options import MAX_T, TWO_SIDED, Options
 from .._multiplicity.classical import adjust_rows
 from .._multiplicity.max_t import max_t
 from .._multiplicity.scores import shuffle_of
-from .._results.pair_fields import with_reverse
+from .._results.pair_fields import fill_reverse
 from .._runtime.cores import thread_count
 from .._runtime.threads import listening
 from .._runtime.types import Array, Outputs
+from .._sources.blocks import MOST_SLICES
 from .few_groups import TestingFewGroups, are_few
+from .job import Job
 from .naming import Naming
 from .progress import progress_bar
-from .run import run
+from .run import allocate, run
 from .testing import Testing
 
 
@@ -28,20 +30,41 @@ def run_scan(
 ) -> Outputs:
     """Outputs of the shape (comparisons, features). `names` are the comparisons'."""
     two_sided = options.alternative == TWO_SIDED and scan.adjustment != MAX_T
-    if (
-        two_sided
-        and isinstance(design, AgainstRest)
-        and design.comparisons == design.grouping.sizes.size == 2
-    ):
+    if two_sided and isinstance(design, AgainstRest) and design.tests_both_of_two:
         first = AgainstRest(design.grouping, design.contrasts.first[:1])
-        return with_reverse(run_scan(first, table, names[:1], options, scan, plain_z))
-    samples, shape = table.samples, (len(table.features), design.comparisons)
-    job, naming = Testing(design, options, plain_z), Naming(table.features_as_read, names)
+        job, count = _job_for(first, options, plain_z), len(table.features)
+        outputs = allocate(2 * count, job.fields() | {"adjusted": np.float64})
+        fields = {name: values.reshape(2, count) for name, values in outputs.items()}
+        into = {name: fields[name][0] for name in job.fields()}
+        tested = _test_and_adjust(job, first, table, names[:1], options, scan, into)
+        fields["adjusted"][:1] = tested["adjusted"]
+        fill_reverse(fields, thread_count(scan.workers) if count >= MOST_SLICES else 1)
+    else:
+        job = _job_for(design, options, plain_z)
+        fields = _test_and_adjust(job, design, table, names, options, scan)
+    return {name: table.in_order(values) for name, values in fields.items()}
+
+
+def _job_for(design: Design, options: Options, plain_z: bool) -> Job:
     if isinstance(design, Groups) and are_few(design):
-        job = TestingFewGroups(design, options, plain_z)
+        return TestingFewGroups(design, options, plain_z)
+    return Testing(design, options, plain_z)
+
+
+def _test_and_adjust(
+    job: Job,
+    design: Design,
+    table: Table,
+    names: Array,
+    options: Options,
+    scan: ScanOptions,
+    into: Outputs | None = None,
+) -> Outputs:
+    samples, shape = table.samples, (len(table.features), design.comparisons)
     threads, relabels = thread_count(scan.workers), scan.adjustment == MAX_T
     with progress_bar(scan.progress, shape[0] * (1 + shape[1] * relabels)) as done:
-        outputs = run(job, samples, naming, scan.workers, done)
+        naming = Naming(table.features_as_read, names)
+        outputs = run(job, samples, naming, scan.workers, done, into)
         fields = {name: values.reshape(shape).T for name, values in outputs.items()}
         if "n" in fields:
             fields["n1"] = fields["n2"] = fields.pop("n")
@@ -59,7 +82,7 @@ def run_scan(
         fields["adjusted"] = counted.copy()
     elif not relabels:
         fields["adjusted"] = adjust_rows(counted, scan.adjustment, threads)
-    return {name: table.in_order(values) for name, values in fields.items()}
+    return fields
 
 
 def _where_counted(fields: Outputs, name: str, min_nonzero: int) -> Array:

@@ -11,6 +11,7 @@ from .._runtime.gufunc import gufunc
 from .._runtime.jit import inlined
 from .._runtime.lanes import WIDTH, aligned_empty, lane, load, read, repeat, store, where
 from .._runtime.types import Array
+from .._sources.blocks import MOST_SLICES, dense_blocks
 from .keys import Values
 
 LONGEST = 28
@@ -20,6 +21,11 @@ FEWEST_SLICES = 4096
 class Alike(NamedTuple):
     examples: Array  # The slices to test, ascending.
     example_of: Array  # For each slice, its position among those.
+
+
+def blocks(count: int, length: int, threads: int) -> list[slice]:
+    """Longer ones for tiny slices, since each block has to test its own examples."""
+    return dense_blocks(count, length, threads, MOST_SLICES * (4 if length <= LONGEST else 1))
 
 
 def find_alike(slices: Values) -> Alike | None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._runtime.threads import run_tasks
 from .._runtime.types import Array, Outputs
 from .outputs import auc_in_scan
 
@@ -63,15 +64,17 @@ class PairFields:
         return self.kept["n1"][rows].astype(np.float64) * self.kept["n2"][rows]
 
 
-def with_reverse(fields: Outputs) -> Outputs:
-    """From a two-sided test of one group against another, the rows of both."""
-    both: Outputs = {}
-    for name, (row,) in fields.items():
-        reverse = fields[_OPPOSITE.get(name, name)][0]
-        both[name] = rows = np.array([row, reverse])
+def fill_reverse(fields: Outputs, threads: int) -> None:
+    """From the two-sided test of one group against another in row 0, the reverse in row 1."""
+
+    def fill(name: str) -> None:
+        forward, reverse = fields[name]
         if name in ("z", "plain_z"):
-            np.subtract(0.0, row, out=rows[1])
+            np.subtract(0.0, forward, out=reverse)
         elif name == "statistic":
-            np.multiply(fields["n1"][0], fields["n2"][0], out=rows[1], dtype=np.float64)
-            rows[1] -= row
-    return both
+            np.multiply(fields["n1"][0], fields["n2"][0], out=reverse, dtype=np.float64)
+            reverse -= forward
+        else:
+            reverse[:] = fields[_OPPOSITE.get(name, name)][0]
+
+    run_tasks(fill, list(fields), threads)

@@ -5,23 +5,26 @@ With no pool and no state between calls, there is nothing for either to break.
 """
 
 import contextvars
-import ctypes
-import os
-import sys
+import math
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from typing import TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
+
+from . import cores
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 LONGEST_QUICK_SORT = 2**21
 """Values that any single step gets through in a fraction of a second."""
+
+_LONG_WORK_SECONDS = 0.02
 
 
 class _Abandoned(BaseException):
@@ -33,9 +36,6 @@ class _Helper(threading.local):
 
 
 _helper = _Helper()
-_current_core = (
-    getattr(ctypes.PyDLL(None), "sched_getcpu", None) if sys.platform == "linux" else None
-)
 
 
 def checkpoint() -> None:
@@ -73,17 +73,13 @@ def listening(work: Callable[[], _Result], is_slow: bool) -> _Result:
         abandoned.set()
 
 
-def _move_off_this_core(helper: threading.Thread) -> None:
-    """In a virtual machine Linux often queues a new thread behind its parent, though another core
-    is idle, and moves it only milliseconds later. By then a short call is over.
-    """
-    if _current_core and helper.native_id:
-        with suppress(OSError):
-            os.sched_setaffinity(helper.native_id, os.sched_getaffinity(0) - {_current_core()})
-
-
-def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int) -> None:
+def run_tasks(
+    work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int, are_brief: bool = True
+) -> None:
     """Call `work` on every task, on this thread and up to `threads - 1` others.
+
+    A helper on a busy core waits milliseconds for its turn, and so delays brief tasks. Those get
+    one only for an idle core, or once they have proved many.
 
     If tasks fail, the error is that of the earliest one, as it would be in a serial run.
     """
@@ -93,42 +89,57 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
             work(task)
         return
 
-    waiting = deque(enumerate(tasks))
-    failures: dict[int, BaseException] = {}
-    abandoned = threading.Event()
+    team = _Team(work, tasks)
+    try:
+        if are_brief and (idle := cores.idle_cores()) < threads - 1:
+            team.grow_to(idle + 1)
+            team.drain(Exception, until=time.monotonic() + _LONG_WORK_SECONDS)
+        team.grow_to(threads)
+        team.drain(Exception)
+        for helper in team.helpers:
+            helper.join()
+    finally:
+        team.abandoned.set()
+    if team.failures:
+        raise team.failures[min(team.failures)]
 
-    def drain(catch: type[BaseException]) -> None:
-        while not failures and not abandoned.is_set():
+
+class _Team(Generic[_Task]):
+    """The caller and its helpers, who take tasks from one queue."""
+
+    def __init__(self, work: Callable[[_Task], object], tasks: Sequence[_Task]) -> None:
+        self._work, self._waiting = work, deque(enumerate(tasks))
+        self.helpers: list[threading.Thread] = []
+        self.failures: dict[int, BaseException] = {}
+        self.abandoned = threading.Event()
+
+    def grow_to(self, threads: int) -> None:
+        with suppress(RuntimeError):  # The system has no more threads to give: do with fewer.
+            for _ in range(min(threads - len(self.helpers), len(self._waiting)) - 1):
+                placed = threading.Event()
+                helper = threading.Thread(
+                    target=self._assist, args=(placed, cores.allowed()), name="ranktest_numba"
+                )
+                try:
+                    helper.start()
+                    cores.keep_off_this_core(helper.native_id)
+                finally:
+                    placed.set()
+                self.helpers.append(helper)
+
+    def drain(self, catch: type[BaseException], until: float = math.inf) -> None:
+        while not self.failures and not self.abandoned.is_set() and time.monotonic() < until:
             try:
-                position, task = waiting.popleft()
+                position, task = self._waiting.popleft()
             except IndexError:
                 return
             try:
-                work(task)
+                self._work(task)
             except catch as error:
-                failures[position] = error
+                self.failures[position] = error
 
-    def assist(placed: threading.Event) -> None:
+    def _assist(self, placed: threading.Event, allowed: set[int]) -> None:
         placed.wait()
-        _helper.abandoned = abandoned
-        drain(BaseException)
-
-    helpers = []
-    try:
-        with suppress(RuntimeError):  # The system has no more threads to give: do with fewer.
-            for _ in range(min(threads, len(tasks)) - 1):
-                placed = threading.Event()
-                helper = threading.Thread(target=assist, args=(placed,), name="ranktest_numba")
-                try:
-                    helper.start()
-                    _move_off_this_core(helper)
-                finally:
-                    placed.set()
-                helpers.append(helper)
-        drain(Exception)
-        for helper in helpers:
-            helper.join()
-    finally:
-        abandoned.set()
-    if failures:
-        raise failures[min(failures)]
+        cores.release_to(allowed)
+        _helper.abandoned = self.abandoned
+        self.drain(BaseException)

@@ -13,8 +13,10 @@ from .source import Source
 MOST_SLICES = 2**15
 """More would push summaries out of cache; fewer would have threads queue for the GIL."""
 
-FEWEST_VALUES_FOR_THREADS = 2**17
-"""Ranking fewer takes less time than starting a thread."""
+FEWEST_VALUES_FOR_THREADS = 2**19
+"""For fewer, a second thread saves less than it costs to start."""
+
+_COST_OF_A_STORED_VALUE = 8
 
 _DENSE_VALUES = 2**20
 _SPARSE_VALUES = 2**19
@@ -36,6 +38,14 @@ def sparse_blocks(stored: Array, threads: int, most: int = MOST_SLICES) -> list[
     """Blocks that hold about equally many values."""
     costs = np.maximum(stored, _SPARSE_VALUES // most)
     return split_by_cost(costs, min(_SPARSE_VALUES, math.ceil(costs.sum() / threads)))
+
+
+def repay_threads(sources: Sequence[Source]) -> bool:
+    """Even if they are only ranked."""
+    stored = stored_together(sources)
+    if stored is not None:
+        return bool(_COST_OF_A_STORED_VALUE * stored.sum() >= FEWEST_VALUES_FOR_THREADS)
+    return sum(math.prod(source.shape) for source in sources) >= FEWEST_VALUES_FOR_THREADS
 
 
 def stored_together(sources: Sequence[Source]) -> Array | None:

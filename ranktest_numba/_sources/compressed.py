@@ -13,7 +13,7 @@ from .._runtime.types import Array
 
 _AHEAD = np.uint64(4)
 _LINES_AHEAD = 4
-_FEWEST_VALUES_PER_TASK = 2**16
+_FEWEST_VALUES_PER_TASK = 2**19
 _MOST_VALUES_PER_TASK = 2**24
 
 

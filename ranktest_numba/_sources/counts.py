@@ -18,7 +18,7 @@ from .sparse import SparseByObservation
 
 _DTYPES = [np.dtype(kind) for kind in (np.float32, np.float64, np.int32, np.int64)]
 _LARGEST_COUNT = 2**20
-_VALUES_PER_TASK = 2**21
+_VALUES_PER_TASK = 2**20
 _VALUES_PER_BIN = 2
 """With fewer, the histograms would take over a quarter of the matrix's memory."""
 
@@ -94,9 +94,7 @@ def _count(lines: Columns, grouping: Grouping, starts: Array, threads: int) -> H
         with lock:
             counts[first : last + 1] += part.counts
 
-    run_tasks(
-        count, split_by_cost(lengths, min(_VALUES_PER_TASK, lengths.sum() / 7.5 + 2**16)), threads
-    )
+    run_tasks(count, split_by_cost(lengths, _VALUES_PER_TASK), threads)
     return Histograms(starts, counts)
 
 
@@ -105,8 +103,6 @@ def _add_lines(lines: Columns, chosen: Array, cells: Array, histograms: Histogra
     for i, line in enumerate(chosen):
         counts = histograms.counts[cells[i]]
         for position in range(np.uint64(lines.starts[line]), np.uint64(lines.starts[line + 1])):
-            value = np.int64(lines.values[position])
+            column, value = np.uint64(lines.rows[position]), np.int64(lines.values[position])
             if value:
-                counts[
-                    np.uint64(histograms.starts[np.uint64(lines.rows[position])] + value - 1)
-                ] += 1
+                counts[np.uint64(histograms.starts[column] + value - 1)] += 1
