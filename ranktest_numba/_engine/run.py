@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._containers.samples import Samples
-from .._runtime.cores import thread_count
+from .._runtime import cores
 from .._runtime.errors import import_extra, is_instance
 from .._runtime.threads import listening, run_tasks
 from .._runtime.types import Array, Outputs
@@ -56,7 +56,7 @@ def _run_here(
     done: Progress,
     outputs: Outputs,
 ) -> None:
-    threads = thread_count(workers)
+    threads = cores.thread_count(workers)
     sources = job.prepare(samples.open(threads))
     are_brief = job.is_light and not samples.are_huge
 
@@ -73,8 +73,12 @@ def _run_here(
         for band in bands:
             loaded = [source.load(band) for source in sources]
             team = 1 if job.is_light and not repay_threads(loaded) else threads
+            shares = min(team, 1 + cores.idle_cores()) if are_brief and team > 1 else team
             run_tasks(
-                partial(visit, work, loaded, band.start), job.blocks(loaded, team), team, are_brief
+                partial(visit, work, loaded, band.start),
+                job.blocks(loaded, shares),
+                team,
+                are_brief,
             )
             del loaded  # Before the next band is read, not after.
 

@@ -30,8 +30,9 @@ def allowed() -> set[int]:
 def idle_cores() -> int:
     """On the whole machine, at this instant. Only Linux tells; elsewhere, all are taken to be."""
     running = 1
-    with suppress(OSError, ValueError, IndexError), open("/proc/loadavg", "rb", 0) as load:
-        running = int(load.read(128).split()[3].partition(b"/")[0])
+    if sys.platform == "linux":
+        with suppress(OSError, ValueError, IndexError):
+            running = int(os.pread(_load_file(), 128, 0).split()[3].partition(b"/")[0])
     return max(_cores_online() - running, 0)
 
 
@@ -48,6 +49,12 @@ def release_to(cores: set[int]) -> None:
     if _current_core:
         with suppress(OSError):
             os.sched_setaffinity(0, cores)
+
+
+@cache
+def _load_file() -> int:
+    """It stays open, since opening it each time measurably slows a call of two milliseconds."""
+    return os.open("/proc/loadavg", os.O_RDONLY)
 
 
 @cache
