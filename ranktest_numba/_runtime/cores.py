@@ -53,7 +53,7 @@ def release_to(cores: set[int]) -> None:
 
 @cache
 def _load_file() -> int:
-    """It stays open, since opening it each time measurably slows a call of two milliseconds."""
+    """It stays open, since opening it takes far longer than reading it."""
     return os.open("/proc/loadavg", os.O_RDONLY)
 
 

@@ -14,7 +14,7 @@ from numba.extending import overload, register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
-_SETTINGS = {"error_model": "numpy"}
+_SETTINGS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _INLINED = {"forceinline": True, "_nrt": False, **_SETTINGS}
 
 
