@@ -93,11 +93,11 @@ class TestFewGroups:
         [(2, 12), (4, 40), (5, 40), (9, 45), (2, short.LONGEST), (2, short.LONGEST + 1)],
     )
     def test_around_the_thresholds(self, watch, groups, length, order, reference):
-        tallied, rng = watch(few_groups, "tally_dense"), np.random.default_rng(0)
+        split, rng = watch(few_groups, "_observations"), np.random.default_rng(0)
         labels = rng.permutation(length) % groups
         data = np.asarray(rng.normal(1, size=(length, 21)).round(1), order=order)
         result = rt.scan(data, labels, reference=reference, method="asymptotic")
-        assert bool(tallied) == (length <= short.LONGEST and (groups <= 4 or reference == 1))
+        assert bool(split) == (length <= short.LONGEST and (groups <= 4 or reference == 1))
         assert_as_scipy(result, data, labels, reference)
 
     @pytest.mark.parametrize("nan_policy", ["omit", "propagate"])

@@ -36,7 +36,8 @@ class Table:
 
         names, count = self._matrix.labels(1 - self._axis), self._matrix.shape[1 - self._axis]
         self.features = np.arange(count) if names is None else np.array(names)
-        self.unnamed = count if np.array_equal(self.features, np.arange(count)) else None
+        are_positions = names is None or np.array_equal(self.features, np.arange(count))
+        self.unnamed = count if are_positions else None
         self._order: slice | Array = slice(None)
         if features is not None:
             self._choose(features, names, count)
@@ -45,6 +46,8 @@ class Table:
     @property
     def features_as_read(self) -> Array:
         """They are read in the order in which they are stored."""
+        if isinstance(self._order, slice):
+            return self.features
         stored = np.empty_like(self.features)
         stored[self._order] = self.features
         return stored

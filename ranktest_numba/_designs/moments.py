@@ -38,15 +38,8 @@ def describe_groups(tallies: Array, tested: Array, omit_nans: bool, moments: Mom
             moments.fraction_nonzero[column, i] = tally.nonzero / count
 
 
-def describe_rest(tallies: Array, tested: Array, omit_nans: bool, moments: Moments) -> None:
-    if tallies.shape[1] == 2:
-        describe_groups(tallies, 1 - tested, omit_nans, moments)
-    else:
-        _describe_all_but_one(tallies, tested, omit_nans, moments)
-
-
 @gufunc("(columns, groups), (tested), () -> moments")
-def _describe_all_but_one(tallies: Array, tested: Array, omit_nans: bool, moments: Moments) -> None:
+def describe_rest(tallies: Array, tested: Array, omit_nans: bool, moments: Moments) -> None:
     """Totals are added up, not subtracted: one huge or infinite group must not spoil the rest."""
     groups = tallies.shape[1]
     earlier, later = np.zeros(groups + 1), np.zeros(groups + 1)
@@ -65,24 +58,37 @@ def _describe_all_but_one(tallies: Array, tested: Array, omit_nans: bool, moment
             moments.fraction_nonzero[column, i] = (nonzero - own[group].nonzero) / count
 
 
+def describe_sample(values: Array, comparison: int, omit_nans: bool, moments: Moments) -> None:
+    """Of a dense sample, with a row for each column."""
+    describe_matched(Values(values, values), comparison, omit_nans, moments)
+
+
 @gufunc("pairs, (), () -> moments")
 def describe_matched(pairs: Values, comparison: int, omit_nans: bool, moments: Moments) -> None:
     """Of `x`, eight columns at a time. Where NaNs are omitted, so are their partners."""
-    x, y = pairs.x.T, pairs.y.T
+    _describe_in_lanes(pairs.x.T, pairs.y.T, comparison, omit_nans, moments)
+
+
+@inlined
+def _describe_in_lanes(
+    x: Array, y: Array, comparison: int, omit_nans: bool, moments: Moments
+) -> None:
     for first in range(0, len(moments.mean), WIDTH):
-        total = repeat(0.0)
-        count = nonzero = nans = repeat(0)
+        total = count = nonzero = repeat(0.0)
         for row in range(len(x)):
-            values, partners = read(x, row, first), read(y, row, first)
-            kept = (values == values) & (partners == partners) if omit_nans else repeat(-1)
+            values = read(x, row, first)
+            kept = values == values
+            if omit_nans:
+                partners = read(y, row, first)
+                kept &= partners == partners
             total += where(kept, values, 0.0)
-            count -= kept
-            nonzero -= where(values == 0.0, 0, kept)
-            nans -= where(values == values, 0, kept)
+            count += where(kept, repeat(1.0), 0.0 if omit_nans else math.nan)
+            nonzero += where(kept & (values != 0.0), repeat(1.0), 0.0)
+        means, fractions = total / count, nonzero / count
         for i in range(min(WIDTH, len(moments.mean) - first)):
-            pairs_kept = _count(lane(count, i), lane(nans, i), omit_nans)
-            moments.mean[first + i, comparison] = lane(total, i) / pairs_kept
-            moments.fraction_nonzero[first + i, comparison] = lane(nonzero, i) / pairs_kept
+            column = np.uint64(first + i)
+            moments.mean[column, np.uint64(comparison)] = lane(means, i)
+            moments.fraction_nonzero[column, np.uint64(comparison)] = lane(fractions, i)
 
 
 @inlined

@@ -9,6 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._designs.groups import Groups
+from .._designs.moments import Moments, describe_sample
 from .._designs.two_samples import TwoSamples
 from .._model.columns import REST
 from .._model.options import Options
@@ -40,6 +41,7 @@ class TestingFewGroups(Testing):
         codes, (sizes,) = design.grouping.codes, design.grouping.sizes
         labelled = np.argsort(codes, kind="stable")[len(codes) - sizes.sum() :]
         self._members = members = np.split(labelled, np.cumsum(sizes[:-1]))
+        self._pools_groups = len(members) > 2 and REST in design.contrasts.second
         self._sides = [
             (members[group], members[other] if other != REST else _rest_of(group, codes))
             for group, other in zip(*design.contrasts, strict=True)
@@ -56,11 +58,16 @@ class TestingFewGroups(Testing):
             super().run(block)
             return
         values = as_float64(values)
-        self._groups.describe(tally_dense(values, self._members), self._options, block.outputs)
+        if self._pools_groups:  # Their totals are added group by group, as from any storage.
+            self._groups.describe(tally_dense(values, self._members), self._options, block.outputs)
+        moments = Moments.both_among(block.outputs, self.width)
         for i, sides in enumerate(self._sides):
-            samples: list[Source] = [
-                DenseSource(_observations(values, rows), "`data`") for rows in sides
-            ]
+            samples: list[Source] = []
+            for rows, wanted in zip(sides, moments, strict=True):
+                sample = _observations(values, rows)
+                samples.append(DenseSource(sample, "`data`"))
+                if not self._pools_groups:
+                    describe_sample(sample, i, self._options.omit_nans, wanted)
             columns = {name: block.outputs[name][i :: self.width] for name in self._each.fields()}
             own = {name: np.ascontiguousarray(column) for name, column in columns.items()}
             self._each.run(Block(samples, slice(0, count), own, partial(self._describe, block, i)))

@@ -91,6 +91,7 @@ for _name, _instruction in {
     "add": "add",
     "sub": "sub",
     "mul": "mul",
+    "truediv": "div",
     "and": "and_",
     "or": "or_",
     "lshift": "shl",
