@@ -21,8 +21,8 @@ _FEWEST_IN_A_BAND = 2**19
 class SparseSource(Source):
     """Indices are checked as each block is read, before any kernel follows them."""
 
-    def __init__(self, columns: Columns, observations: int) -> None:
-        self._columns = columns
+    def __init__(self, columns: Columns, observations: int, is_canonical: bool = False) -> None:
+        self._columns, self._is_canonical = columns, is_canonical
         self.shape = len(columns.starts) - 1, observations
         self.stored = columns.lengths
 
@@ -30,6 +30,8 @@ class SparseSource(Source):
         return SparseSource(self._columns.take(which), self.shape[1])
 
     def columns(self, block: slice) -> Columns:
+        if self._is_canonical:
+            return self._columns.take(block)
         starts, rows, values = self._columns.take(block)
         check_indices(rows, self.shape[1])
         rows = np.ascontiguousarray(rows, np.int32)
@@ -61,7 +63,8 @@ class SparseByObservation(Source):
         return self.take(band)
 
     def take(self, which: slice | Array) -> Source:
-        return SparseSource(self.transposer.take(positions_of(which, self.shape[0])), self.shape[1])
+        columns = self.transposer.take(positions_of(which, self.shape[0]))
+        return SparseSource(columns, self.shape[1], is_canonical=self.transposer.is_sorted)
 
 
 def from_coordinates(matrix: Any, axes: tuple[int, ...]) -> Source:
