@@ -36,13 +36,16 @@ def expression(groups, normalised=True, cells=CELLS, genes=GENES):
     return anndata.AnnData(matrix, {"group": pd.Categorical(codes.astype(str))})
 
 
+def assert_close(ours, theirs, rel):
+    """Relatively, as far down as a float has all its digits."""
+    np.testing.assert_allclose(*np.maximum([ours, theirs], np.finfo(float).smallest_normal), rel)
+
+
 def agrees_with_illico(ours, theirs):
     wanted = pd.MultiIndex.from_product([ours.groups, ours.features])
     p, their_p = ours.pvalue.ravel(), theirs["p_value"].loc[wanted].to_numpy()
     # Where U is at its mean, illico's continuity correction overshoots; SciPy and we give 1.
-    # A subnormal float has too few digits to compare.
-    p, their_p = np.maximum([p[p < 1], their_p[p < 1]], np.finfo(float).smallest_normal)
-    np.testing.assert_allclose(p, their_p, rtol=1e-6)
+    assert_close(p[p < 1], their_p[p < 1], 1e-6)
 
 
 def agrees_at_the_centre(ours, theirs):
@@ -73,7 +76,7 @@ def beside_scanpy(data):
 
     def agrees(ours, theirs):
         assert ours["names"].tolist() == theirs["names"].tolist()
-        np.testing.assert_allclose(ours["pvals"].tolist(), theirs["pvals"].tolist(), rtol=1e-9)
+        assert_close(ours["pvals"].tolist(), theirs["pvals"].tolist(), 1e-9)
 
     peer = Peer("scanpy", partial(entry, scanpy.tl.rank_genes_groups), agrees)
     ours = partial(rt.rank_genes_groups, progress=False)

@@ -72,7 +72,8 @@ def _run_here(
     for work in (job.check, job.run) if job.may_refuse(sources) else (job.run,):
         for band in bands:
             loaded = [source.load(band) for source in sources]
-            team = 1 if job.is_light and not repay_threads(loaded) else threads
+            tests = (band.stop - band.start) * job.width
+            team = 1 if job.is_light and not repay_threads(loaded, tests) else threads
             shares = min(team, 1 + cores.idle_cores()) if are_brief and team > 1 else team
             run_tasks(
                 partial(visit, work, loaded, band.start),

@@ -12,6 +12,8 @@ from .._sources.blocks import FEWEST_VALUES_FOR_THREADS, dense_blocks
 from .few_values import FEWEST_TESTS, find_few_values
 
 _COPIES = 4
+_COST_OF_A_PVALUE = 8
+"""In dense values ranked."""
 
 
 def adjust_rows(pvalues: Array, method: int, threads: int) -> Array:
@@ -26,7 +28,7 @@ def adjust_rows(pvalues: Array, method: int, threads: int) -> Array:
             rows, out = rows[1:], out[1:]
         _sort_and_adjust(rows, np.empty(0, np.int64), method, out)
 
-    threads = threads if _COPIES * pvalues.size >= FEWEST_VALUES_FOR_THREADS else 1
+    threads = threads if _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS else 1
     blocks = dense_blocks(len(pvalues), _COPIES * pvalues.shape[1], threads)
     listening(lambda: run_tasks(process, blocks, threads), pvalues.shape[1] > LONGEST_QUICK_SORT)
     return adjusted

@@ -1,5 +1,7 @@
 """Arithmetic on consecutive pieces of an array."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from .jit import inlined
@@ -17,6 +19,13 @@ def split_by_cost(costs: Array, budget: float) -> list[slice]:
         ranges.append(slice(start, stop))
         start = stop
     return ranges
+
+
+def split_evenly(costs: Array, parts: int) -> list[slice]:
+    """At most that many consecutive ranges, whose costs are equal to within an item."""
+    spent = starts_of(costs)
+    edges = np.searchsorted(spent, np.arange(parts) * (spent[-1] / max(parts, 1)))
+    return [slice(*ends) for ends in pairwise(sorted({*edges.tolist(), len(costs)}))]
 
 
 def starts_of(lengths: Array) -> Array:

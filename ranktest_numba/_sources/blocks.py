@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._runtime.lanes import WIDTH
-from .._runtime.ranges import split_by_cost
+from .._runtime.ranges import split_evenly
 from .._runtime.types import Array
 from .source import Source
 
@@ -17,6 +17,7 @@ FEWEST_VALUES_FOR_THREADS = 2**19
 """For fewer, a second thread saves less than it costs to start."""
 
 _COST_OF_A_STORED_VALUE = 8
+_COST_OF_A_TEST = 16
 
 _DENSE_VALUES = 2**20
 _SPARSE_VALUES = 2**19
@@ -35,17 +36,16 @@ def dense_blocks(count: int, length: int, threads: int, most: int = MOST_SLICES)
 
 
 def sparse_blocks(stored: Array, threads: int, most: int = MOST_SLICES) -> list[slice]:
-    """Blocks that hold about equally many values."""
+    """Blocks that hold about equally many values, and equally many blocks for each thread."""
     costs = np.maximum(stored, _SPARSE_VALUES // most)
-    return split_by_cost(costs, min(_SPARSE_VALUES, math.ceil(costs.sum() / threads)))
+    return split_evenly(costs, math.ceil(costs.sum() / (_SPARSE_VALUES * threads)) * threads)
 
 
-def repay_threads(sources: Sequence[Source]) -> bool:
-    """Even if they are only ranked."""
-    stored = stored_together(sources)
-    if stored is not None:
-        return bool(_COST_OF_A_STORED_VALUE * stored.sum() >= FEWEST_VALUES_FOR_THREADS)
-    return sum(math.prod(source.shape) for source in sources) >= FEWEST_VALUES_FOR_THREADS
+def repay_threads(sources: Sequence[Source], tests: int) -> bool:
+    """Even with the cheapest p-values. The unit of cost is the ranking of one dense value."""
+    stored, dense = stored_together(sources), sum(math.prod(source.shape) for source in sources)
+    ranking = dense if stored is None else _COST_OF_A_STORED_VALUE * stored.sum()
+    return bool(ranking + _COST_OF_A_TEST * tests >= FEWEST_VALUES_FOR_THREADS)
 
 
 def stored_together(sources: Sequence[Source]) -> Array | None:
