@@ -48,7 +48,8 @@ def merge(blocks: Array, parts: Array, slope: float, steepness: float, atoms: Ar
         part = parts[index]
         start, length = part.start, part.stop - part.start
         while start < part.stop and varies(part):
-            length = min(2 * length, part.stop - start)
+            dominates = 2 * size_of(blocks, start, start + 1) > part.n  # As zeros do.
+            length = 1 if dominates else min(2 * length, part.stop - start)
             while length > 2 and not _is_smooth(
                 blocks, part, start, start + length, slope * part.unit, steepness * part.unit
             ):
@@ -65,7 +66,7 @@ def merge(blocks: Array, parts: Array, slope: float, steepness: float, atoms: Ar
                 _put(atoms[count], index, start, n / 2, centre, -reach)
                 _put(atoms[count + 1], index, start, n / 2, centre, reach)
             count, start = count + min(length, 2), start + length
-            length += length == 1
+            length = part.stop - start if dominates else max(length, 2)
     return count
 
 
