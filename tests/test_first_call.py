@@ -63,6 +63,7 @@ def test_precompile_leaves_nothing_to_compile():
                     rt.scan(held, groups, method=method, reference=0, paired_by=other)
                     rt.pairwise_scan(held, groups, method=method)
             rt.scan(data, groups, strata=other % 2), rt.scan(data, groups).kruskal()
+        rt.scan(rng.normal(size=(9, 50_000)), np.arange(9) % 2)
         print("done")
     """
     assert output_of(python("-c", code), timeout=2000) == ["done"]

@@ -1,16 +1,17 @@
 """`precompile`."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
 import numpy as np
 
 from .._arguments.permutation_method import PermutationMethod
-from .._model.columns import Columns
+from .._multiplicity.few_values import FEWEST_TESTS
+from .._runtime.errors import import_extra
 from .._runtime.types import Array
-from .._sources.compressed import transpose
-from .._sources.sparse import SparseSource
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
 from .pairwise_scan import pairwise_scan
@@ -37,7 +38,7 @@ def precompile() -> None:
         warnings.simplefilter("ignore")
         _run_tests()
         _run_scans()
-        _read_sparse_matrices()
+        _run_each_route()
 
 
 def _values(observations: int) -> Array:
@@ -83,8 +84,23 @@ def _run_scans() -> None:
         scan(values, groups, progress=False).kruskal()
 
 
-def _read_sparse_matrices() -> None:
-    """Without SciPy, which may not be installed."""
-    for index, size in product((np.int32, np.int64), (1, 2, 4, 8)):
-        row = Columns(np.array([0, 2]), np.arange(2, dtype=index), np.ones(2, f"u{size}"))
-        SparseSource(transpose(row, 2, 1), 1).columns(slice(None))
+def _run_each_route() -> None:
+    """The kernels that rank depend on the shape, the storage, the dtype and the kind of values."""
+    tiny = np.random.default_rng(0).normal(size=(4, FEWEST_TESTS))
+    scan(tiny, [0, 0, 1, 1], progress=False, workers=1)
+    signed, position = np.nan_to_num(_values(600)), np.arange(600)
+    kinds = signed, np.abs(signed) ** 16, np.abs(signed).round(), 1 + 2.0**-20 * signed.round()
+    for values, dtype in product(kinds, ("f4", "f8", "i4", "i8", "u1", "u2")):
+        for data, groups in product(_containers_of(values.astype(dtype)), (3, 6)):
+            for design in ({}, {"reference": 0}, {"strata": position // 300}):
+                options: dict[str, Any] = design | {"method": "saddlepoint", "progress": False}
+                scan(data, position % groups, **options)
+
+
+def _containers_of(values: Array) -> Iterator[Any]:
+    yield values
+    with suppress(ImportError):  # Without SciPy there are no sparse matrices to scan.
+        for index in (np.int32, np.int64):
+            matrix = import_extra("scipy.sparse", "sparse").csr_array(values)
+            matrix.indices = matrix.indices.astype(index)
+            yield matrix
