@@ -65,6 +65,9 @@ def _run_tests() -> None:
         long = _values(observations)[:, :columns]
         mannwhitneyu(long[::2], long[1::2], method=_DRAWN)
         wilcoxon(long, method=_DRAWN)
+    long = np.tile(_values(3000), 2)
+    mannwhitneyu(long[::2], long[1::2])
+    wilcoxon(long)
     hodges_lehmann(values[:30], values[30:])
     rank_sum_distribution(3, 3).pmf(0)
 
