@@ -1,5 +1,7 @@
 """`rank_genes_groups` against scanpy's own."""
 
+import math
+
 import anndata
 import numpy as np
 import pandas as pd
@@ -156,3 +158,22 @@ def test_errors_are_of_scanpys_kinds(options, message):
 def test_other_methods_are_left_to_scanpy():
     with pytest.raises(ValueError, match=r"'t-test' use scanpy"):
         rt.rank_genes_groups(cells(), "kind", method="t-test")
+
+
+def test_a_mask_in_another_order_than_raw():
+    with pytest.raises(ValueError, match=r"`mask_var` has the data's index in another order"):
+        rt.rank_genes_groups(cells()[:, ::-1].copy(), "kind", mask_var="kept")
+
+
+def test_exact_pvalues_allow_for_ties():
+    adata = anndata.AnnData(np.arange(40)[:, None] < 8, {"kind": ["a"] * 20 + ["b"] * 20})
+    rt.rank_genes_groups(adata, "kind", pvalues="exact", n_genes=np.inf)
+    assert_close(adata.uns[KEY]["pvals"]["a"], 2 * math.comb(20, 8) / math.comb(40, 8))
+
+
+def test_a_view_of_a_backed_file_cannot_hold_the_result(tmp_path):
+    cells().write_h5ad(tmp_path / "cells.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    with pytest.raises(ValueError, match="view of a backed file"):
+        rt.rank_genes_groups(backed[:100], "kind")
+    backed.file.close()

@@ -80,3 +80,14 @@ def test_columns_of_labels(labels, groups):
 def test_a_lazy_frame_is_refused():
     with pytest.raises(TypeError, match="collect"):
         rt.wilcoxon(pl.LazyFrame({"u": [1]}))
+
+
+def test_a_stored_pandas_index_is_no_feature():
+    frame = pd.DataFrame({"level": [3.0, 1, 2, 5], "kind": list("aabb")}, [2, 3, 7, 9])
+    assert rt.scan(pa.Table.from_pandas(frame), "kind").features.tolist() == ["level"]
+
+
+def test_a_dictionary_with_missing_and_repeated_labels():
+    labels = pa.DictionaryArray.from_arrays([0, 3, 1, 1, 2, 4], [1.0, 2.0, np.nan, 1.0, None])
+    result = rt.scan(np.arange(6.0)[:, None], labels)
+    assert (result.groups.tolist(), result.n1.tolist()) == ([1, 2], [[2], [2]])

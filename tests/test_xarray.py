@@ -80,3 +80,24 @@ def test_a_scan_takes_names_too():
     result = rt.scan(data, "season", axis="time")
     assert result.features.tolist() == COORDS["lat"]
     assert_close(result.pvalue, rt.scan(data.values.T, np.arange(30) % 3).pvalue)
+
+
+@pytest.mark.parametrize("axis", ["time", 1])
+@pytest.mark.parametrize("dims", [("lat",), ("lat", "lon")])
+def test_without_an_index_other_coordinates_tell_the_order(dims, axis):
+    place = xr.Variable(("lat", "lon"), np.arange(12).reshape(4, 3))
+    place = place if len(dims) == 2 else place[:, 0]
+    x, y = (s.drop_vars(["lat", "area"]).assign_coords(place=place) for s in (X, Y))
+    assert_close(rt.mannwhitneyu(x, y, axis=axis).pvalue, rt.mannwhitneyu(X, Y, axis=axis).pvalue)
+    with pytest.warns(RuntimeWarning, match="'place' differs"):
+        rt.mannwhitneyu(x, y[::-1], axis=axis)
+
+
+def test_an_index_vouches_for_the_order():
+    x, y = (s.assign_coords(run=("lat", [run] * 4)) for s, run in ((X, "control"), (Y, "warmed")))
+    assert_close(rt.wilcoxon(x, y.values, axis=1).pvalue, rt.wilcoxon(x, y, axis=1).pvalue)
+
+
+@pytest.mark.parametrize("baseline", [np.float32(0.5), np.array(0.5)])
+def test_a_numpy_number_as_the_baseline(baseline):
+    assert_close(rt.wilcoxon(X, baseline, axis="time").pvalue, rt.wilcoxon(X - 0.5, axis=1).pvalue)

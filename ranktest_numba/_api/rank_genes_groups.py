@@ -1,6 +1,7 @@
 """`rank_genes_groups`."""
 
 import dataclasses
+import math
 from collections.abc import Hashable, Iterable
 from typing import Any, Literal, TypeVar
 
@@ -90,14 +91,20 @@ def rank_genes_groups(
     """
     if not is_instance(adata, "anndata", "AnnData"):
         raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
+    if getattr(adata, "isbacked", False) and getattr(adata, "is_view", False):
+        raise ValueError(
+            "AnnData cannot store a result in a view of a backed file. Pass `adata.to_memory()`, "
+            "or use `scan`, which returns its result."
+        )
     if not (isinstance(method, str) and method == "wilcoxon"):
         raise ValueError(
             f"Only method='wilcoxon' is offered here; for {method!r} use "
             "scanpy.tl.rank_genes_groups. To choose how p-values are found, pass `pvalues`."
         )
     adjust = choose("corr_method", corr_method, _CORRECTIONS, any_case=False)
-    count = None if n_genes is None else count_of("n_genes", n_genes)
+    count = None if n_genes in (None, math.inf) else count_of("n_genes", n_genes)
     settings = scan_options(adjust, 0, True, None, workers, progress)
+    pvalues = "exact-ties" if pvalues == "exact" else pvalues  # Expression data always have ties.
     options = rank_sum_options(pvalues, False, "two-sided", "propagate", "double", "pvalues")
     options = options_for_design(options, settings, strata is not None, False, "wilcox")
     plain = options.method == ASYMPTOTIC and strata is None

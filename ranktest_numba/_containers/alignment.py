@@ -12,6 +12,7 @@ from .._runtime.errors import import_extra, is_instance, warn
 from .._runtime.types import Index
 from .container import Container
 from .recognise import Labels
+from .xarray import DataArray
 
 _UNNAMED_DIMENSION = re.compile(r"dim_\d+")
 
@@ -20,11 +21,8 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
     if len(samples) == 1:
         return
     _check_dimensions(samples, geometry, paired)
-    for axis in geometry.batch_axes:
-        of_x, of_y = (sample.other_labels(axis - geometry.ndim) for sample in samples)
-        for name in of_x.keys() & of_y.keys():
-            if len(of_x[name]) == len(of_y[name]):
-                _require_same(of_x[name], of_y[name], axis)
+    if all(isinstance(sample, DataArray) for sample in samples):
+        _check_coordinates(samples, geometry)
     for axis in range(geometry.ndim) if paired else geometry.batch_axes:
         x, y = (_along(sample, axis, geometry)[1] for sample in samples)
         if x is None or y is None or len(x) != len(y) or _are_equal(x, y):
@@ -94,6 +92,24 @@ def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: 
                 f"The dimensions of `x` and `y` differ in name or order: axis {axis} is "
                 f"{x[axis]!r} in `x` and {y[axis]!r} in `y`. Transpose or rename one of them, or "
                 "pass plain arrays to pair them by position."
+            )
+
+
+def _check_coordinates(samples: Sequence[Container], geometry: Geometry) -> None:
+    """Where no index vouches for the order of the slices, other coordinates may tell of it."""
+    x, y = (sample.data for sample in samples)
+    axis_of = {_along(samples[0], axis, geometry)[0]: axis for axis in geometry.batch_axes}
+    indexed = x.indexes.keys() & y.indexes.keys()
+    for name in sorted(x.coords.keys() & y.coords.keys(), key=str):
+        of_x, of_y = x.coords[name].variable, y.coords[name].variable
+        if of_x.sizes != of_y.sizes or {*of_x.dims} - axis_of.keys() or {*of_x.dims} <= indexed:
+            continue
+        if of_x.ndim == 1 and of_x.dtype.kind in "OSTU":
+            _require_same(of_x.to_numpy(), of_y.to_numpy(), axis_of[of_x.dims[0]])
+        elif not of_x.broadcast_equals(of_y):  # It may be a covariate, and no label.
+            warn(
+                f"The coordinate {name!r} differs between `x` and `y`, which were matched by "
+                f"position. Align them first, or call `drop_vars({name!r})` to silence this."
             )
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments.groups import Factor
+from .._arguments.labels import is_missing_label
 from .._runtime.errors import BadTypeError, is_instance
 from .._runtime.types import Array
 from .._sources.columnar import ColumnarSource, check_columns
@@ -23,7 +24,7 @@ class ArrowTable(Container):
         super().__init__(data, name)
         self._is_polars = is_instance(data, "polars", "DataFrame")
         self._names = np.array(data.columns if self._is_polars else data.column_names, object)
-        self._kept = np.arange(len(self._names)) if kept is None else kept
+        self._kept = np.flatnonzero(~self._are_index()) if kept is None else kept
         self.shape = self.shape[0], len(self._kept)
 
     @staticmethod
@@ -54,6 +55,12 @@ class ArrowTable(Container):
         others = ArrowTable(self.data, self.name, self._kept[self._kept != position])
         return others, self._column(position)
 
+    def _are_index(self) -> Array:
+        """pandas stores its index as columns, and notes which they are."""
+        notes = None if self._is_polars else self.data.schema.pandas_metadata
+        index = (notes or {}).get("index_columns", [])
+        return np.array([name in index for name in self._names], bool)
+
     def _column(self, position: int) -> Any:
         return self.data.to_series(position) if self._is_polars else self.data.column(position)
 
@@ -79,7 +86,12 @@ class ArrowColumn(Container):
         if is_instance(getattr(column, "type", None), "pyarrow", "DictionaryType"):
             column = column.combine_chunks() if hasattr(column, "chunks") else column
             codes = column.indices.cast("int64").fill_null(-1)
-            return Factor(_listed(column.dictionary), np.asarray(codes))
+            places: dict[Any, int] = {}  # A dictionary may hold a value twice, or a missing one.
+            place_of = [
+                -1 if is_missing_label(label) else places.setdefault(label, len(places))
+                for label in column.dictionary.to_pylist()
+            ]
+            return Factor(np.fromiter(places, object), np.array([*place_of, -1])[np.asarray(codes)])
         return _listed(column)
 
 

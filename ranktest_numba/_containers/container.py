@@ -43,10 +43,6 @@ class Container:
     def labels(self, axis: int) -> Index | None:
         return None
 
-    def other_labels(self, axis: int) -> dict[object, Array]:
-        """Further names for the positions along an axis, which counts from the end."""
-        return {}
-
     def dimension(self, axis: int) -> object:
         """The axis's name, or None."""
         return None

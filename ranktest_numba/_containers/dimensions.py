@@ -2,6 +2,8 @@
 
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from .._runtime.errors import BadAxisError
 from .xarray import DataArray
 
@@ -18,7 +20,7 @@ def names_dimensions(axis: Any) -> bool:
 def line_up(x: Any, y: Any, axis: Any, paired: bool) -> tuple[Any, Any, tuple[int, ...]]:
     """Both with all dimensions, x's first and in its order; and the positions of those named."""
     names = list(axis) if isinstance(axis, tuple | list) else [axis]
-    has_y = not (paired and (y is None or isinstance(y, int | float)))
+    has_y = not (paired and not DataArray.holds(y) and np.ndim(y) == 0)
     for argument, sample in {"`x`": x, "`y`": y if has_y else x}.items():
         if not DataArray.holds(sample):
             raise BadAxisError(

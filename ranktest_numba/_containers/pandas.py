@@ -81,6 +81,6 @@ def column_position(columns: Index, key: Any, argument: str) -> int:
     if len(positions) != 1:
         raise ValueError(
             f"{argument} must name one of the columns {preview(list(columns))}; "
-            f"{key!r} names {len(positions)}."
+            f"{key!r} names {len(positions) or 'none'}."
         )
     return positions[0]

@@ -9,7 +9,8 @@ from .._arguments.groups import position_of
 from .._arguments.labels import is_same_label, preview
 from .._runtime.errors import BadTypeError, UnknownKeyError, import_extra, is_instance
 from .._runtime.types import Array
-from .recognise import read_labels
+from .alignment import check_observations
+from .recognise import read_labels, recognise
 
 
 class ChosenGroups(NamedTuple):
@@ -40,7 +41,8 @@ def choose_genes(adata: Any, holder: Any, mask_var: Any) -> Array | None:
         if mask_var not in adata.var.columns:
             raise ValueError(f"`mask_var` is {mask_var!r}, but `adata.var` has no such column.")
         mask_var = adata.var[mask_var]
-    mask = read_labels(mask_var, "`mask_var`").values
+    given = read_labels(mask_var, "`mask_var`")
+    mask = given.values
     if not is_mask(mask):
         raise ValueError("`mask_var` must be boolean, with one value for each gene.")
     if len(mask) != holder.shape[1]:
@@ -49,6 +51,9 @@ def choose_genes(adata: Any, holder: Any, mask_var: Any) -> Array | None:
             f"`mask_var` has {len(mask):,} values, which do not match the shape of the data: "
             f"{holder.shape[1]:,} genes{hint}."
         )
+    check_observations(
+        given._replace(dimension=None), recognise(holder, "`adata`"), 1, "`mask_var`"
+    )
     return np.asarray(mask, bool)
 
 
@@ -71,6 +76,8 @@ def choose_groups(adata: Any, groupby: str, groups: Any, reference: Any) -> Chos
             f"The groups {preview(small)} only contain one sample, or none, and scanpy refuses "
             "those. Leave them out with `groups`, or use `scan`."
         )
+    if np.count_nonzero(sizes) < 2:
+        raise ValueError(f"`adata.obs[{groupby!r}]` must have at least two groups.")
     if shown in ([], [against]):
         raise ValueError("`groups` must name at least one group besides any `reference`.")
     return ChosenGroups(codes, names, shown, against)

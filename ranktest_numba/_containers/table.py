@@ -81,7 +81,9 @@ class Table:
 def _check_axis(axis: Any, matrix: Container) -> int:
     shape = matrix.shape
     if len(shape) != 2:
-        raise ValueError(f"`data` must be two-dimensional; got shape {shape}.")
+        found = f"shape {shape}" if shape else "no array or table"
+        hint = " Reshape or `stack` its features into one axis." if len(shape) > 2 else ""
+        raise ValueError(f"`data` must be two-dimensional; got {found}.{hint}")
     if isinstance(axis, str) and axis in (names := [matrix.dimension(i) for i in range(2)]):
         return names.index(axis)
     if axis is None or isinstance(axis, tuple | list):

@@ -4,7 +4,7 @@ from typing import Any
 
 from .._arguments.labels import preview
 from .._runtime.errors import is_instance
-from .._runtime.types import Array, Index
+from .._runtime.types import Index
 from .container import Container, Wrapper
 from .recognise import recognise
 
@@ -19,16 +19,6 @@ class DataArray(Wrapper):
 
     def labels(self, axis: int) -> Index | None:
         return self.data.indexes.get(self.data.dims[axis])
-
-    def other_labels(self, axis: int) -> dict[object, Array]:
-        along = self.data.dims[axis:][:1] if -axis <= len(self.shape) else None
-        return {
-            name: coordinate.to_numpy()
-            for name, coordinate in self.data.coords.items()
-            if coordinate.dims == along
-            and coordinate.dtype.kind in "OSTU"
-            and name not in self.data.indexes
-        }
 
     def dimension(self, axis: int) -> object:
         return self.data.dims[axis]
