@@ -118,6 +118,10 @@ class TestFewGroups:
         for field in FIELDS:
             np.testing.assert_array_equal(getattr(both, field)[1:], getattr(alone, field), field)
 
+    def test_a_warning_counts_both_of_two_groups(self):
+        with pytest.warns(RuntimeWarning, match="too small in 2 "):
+            rt.scan([[np.nan], [1], [2]], [0, 1, 1], nan_policy="omit")
+
 
 class TestSortKeys:
     """Four groups take two bits, and the top key is kept for padding."""
@@ -168,7 +172,7 @@ class TestCounts:
     @pytest.mark.parametrize("reference", [None, 2])
     @pytest.mark.parametrize("dtype", ["f4", "f8", "i4", "i8"])
     @pytest.mark.parametrize(
-        ("last", "is_counted"), [(0, True), (200, True), (900, False), (-1, False), (2**20, False)]
+        ("last", "is_counted"), [(0, True), (40, True), (200, False), (-1, False), (2**20, False)]
     )
     def test_around_the_thresholds(self, watch, last, is_counted, dtype, reference):
         histograms, matrix = watch(counts, "_count"), self.matrix(dtype)
@@ -188,7 +192,7 @@ class TestCounts:
         [
             {"method": "saddlepoint"},
             {"method": "saddlepoint", "reference": [0, 3]},
-            {"strata": np.arange(600) % 3},
+            {"strata": np.arange(600) % 2},
             {"method": rt.PermutationMethod(99, rng=0), "adjust": "max-t"},
             {"only": [3, 1], "min_nonzero": 20},
         ],
@@ -242,3 +246,13 @@ class TestFewPvalues:
         assert bool(few_values.find_few_values(pvalues[1])) == (distinct <= few_values.MOST_VALUES)
         adjusted = classical.adjust_rows(pvalues, BH, threads=1)
         assert_close(adjusted, stats.false_discovery_control(pvalues, axis=1))
+
+
+@pytest.mark.parametrize("chosen", [np.arange(299, 0, -1), np.arange(5, 300, 7)])
+def test_chosen_features_of_csr_are_transposed_in_bands(monkeypatch, watch, chosen):
+    monkeypatch.setattr(sparse_sources, "_FEWEST_IN_A_BAND", 1)
+    bands, labels = watch(sparse_sources.SparseByObservation, "bands"), np.arange(200) % 5
+    data = np.random.default_rng(0).poisson(0.5, (200, 300))
+    result = rt.scan(sparse.csr_array(data), labels, features=chosen, method="asymptotic")
+    assert len(bands[0]) > 1
+    assert_as_scipy(result, data[:, chosen], labels)

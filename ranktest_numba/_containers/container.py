@@ -86,7 +86,7 @@ class _Chosen(Container):
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         source: Source = self.data.open(axes, threads)
-        return source.take(self._positions)
+        return source.choose(self._positions)
 
 
 class Wrapper(Container):

@@ -33,6 +33,7 @@ def run_scan(
     if two_sided and isinstance(design, AgainstRest) and design.tests_both_of_two:
         first = AgainstRest(design.grouping, design.contrasts.first[:1])
         job, count = _job_for(first, options, plain_z), len(table.features)
+        job.results_per_test = 2
         outputs = allocate(2 * count, job.fields() | {"adjusted": np.float64})
         fields = {name: values.reshape(2, count) for name, values in outputs.items()}
         into = {name: fields[name][0] for name in job.fields()}
@@ -45,7 +46,7 @@ def run_scan(
     return {name: table.in_order(values) for name, values in fields.items()}
 
 
-def _job_for(design: Design, options: Options, plain_z: bool) -> Job:
+def _job_for(design: Design, options: Options, plain_z: bool) -> Testing:
     if isinstance(design, Groups) and are_few(design):
         return TestingFewGroups(design, options, plain_z)
     return Testing(design, options, plain_z)

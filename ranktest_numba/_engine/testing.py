@@ -16,6 +16,8 @@ from .job import Block, Job
 
 
 class Testing(Job):
+    results_per_test = 1
+
     def __init__(self, design: Design, options: Options, with_plain_z: bool = False) -> None:
         self._design, self._options, self._with_plain_z = design, options, with_plain_z
         self.width, self.is_light = design.comparisons, options.method in (AUTO, ASYMPTOTIC)
@@ -61,7 +63,8 @@ class Testing(Job):
             plain_z(ranked.summaries, self._options.packed, block.outputs["plain_z"])
 
     def warn(self, outputs: Outputs) -> None:
-        warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
+        tests = int(np.count_nonzero(outputs["method"] == TOO_SMALL))
+        warn_if_too_small(tests * self.results_per_test)
 
     def _rank(self, block: Block) -> Ranked:
         ranked = self._design.rank(block.sources, block.slices, self._options, block.outputs)

@@ -53,6 +53,8 @@ def finish_pvalues(block: Ranked, options: Options, tally: Array, check_only: bo
     checks, computes = (
         (_CHECK_IN_STRATA, _COMPUTE_IN_STRATA) if block.strata else (_CHECK, _COMPUTE)
     )
+    if options.method in _COMPUTE and options.method not in computes:
+        raise NotImplementedError("This method has no version for strata.")
     for method, run in (checks if check_only else computes).items():
         if counts[method]:
             run(block, _slices_with(block, method, counts[method]), options)

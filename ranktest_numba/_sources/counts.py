@@ -19,6 +19,9 @@ from .sparse import SparseByObservation
 _DTYPES = [np.dtype(kind) for kind in (np.float32, np.float64, np.int32, np.int64)]
 _LARGEST_COUNT = 2**20
 _VALUES_PER_TASK = 2**20
+_WORKING_COPIES = 4
+"""Of one column's histograms, as threads rank them."""
+
 _VALUES_PER_BIN = 2
 """With fewer, the histograms would take over a quarter of the matrix's memory."""
 
@@ -48,7 +51,8 @@ def counted(source: Source, grouping: Grouping) -> Source:
     if not (isinstance(source, SparseByObservation) and source.transposer.is_sorted):
         return source
     transposer, lines = source.transposer, source.transposer.lines
-    if lines.values.dtype not in _DTYPES or not lines.values.flags.c_contiguous:
+    is_whole = source.shape[0] == transposer.width
+    if not (is_whole and lines.values.dtype in _DTYPES and lines.values.flags.c_contiguous):
         return source
     if not np.array_equal(lines.values[:64], np.floor(lines.values[:64])):  # Saves the survey.
         return source
@@ -59,8 +63,9 @@ def counted(source: Source, grouping: Grouping) -> Source:
 
     run_tasks(survey, range(len(highest)), transposer.threads)
     starts = starts_of(highest.max(axis=0, initial=0))
-    bins = starts[-1] * grouping.sizes.size
-    if highest.max(initial=0) >= _LARGEST_COUNT or bins * _VALUES_PER_BIN > len(lines.values):
+    largest = int(highest.max(initial=0))
+    bins = (starts[-1] + _WORKING_COPIES * largest) * grouping.sizes.size
+    if largest >= _LARGEST_COUNT or bins * _VALUES_PER_BIN > len(lines.values):
         return source
     return CountedSource(source, _count(lines, grouping, starts, transposer.threads))
 

@@ -20,6 +20,10 @@ class Source(ABC):
     def take(self, which: slice | Array) -> "Source":
         """Those slices, in memory. An array of positions must ascend."""
 
+    def choose(self, positions: Array) -> "Source":
+        """Like `take`, but they need not come into memory yet."""
+        return self.take(positions)
+
     def bands(self) -> list[slice]:
         """Ranges of slices that each fit in memory."""
         return [slice(0, self.shape[0])]

@@ -1,12 +1,13 @@
 """Sparse matrices in memory. Zeros are never written out for a scan."""
 
+import copy
 import math
 from typing import Any
 
 import numpy as np
 
 from .._model.columns import Columns
-from .._runtime.ranges import positions_of, split_by_cost
+from .._runtime.ranges import split_by_cost
 from .._runtime.types import Array
 from .compressed import Transposer, canonical, check_indices, malformed, transpose
 from .source import Source
@@ -49,21 +50,26 @@ class SparseByObservation(Source):
 
     def __init__(self, lines: Columns, slices: int, threads: int) -> None:
         self.transposer = Transposer(lines, slices, threads)
-        self.shape = slices, len(lines.starts) - 1
+        self.shape, self._chosen = (slices, len(lines.starts) - 1), np.arange(slices)
+
+    def choose(self, positions: Array) -> Source:
+        some = copy.copy(self)
+        some.shape, some._chosen = (len(positions), self.shape[1]), self._chosen[positions]
+        return some
 
     def bands(self) -> list[slice]:
-        lengths = self.transposer.lengths
         count = _BANDS if self.transposer.is_sorted else _BANDS_IF_UNSORTED
-        return split_by_cost(lengths, max(lengths.sum() / (count - 0.5), _FEWEST_IN_A_BAND))
+        share = len(self.transposer.lines.values) / (count - 0.5)
+        return split_by_cost(self.values_per_slice(), max(share, _FEWEST_IN_A_BAND))
 
     def values_per_slice(self) -> Array:
-        return self.transposer.lengths
+        return self.transposer.lengths[self._chosen]
 
     def load(self, band: slice) -> Source:
         return self.take(band)
 
     def take(self, which: slice | Array) -> Source:
-        columns = self.transposer.take(positions_of(which, self.shape[0]))
+        columns = self.transposer.take(self._chosen[which])
         return SparseSource(columns, self.shape[1], is_canonical=self.transposer.is_sorted)
 
 
