@@ -41,7 +41,8 @@ def assert_as_scipy(result, data, labels, reference=None):
         own, other = data[labels == group], data[others]
         expected = stats.mannwhitneyu(own, other, method="asymptotic")
         assert_close(result.statistic[row], expected.statistic)
-        assert_close(result.pvalue[row], expected.pvalue)
+        is_constant = np.ptp(np.vstack([own, other]), axis=0) == 0  # NaN from SciPy 1.18.
+        assert_close(result.pvalue[row], np.where(is_constant, 1, expected.pvalue))
         assert_close(result.mean[row], own.mean(axis=0))
         assert_close(result.fraction_nonzero_other[row], (other != 0).mean(axis=0))
 
