@@ -18,6 +18,9 @@ from .files import OnFile
 from .pandas import column_position
 from .recognise import recognise
 
+# What a lazy AnnData calls an index without a name: before version 0.14, and from it on.
+_NO_NAME = ("_index", "_anndata_unnamed_index")
+
 
 class Annotated(Wrapper):
     def __init__(self, data: Any, name: str, layer: str | None = None) -> None:
@@ -93,7 +96,7 @@ def scanpys_log_base(adata: Any) -> float | None:
 
 def _names(annotations: Any) -> Index:
     names = getattr(annotations, "true_index", annotations.index)  # A lazy one may have a stand-in.
-    return names.rename(None) if names.name == "_index" else names  # The file's word for no name.
+    return names.rename(None) if names.name in _NO_NAME else names
 
 
 def _positions(index: Any, length: int) -> Array | None:
