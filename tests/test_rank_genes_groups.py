@@ -99,6 +99,9 @@ def test_backed_and_lazy(tmp_path):
 
 
 def test_scanpys_filter_plots_and_files(blood, tmp_path):
+    # AnnData 0.14 does not save a column name with a slash, in scanpy's `pts` or in ours.
+    labels = blood.obs["bulk_labels"]
+    blood.obs["bulk_labels"] = labels.cat.rename_categories(lambda name: name.replace("/", " "))
     theirs = sc.tl.rank_genes_groups(blood, "bulk_labels", method="wilcoxon", pts=True, copy=True)
     rt.rank_genes_groups(blood, "bulk_labels", pts=True)
     blood.write_h5ad(tmp_path / "blood.h5ad")
@@ -136,8 +139,8 @@ def test_other_p_values_are_the_scans(options):
         ({"groups": "2"}, "sequence of groups"),
         ({"groups": ["7"]}, "got '7'"),
         ({"reference": "7"}, "`reference` needs"),
-        ({"layer": "root"}, "use_raw=False"),
-        ({"layer": "none", "use_raw": False}, "`layer` must be one of"),
+        ({"layer": "root", "use_raw": True}, "use_raw=False"),
+        ({"layer": "none", "use_raw": False}, r"`layer` must be one of \['root'\]"),
         ({"mask_var": "absent"}, "no such column"),
         ({"mask_var": np.ones(30)}, "boolean"),
         ({"mask_var": np.ones(3, bool)}, "3 values"),
@@ -153,6 +156,11 @@ def test_errors_are_of_scanpys_kinds(options, message):
     with pytest.raises(theirs.type, match=message):
         rt.rank_genes_groups(adata, **options)
     assert KEY not in adata.uns
+
+
+def test_a_layer_is_not_taken_in_place_of_raw_unasked():
+    with pytest.raises(ValueError, match="use_raw=False"):  # As in scanpy 1.12.
+        rt.rank_genes_groups(cells(), "kind", layer="root")
 
 
 def test_other_methods_are_left_to_scanpy():

@@ -30,7 +30,8 @@ def choose_matrix(adata: Any, use_raw: Any, layer: str | None) -> Any:
             "Pass `use_raw=False`."
         )
     if layer is not None and layer not in adata.layers:
-        raise UnknownKeyError(f"`layer` must be one of {preview([*adata.layers])}; got {layer!r}.")
+        layers = [name for name in adata.layers if name is not None]  # None stands for `X`.
+        raise UnknownKeyError(f"`layer` must be one of {preview(layers)}; got {layer!r}.")
     return adata.raw if use_raw else adata
 
 
