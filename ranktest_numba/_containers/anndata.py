@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arguments.labels import preview
 from .._model.columns import Columns
-from .._runtime.errors import is_instance
+from .._runtime.errors import UnknownKeyError, is_instance
 from .._runtime.types import Array, Index
 from .._sources.backed import ByObservation, BySlice
 from .._sources.compressed import check_indptr
@@ -41,8 +41,8 @@ class Annotated(Wrapper):
         if self._is_raw:
             return super().layer(name)
         if name not in self.data.layers:
-            layers = preview([layer for layer in self.data.layers if layer is not None])
-            raise ValueError(f"`layer` must be one of {layers}; got {name!r}.")
+            layers = [layer for layer in self.data.layers if layer is not None]  # None is `X`.
+            raise UnknownKeyError(f"`layer` must be one of {preview(layers)}; got {name!r}.")
         return Annotated(self.data, self.name, name)
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:

@@ -29,9 +29,6 @@ def choose_matrix(adata: Any, use_raw: Any, layer: str | None) -> Any:
             "`layer` excludes `use_raw=True`, which is the default when there is an `adata.raw`. "
             "Pass `use_raw=False`."
         )
-    if layer is not None and layer not in adata.layers:
-        layers = [name for name in adata.layers if name is not None]  # None stands for `X`.
-        raise UnknownKeyError(f"`layer` must be one of {preview(layers)}; got {layer!r}.")
     return adata.raw if use_raw else adata
 
 
