@@ -35,7 +35,7 @@ def run_single(design: Design, x: Array, y: Array, options: Options) -> Any:
     memory, tally = np.empty(design.summary.itemsize, np.uint8), np.zeros(AUTO, np.int64)
     x, y = x[np.newaxis], y[np.newaxis]
     call(x, y, length, network_for(length), options.packed_bytes, memory, tally)
-    summaries = memory.view(design.summary)
+    summaries = np.frombuffer(memory, design.summary)  # Quicker than `view`.
     summary = summaries[0]
     if summary["distinct"] < 0:
         return None
