@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._common.types import Array
 from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined, kernel
+from ..._runtime.jit import inlined, leaf
 from ..probability import SCALE, SCALE_BITS
 
 _LIMB_BITS = 62
@@ -25,14 +25,15 @@ def tabulate(m: int, n: int, cumulative: bool) -> Array:
     arrangements = math.comb(m + n, m)
     counts = np.zeros((m * n // 2 + 1, _limbs(arrangements)), np.int64)
     counts[0, 0] = 1
-    for i in range(1, m + 1):  # In Python, so that an interrupt is heard.
-        _apply_factor(n, i, _limbs(math.comb(n + i, i)), counts)
+    for i in range(1, m + 1):
+        _apply_factor(n, i, counts)
     if cumulative:
-        _accumulate(counts)
+        _combine(1, len(counts), 1, 1, counts.shape[1], counts)
     bits = arrangements.bit_length()
     weights = np.ldexp(1.0, SCALE_BITS - bits + _LIMB_BITS * np.arange(counts.shape[1]))
-    table = np.empty(len(counts))
-    _weigh(counts, weights, table)
+    table = np.zeros(len(counts))
+    for limb, weight in zip(counts.T, weights, strict=True):
+        table += limb * weight
     table /= arrangements / 2**bits
     return table
 
@@ -41,39 +42,27 @@ def _limbs(largest: int) -> int:
     return math.ceil(largest.bit_length() / _LIMB_BITS)
 
 
-@kernel
-def _combine(counts: Array, rows: range, lag: int, sign: int, limbs: int) -> None:
-    """counts[row] += sign · counts[row - lag], in integers of several limbs."""
-    for row in rows:
+def _apply_factor(n: int, i: int, counts: Array) -> None:
+    """From the lower half of the distribution for (i - 1, n) to that for (i, n)."""
+    previous_total, half, limbs = (i - 1) * n, i * n // 2, _limbs(math.comb(n + i, i))
+    first, last = previous_total // 2 + 1, min(half, previous_total)
+    counts[first : last + 1] = counts[previous_total - last : previous_total - first + 1][::-1]
+    _combine(i, half + 1, i, 1, limbs, counts)
+    _combine(half, n + i - 1, n + i, -1, limbs, counts)
+
+
+@gufunc("(), (), (), (), () -> (values, limbs)")
+def _combine(start: int, stop: int, lag: int, sign: int, limbs: int, counts: Array) -> None:
+    """counts[row] += sign · counts[row - lag], in integers of several limbs.
+
+    Upwards with a sign of 1 that divides by 1 - q^lag, and downwards with -1 it multiplies.
+    """
+    for row in range(start, stop, sign):
         carry, target, source = 0, np.uint64(row), np.uint64(row - lag)
         for limb in range(limbs):
             carry += counts[target, limb] + sign * counts[source, limb]
             counts[target, limb] = carry & _LIMB_MASK
             carry >>= _LIMB_BITS
-
-
-@gufunc("(), (), () -> (values, limbs)")
-def _apply_factor(n: int, i: int, limbs: int, counts: Array) -> None:
-    """From the lower half of the distribution for (i - 1, n) to that for (i, n)."""
-    previous_total, half = (i - 1) * n, i * n // 2
-    for u in range(previous_total // 2 + 1, min(half, previous_total) + 1):
-        for limb in range(limbs):
-            counts[u, limb] = counts[previous_total - u, limb]
-    _combine(counts, range(i, half + 1, 1), i, 1, limbs)
-    _combine(counts, range(half, n + i - 1, -1), n + i, -1, limbs)
-
-
-@gufunc("-> (values, limbs)")
-def _accumulate(counts: Array) -> None:
-    _combine(counts, range(1, len(counts), 1), 1, 1, counts.shape[1])
-
-
-@gufunc("(values, limbs), (limbs) -> (values)")
-def _weigh(counts: Array, weights: Array, table: Array) -> None:
-    for u in range(len(table)):
-        table[u] = 0.0
-        for limb in range(len(weights)):
-            table[u] += counts[u, limb] * weights[limb]
 
 
 def closed_form_weights(m: int, cumulative: bool) -> Array:
@@ -87,7 +76,7 @@ def closed_form_weights(m: int, cumulative: bool) -> Array:
     return np.pad(weights, (0, (m + cumulative) * _PERIOD - len(weights)))
 
 
-@inlined
+@leaf
 def closed_form(weights: Array, m: int, n: int, u: int) -> float:
     """What `tabulate` would hold at `u`, in time that does not depend on n.
 
