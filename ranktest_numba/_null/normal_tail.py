@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._common.types import Array, Probability
-from .._runtime.jit import kernel
+from .._runtime.jit import inlined, leaf
 from .probability import LOG_SQRT_2PI, TINY
 
 _NODES_PER_UNIT = 64
@@ -27,7 +27,7 @@ def _taylor_coefficients() -> Array:
 _TAYLOR = _taylor_coefficients()
 
 
-@kernel
+@leaf
 def normal_tail(z: float) -> Probability:
     """P(Z ≥ z). The far logarithm is Abramowitz and Stegun's series 26.2.12."""
     if abs(z) < _REACH:  # As accurate as erfc, and its last bits are the released ones.
@@ -44,7 +44,7 @@ def normal_tail(z: float) -> Probability:
     return probability, -z * z / 2 - math.log(z) - LOG_SQRT_2PI + math.log1p(series)
 
 
-@kernel
+@inlined
 def log_normal_tail(z: float) -> float:
     probability, logarithm = normal_tail(z)
     return logarithm if probability < TINY else math.log(probability)

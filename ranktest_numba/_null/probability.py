@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from .._common.types import Array, Probability
-from .._runtime.jit import inlined, kernel
+from .._runtime.jit import inlined, kernel, leaf
 
 TINY = 1e-290
 SCALE_BITS = 1000
@@ -44,14 +44,14 @@ def mirror_unless(direct: bool, probability: Probability) -> Probability:
     return probability if direct else (1 - probability[0], 0.0)
 
 
-@kernel
+@leaf
 def log_add(a: float, b: float) -> float:
     """log(e^a + e^b)."""
     high, low = max(a, b), min(a, b)
     return high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
 
-@kernel
+@leaf
 def log_choose(n: int, k: int) -> float:
     """log C(n, k), with an absolute error of about n·log(n)·1e-16."""
     return _log_factorial(n) - _log_factorial(k) - _log_factorial(n - k)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -21,9 +22,13 @@ MEANINGS: dict[object, Callable[..., Any]] = {}
 """For the same: what stands in for each primitive that exists only in compiled code."""
 
 
+INT_0 = cast(int, np.int64(0))
+"""For an argument of a `leaf`, which a literal 0 would compile a second time."""
+
+
 def kernel(function: _Function) -> _Function:
     """Let compiled code call `function`. Called from Python, it stays plain Python."""
-    return _known(function, register_jitable(_nrt=True, **_SETTINGS))
+    return _known(function, register_jitable(forceinline=False, _nrt=True, **_SETTINGS))
 
 
 def inlined(function: _Function) -> _Function:
@@ -36,7 +41,9 @@ def inlined(function: _Function) -> _Function:
 
 def leaf(function: _Function) -> _Function:
     """A kernel without reference counts that is compiled only once. It may call itself."""
-    return _known(function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_SETTINGS))
+    return _known(
+        function, numba.njit(forceinline=False, _nrt=False, no_cpython_wrapper=True, **_SETTINGS)
+    )
 
 
 def template(function: _Function) -> _Function:

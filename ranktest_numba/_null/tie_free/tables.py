@@ -11,7 +11,7 @@ import numpy as np
 from ..._common.types import Array, Probability
 from ..._model import limits
 from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
+from ..._runtime.jit import template
 from ..._runtime.threads import listening
 from .. import store
 from ..probability import from_scaled, mirror_unless
@@ -77,7 +77,7 @@ def _signed_rank(n: int, cumulative: bool) -> Array:
 _count_sign_flips = gufunc("(scores), () -> (values)")(count_sign_flips)
 
 
-@inlined
+@template
 def at_most(null: Null, value: int) -> Probability:
     """P(statistic ≤ value), from a cumulative table."""
     mirrored = value > null.total // 2

@@ -10,7 +10,7 @@ from ..._model.relabellings import deviation_of, relabellings_of
 from ..._model.tests import ScoredBlock, Tests
 from ..._null.tie_free.tables import Null, at_most, null_for, refusal
 from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
+from ..._runtime.jit import template
 from ..sizes import by_sizes
 from ..tails import pvalue_from_tails
 
@@ -49,7 +49,7 @@ def _look_up(null: Null, chosen: Array, ranks: Array, options: Record, tests: Te
         )
 
 
-@inlined
+@template
 def _tail(null: Null, side: int, need: int) -> Probability:
     return at_most(null, (null.total - need) // 2)
 

@@ -5,7 +5,7 @@ import numpy as np
 from ..._common.types import Array
 from ..._model.ranks import Patterns
 from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
+from ..._runtime.jit import inlined, template
 from ..._runtime.lanes import WIDTH, read, store
 from ..._runtime.ranges import starts_of
 from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, value_keys
@@ -52,7 +52,7 @@ def _pack_rows(slices: Slices, keys: Array) -> None:
         _pack(slices, range(first, min(first + WIDTH, len(keys))), width, flat)
 
 
-@inlined
+@template
 def _pack(slices: Slices, rows: range, width: int, keys: Array) -> None:
     """A few rows together, since they may share the cache lines that they are read from."""
     if slices.paired:
