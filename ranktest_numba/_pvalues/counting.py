@@ -12,7 +12,7 @@ from .._null import store
 from .._null.counting.plan import PLAN
 from .._runtime.ranges import split_by_cost
 from .._runtime.threads import listening
-from .counting_kernels import EVALUATORS, number_patterns, plan_one_stratum, plan_strata
+from .counting_kernels import EVALUATORS, PLANNERS, number_patterns, plan_strata
 
 _WORK_PER_CALL = 5e8
 _WORK_WORTH_STORING = 1e7
@@ -24,9 +24,9 @@ def make_plans(ties: Ties, options: Options, budget: float = limits.TIE_ADDITION
     """Work that is beyond the budget may be given as infinite."""
     plans = np.empty(len(ties.chosen), PLAN)
     if ties.have_one_stratum:
-        plan_one_stratum(ties, options.packed, plans)
+        PLANNERS[options.paired](ties, options.packed, plans)
     else:
-        plan_strata(ties, float(budget), plans)
+        plan_strata(ties, float(budget), np.empty(ties.strata.shape, np.int8), plans)
     return plans
 
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from .._common.types import Array, Probability, Record
 from .._model.options import TWO_SIDED
-from .._model.relabellings import BY_COIN, deviation_of, grain_of, is_symmetric, relabellings_of
+from .._model.relabellings import deviation_of, grain_of, is_symmetric, relabellings_of
 from .._model.tests import Tests, Ties, pattern_in
 from .._null.counting import sign_flips, strata, subsets
+from .._null.counting.each_stratum import Tables, tabulate
 from .._null.counting.plan import ACROSS_STRATA, FLIPS_AROUND_PIVOT, FLIPS_IN_ONE_TABLE, SUBSETS
 from .._runtime.gufunc import gufunc
 from .._runtime.jit import inlined
@@ -18,26 +19,27 @@ from .tails import pvalue_from_tails
 _MULTIPLIER = 6364136223846793005
 """Of Knuth's linear congruential generator for MMIX."""
 
-_EVALUATOR = "ties, (chosen), options, () -> (cells), tests"
+
+def _planner(make_plan: Callable[..., None]) -> Callable[..., None]:
+    @gufunc("ties, options -> (chosen)", variant=make_plan.__module__)
+    def plan_each(ties: Ties, options: Record, plans: Array) -> None:
+        for i in range(len(plans)):
+            stratum = ties.strata[i, 0]
+            sizes = pattern_in(stratum, ties.sizes)
+            make_plan(relabellings_of(stratum, options), sizes, plans[i])
+            plans[i].pattern = _fingerprint(sizes, plans[i])
+
+    return plan_each
 
 
-@gufunc("ties, options -> (chosen)")
-def plan_one_stratum(ties: Ties, options: Record, plans: Array) -> None:
+PLANNERS = {False: _planner(subsets.make_plan), True: _planner(sign_flips.make_plan)}
+"""For one stratum, by whether the test is paired."""
+
+
+@gufunc("ties, () -> (chosen, strata), (chosen)")
+def plan_strata(ties: Ties, budget: float, halves: Array, plans: Array) -> None:
     for i in range(len(plans)):
-        stratum = ties.strata[i, 0]
-        null, sizes = relabellings_of(stratum, options), pattern_in(stratum, ties.sizes)
-        if null.picks == BY_COIN:
-            sign_flips.make_plan(null, sizes, plans[i])
-        else:
-            subsets.make_plan(null, sizes, plans[i])
-        plans[i].pattern = _fingerprint(sizes, plans[i])
-
-
-@gufunc("ties, () -> (chosen)")
-def plan_strata(ties: Ties, budget: float, plans: Array) -> None:
-    halves = np.empty(ties.strata.shape[1], np.int8)
-    for i in range(len(plans)):
-        strata.make_plan(ties.strata[i], ties.sizes, budget, halves, plans[i])
+        strata.make_plan(ties.strata[i], ties.sizes, budget, halves[i], plans[i])
 
 
 def _evaluator(
@@ -59,18 +61,26 @@ def _evaluator(
             )
             counted = plan.pattern
 
-    return gufunc(_EVALUATOR, variant=prepare.__name__)(evaluate_each)
+    layout = "ties, (chosen), options, () -> (cells), tests"
+    return gufunc(layout, variant=prepare.__name__)(evaluate_each)
 
 
-@gufunc(_EVALUATOR)
 def _evaluate_strata(
-    ties: Ties, plans: Array, options: Record, counted: int, counts: Array, tests: Tests
+    ties: Ties, plans: Array, options: Array, counted: int, counts: Array, tests: Tests
 ) -> None:
-    halves = np.empty(ties.strata.shape[1], np.int8)
-    for i in range(len(plans)):
-        test, grain = ties.chosen[i], grain_of(tests.pairs[ties.chosen[i]])
-        strata.make_plan(ties.strata[i], ties.sizes, np.inf, halves, plans[i])
-        sums = strata.count(ties.strata[i], ties.sizes, halves, grain)
+    halves = np.empty(ties.strata.shape, np.int8)
+    plan_strata(ties, np.inf, halves, plans)
+    tables = tabulate(ties, ties.strata["distinct"] > 1, int(plans["sums"].sum()))
+    _convolve_strata(ties, tables, halves, options, tests)
+
+
+@gufunc("ties, tables, (chosen, strata), options -> tests")
+def _convolve_strata(
+    ties: Ties, tables: Tables, halves: Array, options: Record, tests: Tests
+) -> None:
+    for i, test in enumerate(ties.chosen):
+        grain = grain_of(tests.pairs[test])
+        sums = strata.count(ties.strata[i], tables, i, halves[i], grain)
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
             tests.deviation[test] / grain, options, strata.tail, sums
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._common.types import Array
 from ..._model import limits
-from ..._runtime.jit import inlined, kernel
+from ..._runtime.jit import inlined, kernel, leaf
 from ..probability import LOG_2, log_binomials, log_choose
 from ..sums import add_range, common_factor
 
@@ -58,7 +58,7 @@ def measure(sizes: Array) -> tuple[int, int]:
     return members, step
 
 
-@inlined
+@leaf
 def cost_of(sizes: Array, picks: int) -> Cost:
     members, step = measure(sizes)
     last = min(picks, members)
@@ -119,7 +119,7 @@ def _in_steps(gap: int, step: int) -> int:
     return gap if step == 1 else 1 if gap == step else gap // step  # Division is slow.
 
 
-@inlined
+@leaf
 def count(part: Part) -> None:
     counts, starts, least = part.counts, part.row_starts, part.least
     if len(part.sizes) <= 1:  # All of a row's ways, which may be beyond counting, are one unit.

@@ -19,6 +19,7 @@ PLAN = np.dtype(
         ("upper_start", "i8"),
         ("variant", "i8"),  # Whatever else the tables depend on, besides the two parts.
         ("cells", "f8"),
+        ("sums", "f8"),  # Across strata: the most that their own tables hold, together.
         ("work", "f8"),  # Additions, to count and then to read a tail.
         ("exceeds", "i8"),  # Which limit, if any.
         ("outside", "i8"),  # Observations outside the largest tie block.

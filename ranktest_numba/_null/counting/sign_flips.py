@@ -12,7 +12,7 @@ import numpy as np
 from ..._common.types import Array, Probability, Record
 from ..._model import limits
 from ..._model.relabellings import Relabellings
-from ..._runtime.jit import inlined, kernel
+from ..._runtime.jit import inlined, kernel, template
 from ..._runtime.ranges import divide_up
 from ..probability import from_log, from_scaled, log_add, log_binomial, mirror_unless
 from ..sums import common_factor, count_sign_flips, midrank_scores, repeated_scores
@@ -46,7 +46,7 @@ def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
     return n, common_factor(2 * lift + sizes[0] + 1, step) if n else 1, n * (2 * lift + n + 1)
 
 
-@inlined
+@template
 def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
     lift = flips.lift
     n, step, total = lattice(sizes, lift)
@@ -73,7 +73,7 @@ def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
             plan.route, plan.lower_stop, plan.upper_start = FLIPS_AROUND_PIVOT, block, block + 1
 
 
-@kernel
+@template
 def prepare_whole(
     flips: Relabellings, sizes: Array, plan: Record, counts: Array, fill: bool
 ) -> Whole:
@@ -93,7 +93,7 @@ def whole_tail(null: Whole, side: int, need: int) -> Probability:
     return mirror_unless(need > 0, from_scaled(null.table[last] if last >= 0 else 0.0))
 
 
-@kernel
+@template
 def prepare_pivoted(
     flips: Relabellings, sizes: Array, plan: Record, counts: Array, fill: bool
 ) -> Pivoted:
@@ -111,7 +111,7 @@ def prepare_pivoted(
     return Pivoted(lower, upper, pivot, origin + pivot + 1, total // 2)
 
 
-@kernel
+@template
 def pivoted_tail(null: Pivoted, side: int, need: int) -> Probability:
     return mirror_unless(need > 0, from_log(_log_tail(null, null.mean + max(need, 1 - need))))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._common.types import Array, Probability, Record
 from ..._model.relabellings import Relabellings, count_up_to
-from ..._runtime.jit import inlined, kernel
+from ..._runtime.jit import inlined, template
 from ..probability import from_log, log_binomial, log_binomials
 from .parts import Part, cost_of, count, lay_out, log_probability_to_reach
 from .plan import SUBSETS, adopt_if_better, largest_block, start_plan
@@ -29,7 +29,7 @@ class TiedRankSum(NamedTuple):
     arrangements: float
 
 
-@inlined
+@template
 def make_plan(subsets: Relabellings, sizes: Array, plan: Record) -> None:
     """Pivot on the largest or the middle block, or cut near the median: whichever is least work."""
     n, picks, largest = subsets.n, subsets.picks, largest_block(sizes)
@@ -49,7 +49,7 @@ def make_plan(subsets: Relabellings, sizes: Array, plan: Record) -> None:
             plan.variant = max(lower.rows, upper.rows)
 
 
-@kernel
+@template
 def prepare(
     subsets: Relabellings, sizes: Array, plan: Record, counts: Array, fill: bool
 ) -> TiedRankSum:
@@ -74,7 +74,7 @@ def prepare(
     return TiedRankSum(lower, upper, fewest, log_weights, score, picks, orientation, arrangements)
 
 
-@inlined
+@template
 def tail(null: TiedRankSum, side: int, need: int) -> Probability:
     """P(side·deviation ≥ need)."""
     return as_fraction(from_log(_log_tail(null, side * null.orientation, need)), null.arrangements)

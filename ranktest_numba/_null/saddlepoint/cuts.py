@@ -78,13 +78,14 @@ def log_tail(work: Workspace, count: int, need: int, log_slack: float) -> float:
     effort: Record = work.effort[0]
     cut = cut_at_majority(blocks, parts, null, target)
     if cut.part < 0 or count == _MOST_PARTS or effort.spent > effort.allowed:
-        saddle = solve(blocks, parts, null, target, work.atoms, work.tilted)
+        step, deviation = float(null.step), target - null.mean
+        saddle = solve(blocks, parts, deviation, null.variance, step, work.atoms, work.tilted)
         atoms = work.atoms[: saddle.atoms]
         # On a comb the saddlepoint may be several times too small, hence the margin.
         tolerance = max(TOLERANCE, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
         doubtful = saddle.doubt > 1.5 * tolerance
         rough, looked_at = (
-            (True, 0) if doubtful else is_rough(parts, atoms, saddle, null.step, tolerance)
+            (True, 0) if doubtful else is_rough(parts, atoms, saddle, step, tolerance)
         )
         cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + looked_at)
         effort.spent += cost

@@ -15,7 +15,7 @@ from ..._model.relabellings import BY_COIN
 from ..._runtime.jit import inlined, leaf
 from ..normal_tail import log_normal_tail
 from .atoms import IN_A_TABLE, merge
-from .pattern import Sum, varies
+from .pattern import varies
 
 TILTED = np.dtype(
     [
@@ -46,9 +46,18 @@ class _State(NamedTuple):
 
 @leaf
 def solve(
-    blocks: Array, parts: Array, null: Sum, target: float, atoms: Array, tilted: Array
+    blocks: Array,
+    parts: Array,
+    target: float,
+    variance: float,
+    step: float,
+    atoms: Array,
+    tilted: Array,
 ) -> Saddle:
-    """Newton's method, with steps halved until they descend. It leaves the tilt in `atoms`."""
+    """Newton's method, with steps halved until they descend. It leaves the tilt in `atoms`.
+
+    `target` is measured from the sum's mean, and `step` is that of its lattice.
+    """
     at_rest = span = 0.0
     for part in parts:
         if varies(part):
@@ -56,9 +65,8 @@ def solve(
             part.offset = math.log(share / (1 - share))
             at_rest -= part.n * (math.log1p(-share) + share * part.offset)
             span = max(span, part.unit * part.span, part.mean * (part.picks == BY_COIN))
-    target -= null.mean
     slope, steepness, drift, count = 0.0, 0.0, math.inf, 0
-    wanted = (abs(target) + math.sqrt(null.variance)) / null.variance
+    wanted = (abs(target) + math.sqrt(variance)) / variance
     state = _State(0.0, 0.0, 0.0)
     for _ in range(_MOST_ITERATIONS):
         if wanted > steepness or drift > 1:  # The atoms were made for another tilt.
@@ -82,8 +90,8 @@ def solve(
         drift += moved * stride
         wanted = abs(slope) + 0.7 / math.sqrt(state.variance)
     root = math.copysign(math.sqrt(max(2 * (at_rest - state.value), 0.0)), slope)
-    half_step = slope * null.step / 2  # For Daniels's (1987) second continuity correction.
-    wald = math.sinh(min(max(half_step, -700.0), 700.0)) * 2 / null.step * math.sqrt(state.variance)
+    half_step = slope * step / 2  # For Daniels's (1987) second continuity correction.
+    wald = math.sinh(min(max(half_step, -700.0), 700.0)) * 2 / step * math.sqrt(state.variance)
     if abs(root) < 0.1:  # The correction is 0/0 at the centre: this is its limit.
         r_star = root + _skewness(atoms[:count], tilted, state.variance) / 6
     else:  # Barndorff-Nielsen's.

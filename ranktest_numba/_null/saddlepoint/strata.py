@@ -11,15 +11,16 @@ import numpy as np
 
 from ..._common.types import Array, Record
 from ..._model.relabellings import weight_of
-from ..._model.tests import pattern_in
-from ..._runtime.jit import inlined, kernel, template
-from ..counting.plan import largest_block
-from ..counting.strata import common_denominator, sums_of
+from ..._model.tests import Ties, pattern_in
+from ..._runtime.jit import INT_0, inlined, kernel, leaf, template
+from ..counting.each_stratum import Tables, table_in, tabulate
+from ..counting.sorted_sums import Sums
+from ..counting.strata import common_denominator
 from ..sums import common_factor
 from .atoms import ATOM, IN_A_TABLE
 from .cuts import TOLERANCE
 from .lattice_correction import log_tail_on_lattice
-from .pattern import BLOCK, PART, Sum, describe, lay_out, log_probability_of_most, sum_of
+from .pattern import BLOCK, PART, describe, lay_out, log_probability_of_most, sum_of
 from .roughness import is_rough
 from .skovgaard import TILTED, Saddle, solve
 
@@ -48,6 +49,17 @@ class Arranged(NamedTuple):
     step: float  # Of its lattice, or 0 if that is too fine to matter.
 
 
+def tables_of_small(ties: Ties) -> Tables:
+    n1, n2, distinct, start = (ties.strata[name] for name in ("n1", "n2", "distinct", "start"))
+    # Where so few lie outside the largest block, it is among the first.
+    blocks = np.minimum(np.arange(_FEW_OUTSIDE + 1), distinct[..., np.newaxis] - 1)
+    outside = n1 + n2 - ties.sizes[start[..., np.newaxis] + blocks].max(axis=-1)
+    has_one_pick = (np.minimum(n1, n2) == 1) & (distinct <= _LONGEST_TABLE)
+    is_small = (n1 + n2 <= _SMALL_STRATUM) | (outside <= _FEW_OUTSIDE) | has_one_pick
+    wanted = is_small & (distinct > 1)
+    return tabulate(ties, wanted, _LONGEST_TABLE * int(wanted.sum()))
+
+
 @kernel
 def workspace(blocks: int, strata: int) -> Workspace:
     return Workspace(
@@ -59,10 +71,11 @@ def workspace(blocks: int, strata: int) -> Workspace:
     )
 
 
-@template
-def arrange(strata: Array, sizes: Array, side: int, work: Workspace) -> Arranged:
-    """Make a part of each stratum that varies."""
-    parts = blocks = atoms = steps = 0
+@leaf
+def arrange(ties: Ties, tables: Tables, test: int, side: int, work: Workspace) -> Arranged:
+    """Make a part of each stratum that varies, for the test at this position among the `ties`."""
+    strata, sizes = ties.strata[test], ties.sizes
+    parts = blocks = atoms = steps = INT_0
     denominator, most, log_probability, variance = 1, 0.0, 0.0, 0.0
     for i in range(len(strata)):
         stratum, pattern, part = strata[i], pattern_in(strata[i], sizes), work.parts[parts]
@@ -70,7 +83,7 @@ def arrange(strata: Array, sizes: Array, side: int, work: Workspace) -> Arranged
         is_there = work.laid_out[i, 0] == stratum.start and work.laid_out[i, 1] == blocks
         work.laid_out[i, 0], work.laid_out[i, 1] = stratum.start if len(pattern) else -1, blocks
         if not is_there:
-            lay_out(pattern, 0, work.blocks[blocks:])
+            lay_out(pattern, INT_0, work.blocks[blocks:])
         if len(pattern) > 1:
             describe(part, work.blocks, blocks, blocks + len(pattern))
             part.picks, part.unit = stratum.n1 if side > 0 else stratum.n2, weight_of(stratum)
@@ -82,8 +95,10 @@ def arrange(strata: Array, sizes: Array, side: int, work: Workspace) -> Arranged
             if denominator:
                 own_steps = part.step * (denominator // (part.n + 1))
                 steps = common_factor(steps * (denominator // before), own_steps)
-            if _is_small(stratum, pattern):
-                atoms += _make_table(stratum, pattern, side, parts, part, work.atoms[atoms:])
+            table = table_in(tables, test, i)
+            if len(table.values):
+                _enter_table(table, side, parts, part, work.atoms[atoms:])
+                atoms += len(table.values)
             parts += 1
         blocks += len(pattern) + 1
     work.atoms[atoms].block = 0
@@ -93,26 +108,14 @@ def arrange(strata: Array, sizes: Array, side: int, work: Workspace) -> Arranged
 
 
 @inlined
-def _is_small(stratum: Record, sizes: Array) -> bool:
-    n = stratum.n1 + stratum.n2
-    if len(sizes) <= _FEW_OUTSIDE + 1 and n - sizes[largest_block(sizes)] <= _FEW_OUTSIDE:
-        return True
-    one_pick = min(stratum.n1, stratum.n2) == 1
-    return bool(n <= _SMALL_STRATUM or (one_pick and len(sizes) <= _LONGEST_TABLE))
-
-
-@template
-def _make_table(
-    stratum: Record, sizes: Array, side: int, index: int, part: Record, atoms: Array
-) -> int:
-    values, log_probabilities = sums_of(stratum, sizes)
+def _enter_table(table: Sums, side: int, index: int, part: Record, atoms: Array) -> None:
+    values, log_probabilities = table
     part.stop, part.picks, part.n = part.start, 1, _ENDLESS
     part.unit, part.span = 1.0, values[-1] - values[0]
     for j in range(len(values)):
         atom = atoms[j if side > 0 else len(values) - 1 - j]
         atom.part, atom.block, atom.shift = index, IN_A_TABLE, 0.0
         atom.score, atom.weight = side * values[j], _ENDLESS * math.exp(log_probabilities[j])
-    return len(values)
 
 
 @template
@@ -128,8 +131,7 @@ def log_tail(
         return -math.inf if shortfall < 0 else null.log_probability_of_most, False
     target = null.most - shortfall + shortfall % step - step / 2
     parts, tilted = work.parts[: null.parts], work.tilted[: null.parts]
-    centred = Sum(0, 0, step, 0.0, null.variance, 0.0, 0.0)  # type: ignore[arg-type]
-    saddle = solve(work.blocks, parts, centred, target, work.atoms, tilted)
+    saddle = solve(work.blocks, parts, target, null.variance, step, work.atoms, tilted)
     atoms, logarithm = work.atoms[: saddle.atoms], saddle.log_tail
     # The normal density stands for the chance of each part's count, but that cannot exceed 1.
     for own in tilted:

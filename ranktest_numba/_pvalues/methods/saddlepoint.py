@@ -21,12 +21,13 @@ from ..._model.relabellings import (
     relabellings_of,
 )
 from ..._model.tests import ScoredBlock, Tests, Ties, pattern_in
+from ..._null.counting.each_stratum import Tables
 from ..._null.counting.plan import NO_LIMIT
 from ..._null.probability import from_log, mirror_unless
 from ..._null.saddlepoint import cuts, strata
 from ..._null.saddlepoint.pattern import describe, lay_out
 from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined, template
+from ..._runtime.jit import INT_0, inlined, template
 from ..._runtime.ranges import split_by_cost
 from .. import counting
 from ..edgeworth import settle_smooth
@@ -85,7 +86,7 @@ def _cut_some(ties: Ties, options: Record, tests: Tests, to_count: Array, done: 
         if (int(stratum.start), len(sizes)) != laid_out:  # Groups against the rest share one.
             laid_out = int(np.int64(stratum.start)), len(sizes)
             lay_out(sizes, 2 * null.lift, work.blocks)
-            describe(work.parts[0], work.blocks, 0, len(sizes))
+            describe(work.parts[0], work.blocks, INT_0, len(sizes))
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
             deviation_of(stratum, null), options, _tail_by_cuts, (null, work)
         )
@@ -118,7 +119,7 @@ def _tail_by_cuts(given: tuple[Relabellings, cuts.Workspace], side: int, need: i
     is_as_drawn = null.picks == BY_COIN or side == null.orientation
     work.parts[0].picks = picks = null.picks if is_as_drawn else null.n - null.picks
     work.effort[0].allowed = work.effort[0].spent + cuts.EFFORT
-    return from_log(cuts.log_tail(work, int(np.int64(1)), mean_sum(null, picks) + need, -math.inf))
+    return from_log(cuts.log_tail(work, INT_0 + 1, mean_sum(null, picks) + need, -math.inf))
 
 
 # Cuts in several strata would multiply, so there one curve must do.
@@ -133,8 +134,9 @@ _STRATA_PER_CALL = 2**14
 
 
 class _Strata(NamedTuple):
-    each: Array
-    sizes: Array
+    ties: Ties
+    tables: Tables
+    test: int  # Its position in those two.
     work: strata.Workspace
     grain: float
     tolerance: float
@@ -148,23 +150,26 @@ def _approximate_over_strata(tests: Tests, ties: Ties, options: Options) -> Arra
     tolerances = cuts.TOLERANCE * np.clip(work / _MODEST_COUNT, 1, _WIDEST_TOLERANCE)
     tolerances[work > _DEAR_COUNT] = math.inf
     to_count = work <= _CHEAP_COUNT
-    for batch in split_by_cost(np.full(len(work), ties.strata.shape[1]), _STRATA_PER_CALL):
-        _tilt_each(ties.subset(batch), tolerances[batch], options.packed, tests, to_count[batch])
+    tilted = np.flatnonzero(~to_count)
+    for batch in split_by_cost(np.full(len(tilted), ties.strata.shape[1]), _STRATA_PER_CALL):
+        own, is_rough = ties.subset(tilted[batch]), np.zeros(len(tilted[batch]), bool)
+        tables = strata.tables_of_small(own)
+        _tilt_each(own, tables, tolerances[tilted[batch]], options.packed, tests, is_rough)
+        to_count[tilted[batch]] = is_rough
     return to_count
 
 
-@gufunc("ties, (chosen), options -> tests, (chosen)")
+@gufunc("ties, tables, (chosen), options -> tests, (chosen)")
 def _tilt_each(
-    ties: Ties, tolerances: Array, options: Record, tests: Tests, to_count: Array
+    ties: Ties, tables: Tables, tolerances: Array, options: Record, tests: Tests, is_rough: Array
 ) -> None:
     work = strata.workspace(_most_blocks(ties.strata), ties.strata.shape[1])
     for i, test in enumerate(ties.chosen):
-        if not to_count[i]:
-            grain = grain_of(tests.pairs[test])
-            null = _Strata(ties.strata[i], ties.sizes, work, grain, tolerances[i], to_count[i:])
-            tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
-                tests.deviation[test] / grain, options, _tail_over_strata, null
-            )
+        grain = grain_of(tests.pairs[test])
+        null = _Strata(ties, tables, i, work, grain, tolerances[i], is_rough[i:])
+        tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
+            tests.deviation[test] / grain, options, _tail_over_strata, null
+        )
 
 
 @template
@@ -172,7 +177,7 @@ def _tail_over_strata(null: _Strata, side: int, need: float) -> Probability:
     """P(side·deviation ≥ need grains). Up to the mean, it is what the other tail leaves."""
     direct = need > 0.5
     side, need = (side, need) if direct else (-side, 1 - need)
-    arranged = strata.arrange(null.each, null.sizes, side, null.work)
+    arranged = strata.arrange(null.ties, null.tables, null.test, side, null.work)
     logarithm, is_rough = strata.log_tail(
         null.work, arranged, (need - 0.5) * null.grain, null.grain, null.tolerance
     )
