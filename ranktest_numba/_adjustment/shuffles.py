@@ -53,7 +53,7 @@ class Shuffle(ABC):
     def _room_for(self, ordered: SortedColumns, parts: int) -> Scored:
         # The deviation fits 32 bits for all but huge samples, and those go twice as fast.
         dtype = np.int32 if 2 * len(self.unpicked) ** 2 < 2**31 else np.int64
-        bounds, scores = ordered.bounds.reshape(-1, parts), np.empty(len(ordered.values), dtype)
+        bounds, scores = ordered.bounds.reshape(-1, parts), np.empty(len(ordered.ties), dtype)
         return Scored(bounds, ordered.labels, scores, np.empty(bounds.shape, _PART))
 
 
@@ -82,12 +82,12 @@ class LabelShuffle(Shuffle):
             places, strata = of_rows
         ordered = sort_within_parts(source.columns(slice(None)), places, strata, count)
         scored = self._room_for(ordered, count)
-        _score_ranks(ordered.values, self.urns.sizes, self._n1, scored)
+        _score_ranks(ordered.ties, self.urns.sizes, self._n1, scored)
         return scored
 
 
 @gufunc("(sorted), (parts), (parts) -> scored")
-def _score_ranks(values: Array, sizes: Array, n1: Array, scored: Scored) -> None:
+def _score_ranks(ties: Array, sizes: Array, n1: Array, scored: Scored) -> None:
     """Centred doubled midranks, less that of the zeros, so that only non-zeros need adding."""
     for column in range(len(scored.bounds)):
         for s in range(len(sizes)):
@@ -97,7 +97,7 @@ def _score_ranks(values: Array, sizes: Array, n1: Array, scored: Scored) -> None
             part.zero_score = 2 * (bound.positives - bound.start) + zeros - n
             squares, start = zeros * float(part.zero_score) ** 2, bound.start
             while start < bound.nans:
-                end = block_end(values, start, bound.nans)
+                end = block_end(ties, start, bound.nans)
                 before = start - bound.start + zeros * (start >= bound.positives)
                 score = 2 * before + end - start - n
                 scored.scores[start:end] = score - part.zero_score
@@ -127,19 +127,19 @@ class SignShuffle(Shuffle):
         magnitudes = DenseSource(np.abs(signed), "`data`").columns(slice(None))
         ordered = sort_columns(magnitudes, np.arange(len(self.unpicked), dtype=np.int32))
         scored = self._room_for(ordered, 1)
-        _score_signs(ordered.values, signed, self._ranks_zeros, scored)
+        _score_signs(ordered.ties, signed, self._ranks_zeros, scored)
         return scored
 
 
 @gufunc("(sorted), (columns, pairs), () -> scored")
-def _score_signs(magnitudes: Array, signed: Array, ranks_zeros: bool, scored: Scored) -> None:
+def _score_signs(ties: Array, signed: Array, ranks_zeros: bool, scored: Scored) -> None:
     """Signed doubled midranks. A pair with a NaN has none, whatever its sign."""
     for column in range(len(signed)):
         bound, part = scored.bounds[column, 0], scored.parts[column, 0]
         lift = (signed.shape[1] - (bound.stop - bound.start)) * ranks_zeros
         part.weight, part.shift, part.variance, start = 1.0, 0.0, 0.0, bound.start
         while start < bound.nans:
-            end = block_end(magnitudes, start, bound.nans)
+            end = block_end(ties, start, bound.nans)
             score = 2 * (lift - bound.start) + start + end + 1
             for i in range(start, end):
                 scored.scores[i] = score if signed[column, scored.places[i]] > 0 else -score

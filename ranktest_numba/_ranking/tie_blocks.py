@@ -7,17 +7,18 @@ from .._runtime.jit import inlined
 
 
 @inlined
-def next_tie(values: Array, start: int) -> int:
-    """Where the next block of more than one value begins, or the end."""
-    while start + 1 < len(values) and values[np.uint64(start)] != values[np.uint64(start + 1)]:
+def next_tie(ties: Array, start: int, stop: int) -> int:
+    """Where the next block of more than one value begins, or else `stop`."""
+    start += 1
+    while start < stop and not ties[np.uint64(start)]:
         start += 1
-    return start if start + 1 < len(values) else len(values)
+    return start - 1 if start < stop else stop
 
 
 @inlined
-def block_end(values: Array, start: int, stop: int) -> int:
+def block_end(ties: Array, start: int, stop: int) -> int:
     end = min(start + 1, stop)
-    while end < stop and values[np.uint64(end)] == values[np.uint64(start)]:
+    while end < stop and ties[np.uint64(end)]:
         end += 1
     return end
 
@@ -38,23 +39,16 @@ def spread_of_singles(pooled: int, count: int) -> float:
 
 
 @inlined
-def append_pattern(values: Array, negatives: int, zeros: int, sizes: Array, last: int) -> int:
+def append_pattern(ties: Array, negatives: int, zeros: int, sizes: Array, last: int) -> int:
     """Add the blocks of sorted non-zeros, and of the zeros between them, after block `last`.
 
     Returns the new last block.
     """
-    last = _append_blocks(values[:negatives], sizes, last)
-    if zeros:
-        last += 1
-        sizes[last] = zeros
-    return _append_blocks(values[negatives:], sizes, last)
-
-
-@inlined
-def _append_blocks(values: Array, sizes: Array, last: int) -> int:
-    previous = 0.0
-    for i in range(len(values)):
-        last += values[i] != previous
-        sizes[np.uint64(last)] += 1
-        previous = values[i]
+    for i in range(len(ties) + 1):
+        if i == negatives and zeros:
+            last += 1
+            sizes[last] = zeros
+        if i < len(ties):
+            last += not ties[i]
+            sizes[np.uint64(last)] += 1
     return last

@@ -10,7 +10,8 @@ from ranktest_numba._api import two_tests
 from ranktest_numba._engine import rank_tests
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import histograms as counts
-from ranktest_numba._ranking.sorting import label_keys
+from ranktest_numba._ranking.sorting import label_keys, shared_sort
+from ranktest_numba._runtime import cores
 from ranktest_numba._sources import compressed
 from ranktest_numba._sources import sparse as sparse_sources
 
@@ -148,26 +149,46 @@ class TestFewGroups:
 
 
 class TestSortKeys:
-    """Four groups take two bits, and the top key is kept for padding."""
+    """Four groups take two bits, and the top two codes are kept for NaNs and for padding."""
 
     @pytest.mark.parametrize(
-        ("dtype", "span", "keys"),
+        ("dtype", "is_signed", "span", "keys"),
         [
-            ("f4", 2**30 - 2, "u4"),
-            ("f4", 2**30 - 1, "u8"),
-            ("f8", 2**30 - 2, "u4"),
-            ("f8", 2**62 - 2, "u8"),
-            ("f8", 2**62 - 1, None),
+            ("f4", False, 2**30 - 3, "u4"),
+            ("f4", False, 2**30 - 2, "f8"),
+            ("f4", True, 2**29 - 2, "u4"),
+            ("f4", True, 2**29 - 1, "f8"),
+            ("f8", False, 2**30 - 3, "u4"),
+            ("f8", False, (0x7FE << 50) - 2, "f8"),
+            ("f8", False, (0x7FE << 50) - 1, None),
+            ("f8", True, (0x7FE << 49) - 2, "f8"),
+            ("f8", True, (0x7FE << 49) - 1, None),
         ],
     )
-    def test_around_the_widest_range(self, watch, dtype, span, keys):
+    def test_around_the_widest_range(self, watch, dtype, is_signed, span, keys):
         codings, rng = watch(label_keys, "coding_for"), np.random.default_rng(0)
         bits = rng.choice([1, 2, 3, span // 2, span, span + 1], (80, 6))
         data = (bits * (rng.random(bits.shape) < 0.7)).astype(f"u{dtype[1]}").view(dtype)
+        data[rng.random(data.shape) < 0.5 * is_signed] *= -1
         labels = np.arange(80) % 4
         result = rt.scan(sparse.csc_array(data), labels, method="asymptotic", workers=1)
         assert [found and found[1] for found in codings] == [keys]
         assert_as_scipy(result, data, labels)
+
+    @pytest.mark.parametrize("reference", [None, 3])
+    @pytest.mark.parametrize("kind", KINDS)
+    def test_both_kinds_of_key_agree(self, monkeypatch, kind, reference):
+        (data,), labels = (
+            draw(kind, (90, 12)),
+            np.where(np.arange(90) % 9, np.arange(90) % 4, np.nan),
+        )
+        data[:, 0], data[::7, 1] = np.nan, -np.nan
+        options = {"reference": reference, "nan_policy": "omit", "method": "exact-ties"}
+        with pytest.warns(RuntimeWarning, match="too small"):
+            by_label = rt.scan(sparse.csc_array(data), labels, **options)
+        monkeypatch.setattr(label_keys, "coding_for", lambda *_: None)
+        with pytest.warns(RuntimeWarning, match="too small"):
+            assert_same(by_label, rt.scan(sparse.csc_array(data), labels, **options), FIELDS)
 
     @pytest.mark.parametrize("dtype", ["f4", "f8"])
     @pytest.mark.parametrize("odd", [0.0, -0.0, -1.0, np.inf, np.nan])
@@ -179,6 +200,17 @@ class TestSortKeys:
         own, other = data[:, labels == 0], data[:, labels != 0]
         expected = scipy_by_slice("mannwhitneyu", own, other, nan_policy="omit")
         assert_close([result.statistic[0], result.pvalue[0]], expected)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_one_tall_column_is_sorted_on_every_core(monkeypatch, watch, workers):
+    monkeypatch.setattr(cores, "thread_count", lambda workers: workers)
+    shared, rng = watch(shared_sort, "run_tasks"), np.random.default_rng(0)
+    data, labels = rng.normal(size=(600_000, 1)).round(4), rng.integers(2, size=600_000)
+    assert_as_scipy(rt.scan(data, labels, reference=0, workers=workers), data, labels, 0)
+    samples = data[labels == 0], data[labels == 1]
+    assert_close(rt.mannwhitneyu(*samples, workers=workers), stats.mannwhitneyu(*samples))
+    assert len(shared) == 2 * (workers - 1)
 
 
 class TestCounts:

@@ -68,24 +68,29 @@ def _walk(ordered: SortedColumns, tallies: Array, ranks: Array) -> None:
 @inlined
 def _walk_range(ordered: SortedColumns, start: int, stop: int, below: int, walks: Array) -> int:
     """Walk values that `below` of the reference precede. Returns how many precede what follows."""
-    labels, values, reference = ordered.labels, ordered.values, len(walks) - 1
+    labels, ties, reference = ordered.labels, ordered.ties, len(walks) - 1
     while start < stop:
-        tie = next_tie(values[:stop], start)
+        tie = next_tie(ties, start, stop)
         for i in range(start, tie):
             label = labels[np.uint64(i)]
             walk = walks[np.uint64(label)]
             walk.wins, walk.blocks = walk.wins + 2 * below, walk.blocks + 1
             below += label == reference
-        start, end = tie, block_end(values, tie, stop)
+        start, end = tie, block_end(ties, tie, stop)
         level = 0  # The reference's values in this block.
         for i in range(np.uint64(start), np.uint64(end)):
             level += labels[i] == reference
-        for i in range(np.uint64(start), np.uint64(end)):
-            walk = walks[np.uint64(labels[i])]
-            tied = walk.tied if walk.at == start else level * (labels[i] != reference)
-            walk.wins += 2 * below + level
+        first = start
+        while first < end:  # A group's values mostly come together.
+            label, count = labels[np.uint64(first)], 1
+            while first + count < end and labels[np.uint64(first + count)] == label:
+                count += 1
+            walk = walks[np.uint64(label)]
+            tied = walk.tied if walk.at == start else level * (label != reference)
+            walk.wins += count * (2 * below + level)
             walk.blocks += tied == 0
-            walk.spread += spread_added(walk.pooled, tied, 1)
-            walk.at, walk.tied, walk.pooled = start, tied + 1, walk.pooled + 1
+            walk.spread += spread_added(walk.pooled, tied, count)
+            walk.at, walk.tied, walk.pooled = start, tied + count, walk.pooled + count
+            first += count
         start, below = end, below + level
     return below

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
+from ..._common.types import Array, Record
 from ..._model.columns import Contrasts
 from ..._model.ranks import Patterns, Ranked, Ranks, record
 from ..._runtime.gufunc import gufunc
@@ -32,7 +32,7 @@ class _Tied(NamedTuple):
 
 @gufunc("ordered, (columns, groups), (tested) -> (columns, tested)")
 def _walk(ordered: SortedColumns, tallies: Array, tested: Array, ranks: Array) -> None:
-    bounds, labels, values = ordered
+    bounds, labels, ties = ordered
     rank_sums = np.empty(tallies.shape[1], np.int64)
     for column in range(len(bounds)):
         bound, own = bounds[column], tallies[column]
@@ -40,10 +40,7 @@ def _walk(ordered: SortedColumns, tallies: Array, tested: Array, ranks: Array) -
         for group in range(len(own)):
             n, nans, rank_sums[group] = n + own[group].present, nans + own[group].nans, 0
         nonzero = bound.nans - bound.start
-        below, above = slice(bound.start, bound.positives), slice(bound.positives, bound.nans)
-        tied = _add_ranks(labels[below], values[below], 0, rank_sums, _Tied(0, 0, 0.0))
-        not_positive = n - (bound.nans - bound.positives)
-        tied = _add_ranks(labels[above], values[above], not_positive, rank_sums, tied)
+        tied = _add_ranks(labels, ties, bound, n - nonzero, rank_sums)
         singles, zeros = nonzero - tied.members, n - nonzero
         spread = tied.spread + spread_of_singles(tied.members, singles)
         spread += spread_added(nonzero, 0, zeros)
@@ -56,16 +53,19 @@ def _walk(ordered: SortedColumns, tallies: Array, tested: Array, ranks: Array) -
 
 
 @inlined
-def _add_ranks(labels: Array, values: Array, before: int, rank_sums: Array, tied: _Tied) -> _Tied:
-    """Add doubled midranks above `before`, and these values' ties to `tied`."""
-    (members, blocks, spread), start = tied, 0
-    while start < len(values):
-        tie = next_tie(values, start)
+def _add_ranks(labels: Array, ties: Array, bound: Record, zeros: int, rank_sums: Array) -> _Tied:
+    """Add the doubled midranks of a column's non-zeros."""
+    members, blocks, spread, start = 0, 0, 0.0, bound.start
+    while start < bound.nans:
+        is_negative = start < bound.positives
+        stop = bound.positives if is_negative else bound.nans
+        shift = (0 if is_negative else zeros) - bound.start  # From a place here to a rank.
+        tie = next_tie(ties, start, stop)
         for i in range(start, tie):
-            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * (before + i + 1)
-        start = block_end(values, tie, len(values))
+            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * (shift + i + 1)
+        start = block_end(ties, tie, stop)
         for i in range(tie, start):
-            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * before + tie + start + 1
+            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * shift + tie + start + 1
         size = start - tie
         spread += spread_added(members, 0, size)
         members, blocks = members + size, blocks + (size > 0)
@@ -88,5 +88,5 @@ def _patterns(ordered: SortedColumns, columns: Array, present: Array, sizes: Arr
     last = -1
     for i in range(len(columns)):
         bound = ordered.bounds[columns[i]]
-        values, negatives = ordered.values[bound.start : bound.nans], bound.positives - bound.start
-        last = append_pattern(values, negatives, present[i] - len(values), sizes, last)
+        ties, negatives = ordered.ties[bound.start : bound.nans], bound.positives - bound.start
+        last = append_pattern(ties, negatives, present[i] - len(ties), sizes, last)

@@ -77,15 +77,15 @@ def _room_for(groups: int) -> _Walk:
 
 @inlined
 def _walk_range(ordered: SortedColumns, start: int, stop: int, walk: _Walk) -> None:
-    labels, values, width = ordered.labels, ordered.values, walk.width
+    labels, ties, width = ordered.labels, ordered.ties, walk.width
     while start < stop:
-        tie = next_tie(values[:stop], start)
+        tie = next_tie(ties, start, stop)
         for i in range(np.uint64(start), np.uint64(tie)):
             for at in range(0, width, WIDTH):
                 below, place = load(walk.below, at), labels[i] * width + at
                 store(walk.wins, place, load(walk.wins, place) + below)
                 store(walk.below, at, below + load(walk.unit, width - labels[i] + at))
-        start, count = block_end(values, tie, stop), 0
+        start, count = block_end(ties, tie, stop), 0
         for i in range(np.uint64(tie), np.uint64(start)):
             group = np.uint64(labels[i])
             walk.seen[np.uint64(count)] = group

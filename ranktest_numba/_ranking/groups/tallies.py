@@ -62,11 +62,11 @@ def _tally_stored(columns: Columns, cells: Array, sizes: Array, tallies: Array) 
             own[cell].nonzero = own[cell].nans = own[cell].total = 0
         for i in range(np.uint64(columns.starts[column]), np.uint64(columns.starts[column + 1])):
             cell, value = cells[np.uint64(columns.rows[i])], columns.values[i]
-            if cell < 0:
+            if cell < 0 or value == 0:
                 continue
             tally = own[np.uint64(cell)]
             if value == value:
-                tally.nonzero += value != 0
+                tally.nonzero += 1
                 tally.total += value
             else:
                 tally.nans += 1

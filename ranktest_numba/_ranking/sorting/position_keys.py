@@ -1,7 +1,7 @@
 """Sort keys for any values: the top of a value's bits, above its position in the column.
 
-After the sort, the position fetches the label and the whole value back, and the rare values that
-differ only further down are put right.
+After the sort, the position fetches the label and the whole value back. The rare values that differ
+only further down are put right first.
 """
 
 import numpy as np
@@ -38,85 +38,53 @@ def pack(columns: Columns, layout: Layout, keys: Array) -> None:
         own = columns.values[columns.starts[column] : columns.starts[column + 1]]
         packed = keys[layout.offsets[column] :][: layout.widths[column]]
         kept, count = ~_position_mask(len(own)), 0
-        if layout.counts[column] == len(own):  # With no zeros to step over, the loop vectorises.
-            for position in range(len(own)):
-                packed[position] = (_ordinal(own[position]) & kept) | position
-        else:
-            for position in range(len(own)):
+        for position in range(len(own)):
+            if own[position] != 0:
                 packed[np.uint64(count)] = (_ordinal(own[position]) & kept) | position
-                count += own[position] != 0
-        packed[layout.counts[column] :] = _PADDING
+                count += 1
+        packed[count:] = _PADDING
 
 
-@gufunc("columns, (observations), layout, (keys) -> ordered")
+@gufunc("columns, (observations), layout -> (keys), ordered")
 def unpack(
     columns: Columns, labels: Array, layout: Layout, keys: Array, ordered: SortedColumns
 ) -> None:
-    start = 0
+    stop = 0
     for column in range(len(ordered.bounds)):
-        own_keys = keys[layout.offsets[column] :][: layout.counts[column]]
-        own_labels, own = ordered.labels[start:], ordered.values[start:]
-        _fetch(own_keys, columns, column, labels, own_labels, own)
-        stop = nans = _drop_unlabelled(own_labels[: len(own_keys)], own)
-        while nans and own[nans - 1] != own[nans - 1]:
-            nans -= 1
-        negatives = inversions = 0
-        for i in range(nans):
-            negatives += own[i] < 0
-        for i in range(nans - 1):
-            inversions += own[np.uint64(i)] > own[np.uint64(i + 1)]
-        if inversions:
-            length = columns.starts[column + 1] - columns.starts[column]
-            _repair(own[:nans], own_labels, ~_position_mask(length))
-        bound = ordered.bounds[column]
-        bound.start, bound.positives = start, start + negatives
-        bound.nans, bound.stop = start + nans, start + stop
-        start += stop
+        own, bound = (
+            slice(columns.starts[column], columns.starts[column + 1]),
+            ordered.bounds[column],
+        )
+        rows, values = columns.rows[own], columns.values[own]
+        own_keys, mask = keys[layout.offsets[column] :], _position_mask(len(values))
+        _repair(own_keys[: layout.counts[column]], values, mask)
+        bound.start, negatives, nans, previous = stop, 0, 0, 0.0
+        for i in range(layout.counts[column]):
+            position = np.uint64(own_keys[i] & mask)
+            label, value = labels[np.uint64(rows[position])], values[position]
+            if label >= 0:
+                ordered.labels[np.uint64(stop)] = label
+                ordered.ties[np.uint64(stop)] = value == previous
+                negatives, nans = negatives + (value < 0), nans + (value != value)
+                stop, previous = stop + 1, value
+        bound.positives, bound.nans, bound.stop = bound.start + negatives, stop - nans, stop
 
 
 @inlined
-def _fetch(
-    keys: Array, columns: Columns, column: int, labels: Array, sorted_labels: Array, values: Array
-) -> None:
-    """Look up each key's label and value."""
-    own = slice(columns.starts[column], columns.starts[column + 1])
-    rows, unsorted, mask = (
-        columns.rows[own],
-        columns.values[own],
-        _position_mask(own.stop - own.start),
-    )
-    for i in range(len(keys)):
-        position = np.uint64(keys[i] & mask)
-        sorted_labels[i], values[i] = labels[np.uint64(rows[position])], unsorted[position]
-
-
-@inlined
-def _drop_unlabelled(labels: Array, values: Array) -> int:
-    """Returns how many are left."""
-    unlabelled = kept = 0
-    for i in range(len(labels)):
-        unlabelled += labels[i] < 0
-    for i in range(len(labels) if unlabelled else 0):
-        labels[kept], values[kept] = labels[i], values[i]
-        kept += labels[i] >= 0
-    return len(labels) - unlabelled
-
-
-@inlined
-def _repair(values: Array, labels: Array, kept: int) -> None:
-    """Shell-sort each run of values whose keys agreed."""
-    start = 0
-    while start < len(values):
-        stop, top = start + 1, _ordinal(values[start]) & kept
-        while stop < len(values) and (_ordinal(values[stop]) & kept) == top:
-            stop += 1
-        gap = stop - start
+def _repair(keys: Array, values: Array, mask: int) -> None:
+    """Shell-sort each run of keys whose tops agree, if their values are out of order."""
+    start, is_ordered = 0, True
+    for stop in range(1, len(keys) + 1):
+        key = keys[np.uint64(stop - 1)]
+        if stop < len(keys) and (key | mask) == (keys[stop] | mask):
+            is_ordered &= not values[key & mask] > values[keys[stop] & mask]
+            continue
+        gap = 0 if is_ordered else stop - start
         while gap > 1:
             gap = ((gap * 5) // 11) | 1 if gap > 3 else 1
             for i in range(start + gap, stop):
-                value, label = values[i], labels[i]
-                while i - gap >= start and values[i - gap] > value:
-                    values[i], labels[i] = values[i - gap], labels[i - gap]
-                    i -= gap
-                values[i], labels[i] = value, label
-        start = stop
+                key = keys[i]
+                while i - gap >= start and values[keys[i - gap] & mask] > values[key & mask]:
+                    keys[i], i = keys[i - gap], i - gap
+                keys[i] = key
+        start, is_ordered = stop, True

@@ -9,6 +9,7 @@ from ..._model.columns import Columns
 from ..._runtime.ranges import starts_of
 from ..._values.order import rankable, split_mask
 from . import label_keys, position_keys
+from .shared_sort import sort_rows
 from .sorted_columns import BOUNDS, Layout, SortedColumns
 
 
@@ -23,26 +24,28 @@ def as_floats(columns: Columns) -> Columns:
 def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
     """Zeros are dropped, and so are rows labelled -1."""
     columns, count = as_floats(columns), len(columns.starts) - 1
-    dtype, word = columns.values.dtype, f"u{columns.values.itemsize}"
-    bits, counts = columns._replace(values=columns.values.view(word)), np.empty(count, np.int64)
-    survey = label_keys.Survey(*np.empty((3, count), word))
-    label_keys.survey_bits(bits, counts, survey)
+    bits, counts = columns._replace(values=_bits_of(columns.values)), np.empty(count, np.int64)
+    survey = label_keys.Survey(*np.empty((3, count), bits.values.dtype))
+    label_keys.survey_bits(bits, label_keys.infinity_in(bits.values), counts, survey)
     layout, matrices, total = _lay_out(counts)
-    bounds, sorted_labels = np.empty(count, BOUNDS), np.empty(total, np.int32)
-    if found := label_keys.coding_for(survey, dtype, labels):
+    ordered = SortedColumns(
+        np.empty(count, BOUNDS), np.empty(total, np.int32), np.empty(total, bool)
+    )
+    if found := label_keys.coding_for(survey, labels):
         coding, keys = found[0], np.empty(total, found[1])
-        label_keys.pack(bits, labels, coding, layout, keys)
+        label_keys.pack(bits, labels, coding, layout, _bits_of(keys))
         _sort(keys, matrices)
-        # A lone column may be huge, and each of its values can take its own key's place.
-        values = keys if count == 1 and keys.dtype == word else np.empty(total, word)
-        label_keys.unpack(keys, coding, layout, SortedColumns(bounds, sorted_labels, values))
-        return SortedColumns(bounds, sorted_labels, values.view(dtype))
-    keys = np.empty(total, np.int64)
-    ordered = SortedColumns(bounds, sorted_labels, np.empty(total, dtype))
-    position_keys.pack(columns, layout, keys)
-    _sort(keys, matrices)
-    position_keys.unpack(columns, labels, layout, keys, ordered)
+        label_keys.unpack(_bits_of(keys), coding, layout, ordered)
+    else:
+        keys = np.empty(total, np.int64)
+        position_keys.pack(columns, layout, keys)
+        _sort(keys, matrices)
+        position_keys.unpack(columns, labels, layout, keys, ordered)
     return ordered
+
+
+def _bits_of(numbers: Array) -> Array:
+    return numbers.view(f"u{numbers.itemsize}")
 
 
 def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
@@ -62,4 +65,4 @@ def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
 
 def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
     for own, width in matrices:
-        keys[own].reshape(-1, width).sort()
+        sort_rows(keys[own].reshape(-1, width))

@@ -11,9 +11,11 @@ BOUNDS = np.dtype([("start", "i8"), ("positives", "i8"), ("nans", "i8"), ("stop"
 
 
 class SortedColumns(NamedTuple):
+    """Ranks need no more of the values, so one compiled walk serves every dtype."""
+
     bounds: Annotated[Array, "columns"]
     labels: Annotated[Array, "sorted"]
-    values: Annotated[Array, "sorted"]
+    ties: Annotated[Array, "sorted"]  # Whether a value equals the one before it in its column.
 
 
 class Layout(NamedTuple):
