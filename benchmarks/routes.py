@@ -8,7 +8,7 @@ import pandas as pd
 import ranktest_numba as rt
 from ranktest_numba._api import scan as scan_api
 from ranktest_numba._api import two_tests
-from ranktest_numba._arguments import options
+from ranktest_numba._arguments import numbering, options
 from ranktest_numba._containers.pandas import Frame
 from ranktest_numba._designs import independent
 from ranktest_numba._designs.comparisons import of_each_group
@@ -21,6 +21,7 @@ from ranktest_numba._runtime import gufunc
 from .dense import samples
 from .measure import duration, median_times, multiple
 from .scans import expression
+from .tables import experiment
 
 HEADER = ("route", "workload", "gain", "with it")
 
@@ -74,6 +75,8 @@ def trials():
     yield "Edgeworth", "saddlepoint, 100 v 100 x 20,000", smooth, off
     frames = partial(rt.mannwhitneyu, *map(pd.DataFrame, samples(43, 61, 20_000)))
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
+    tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
+    yield "few labels", "A/B table, text", tall, (numbering, "number_few", returning(None))
     off = (local, "repay_threads", returning(True))
     yield "one thread", "20 v 20 x 100", rank_sum(20, 20, 100), off
     off = (gufunc, "_BALLAST", tuple(np.zeros((2, 1), np.uint8)))

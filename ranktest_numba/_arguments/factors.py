@@ -1,9 +1,6 @@
 """Columns of labels, as codes into their distinct names."""
 
 import datetime
-import itertools
-from collections import defaultdict
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,6 +10,7 @@ from .._common.errors import BadTypeError
 from .._common.labels import identity_of, is_missing_label
 from .._common.types import Array
 from .._runtime.ranges import counts_of, looked_up
+from .numbering import number_few, number_objects
 
 _FIRST_FEW = 4096
 """Observations, which mostly show every group already."""
@@ -42,7 +40,12 @@ def parse_factor(labels: Any, observations: int, argument: str) -> Factor:
 def decoded(distinct: Any, codes: Array, argument: str) -> Factor:
     """From another library's codes into distinct labels, which may be unsorted or missing."""
     names, places = _factorise(distinct, argument)
-    return Factor(names, looked_up(np.append(places, -1).astype(np.int32), codes))
+    return Factor(names, _translated(codes, places))
+
+
+def _translated(codes: Array, new_codes: Array) -> Array:
+    """-1 stays as it is."""
+    return looked_up(np.append(new_codes, -1).astype(np.int32), codes)
 
 
 def renumbered(codes: Array, count: int, kept: Array) -> Array:
@@ -93,8 +96,7 @@ def numbered_within(factor: Factor, subsets: Factor) -> Factor:
     combinations, codes = combinations_of(subsets, factor)
     subset = combinations[:, 0]
     numbers = np.arange(len(subset)) - np.searchsorted(subset, subset)
-    codes = np.append(numbers, -1).astype(np.int32)[codes]
-    return Factor(np.arange(numbers.max(initial=-1) + 1), codes)
+    return Factor(np.arange(numbers.max(initial=-1) + 1), _translated(codes, numbers))
 
 
 def presence_of(first: Factor, second: Factor) -> Array:
@@ -105,7 +107,7 @@ def presence_of(first: Factor, second: Factor) -> Array:
 
 
 def single_label(name: object, observations: int) -> Factor:
-    return Factor(np.array([name]), np.broadcast_to(np.int32(0), observations))
+    return Factor(np.array([name]), np.zeros(observations, np.int8))
 
 
 def _factorise(labels: Any, argument: str) -> Factor:
@@ -116,16 +118,26 @@ def _factorise(labels: Any, argument: str) -> Factor:
         categorical = getattr(labels, "array", labels)
         return Factor(np.asarray(categorical.categories), np.array(categorical.codes))
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "biufSUMm":
-        values = np.ma.getdata(labels)
-        present = ~np.ma.getmaskarray(labels) & (values == values)
-        names = np.unique(values[present])
-        return Factor(names, np.where(present, np.searchsorted(names, values), -1))
+        return _factorise_array(labels)
     # As objects, so that a NaN among strings does not become the text "nan".
-    objects = labels.tolist() if np.ma.isMaskedArray(labels) else np.asarray(labels, object)
-    return _factorise_objects(objects, argument)
+    if np.ma.isMaskedArray(labels):
+        labels = np.fromiter(labels.tolist(), object)
+    return _factorise_objects(np.asarray(labels, object), argument)
 
 
-def _factorise_objects(labels: Sequence[Any] | Array, argument: str) -> Factor:
+def _factorise_array(labels: Array) -> Factor:
+    values, few = np.ma.getdata(labels), None
+    if len(labels) > _FIRST_FEW and not np.ma.isMaskedArray(labels):
+        few = number_few(lambda position: values == values[position], len(values))
+    if few:
+        names, places = _factorise_array(values[few[0]])
+        return Factor(names, _translated(few[1], places))
+    present = ~np.ma.getmaskarray(labels) & (values == values)
+    names = np.unique(values[present])
+    return Factor(names, np.where(present, np.searchsorted(names, values), -1))
+
+
+def _factorise_objects(labels: Array, argument: str) -> Factor:
     try:
         found, codes = _in_order_of_appearance(labels)
         keys, present = found, list(range(len(found)))
@@ -147,21 +159,15 @@ def _has_a_gap(label: Any) -> bool:
     return any(map(_has_a_gap, label)) if isinstance(label, tuple) else is_missing_label(label)
 
 
-def _in_order_of_appearance(labels: Sequence[Any] | Array) -> tuple[list[Any], Array]:
+def _in_order_of_appearance(labels: Array) -> tuple[list[Any], Array]:
     """The first of each set of equal labels, and every label's position among those."""
     with suppress(TypeError):  # `np.ma.masked` cannot be a key.
-        found, codes = _numbered(labels)
+        found, codes = number_objects(labels)
         if datetime.datetime not in set(map(type, found)):  # See `identity_of`.
             return found, codes
-    codes = _numbered([None if own is np.ma.masked else identity_of(own) for own in labels])[1]
+    keys = (None if own is np.ma.masked else identity_of(own) for own in labels)
+    codes = number_objects(np.fromiter(keys, object))[1]
     return [labels[first] for first in np.unique(codes, return_index=True)[1]], codes
-
-
-def _numbered(keys: Sequence[Any] | Array) -> tuple[list[Any], Array]:
-    """In one loop that runs no Python code."""
-    code_of: dict[Any, int] = defaultdict(itertools.count().__next__)
-    codes = np.fromiter(map(code_of.__getitem__, keys), np.int32, len(keys))
-    return list(code_of), codes
 
 
 def _as_array(names: list[Any]) -> Array:

@@ -1,6 +1,5 @@
 """pandas tables and columns, and Dask's, which become those."""
 
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +19,6 @@ from .container import Column, Container, InMemory, contents_of
 from .recognise import recognise, recognised
 
 _LIBRARIES = ("pandas", "dask.dataframe")
-_LABELS_AT_ONCE = 4096
 _FEW_COLUMNS = 4
 
 
@@ -56,11 +54,7 @@ class PandasColumn(Column):
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
         if _holds_objects(dtype):
-            objects = np.asarray(self.data, object)
-            if not _is_plain_text(objects):
-                return objects
-            codes, distinct = import_extra("pandas", "pandas").factorize(objects)
-            return decoded(distinct, codes, self.name)
+            return np.asarray(self.data, object)  # pandas would merge some texts, and some dates.
         column = _array_of(self.data)
         if is_instance(dtype, "pandas", "ArrowDtype"):
             return ArrowColumn(column.__arrow_array__(), self.name).as_unordered_factor()
@@ -89,14 +83,6 @@ def _in_memory(data: Any) -> Any:
 
 def _holds_objects(dtype: Any) -> bool:
     return bool(dtype == np.dtype(object) or getattr(dtype, "storage", None) == "python")
-
-
-def _is_plain_text(objects: Array) -> bool:
-    """pandas would merge texts that agree up to a null character, and some dates with a zone."""
-    pieces = (objects[i : i + _LABELS_AT_ONCE] for i in range(0, len(objects), _LABELS_AT_ONCE))
-    with suppress(TypeError, UnicodeError):
-        return not any(b"\0" in "".join(piece.tolist()).encode() for piece in pieces)
-    return False
 
 
 def _array_of(column: Any) -> Any:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments.factors import Factor, decoded
+from .._arguments.numbering import number_few
 from .._common.errors import BadTypeError, import_extra, is_instance
 from .._common.types import Array
 from .._values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, refusal
@@ -58,17 +59,15 @@ class PolarsColumn(Column):
         is_other = is_instance(dtype, "polars", "Enum", "Object", "Null") or dtype.is_nested()
         if is_other or column.is_empty():
             return self.as_labels()
-        distinct = column.unique()
-        if is_instance(dtype, "polars", "String"):
-            codes = column.cast(
-                import_extra("polars", "all").Enum(distinct := distinct.drop_nulls())
-            )
+        keys = column.to_physical()
+        if few := number_few(lambda position: keys.eq_missing(keys.slice(position, 1)), len(keys)):
+            distinct, codes = column.gather(few[0]), few[1]
         else:
-            codes = column.to_physical().replace_strict(
-                distinct.to_physical(), np.arange(len(distinct), dtype=np.int32)
-            )
+            distinct = column.unique()
+            numbers = np.arange(len(distinct), dtype=np.int32)
+            codes = _codes_of(keys.replace_strict(distinct.to_physical(), numbers))
         labels = PolarsColumn(distinct, self.name).as_labels()
-        return decoded(labels, _codes_of(codes), self.name)
+        return decoded(labels, codes, self.name)
 
     def _read(self) -> tuple[Array, Kind]:
         column, dtype = self.data, self.data.dtype

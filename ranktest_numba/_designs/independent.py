@@ -29,7 +29,7 @@ class Independent(ScanDesign):
         if strata is not None:
             self._strata = max(len(strata.names), 1)
             self.left_out |= strata.codes < 0
-            parts = parts * self._strata + strata.codes
+            parts = parts * np.int32(self._strata) + strata.codes
         count, codes = len(subsets.names) * self._strata, self.taking_part(codes)
         self._grouping = Grouping.of(codes, len(names), parts if count > 1 else None, count)
 

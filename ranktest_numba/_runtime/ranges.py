@@ -8,6 +8,7 @@ from .._common.types import Array
 from .jit import inlined
 
 _CODES_AT_ONCE = 2**15
+_FEW_CODES = 4
 
 
 def split_by_cost(costs: Array, budget: float) -> list[slice]:
@@ -54,6 +55,8 @@ def looked_up(table: Array, codes: Array) -> Array:
 
 def counts_of(codes: Array, count: int) -> Array:
     """How often each code from 0 up occurs. Those of -1 are not counted."""
+    if count <= _FEW_CODES:
+        return np.array([np.count_nonzero(codes == code) for code in range(count)], np.int64)
     counts = np.zeros(count + 1, np.int64)
     for piece in _in_cache(len(codes), count):
         counts += np.bincount(np.add(codes[piece], 1, dtype=np.intp), minlength=count + 1)
