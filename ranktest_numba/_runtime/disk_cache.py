@@ -19,15 +19,15 @@ from typing import Any, TypeVar
 import llvmlite
 import numba
 import numpy as np
-from llvmlite import binding as llvm
 
+from .jit import target_processor
 from .terminal import announce_compiling
 
 _Built = TypeVar("_Built")
 _PACKAGE = Path(__file__).parent.parent
 _RELEASES_KEPT = 5
 _CODE_SETTINGS = (
-    *("CPU_NAME", "CPU_FEATURES", "ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
+    *("ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
     *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "USING_SVML"),
 )
 
@@ -96,8 +96,7 @@ def _archive_for(name: str) -> Path:
         raise FileNotFoundError("Frozen or zipped: no source tells one release from the next.")
     numba.config.reload_config()  # As Numba does before it compiles: the environment may be new.
     settings = [getattr(numba.config, setting, None) for setting in _CODE_SETTINGS]
-    processor = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    file = f"{digest(_RELEASE, name, settings, processor)}.zip"
+    file = f"{digest(_RELEASE, name, settings, target_processor())}.zip"
     homes = [root / _PACKAGE.name / _RELEASE for root in _roots()]
     for home in homes:
         with suppress(OSError):

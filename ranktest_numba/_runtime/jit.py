@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.extending import register_jitable
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -49,6 +50,15 @@ def leaf(function: _Function) -> _Function:
 def template(function: _Function) -> _Function:
     """A kernel that is expanded in its caller, and so can take other kernels as arguments."""
     return _known(function, numba.njit(inline="always", **_SETTINGS))
+
+
+def target_processor() -> tuple[str, str]:
+    """The name and features of the processor that code is compiled for: this one, unless set."""
+    name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
+    return (
+        llvm.get_host_cpu_name() if name is None else name,
+        llvm.get_host_cpu_features().flatten() if features is None else features,
+    )
 
 
 def _known(function: _Function, decorator: Any) -> _Function:

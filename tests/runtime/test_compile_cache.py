@@ -121,3 +121,11 @@ def test_old_releases_do_not_pile_up(site):
 
 def test_a_numba_that_has_changed_costs_only_time(site):
     assert run(site, "import numba; del numba.core.dispatcher.Dispatcher.stats" + QUARTER) == COLD
+
+
+def test_code_for_a_named_processor_serves_on_another(site):
+    elsewhere = (
+        "import llvmlite.binding as llvm; llvm.get_host_cpu_name = lambda: 'other'" + QUARTER
+    )
+    assert run(site, NUMBA_CPU_NAME="generic") == COLD
+    assert run(site, elsewhere, NUMBA_CPU_NAME="generic") == WARM
