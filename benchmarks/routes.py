@@ -54,9 +54,10 @@ def trials():
     yield "repeats", "9,999 permutations, 10 v 10 x 20,000", drawn, off
     off = (routes, "_may_be_small_counts", returning(False))
     yield "histogram", "counts, 500 v 500 x 4,000", rank_sum(500, 500, 4000, counts=True), off
-    yield "short", "20 v 20 x 50,000", rank_sum(20, 20, 50_000), (routes, "LONGEST_IN_LANES", 0)
+    off = (routes, "_LONGEST_IN_FULL_LANES", 0)
+    yield "short", "20 v 20 x 50,000", rank_sum(20, 20, 50_000), off
     off = (routes, "LONGEST_IN_LANES", np.inf)
-    yield "long", "10,000 v 10,000 x 400", rank_sum(10_000, 10_000, 400), off
+    yield "long", "100,000 v 100,000 x 4", rank_sum(100_000, 100_000, 4), off
     off = (routes, "_are_few_and_short", returning(False))
     yield "one by one", "dense scan, 43 v 61 x 20,000", dense_scan(43, 61, 20_000), off
     off = (scan_api, "of_each_group", lambda table, choice, _: of_each_group(table, choice, False))

@@ -17,7 +17,6 @@ from .._pvalues.scoring import score
 from .._ranking.routes import LONGEST_IN_LANES
 from .._ranking.samples import long, short
 from .._ranking.samples.keys import Slices
-from .._ranking.samples.network import network_for
 from .._runtime.gufunc import gufunc
 from .._runtime.interpreter import interpreted_if
 from .._runtime.jit import template
@@ -42,9 +41,7 @@ def run_single(first: Any, second: Any, options: Options) -> Any:
         return None
     memory, tally = np.empty(_SINGLE.itemsize, np.uint8), empty_tally()
     slices = Slices(x[np.newaxis], y[np.newaxis], options.paired)
-    _bound(options.paired)(
-        *slices, length, network_for(length), options.packed_bytes, memory, tally
-    )
+    _bound(options.paired)(*slices, length, options.packed_bytes, memory, tally)
     single = np.frombuffer(memory, _SINGLE)  # Quicker than `view`.
     if tally[ASYMPTOTIC]:
         return single[0]
@@ -71,22 +68,21 @@ def _bound(paired: bool) -> Callable[..., object]:
     slices, data = Slices(np.empty((1, 0)), np.empty((1, 0))), np.empty(0, np.uint8)
     rank = short.RANKERS[paired].body
 
-    @gufunc("slices, (), (merges, two), (option_bytes) -> (bytes), (methods)", f"{paired=}")
+    @gufunc("slices, (), (option_bytes) -> (bytes), (methods)", f"{paired=}")
     def test_one(
         slices: Slices,
         length: int,
-        network: Array,
         option_bytes: Array,
         memory: Array,
         tally: Array,
     ) -> None:
         """Records come as bytes: NumPy takes longer to check their fields than the test takes."""
         ranks = memory[:_RANKS_BYTES].view(RANKS)
-        rank(slices, length, network, ranks)
+        rank(slices, length, ranks)
         if ranks[0].distinct >= 0:
             _score_one(ranks, option_bytes.view(PACKED_OPTIONS)[0], memory.view(_SINGLE), tally)
 
-    return test_one.bind(slices, 0, network_for(0), data, data, empty_tally())
+    return test_one.bind(slices, 0, data, data, empty_tally())
 
 
 @template

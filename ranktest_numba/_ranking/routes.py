@@ -10,6 +10,7 @@ import numpy as np
 from .._common.types import Array
 from .._model.columns import REST, Columns, Contrasts, Grouping
 from .._model.ranks import RANKS, Patterns, Ranked, room_for_ranks
+from .._runtime.lanes import WIDTH
 from .._runtime.ranges import starts_of
 from .._sources.source import Source
 from .._values.numbers import as_float64
@@ -23,10 +24,12 @@ from .groups.histograms import CountedSource
 from .groups.tallies import Members, sort_and_tally, tally_dense
 from .samples import histogram, long, short
 from .samples.keys import Slices
-from .samples.network import network_for
 
 LONGEST_IN_LANES = 2048
-"""Longer slices sort faster one at a time."""
+"""Longer slices sort faster one at a time, unless they fill the lanes."""
+
+_LONGEST_IN_FULL_LANES = 2**15
+"""Beyond it, a tile outgrows the cache."""
 
 _SHORTEST_FOR_A_HISTOGRAM, _FEWEST_FOR_A_HISTOGRAM = 32, 4
 
@@ -95,8 +98,8 @@ def _may_be_small_counts(slices: Slices) -> bool:
 
 
 def _rank_by_sorting(slices: Slices, ranks: Array) -> None:
-    if slices.length <= LONGEST_IN_LANES:
-        short.RANKERS[slices.paired](slices, slices.length, network_for(slices.length), ranks)
+    if slices.length <= (_LONGEST_IN_FULL_LANES if len(ranks) >= WIDTH else LONGEST_IN_LANES):
+        short.RANKERS[slices.paired](slices, slices.length, ranks)
     else:
         long.rank_long(slices, ranks)
 

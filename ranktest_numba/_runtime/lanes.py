@@ -7,6 +7,7 @@ No comparison holds with a NaN, not even `!=`.
 
 import operator
 from collections.abc import Callable
+from itertools import product
 from typing import Any, cast
 
 import numpy as np
@@ -17,7 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from .._common.types import Array, Lanes
 from . import plain_lanes
-from .jit import MEANINGS, inlined, kernel
+from .jit import MEANINGS, inlined, kernel, target_processor
 from .plain_lanes import LINE_BYTES
 
 WIDTH = 8
@@ -270,30 +271,44 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
 
 
 def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
-    """Make `run(array, low, high)`, which puts 16 vectors through a fixed comparator network.
+    """Make `run(tile, low, high, step, last)`, which puts some rows through a comparator network.
 
-    Vectors 0-7 begin at `array[low]` and 8-15 at `array[high]`. Each is loaded and stored once.
-    Its 64-bit elements are compared as floats.
+    A row is a vector, whose 64-bit elements are compared as floats. Half of the network's rows
+    begin at `low` and half at `high`, `step` apart. Row `last` stands for any beyond it.
     """
+    half = (max(map(max, comparators)) + 1) // 2
 
-    def run(_: Any, array: Any, low: Any, high: Any) -> Any:
+    def run(_: Any, tile: Any, low: Any, high: Any, step: Any, last: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            step = _Vector(array.dtype).count
-            starts = [builder.add(at, at.type(i * step)) for at in values[1:] for i in range(8)]
-            places = [_address(context, builder, signature, (values[0], at)) for at in starts]
-            floats = ir.VectorType(ir.DoubleType(), step).as_pointer()
-            places = [builder.bitcast(place, floats) for place in places]
-            rows = [builder.load(place, align=1) for place in places]
-            for i, j in comparators:
-                a, b = rows[i], rows[j]
-                rows[i] = builder.select(builder.fcmp_ordered("<", a, b), a, b)
-                rows[j] = builder.select(builder.fcmp_ordered(">", a, b), a, b)
-            for row, place in zip(rows, places, strict=True):
-                builder.store(row, place, align=1)
+            array, low, high, step, last = values
+            places = []
+            for first, i in product((low, high), range(half)):
+                row = builder.add(first, builder.mul(step, step.type(i)))
+                row = builder.select(builder.icmp_signed("<", row, last), row, last)
+                start = builder.mul(row, row.type(WIDTH))
+                places.append(_address(context, builder, signature, (array, start)))
+            _compare_by_registers(builder, comparators, places)
 
-        return types.void(array, types.intp, types.intp), emit
+        return types.void(tile, *[types.intp] * 4), emit
 
     return _primitive(run, plain_lanes.in_registers(comparators))
+
+
+def _compare_by_registers(
+    builder: Any, comparators: list[tuple[int, int]], rows: list[Any]
+) -> None:
+    """Half of each row at a time, unless a register holds it all. AVX2 would run out of them."""
+    parts = 1 if "+avx512f" in target_processor()[1] else 2
+    register = ir.VectorType(ir.DoubleType(), WIDTH // parts).as_pointer()
+    for part in map(cgutils.int32_t, range(parts)):
+        places = [builder.gep(builder.bitcast(row, register), [part]) for row in rows]
+        held = [builder.load(place, align=1) for place in places]
+        for i, j in comparators:
+            a, b = held[i], held[j]
+            held[i] = builder.select(builder.fcmp_ordered("<", a, b), a, b)
+            held[j] = builder.select(builder.fcmp_ordered(">", a, b), a, b)
+        for value, place in zip(held, places, strict=True):
+            builder.store(value, place, align=1)
 
 
 @kernel

@@ -85,12 +85,15 @@ def read(matrix: Array, row: int, start: int) -> Vector:
 
 
 def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., None]:
-    def run(array: Array, low: int, high: int) -> None:
-        places = np.r_[low : low + 64, high : high + 64].reshape(16, -1)
-        rows = list(array[places].view(np.float64))
+    half = (max(map(max, comparators)) + 1) // 2
+
+    def run(tile: Array, low: int, high: int, step: int, last: int) -> None:
+        matrix, steps = tile.view(np.float64).reshape(-1, 8), step * np.arange(half)
+        chosen = np.minimum(np.concatenate([low + steps, high + steps]), last)
+        rows = list(matrix[chosen])
         for i, j in comparators:
             rows[i], rows[j] = np.minimum(rows[i], rows[j]), np.maximum(rows[i], rows[j])
-        array[places] = np.array(rows).view(array.dtype)
+        matrix[chosen] = rows
 
     return run
 

@@ -99,6 +99,16 @@ def test_an_error_names_the_slice():
         rt.mannwhitneyu(x, y, nan_policy="raise")
 
 
+@pytest.mark.parametrize("lengths", [range(1, 150), (255, 257, 513, 4097, 2**15, 2**15 + 1)])
+def test_the_network_sorts_any_length(lengths):
+    rng = np.random.default_rng(0)
+    for length in lengths:
+        signed = rng.normal(size=(length, 9))
+        positive_ranks = np.where(signed > 0, stats.rankdata(np.abs(signed), axis=0), 0)
+        result = rt.wilcoxon(signed, alternative="greater", method="asymptotic", workers=1)
+        np.testing.assert_array_equal(result.statistic, positive_ranks.sum(axis=0))
+
+
 class TestFewGroups:
     @pytest.mark.parametrize("reference", [None, 1])
     @pytest.mark.parametrize("order", "CF")

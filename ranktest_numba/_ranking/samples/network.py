@@ -1,21 +1,16 @@
-"""Batcher's (1968) odd-even merge sort, on a tile that holds one slice in each vector lane.
+"""Batcher's (1968) sorting networks, on a tile that holds one slice in each vector lane.
 
-Stores bound the speed of a plain network. So this one compares whole runs of eight rows: it
-merges two sorted runs in registers and leaves the low half in one and the high half in the other.
-Any sorting network sorts runs that way. The step is Baudet and Stevenson's (1978) merge-split.
+His odd-even network sorts runs of sixteen rows, and his bitonic one merges them. Loads and stores
+would bound its speed, so it takes three layers at once, on eight rows that stay in registers.
 """
 
 from collections.abc import Iterator
-from functools import lru_cache
-
-import numpy as np
 
 from ..._common.types import Array
 from ..._runtime.jit import inlined
-from ..._runtime.lanes import WIDTH, in_registers
-from ..._runtime.ranges import divide_up
+from ..._runtime.lanes import in_registers
 
-_RUN = 8
+_RUN, _AT_ONCE = 16, 8
 
 
 def _merging(low: range, high: range) -> Iterator[tuple[int, int]]:
@@ -36,33 +31,30 @@ def _sorting(rows: range) -> Iterator[tuple[int, int]]:
         yield from _merging(rows[:half], rows[half:])
 
 
-_sort_two_runs = in_registers(list(_sorting(range(2 * _RUN))))
-_merge_two_runs = in_registers(list(_merging(range(_RUN), range(_RUN, 2 * _RUN))))
+def _halving(distances: tuple[int, ...]) -> list[tuple[int, int]]:
+    return [(i, i + apart) for apart in distances for i in range(_AT_ONCE) if not i & apart]
 
 
-@lru_cache(maxsize=64)
-def network_for(length: int) -> Array:
-    """The pairs of runs to merge, as offsets into a tile."""
-    runs = divide_up(length, _RUN)
-    depths = [0] * runs
-    layered = []
-    for low, high in _sorting(range(runs)):
-        depths[low] = depths[high] = depth = max(depths[low], depths[high]) + 1
-        layered.append((depth, low, high))
-    # Layer by layer, so that no merge waits on the one before. `sort_tile` does the first layer.
-    pairs = [pair for depth, *pair in sorted(layered) if depth > 1]
-    return np.array(pairs, np.int64).reshape(-1, 2) * (_RUN * WIDTH)
+_sort_run = in_registers(list(_sorting(range(_RUN))))
+# A merge first compares each row with its mirror image. Each half is then bitonic, and is halved.
+_mirror_and_halve = in_registers([(0, 7), (1, 6), (2, 5), (3, 4), *_halving((2, 1))])
+_halve = in_registers(_halving((4, 2, 1)))
 
 
 @inlined
-def tile_size(length: int) -> int:
-    """Keys in a tile for slices of this length. The spare rows must hold the largest key."""
-    return divide_up(length, 2 * _RUN) * 2 * _RUN * WIDTH
-
-
-@inlined
-def sort_tile(tile: Array, network: Array) -> None:
-    for start in range(0, len(tile), 2 * _RUN * WIDTH):
-        _sort_two_runs(tile, start, start + _RUN * WIDTH)
-    for pair in range(len(network)):
-        _merge_two_runs(tile, network[pair, 0], network[pair, 1])
+def sort_tile(tile: Array, length: int) -> None:
+    """One more row follows these, with the largest key. It pads them to a power of two."""
+    for start in range(0, length, _RUN):
+        _sort_run(tile, start, start + _RUN // 2, 1, length)
+    half = _RUN
+    while half < length:
+        for start in range(0, length - half, 2 * half):
+            step, stop = 2 * half // _AT_ONCE, min(start + 2 * half, length)
+            for i in range(step):
+                _mirror_and_halve(tile, start + i, start + half + step - 1 - i, step, length)
+            while step > 1:
+                step = max(step // _AT_ONCE, 1)  # The last pass may repeat a layer, to no effect.
+                for first in range(start, stop, _AT_ONCE * step):
+                    for row in range(first, min(first + step, stop)):
+                        _halve(tile, row, row + _AT_ONCE // 2 * step, step, length)
+        half *= 2

@@ -7,22 +7,21 @@ import numpy as np
 from ..._common.types import Array
 from ..._runtime.gufunc import Gufunc, gufunc
 from ..._runtime.jit import inlined
-from ..._runtime.lanes import WIDTH, aligned_empty, read, store
+from ..._runtime.lanes import WIDTH, aligned_empty, read, repeat, store
 from .keys import MISSING, Slices, difference_keys, value_keys
-from .network import sort_tile, tile_size
+from .network import sort_tile
 from .walk import walk
 
 
-def _ranker(fill_tile: Callable[[Slices, int, Array], None]) -> Gufunc[[Slices, int, Array, Array]]:
-    @gufunc("slices, (), (merges, two) -> (slices)", variant=fill_tile.__name__)
-    def rank_short(slices: Slices, length: int, network: Array, ranks: Array) -> None:
-        tile = aligned_empty(tile_size(length), np.int64)
-        for spare in range(length * WIDTH, len(tile)):
-            tile[spare] = MISSING
+def _ranker(fill_tile: Callable[[Slices, int, Array], None]) -> Gufunc[[Slices, int, Array]]:
+    @gufunc("slices, () -> (slices)", variant=fill_tile.__name__)
+    def rank_short(slices: Slices, length: int, ranks: Array) -> None:
+        tile = aligned_empty((length + 1) * WIDTH, np.int64)
+        store(tile, length * WIDTH, repeat(MISSING))
         keys = tile[: length * WIDTH].reshape((length, WIDTH))
         for first in range(0, len(ranks), WIDTH):
             fill_tile(slices, first, tile)
-            sort_tile(tile, network)
+            sort_tile(tile, length)
             walk(keys, 0, ranks[first:])
 
     return rank_short
