@@ -6,6 +6,7 @@ import numpy as np
 
 from .._common.types import Array
 from .._model.options import BONFERRONI, BY, HOLM
+from .._runtime.cores import thread_count
 from .._runtime.gufunc import gufunc
 from .._runtime.interpreter import interpreted_if
 from .._runtime.threads import LONGEST_QUICK_SORT, listening, run_tasks
@@ -17,23 +18,25 @@ _COST_OF_A_PVALUE = 8
 """In dense values ranked."""
 
 
-def adjust_over(pvalues: Array, axes: tuple[int, ...], method: int, threads: int) -> Array:
+def adjust_over(pvalues: Array, axes: tuple[int, ...], method: int, workers: int | None) -> Array:
     """A family reaches along these axes."""
-    others = pvalues.ndim - len(axes)
-    last = tuple(range(others, pvalues.ndim))
-    moved = np.moveaxis(pvalues, axes, last)
-    rows = moved.reshape(math.prod(moved.shape[:others]), math.prod(moved.shape[others:]))
-    return np.moveaxis(_adjust_rows(rows, method, threads).reshape(moved.shape), last, axes)
+    others = [axis for axis in range(pvalues.ndim) if axis not in axes]
+    order = [*others, *axes]
+    moved, families = pvalues.transpose(order), math.prod(pvalues.shape[axis] for axis in others)
+    rows = moved.reshape(families, math.prod(moved.shape[len(others) :]))
+    adjusted = _adjust_rows(rows, method, workers).reshape(moved.shape)
+    return adjusted.transpose([order.index(axis) for axis in range(pvalues.ndim)])
 
 
-def _adjust_rows(pvalues: Array, method: int, threads: int) -> Array:
+def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     adjusted = np.empty(pvalues.shape)
 
     def process(block: slice) -> None:
         rows = np.fmin(pvalues[block], math.inf, order="C")  # A NaN would slow NumPy's argsort.
         _adjust(rows, np.argsort(rows), method, adjusted[block])
 
-    threads = threads if _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS else 1
+    are_many = _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS
+    threads = thread_count(workers) if are_many else 1
     blocks = dense_blocks(len(pvalues), _COPIES * pvalues.shape[1], threads)
     with interpreted_if(pvalues.size <= _MOST_INTERPRETED):
         listening(

@@ -8,7 +8,6 @@ from .._arguments.options import choose
 from .._common.annotations import Adjustment, Floats
 from .._inputs.floats import read_floats
 from .._model.options import ADJUSTMENTS
-from .._runtime.cores import thread_count
 
 
 def adjust_pvalues(
@@ -43,4 +42,4 @@ def adjust_pvalues(
     if outside.any():
         raise ValueError(f"`pvalues` must be between 0 and 1, or NaN; got {values[outside][0]}.")
     axes = tuple(range(values.ndim)) if axis is None else check_axes(axis, values.ndim)
-    return adjust_over(values, axes, code, thread_count(None))[()]
+    return adjust_over(values, axes, code, None)[()]

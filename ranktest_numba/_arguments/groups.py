@@ -29,20 +29,20 @@ def parse_choice(names: Array, reference: Any, only: Any) -> GroupChoice:
     if len(names) < 2:
         raise ValueError(f"`groups` must have at least two groups; found {preview(names)}.")
     means_rest = is_same_label(reference, "rest") and position_of(reference, names) is None
-    others = np.empty(0, np.int64)
+    others = []
     if reference is not None and not means_rest:
         others = _positions(reference, names, "`reference`", ", or None for all other observations")
-    tested = np.setdiff1d(np.arange(len(names)), others)
+    tested = sorted(set(range(len(names))).difference(others))
     if only is not None:
         tested = _positions(only, names, "`only`")
-    if len(in_both := np.intersect1d(tested, others)):
-        raise ValueError(f"{plain(names[in_both[0]])!r} is in both `only` and `reference`.")
-    if not len(tested):
+    if in_both := set(others).intersection(tested):
+        raise ValueError(f"{plain(names[min(in_both)])!r} is in both `only` and `reference`.")
+    if not tested:
         raise ValueError("`reference` holds every group, so none is left to test.")
-    return GroupChoice(tested, others)
+    return GroupChoice(np.array(tested, np.int64), np.array(others, np.int64))
 
 
-def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> Array:
+def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> list[int]:
     """Of one label, or of a list of them. A tuple is one label."""
     if isinstance(wanted, set | frozenset):
         wanted = sorted(wanted, key=lambda label: position_of(label, names) or 0)
@@ -60,7 +60,7 @@ def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> Arra
         positions[position] = None
     if not positions:
         raise ValueError(f"{argument} must name at least one group; got {wanted!r}.")
-    return np.array(list(positions))
+    return list(positions)
 
 
 def row_of(label: Any, names: Array, argument: str = "`group`") -> int:

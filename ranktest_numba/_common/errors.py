@@ -56,5 +56,6 @@ def import_extra(module: str, extra: str) -> Any:
 
 def is_instance(value: object, module: str, *classes: str) -> bool:
     """`isinstance` for the classes of an optional package, without importing it."""
-    loaded = sys.modules.get(module)
-    return any(isinstance(value, getattr(loaded, name, ())) for name in classes)
+    if (loaded := sys.modules.get(module)) is None:
+        return False
+    return isinstance(value, tuple([getattr(loaded, name, ()) for name in classes]))

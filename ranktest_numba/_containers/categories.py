@@ -18,4 +18,4 @@ def rank_by_position(categories: Array) -> bool:
 
 def positions_of(categories: Factor) -> tuple[Array, Kind]:
     names, codes = categories
-    return np.where(codes < 0, np.nan, codes.astype(np.float64)), ordered_categories(list(names))
+    return np.where(codes < 0, np.nan, codes), ordered_categories(list(names))

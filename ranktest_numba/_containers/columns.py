@@ -31,8 +31,10 @@ class NamedColumns(Container):
         raise NotImplementedError
 
     def labels(self, axis: int) -> Index | None:
-        if axis == 0:
-            return None
+        return self._kept_names if axis else None
+
+    @cached_property
+    def _kept_names(self) -> Index:
         return self._names if len(self._kept) == len(self._names) else self._names[self._kept]
 
     @cached_property

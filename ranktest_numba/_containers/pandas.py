@@ -51,10 +51,10 @@ class PandasColumn(Column):
 
     def as_factor(self) -> Any:
         dtype = self.data.dtype
+        if _holds_objects(dtype):  # pandas would merge some texts, and some dates.
+            return self.data.to_numpy(object)
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
-        if _holds_objects(dtype):
-            return np.asarray(self.data, object)  # pandas would merge some texts, and some dates.
         column = _array_of(self.data)
         if is_instance(dtype, "pandas", "ArrowDtype"):
             return ArrowColumn(column.__arrow_array__(), self.name).as_unordered_factor()
@@ -63,6 +63,8 @@ class PandasColumn(Column):
 
     def _read(self) -> tuple[Array, Kind]:
         column, dtype = self.data, self.data.dtype
+        if isinstance(dtype, np.dtype):
+            return contents_of(InMemory(column.to_numpy(), self.name))
         if is_instance(dtype, "pandas", "ArrowDtype"):
             return contents_of(recognise(_array_of(column).__arrow_array__(), self.name))
         if is_instance(dtype, "pandas", "DatetimeTZDtype"):
@@ -71,8 +73,7 @@ class PandasColumn(Column):
             categories = np.asarray(dtype.categories, object)
             if rank_by_position(categories):
                 return positions_of(Factor(categories, _array_of(column).codes))
-        values = column.to_numpy() if isinstance(dtype, np.dtype) else column
-        return contents_of(InMemory(values, self.name))
+        return contents_of(InMemory(column, self.name))
 
 
 def _in_memory(data: Any) -> Any:
@@ -100,7 +101,9 @@ class Frame(NamedColumns):
         return any(is_instance(data, library, "DataFrame") for library in _LIBRARIES)
 
     def column(self, position: int) -> Any:
-        return self.data.iloc[:, position]
+        name, columns = self._names[position], self._names
+        is_plain_key = type(name) is str and columns.is_unique
+        return self.data[name] if is_plain_key else self.data.iloc[:, position]  # `iloc` is slow.
 
     def labels(self, axis: int) -> Index:
         return super().labels(axis) if axis else self.data.index

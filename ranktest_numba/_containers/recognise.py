@@ -21,6 +21,6 @@ def recognise(data: Any, name: str) -> Container:
 
 
 def container_for(data: object) -> type[Container] | None:
-    if type(data) is list or (type(data) is np.ndarray and not data.dtype.names):
+    if type(data) in (list, str) or (type(data) is np.ndarray and not data.dtype.names):
         return None
     return next((container for container in _RECOGNISED if container.holds(data)), None)

@@ -2,7 +2,6 @@
 
 from .._inputs.comparable import check_differences
 from .._inputs.table import Table
-from .._model.columns import ZERO
 from .comparisons import Comparisons
 from .design import ScanDesign
 from .independent import Independent
@@ -12,7 +11,7 @@ from .partners import each_with_zero, match
 
 def design_of(comparisons: Comparisons, table: Table) -> ScanDesign:
     subsets, kinds = table.factors["by"], table.samples.kinds
-    if ZERO in comparisons.contrasts.second:
+    if comparisons.are_with_zero:
         check_differences(kinds, are_from_zero=True)
         return Matched(comparisons, subsets, each_with_zero(subsets))
     if "paired_by" in table.factors:

@@ -21,6 +21,10 @@ class Comparisons(NamedTuple):
     names: Array  # Of the comparisons, for messages.
     mirrors: bool = False  # Whether the result also has the reverse of its one comparison.
 
+    @property
+    def are_with_zero(self) -> bool:
+        return bool(self.contrasts.second[0] == ZERO)
+
 
 def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Comparisons:
     """Against the rest, the second of two groups only mirrors the first if it is two-sided."""
@@ -30,8 +34,8 @@ def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Compar
         mirrors = may_mirror and len(tested) == len(names) == 2
         first = tested[:1] if mirrors else tested
         return Comparisons(Factor(names, codes), Contrasts.of(first, REST), names[first], mirrors)
-    code_of = renumbered(np.append(np.arange(len(names)), -1), len(names), tested)
-    code_of[reference] = len(tested)
+    code_of = np.full(len(names) + 1, -1, np.int32)
+    code_of[tested], code_of[reference] = np.arange(len(tested)), len(tested)
     pooled = names[reference[0]] if len(reference) == 1 else list(names[reference])
     groups = Factor(np.fromiter([*names[tested], pooled], object), looked_up(code_of, codes))
     return Comparisons(groups, Contrasts.of(np.arange(len(tested)), len(tested)), names[tested])

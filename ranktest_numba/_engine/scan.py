@@ -1,6 +1,5 @@
 """The stages of a scan: test every comparison and feature, and then adjust the p-values."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -35,12 +34,12 @@ def run_scan(
     scan: ScanOptions,
     with_plain_z: bool = False,
 ) -> Entries:
-    relabels = scan.adjustment == MAX_T
+    relabels, mirrors = scan.adjustment == MAX_T, design.comparisons.mirrors
     job = ScanTests(design, options, with_plain_z or relabels)
     features = table.samples.geometry.slices
     with progress_bar(scan.progress, features * (1 + design.width * relabels)) as done:
         entries = _room_for(job, design, features)
-        tested = entries.map(lambda values: values[: design.shape[1]])
+        tested = entries.map(lambda values: values[:1]) if mirrors else entries
         _test(job, table, design.comparisons.names, scan.workers, done, tested)
         _express_in_own_terms(tested, table.samples.kinds)
         if relabels:
@@ -48,9 +47,10 @@ def run_scan(
     table.samples.close()  # A transposed copy need not share the memory with the adjustment.
     if not relabels:
         _adjust(tested, design, options, scan)
-    if design.comparisons.mirrors:
+    if mirrors:
         _mirror(entries)
-    return replace(entries, nonzero=None).map(table.arrange)
+    entries.nonzero = None
+    return entries.map(table.arrange)
 
 
 def _room_for(job: ScanTests, design: ScanDesign, features: int) -> Entries:
@@ -98,10 +98,7 @@ def _adjust(entries: Entries, design: ScanDesign, options: Options, scan: ScanOp
         entries.adjusted[:] = pvalues
         return
     adjust = partial(
-        adjust_over,
-        axes=FAMILIES[family],
-        method=scan.adjustment,
-        threads=thread_count(scan.workers),
+        adjust_over, axes=FAMILIES[family], method=scan.adjustment, workers=scan.workers
     )
     if family in ("group", "subset") or options.alternative != TWO_SIDED:
         entries.adjusted[:] = adjust(pvalues)

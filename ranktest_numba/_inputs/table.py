@@ -79,7 +79,11 @@ def _count_if_unnamed(data: Container, axis: int) -> int | None:
     if len(data.shape) != 2:
         return None
     names, count = data.labels(1 - axis), data.shape[1 - axis]
-    return count if names is None or np.array_equal(names, np.arange(count)) else None
+    if names is None or not count:
+        return count
+    return (
+        None if isinstance(names[0], str) or not np.array_equal(names, np.arange(count)) else count
+    )
 
 
 def _check_axis(axis: Any, data: Container) -> int:

@@ -133,8 +133,8 @@ def _rank_one_by_one(
     members = [np.flatnonzero(grouping.codes == group) for group in range(grouping.sizes.size)]
     each = []
     for group, other in zip(*contrasts, strict=True):
-        rest = np.flatnonzero((grouping.codes >= 0) & (grouping.codes != group))
-        sides = members[group], rest if other == REST else members[other]
+        others = members[:group] + members[group + 1 :] if other == REST else [members[other]]
+        sides = members[group], np.concatenate(others)
         x, y = (observations(values, rows[np.newaxis]) for rows in sides)
         each.append(rank_slices(Slices(x, y)))
     ranked = side_by_side(each, list(np.arange(len(each))[:, np.newaxis]), len(values))

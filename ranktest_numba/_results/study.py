@@ -13,7 +13,6 @@ from .._containers.container import Origin
 from .._designs.design import ScanDesign
 from .._inputs.table import Table
 from .._model.axes import EntryAxes
-from .._model.columns import ZERO
 from .._model.options import Options
 from .fold_change import log2_fold_change, log2_fold_change_of_logs
 
@@ -67,7 +66,7 @@ class Study(NamedTuple):
             log_base=scan.log_base,
             is_stratified=options.stratified,
             is_paired=options.paired,
-            is_one_sample=ZERO in design.comparisons.contrasts.second,
+            is_one_sample=design.comparisons.are_with_zero,
             adjust_within=scan.adjust_within,
             subset_codes=design.subsets.codes if has_subsets else None,
             are_present=presence_of(groups, design.subsets) if has_subsets else None,

@@ -34,7 +34,7 @@ def split_evenly(costs: Array, parts: int) -> list[slice]:
 def starts_of(lengths: Array) -> Array:
     """Where each piece begins when they are laid end to end, and then where the last one ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=starts[1:])
+    np.add.accumulate(lengths, dtype=np.int64, out=starts[1:])
     return starts
 
 
@@ -81,7 +81,8 @@ def positions_of(which: slice | Array, count: int) -> Array:
 
 def as_range(positions: Array) -> slice | Array:
     """A slice if they are consecutive: it is quicker to read, and copies nothing."""
-    consecutive = len(positions) and (np.diff(positions) == 1).all()
+    spans_all = len(positions) and positions[-1] - positions[0] == len(positions) - 1
+    consecutive = spans_all and (positions[1:] > positions[:-1]).all()
     return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
 
 
