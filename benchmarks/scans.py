@@ -102,16 +102,19 @@ def nearby_races():
 def large_races():
     data = expression(20, cells=100_000, genes=20_000)
     name = f"sparse scan, CSR, 100,000 x 20,000 ({data.X.nnz * 8e-9:.1f} GB)"
-    in_memory = beside_illico(name, data)
-    yield in_memory
+    yield beside_illico(name, data)
+
+    def read_and_scan(file):
+        return rt.scan(anndata.read_h5ad(file), "group", progress=False, workers=2)
 
     def agrees(ours, theirs):
         np.testing.assert_array_equal(ours.pvalue, theirs.pvalue)
 
     with tempfile.TemporaryDirectory() as folder:
-        data.write_h5ad(Path(folder, "cells.h5ad"))
-        backed = anndata.read_h5ad(Path(folder, "cells.h5ad"), backed="r")
+        file = Path(folder, "cells.h5ad")
+        data.write_h5ad(file)
+        backed = anndata.read_h5ad(file, backed="r")
         scan = partial(rt.scan, backed, "group", progress=False)
-        peer = Peer("our scan in memory", partial(in_memory.ours, 2), agrees)
+        peer = Peer("reading it, then our scan", partial(read_and_scan, file), agrees)
         yield Race("the same from an h5ad file", lambda workers: scan(workers=workers), [peer])
         backed.file.close()

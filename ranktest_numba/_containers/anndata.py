@@ -119,5 +119,5 @@ class BackedSparse(OnFile):
         starts = check_indptr(
             group["indptr"][:], self.data.shape[major], indices.shape[0], values.shape[0]
         )
-        reader = ByObservation if major == axes[0] else BySlice
-        return reader(Columns(starts, indices, values), self.picks[major], self.picks[1 - major])
+        file, picks = Columns(starts, indices, values), (self.picks[major], self.picks[1 - major])
+        return ByObservation(file, *picks, threads) if major == axes[0] else BySlice(file, *picks)

@@ -1,24 +1,40 @@
 """Compressed sparse matrices on disk. A line is a row of CSR, or a column of CSC."""
 
+import mmap
 import tempfile
+import threading
 import weakref
-from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._common.types import Array
 from .._model.columns import Columns
-from .._runtime.ranges import places_of, split_by_cost, starts_of
-from .._runtime.threads import checkpoint
+from .._runtime.gufunc import gufunc
+from .._runtime.ranges import positions_of, split_by_cost, split_evenly, starts_of
+from .._runtime.threads import checkpoint, run_tasks
 from . import stored
-from .compressed import check_indices, transpose
+from .compressed import Transposer, check_indices
 from .picks import Picks
 from .source import Source
 from .sparse import SparseSource
 
 _VALUES_WORTH_SKIPPING = 2**15
 """Reading fewer than this to no purpose is quicker than another request."""
+
+_MOST_THREADS = 4
+"""Each holds a stripe twice over, and the file is read by one at a time."""
+
+
+_ALIGNMENT = 16
+
+
+class _Written(NamedTuple):
+    """Where an array lies in the temporary file, as `np.frombuffer` takes it."""
+
+    dtype: np.dtype[Any]
+    length: int
+    offset: int
 
 
 class _Backed(stored.OnDisk):
@@ -36,23 +52,24 @@ class _Backed(stored.OnDisk):
     def values_per_slice(self) -> Array:
         return self._lengths
 
-    def _read(self, which: slice | Array) -> Iterator[tuple[Array, Columns]]:
-        """Those lines, a bounded piece at a time, each with its lines' places among them."""
+    def _pieces(self, which: slice | Array) -> list[tuple[Array, Array]]:
+        """Those lines in pieces of bounded size: their places among them, and in the file."""
         wanted, starts = self._major.on_file(which), self._file.starts
         order = np.argsort(wanted, kind="stable")
         lines, budget = wanted[order], stored.READ_BYTES // self._bytes_per_value
         skipped = np.maximum(starts[lines[1:]] - starts[lines[:-1] + 1], 0)
         costs = starts[lines + 1] - starts[lines]
         costs[1:] += np.where(skipped < _VALUES_WORTH_SKIPPING, skipped, budget + 1)
-        for piece in split_by_cost(costs, budget):
-            checkpoint()
-            own = lines[piece]
-            span = self._file.take(slice(own[0], own[-1] + 1))
-            check_indices(span.rows, self._minor.length)
-            span = span._replace(rows=span.rows.astype(np.int32, copy=False))
-            if (np.diff(own) != 1).any():
-                span = span.take(own - own[0])
-            yield order[piece], self._minor.apply_to_rows(span)
+        return [(order[piece], lines[piece]) for piece in split_by_cost(costs, budget)]
+
+    def _read(self, lines: Array) -> Columns:
+        checkpoint()
+        span = self._file.take(slice(lines[0], lines[-1] + 1))
+        check_indices(span.rows, self._minor.length)
+        span = span._replace(rows=span.rows.astype(np.int32, copy=False))
+        if (np.diff(lines) != 1).any():
+            span = span.take(lines - lines[0])
+        return self._minor.apply_to_rows(span)
 
     def _room_for(self, lengths: Array) -> Columns:
         starts = starts_of(lengths)
@@ -67,14 +84,14 @@ class BySlice(_Backed):
         self._lengths = file.lengths[major.on_file(slice(None))]
 
     def take(self, which: slice | Array) -> Source:
-        pieces = list(self._read(which))
+        pieces = [(places, self._read(lines)) for places, lines in self._pieces(which)]
         lengths = np.zeros(len(self._lengths[which]), np.int64)
         for places, piece in pieces:
             lengths[places] = piece.lengths
         columns = self._room_for(lengths)
         while pieces:
             places, piece = pieces.pop()
-            _insert(piece, columns, columns.starts[places])
+            _append(piece, np.arange(len(places)), columns.starts[places], columns)
         return SparseSource(columns, self.shape[1])
 
 
@@ -83,38 +100,68 @@ class ByObservation(_Backed):
     of observations at a time, into a temporary file.
     """
 
-    def __init__(self, file: Columns, major: Picks, minor: Picks) -> None:
+    def __init__(self, file: Columns, major: Picks, minor: Picks, threads: int) -> None:
         super().__init__(file, major, minor)
-        self.shape = len(minor), len(major)
-        self._lengths = np.zeros(len(minor), np.int64)
-        self._transposed = tempfile.TemporaryFile()  # noqa: SIM115
+        self.shape, self._threads = (len(minor), len(major)), min(threads, _MOST_THREADS)
+        self._lengths, self._is_canonical = np.zeros(len(minor), np.int64), major.is_everything
+        self._transposed, self._lock = tempfile.TemporaryFile(), threading.Lock()  # noqa: SIM115
         weakref.finalize(self, self._transposed.close)
-        self._layout: list[list[tuple[int, np.dtype[Any], int]]] = []
-        for observations, stripe in self._read(slice(None)):
-            columns = transpose(stripe, len(minor), 1)
-            if len(columns.rows):
-                columns.rows[:] = observations.astype(np.int32)[columns.rows]
-                self._lengths += columns.lengths
-                self._layout.append([self._write(array) for array in columns])
+        self._stripes: dict[int, list[_Written]] = {}  # By their first observations.
+        run_tasks(self._transpose, self._pieces(slice(None)), self._threads)
         self._transposed.flush()
 
-    def _write(self, array: Array) -> tuple[int, np.dtype[Any], int]:
-        offset = self._transposed.tell()
+    def _transpose(self, stripe: tuple[Array, Array]) -> None:
+        observations, lines = stripe
+        transposer = Transposer(self._read(lines), self.shape[0], 1, numbers=observations)
+        columns = transposer.take(np.arange(self.shape[0]))
+        with self._lock:
+            self._lengths += columns.lengths
+            self._is_canonical &= transposer.is_sorted
+            self._stripes[int(observations[0])] = [self._write(array) for array in columns]
+
+    def _write(self, array: Array) -> _Written:
+        written = _Written(array.dtype, len(array), self._transposed.tell())
         self._transposed.write(array.view(np.uint8).data)
-        return offset, array.dtype, len(array)
+        self._transposed.write(bytes(-array.nbytes % _ALIGNMENT))
+        return written
 
     def take(self, which: slice | Array) -> Source:
         columns = self._room_for(self._lengths[which])
-        cursors = columns.starts[:-1].copy()
-        for arrays in self._layout:
-            checkpoint()
-            mapped = (np.memmap(self._transposed, kind, "r", at, size) for at, kind, size in arrays)
-            piece = Columns(*mapped).take(which)
-            _insert(piece, columns, cursors)
-            cursors += piece.lengths
-        return SparseSource(columns, self.shape[1])
+        if len(columns.rows):
+            self._fill(columns, positions_of(which, self.shape[0]))
+        return SparseSource(columns, self.shape[1], self._is_canonical)
+
+    def _fill(self, columns: Columns, positions: Array) -> None:
+        # It is mapped anew for each band, so that no more of it stays resident.
+        mapped = mmap.mmap(self._transposed.fileno(), 0, access=mmap.ACCESS_READ)
+        stripes = [
+            Columns(*(np.frombuffer(mapped, *written) for written in self._stripes[first]))
+            for first in sorted(self._stripes)
+        ]
+
+        def fill(share: slice) -> None:
+            cursors = columns.starts[share].copy()
+            for stripe in stripes:
+                _append(stripe, positions[share], cursors, columns)
+
+        run_tasks(fill, split_evenly(columns.lengths, self._threads), self._threads)
 
 
-def _insert(piece: Columns, columns: Columns, starts: Array) -> None:
-    targets = places_of(starts, piece.lengths)
-    columns.rows[targets], columns.values[targets] = piece.rows, piece.values
+def _append(piece: Columns, chosen: Array, cursors: Array, columns: Columns) -> None:
+    """Copy each chosen line of the piece to its cursor, which moves on."""
+    for source, copy in zip(piece[1:], columns[1:], strict=True):
+        as_bytes = np.ascontiguousarray(source).view(np.uint8), copy.view(np.uint8)
+        _copy_runs(piece.starts, chosen, cursors, source.itemsize, *as_bytes)
+    cursors += piece.starts[chosen + 1] - piece.starts[chosen]
+
+
+@gufunc("(lines_and_end), (chosen), (chosen), (), (read) -> (written)")
+def _copy_runs(
+    starts: Array, chosen: Array, targets: Array, itemsize: int, source: Array, copy: Array
+) -> None:
+    """As bytes, so that one kernel serves every dtype."""
+    for i, line in enumerate(chosen):
+        run = source[starts[line] * itemsize : starts[line + 1] * itemsize]
+        place = copy[targets[i] * itemsize :]
+        for j in range(len(run)):
+            place[j] = run[j]

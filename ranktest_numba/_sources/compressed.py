@@ -79,9 +79,15 @@ def _count_descents(starts: Array, indices: Array, descents: Array) -> None:
 
 
 class Transposer:
-    """A counting sort of any of the columns, with each thread taking a range of the lines."""
+    """A counting sort of any of the columns, with each thread taking a range of the lines.
 
-    def __init__(self, lines: Columns, width: int, threads: int) -> None:
+    `numbers` are those that the lines have as rows, if not their positions.
+    """
+
+    def __init__(
+        self, lines: Columns, width: int, threads: int, numbers: Array | None = None
+    ) -> None:
+        self._numbers = np.arange(len(lines.starts) - 1) if numbers is None else numbers
         total, self.width, self.threads = int(lines.starts[-1]), width, threads
         indices = np.ascontiguousarray(lines.rows[:total], lines.rows.dtype.newbyteorder("="))
         self.lines = Columns(lines.starts, indices, lines.values[:total])
@@ -130,7 +136,9 @@ class Transposer:
 
         def scatter(i: int) -> None:
             task, unmoved = self.tasks[i], self.lines._replace(values=movable)
-            _scatter(unmoved, task.start, int(stop), begins[task], cursors[i], *moved[1:])
+            _scatter(
+                unmoved, self._numbers, task.start, int(stop), begins[task], cursors[i], *moved[1:]
+            )
 
         run_tasks(scatter, range(len(self.tasks)), self.threads)
         self._reached = stop, begins
@@ -148,9 +156,16 @@ def _count(indices: Array, counts: Array) -> None:
         counts[np.uint64(indices[i])] += 1
 
 
-@gufunc("lines, (), () -> (task), (columns), (taken), (taken)")
+@gufunc("lines, (lines), (), () -> (task), (columns), (taken), (taken)")
 def _scatter(
-    lines: Columns, first: int, stop: int, begins: Array, cursors: Array, rows: Array, moved: Array
+    lines: Columns,
+    numbers: Array,
+    first: int,
+    stop: int,
+    begins: Array,
+    cursors: Array,
+    rows: Array,
+    moved: Array,
 ) -> None:
     """Follow each line from `first` on up to column `stop`, and leave that place in `begins`."""
     starts, indices, values = lines
@@ -160,11 +175,12 @@ def _scatter(
             prefetch(indices, ahead)
             prefetch(values, ahead)
         position, end = np.uint64(begins[i]), np.uint64(starts[first + i + 1])
+        number = numbers[first + i]
         while position < end and indices[position] < stop:
             column = np.uint64(indices[position])
             if cursors[column] >= 0:
                 target = np.uint64(cursors[column])
-                rows[target], moved[target] = first + i, values[position]
+                rows[target], moved[target] = number, values[position]
                 cursors[column] += 1
                 # Each column is a stream of writes, and they are more than hardware can track.
                 prefetch(rows, target + _AHEAD)

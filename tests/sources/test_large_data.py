@@ -14,6 +14,7 @@ import zarr
 from scipy import sparse
 
 import ranktest_numba as rt
+from ranktest_numba._sources import stored
 
 from ..api.test_scan import FIELDS, LABELS
 from ..reference import assert_same
@@ -35,10 +36,10 @@ def test_dense_files(tmp_path, axis, options):
     chunked[:] = data
     with h5py.File(tmp_path / "data.h5", "w") as file:
         mapped = np.load(tmp_path / "data.npy", mmap_mode="r")
-        for stored in (mapped, chunked, file.create_dataset("data", data=data)):
-            result = rt.scan(stored, LABELS, axis=axis, **options)
+        for array in (mapped, chunked, file.create_dataset("data", data=data)):
+            result = rt.scan(array, LABELS, axis=axis, **options)
             assert_same(result, rt.scan(DATA, LABELS, **options), FIELDS)
-            assert_same(rt.wilcoxon(stored, axis=axis), rt.wilcoxon(DATA))
+            assert_same(rt.wilcoxon(array, axis=axis), rt.wilcoxon(DATA))
 
 
 @pytest.mark.parametrize("options", OPTIONS)
@@ -47,6 +48,22 @@ def test_backed_anndata(tmp_path, store, options):
     anndata.AnnData(store(DATA), {"label": LABELS}).write_h5ad(tmp_path / "data.h5ad")
     backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
     assert_same(rt.scan(backed, "label", **options), rt.scan(DATA, LABELS, **options), FIELDS)
+    backed.file.close()
+
+
+@pytest.mark.parametrize("dtype", ["u1", "f4", "f8"])
+@pytest.mark.parametrize("is_canonical", [True, False])
+def test_a_csr_file_in_many_stripes_and_bands(monkeypatch, tmp_path, is_canonical, dtype):
+    monkeypatch.setattr(stored, "READ_BYTES", 300)
+    monkeypatch.setattr(stored, "BAND_BYTES", 900)
+    matrix = sparse.csr_matrix((np.abs(DATA) * 9).astype(dtype))
+    if not is_canonical:
+        matrix.indices[-1] = matrix.indices[-2]
+    anndata.AnnData(matrix).write_h5ad(tmp_path / "data.h5ad")
+    backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
+    for rows in (slice(None), np.arange(79, 9, -1)):
+        result = rt.scan(backed[rows], LABELS[rows], workers=2)
+        assert_same(result, rt.scan(matrix.toarray()[rows], LABELS[rows]), FIELDS)
     backed.file.close()
 
 
