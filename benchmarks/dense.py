@@ -105,13 +105,13 @@ def races():
     frames = map(pd.DataFrame, samples(43, 61, 20_000))
     yield race("rank-sum 43 v 61 x 20,000, DataFrames", "mannwhitneyu", *frames)
     yield rank_sum(500, 500, 4000, with_numba_mwu=True)
-    yield rank_sum(10_000, 10_000, 400)
+    yield rank_sum(8000, 8000, 500)
     yield signed_rank(30, 50_000)
     yield signed_rank(250, 10_000)
     yield with_nans()
     yield permutations(counts=False)
     yield scan(5, 7, 400_000)
-    yield scan(43, 61, 20_000)
+    yield scan(50, 50, 20_000)
 
 
 def nearby_races():
@@ -124,6 +124,8 @@ def nearby_races():
         yield signed_rank(35, 40_001, axis)
         yield signed_rank(200, 10_000, axis)
     yield rank_sum(6, 7, 150_000, counts=True)
+    yield rank_sum(10_000, 10_000, 400)
+    yield scan(43, 61, 20_000)
     yield permutations(counts=True)
     x, y = samples(12, 12, 20_000, counts=True)
     yield race("signed-rank, 12 tied pairs x 20,000", "wilcoxon", x, y, first=2)

@@ -44,6 +44,10 @@ def race(name, table):
 def races():
     table = experiment(5_000_000)
     yield race("A/B table, 5,000,000 rows x 3, text labels, pandas", table)
+    apart = table.assign(arm=table["arm"].to_numpy(str))
+    yield race("the same, each label a string of its own", apart)
     yield race("the same in Polars", pl.from_pandas(table))
-    yield race("the same in pandas, categorical labels", table.astype({"arm": "category"}))
+    coded = table.astype({"arm": "category"})
+    yield race("the same in pandas, categorical labels", coded)
+    yield race("its skewed metric alone", coded[["arm", "seconds"]])
     yield race("one scan of 22 rows x 1, pandas", experiment(22)[["arm", "seconds"]])
