@@ -11,7 +11,10 @@ import numpy as np
 from .._arguments.permutation_method import PermutationMethod
 from .._common.errors import import_extra
 from .._common.types import Array
+from .._model.columns import Columns
 from .._runtime import interpreter
+from .._sources.backed import BySlice
+from .._sources.picks import Picks
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
 from .pairwise_scan import pairwise_scan
@@ -40,6 +43,7 @@ def precompile() -> None:
         _run_tests()
         _run_scans()
         _run_each_route()
+        _read_as_from_a_file()
 
 
 def _values(observations: int) -> Array:
@@ -67,9 +71,6 @@ def _run_tests() -> None:
         long = _values(observations)[:, :columns]
         mannwhitneyu(long[::2], long[1::2], method=_DRAWN)
         wilcoxon(long, method=_DRAWN)
-    long = np.tile(_values(3000), 2)
-    mannwhitneyu(long[::2], long[1::2])
-    wilcoxon(long)
     hodges_lehmann(values[:30], values[30:])
     rank_sum_distribution(3, 3).pmf(0)
 
@@ -98,6 +99,11 @@ def _run_each_route() -> None:
             for design in ({}, {"reference": 0}, {"strata": position // 300}):
                 options: dict[str, Any] = design | {"method": "saddlepoint", "progress": False}
                 scan(data, position % groups, **options)
+
+
+def _read_as_from_a_file() -> None:
+    one_value = Columns(np.array([0, 1]), np.zeros(1, np.int32), np.ones(1))
+    BySlice(one_value, Picks(1, None), Picks(1, None)).take(slice(None))
 
 
 def _containers_of(values: Array) -> Iterator[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._common.types import Array
 from .._runtime.gufunc import gufunc
-from .._runtime.jit import inlined
+from .._runtime.jit import inlined, leaf, template
 from .._runtime.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
 
 _PLAIN_BISECTIONS = 16
@@ -72,7 +72,7 @@ def _difference(a: float, b: float) -> float:
     return 0.0 if a == b else a - b
 
 
-@inlined
+@template
 def _bisect(
     x: Array, y: Array, rank: int, triangle: bool, low: float, high: float, steps: range
 ) -> tuple[float, float]:
@@ -87,7 +87,7 @@ def _bisect(
     return low, high
 
 
-@inlined
+@leaf
 def _survey(x: Array, y: Array, bound: float, triangle: bool) -> tuple[int, float, float]:
     """How many differences are at most `bound`, the largest of them, and the next one up."""
     if len(x) * len(y) <= _FEW_DIFFERENCES:

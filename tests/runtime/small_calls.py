@@ -2,10 +2,13 @@
 
 import pickle
 import sys
+import tempfile
 import warnings
+from contextlib import closing
 from functools import partial
 from itertools import product
 
+import anndata
 import numpy as np
 from scipy import sparse
 
@@ -98,8 +101,20 @@ def other_calls():
     counts = sparse.csr_array(rng.poisson(1, (600, 2)))
     yield partial(rt.scan, counts, np.arange(600) % 3, method="saddlepoint")
     yield partial(rt.scan, counts * 2**20, np.arange(600) % 3)
+    close = 1 + rng.integers(-40, 40, (60, 2)) * 2.0**-52  # Too close for the tops of keys,
+    close[:4] = [[1e-300], [-1e300], [np.nan], [0]]  # and too far apart for a label beside them.
+    yield partial(rt.scan, close[::-1], np.r_[np.nan, np.arange(59) % 4], nan_policy="omit")
+    yield partial(scan_a_file, counts, np.arange(600) % 3)
     yield lambda: rt.scan(smooth, position % 5).kruskal()
     yield lambda: rt.rank_sum_distribution(3, 4).pmf(range(13))
+
+
+def scan_a_file(matrix, groups):
+    with tempfile.TemporaryDirectory() as folder:
+        anndata.AnnData(matrix).write_h5ad(f"{folder}/cells.h5ad")
+        backed = anndata.read_h5ad(f"{folder}/cells.h5ad", backed="r")
+        with closing(backed.file):
+            return rt.scan(backed, groups)
 
 
 def numbers_of(result):

@@ -50,14 +50,19 @@ class Arranged(NamedTuple):
 
 
 def tables_of_small(ties: Ties) -> Tables:
-    n1, n2, distinct, start = (ties.strata[name] for name in ("n1", "n2", "distinct", "start"))
-    # Where so few lie outside the largest block, it is among the first.
-    blocks = np.minimum(np.arange(_FEW_OUTSIDE + 1), distinct[..., np.newaxis] - 1)
-    outside = n1 + n2 - ties.sizes[start[..., np.newaxis] + blocks].max(axis=-1)
-    has_one_pick = (np.minimum(n1, n2) == 1) & (distinct <= _LONGEST_TABLE)
-    is_small = (n1 + n2 <= _SMALL_STRATUM) | (outside <= _FEW_OUTSIDE) | has_one_pick
+    n1, n2, distinct = (ties.strata[name] for name in ("n1", "n2", "distinct"))
+    has_one_pick = ((n1 == 1) | (n2 == 1)) & (distinct <= _LONGEST_TABLE)
+    is_small = has_one_pick | (n1 + n2 <= _SMALL_STRATUM)
+    has_few_blocks = distinct <= _FEW_OUTSIDE + 1
+    is_small[has_few_blocks] |= _outside(ties.strata[has_few_blocks], ties.sizes) <= _FEW_OUTSIDE
     wanted = is_small & (distinct > 1)
     return tabulate(ties, wanted, _LONGEST_TABLE * int(wanted.sum()))
+
+
+def _outside(strata: Array, sizes: Array) -> Array:
+    """The observations outside the largest tie block, for strata that have few blocks."""
+    blocks = np.minimum(np.arange(_FEW_OUTSIDE + 1)[:, np.newaxis], strata["distinct"] - 1)
+    return np.asarray(strata["n1"] + strata["n2"] - sizes[strata["start"] + blocks].max(axis=0))
 
 
 @kernel

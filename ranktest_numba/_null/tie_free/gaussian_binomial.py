@@ -46,7 +46,8 @@ def _apply_factor(n: int, i: int, counts: Array) -> None:
     """From the lower half of the distribution for (i - 1, n) to that for (i, n)."""
     previous_total, half, limbs = (i - 1) * n, i * n // 2, _limbs(math.comb(n + i, i))
     first, last = previous_total // 2 + 1, min(half, previous_total)
-    counts[first : last + 1] = counts[previous_total - last : previous_total - first + 1][::-1]
+    mirrored = counts[previous_total - last : previous_total - first + 1, :limbs]
+    counts[first : last + 1, :limbs] = mirrored[::-1]
     _combine(i, half + 1, i, 1, limbs, counts)
     _combine(half, n + i - 1, n + i, -1, limbs, counts)
 

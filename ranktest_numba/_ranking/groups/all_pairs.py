@@ -12,7 +12,7 @@ from ..._common.types import Array, Record
 from ..._model.columns import Contrasts
 from ..._model.ranks import Ranked, Ranks, record
 from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined, kernel
+from ..._runtime.jit import INT_0, inlined, kernel, leaf
 from ..._runtime.lanes import WIDTH, aligned_empty, load, store
 from ..._runtime.ranges import divide_up
 from ..sorting.sorted_columns import SortedColumns
@@ -52,7 +52,7 @@ def _walk(ordered: SortedColumns, tallies: Array, contrasts: Contrasts, ranks: A
         walk.below[:] = walk.pooled[:] = walk.blocks[:] = walk.wins[:] = 0
         walk.spread[:] = walk.shared[:] = 0
         _walk_range(ordered, bound.start, bound.positives, walk)
-        count = 0
+        count = INT_0
         for group in range(groups):
             walk.tied[group], walk.seen[count] = own[group].present - own[group].nonzero, group
             count += walk.tied[group] > 0
@@ -85,7 +85,7 @@ def _walk_range(ordered: SortedColumns, start: int, stop: int, walk: _Walk) -> N
                 below, place = load(walk.below, at), labels[i] * width + at
                 store(walk.wins, place, load(walk.wins, place) + below)
                 store(walk.below, at, below + load(walk.unit, width - labels[i] + at))
-        start, count = block_end(ties, tie, stop), 0
+        start, count = block_end(ties, tie, stop), INT_0
         for i in range(np.uint64(tie), np.uint64(start)):
             group = np.uint64(labels[i])
             walk.seen[np.uint64(count)] = group
@@ -94,7 +94,7 @@ def _walk_range(ordered: SortedColumns, start: int, stop: int, walk: _Walk) -> N
         _add_block(walk, count)
 
 
-@inlined
+@leaf
 def _add_block(walk: _Walk, count: int) -> None:
     """A tie block of the first `count` groups in `seen`. They join it one after another."""
     for a in walk.seen[:count]:

@@ -71,7 +71,7 @@ def coding_for(survey: Survey, labels: Array) -> tuple[Coding, str] | None:
         nans = positives + magnitudes
         if (nans + 1) << label_bits <= padding:
             numbers = positives, nans, infinity_in(lowest), dropped_bits, label_bits, padding
-            return Coding(lowest, *map(np.uint64, numbers)), dtype
+            return Coding(lowest.astype(np.uint64), *map(np.uint64, numbers)), dtype
     return None
 
 
@@ -82,7 +82,7 @@ def pack(bits: Columns, labels: Array, coding: Coding, layout: Layout, keys: Arr
     all_but_the_sign = (np.uint64(1) << sign_bit) - np.uint64(1)
     for column in range(len(layout.counts)):
         own = slice(bits.starts[column], bits.starts[column + 1])
-        rows, values, lowest = bits.rows[own], bits.values[own], np.uint64(coding.lowest[column])
+        rows, values, lowest = bits.rows[own], bits.values[own], coding.lowest[column]
         packed, count = keys[layout.offsets[column] :][: layout.widths[column]], 0
         for i in range(len(values)):
             label, magnitude = labels[np.uint64(rows[i])], values[i] & all_but_the_sign

@@ -28,8 +28,7 @@ def _position_mask(count: int) -> int:
 def _ordinal(value: float) -> int:
     """An integer that orders as the value does, with NaN last."""
     bits = int(np.float64(value).view(np.int64))
-    magnitude = bits & _ALL_BUT_THE_SIGN
-    return _NAN if value != value else ~magnitude if bits < 0 else magnitude
+    return _NAN if value != value else bits ^ ((bits >> 63) & _ALL_BUT_THE_SIGN)
 
 
 @gufunc("columns, layout -> (keys)")
@@ -60,7 +59,7 @@ def unpack(
         _repair(own_keys[: layout.counts[column]], values, mask)
         bound.start, negatives, nans, previous = stop, 0, 0, 0.0
         for i in range(layout.counts[column]):
-            position = np.uint64(own_keys[i] & mask)
+            position = np.uint64(own_keys[np.uint64(i)] & mask)
             label, value = labels[np.uint64(rows[position])], values[position]
             if label >= 0:
                 ordered.labels[np.uint64(stop)] = label
@@ -76,7 +75,7 @@ def _repair(keys: Array, values: Array, mask: int) -> None:
     start, is_ordered = 0, True
     for stop in range(1, len(keys) + 1):
         key = keys[np.uint64(stop - 1)]
-        if stop < len(keys) and (key | mask) == (keys[stop] | mask):
+        if stop < len(keys) and (key | mask) == (keys[np.uint64(stop)] | mask):
             is_ordered &= not values[key & mask] > values[keys[stop] & mask]
             continue
         gap = 0 if is_ordered else stop - start
