@@ -15,7 +15,7 @@ from ranktest_numba._designs.comparisons import of_each_group
 from ranktest_numba._engine import local, rank_tests
 from ranktest_numba._pvalues.methods import saddlepoint
 from ranktest_numba._ranking import routes
-from ranktest_numba._ranking.sorting import label_keys
+from ranktest_numba._ranking.sorting import label_keys, shared_sort
 from ranktest_numba._runtime import gufunc
 
 from .dense import samples
@@ -78,6 +78,11 @@ def trials():
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
     tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
     yield "few labels", "A/B table, text", tall, (numbering, "number_few", returning(None))
+    coded = experiment(5_000_000).astype({"arm": "category"})
+    tall = partial(rt.scan, coded, "arm", reference="control", progress=False)
+    yield "few columns", "A/B table, categorical", tall, (Frame, "_has_few_columns", False)
+    tall = partial(tall, features=["seconds"])
+    yield "shared sort", "its skewed metric alone", tall, (shared_sort, "_SHORTEST_SHARED", np.inf)
     off = (local, "repay_threads", returning(True))
     yield "one thread", "20 v 20 x 100", rank_sum(20, 20, 100), off
     off = (gufunc, "_BALLAST", tuple(np.zeros((2, 1), np.uint8)))
