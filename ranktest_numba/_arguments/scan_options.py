@@ -67,8 +67,10 @@ def options_for_design(
         raise ValueError(
             f"zero_method={zero_method!r} is about pairs, so it needs `paired_by`, or no `groups`."
         )
+    if is_paired:
+        return dataclasses.replace(options, paired=True, zero_method=zeros)
     if not is_stratified:
-        return dataclasses.replace(options, paired=is_paired, zero_method=zeros)
+        return options
     method = METHODS[SADDLEPOINT if options.method == AUTO else options.method]
     if method.why_not_strata:
         raise ValueError(f"method={method.name!r} cannot serve `strata`: {method.why_not_strata}.")

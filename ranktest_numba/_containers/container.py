@@ -145,30 +145,30 @@ def contents_of(container: Container) -> tuple[Array, Kind]:
     return container.load(), container.kinds[0]
 
 
-class _Chosen(Container):
-    def __init__(self, whole: Container, positions: Array, axis: int) -> None:
-        super().__init__(whole, whole.name)
-        self._positions = positions
-        self.shape = tuple(len(positions) if i == axis else n for i, n in enumerate(whole.shape))
+class _Rearranged(Container):
+    """Its `data` is another container, whose values it shows in another shape."""
 
     @cached_property
     def kinds(self) -> list[Kind]:
         return list(self.data.kinds)
+
+
+class _Chosen(_Rearranged):
+    def __init__(self, whole: Container, positions: Array, axis: int) -> None:
+        super().__init__(whole, whole.name)
+        self._positions = positions
+        self.shape = tuple(len(positions) if i == axis else n for i, n in enumerate(whole.shape))
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         source: Source = self.data.open(axes, threads)
         return source.choose(self._positions)
 
 
-class _Matrix(Container):
+class _Matrix(_Rearranged):
     def __init__(self, whole: Container, axis: int) -> None:
         super().__init__(whole, whole.name)
         others = (length for i, length in enumerate(whole.shape) if i != axis)
         self._axis, self.shape = axis, (math.prod(others), whole.shape[axis])
-
-    @cached_property
-    def kinds(self) -> list[Kind]:
-        return list(self.data.kinds)
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         whole: Container = self.data

@@ -59,7 +59,7 @@ class Matched(ScanDesign):
     def _tally(self, values: Array, ranks: Array, options: Options) -> Array:
         starts, rows, partners = self._pairs
         is_masked, floats = np.ma.isMaskedArray(values), np.ma.filled(as_float64(values), np.nan)
-        sides = [Members(starts, rows, rows)] * 2
+        sides = [Members(starts, rows, rows), Members(np.zeros_like(starts), rows[:0], rows[:0])]
         if partners is not None:
             sides = [Members(starts, rows, partners), Members(starts, partners, rows)]
         tallies = tally_dense(floats, sides, with_partners=options.omit_nans or is_masked)
