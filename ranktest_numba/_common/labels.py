@@ -3,7 +3,7 @@
 import datetime
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from contextlib import suppress
 from typing import Any
 
@@ -25,6 +25,12 @@ def preview(labels: Iterable[Any]) -> str:
     names = list(labels)
     shown = ", ".join(repr(plain(name)) for name in names[:12])
     return f"[{shown}]" if len(names) <= 12 else f"[{shown}, ...] ({len(names):,} in all)"
+
+
+def is_single_label(value: Any) -> bool:
+    """Such as a name or a date, rather than a collection of them."""
+    is_collection = isinstance(value, Iterable | Sized) or hasattr(value, "shape")
+    return np.isscalar(value) or not (is_collection or hasattr(value, "__array__"))
 
 
 def is_missing_label(label: Any) -> bool:

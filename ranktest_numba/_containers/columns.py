@@ -8,7 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._common.errors import BadTypeError
-from .._common.labels import is_same_label, plain, preview
+from .._common.labels import is_same_label, is_single_label, plain, preview
 from .._common.types import Array, Index
 from .._sources.columnar import ColumnarSource
 from .._sources.source import Source
@@ -58,7 +58,7 @@ class NamedColumns(Container):
         return self._with_columns(self._kept[positions])
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
-        if axis != 0 or not np.isscalar(key):
+        if axis != 0 or not is_single_label(key):
             return self, key
         return self._without(column_position(self._names, key, argument))
 

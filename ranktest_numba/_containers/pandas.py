@@ -7,7 +7,7 @@ import numpy as np
 
 from .._arguments.factors import Factor, decoded
 from .._common.errors import BadTypeError, import_extra, is_instance
-from .._common.labels import preview
+from .._common.labels import is_single_label, preview
 from .._common.types import Array, Index
 from .._sources.frame import FrameSource
 from .._sources.source import Source
@@ -39,7 +39,7 @@ class PandasColumn(Column):
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
         index = self.labels(axis)
-        if index is not None and np.isscalar(key) and index.names.count(key) == 1:
+        if index is not None and is_single_label(key) and index.names.count(key) == 1:
             return self, index.get_level_values(index.names.index(key))
         return self, key
 
@@ -55,6 +55,8 @@ class PandasColumn(Column):
             return self.data.to_numpy(object)
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
+        if not getattr(dtype, "isnative", True):  # pandas cannot hash the other byte order.
+            return self.data.to_numpy()
         column = _array_of(self.data)
         if is_instance(dtype, "pandas", "ArrowDtype"):
             return ArrowColumn(column.__arrow_array__(), self.name).as_unordered_factor()
@@ -124,7 +126,7 @@ class Frame(NamedColumns):
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
         columns = self.data.columns
         is_path = isinstance(key, tuple) and columns.nlevels > 1 and len(key) <= columns.nlevels
-        if not (np.isscalar(key) or is_path):
+        if not (is_single_label(key) or is_path):
             return self, key
         index = self.labels(axis)
         if index.names.count(key) == 1 and (axis or not columns_named(columns, key)):

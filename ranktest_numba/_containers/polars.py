@@ -34,9 +34,18 @@ class PolarsTable(NamedColumns):
 
 @recognised
 class PolarsColumn(Column):
+    def __init__(self, data: Any, name: str) -> None:
+        # Its own methods would read a name such as "^a$" as a pattern.
+        super().__init__(data.alias(""), name)
+        self._title = data.name
+
     @staticmethod
     def holds(data: object) -> bool:
         return is_instance(data, "polars", "Series")
+
+    @property
+    def title(self) -> object:
+        return self._title
 
     def as_labels(self) -> Any:
         """An Enum keeps its order, as a pandas categorical does."""

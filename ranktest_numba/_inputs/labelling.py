@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._arguments.factors import Factor, crossed, parse_factor
+from .._common.labels import is_single_label
 from .._common.types import Array, Index
 from .._containers.columns import NamedColumns
 from .._containers.container import Container
@@ -37,7 +38,9 @@ def split_off_labels(
         labels = read_labels(column, argument, as_factor=True)
         factors.append(parse_factor(labels.values, data.shape[axis], argument))
         check_observations(labels, data, axis, argument)
-        is_named_here = labels.name is None and np.isscalar(item)  # Arrow's columns have no names.
+        is_named_here = labels.name is None and is_single_label(
+            item
+        )  # Arrow's columns have no names.
         read.append(labels._replace(name=item) if is_named_here else labels)
     factor, parts = crossed(factors)
     titles = [labels.name for labels in read]
@@ -55,7 +58,7 @@ def _items_of(given: Any, data: Container, axis: int, argument: str) -> list[Any
     if all(_is_column(item, data.shape[axis]) for item in given):
         return given
     # Labels of the wrong length repeat themselves, and must not pass for names.
-    names = [item for item in given if np.isscalar(item) or isinstance(item, tuple)]
+    names = [item for item in given if is_single_label(item) or isinstance(item, tuple)]
     are_names = len(set(names)) == len(names) and any(_is_name(n, data, axis) for n in names)
     return given if are_names else [given]
 

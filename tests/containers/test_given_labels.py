@@ -312,3 +312,40 @@ def test_numbers_with_nulls_whichever_library_encodes_them(column, names):
     result = rt.scan(np.arange(5.0)[:, None], column([high, None, low, high, low]))
     assert result.groups.tolist() == [low, high]
     assert result.mean.ravel().tolist() == [3, 1.5]
+
+
+@pytest.mark.parametrize("column", [list, pd.Series, pl.Series, pa.array])
+@pytest.mark.parametrize(
+    "names",
+    [[7, 2**63 + 10, 2**63 + 11], [7, 8, 2**63], ["a", "a\0", "b"], [b"\1", b"\1\0", b"\2"]],
+)
+def test_labels_keep_every_digit_and_character(column, names):
+    labels = np.array(names * 2, "u8") if names[0] == 7 else names * 2
+    result = rt.scan(
+        np.arange(6.0), column(labels) if column is not list else names * 2, reference=names[1]
+    )
+    assert [(type(own), own) for own in result.groups.tolist()] == [
+        (type(own), own) for own in names[::2]
+    ]
+    assert result.mean_other.tolist() == [2.5, 2.5]
+
+
+@pytest.mark.parametrize("name", ["^g$", "*"])
+@pytest.mark.parametrize("dtype", [pl.String, pl.Enum(["a", "b"])])
+def test_a_polars_name_that_looks_like_a_pattern(name, dtype):
+    table = pl.DataFrame([pl.Series("x", [1, 2, 3, 4]), pl.Series(name, list("aabb"), dtype)])
+    assert rt.scan(table, name).statistic.tolist() == [[0], [4]]
+    assert name in rt.scan([1, 2, 3, 4], [0, 1, 0, 1], by=table.to_series(1)).to_frame()
+
+
+def test_labels_in_the_other_byte_order():
+    labels = pd.Series(CODES.astype(CODES.dtype.newbyteorder()))
+    assert_close(rt.scan(VALUES, labels).pvalue, EXPECTED)
+
+
+@pytest.mark.parametrize("name", [pd.Timestamp("2024-05-01"), pd.Interval(0, 1), dt.date.min])
+@pytest.mark.parametrize("table", [pd.DataFrame, dict])
+def test_a_column_with_any_name_holds_groups(table, name):
+    columns = table({**TABLE, name: NAMES})
+    assert_close(rt.scan(columns, name).pvalue, EXPECTED)
+    assert_close(rt.scan(columns, [name]).pvalue, EXPECTED)
