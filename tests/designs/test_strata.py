@@ -243,3 +243,14 @@ def test_one_stratum_is_the_plain_scan(method, alternative, idle_rows):
     padded = np.r_[data, data[:idle_rows]], np.r_[in_group, np.ones(idle_rows, bool)]
     stratified = rt.scan(*padded, strata=np.arange(300 + idle_rows) < 300, **options)
     assert_same(stratified, plain, ("pvalue", "log_pvalue", "method", "n1", "n2"))
+
+
+def test_counting_loses_no_digits_over_thousands_of_strata():
+    pairs, wins = 4000, 2040
+    has_won = np.arange(pairs) < wins
+    values, row = np.stack([~has_won, has_won], axis=1).ravel(), np.arange(2 * pairs)
+    result = rt.scan(
+        values, row % 2, strata=row // 2, reference=0, alternative="greater", method="exact-ties"
+    )
+    ways = sum(math.comb(pairs, count) for count in range(wins, pairs + 1))
+    assert_close(result.pvalue, [ways / 2**pairs])

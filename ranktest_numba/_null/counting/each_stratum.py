@@ -52,11 +52,20 @@ def _count_each(ties: Ties, wanted: Array, tables: Tables) -> None:
         stratum = ties.strata[test, own]
         values, log_probabilities = _sums_of(stratum, pattern_in(stratum, ties.sizes))
         orientation, stop = subsets_in(stratum).orientation, start + len(values)
+        log_total = _log_total(log_probabilities)  # Its rounding would add up over many strata.
         for i in range(len(values)):
             place = start + i if orientation > 0 else stop - 1 - i
             tables.values[place] = orientation * values[i] * weight_of(stratum)
-            tables.log_probabilities[place] = log_probabilities[i]
+            tables.log_probabilities[place] = log_probabilities[i] - log_total
         tables.bounds[test, own, 0], tables.bounds[test, own, 1], start = start, stop, stop
+
+
+@inlined
+def _log_total(log_probabilities: Array) -> float:
+    total = 0.0
+    for logarithm in log_probabilities:
+        total += math.exp(logarithm)
+    return math.log(total)
 
 
 class Pivot(NamedTuple):
