@@ -1,5 +1,6 @@
 """A call's options, once checked."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -65,7 +66,8 @@ class Options:
             return True
         if observations > _FEW_OBSERVATIONS or self.stratified:
             return False
-        lists_them_all = self.method == PERMUTATION and 2**observations <= self.resamples
+        most = 2**observations if self.paired else math.comb(observations, observations // 2)
+        lists_them_all = self.method == PERMUTATION and most <= self.resamples
         return lists_them_all or self.method in (EXACT, EXACT_TIES)
 
     @cached_property

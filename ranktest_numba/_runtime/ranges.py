@@ -9,6 +9,7 @@ from .jit import inlined
 
 _CODES_AT_ONCE = 2**15
 _FEW_CODES = 4
+"""Comparing with each is then several times as fast as `np.bincount`."""
 
 
 def split_by_cost(costs: Array, budget: float) -> list[slice]:

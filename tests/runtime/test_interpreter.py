@@ -21,6 +21,7 @@ with event.install_recorder("numba:compile") as compiled:
     print(rt.mannwhitneyu([19, 22, 16, 29, 24], [20, 11, 17, 12], method="exact").pvalue)
     print(rt.wilcoxon(np.arange(1.0, 6)).pvalue)
     print(rt.wilcoxon([-1, 2, 2, -2], method=rt.PermutationMethod()).pvalue)
+    print(rt.mannwhitneyu([1, 2, 3], [4, 5, 6], method=rt.PermutationMethod(20)).pvalue)
     print(rt.scan([1, 2, 3, 4, 5, 6], list("aaabbb")).adjusted_pvalue[0], bool(compiled.buffer))
     for _ in range(20_000):
         rt.adjust_pvalues([0.1, 0.2])
@@ -46,5 +47,5 @@ def test_with_the_jit_off(tmp_path):
 def test_tiny_calls_compile_nothing_until_they_are_a_loop(tmp_path):
     empty = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(tmp_path))
     *pvalues, at_first, later = output_of(python("-c", FIRST_CALLS, NUMBA_DISABLE_JIT="0", **empty))
-    assert_close(np.array(pvalues, float), [14 / 126, 2 / 32, 1, 2 / 20])
+    assert_close(np.array(pvalues, float), [14 / 126, 2 / 32, 1, 2 / 20, 2 / 20])
     assert (at_first, later) == ("False", "True")
