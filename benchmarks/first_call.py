@@ -8,10 +8,13 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
+
 from .measure import duration
 
 HEADER = ("from an empty cache", "time", "the release's", "ratio", "memory", "a later process")
 ROOT, RELEASE = Path(__file__).parent.parent, "38a2734"
+ROUNDS = 3
 
 _SMALL = """
 import {} as rt
@@ -60,19 +63,29 @@ def new_process(code, folder, cache):
     return time.perf_counter() - start, int(re.search(r"VmHWM:\s*(\d+)", output)[1]) / 1e3
 
 
+def cold_and_later(code, folder):
+    """The seconds and megabytes of a first process, and the seconds of the next."""
+    with tempfile.TemporaryDirectory() as cache:
+        return *new_process(code, folder, cache), new_process(code, folder, cache)[0]
+
+
+def cold(code, folder):
+    with tempfile.TemporaryDirectory() as cache:
+        return new_process(code, folder, cache)
+
+
 def rows():
     with tempfile.TemporaryDirectory() as release:
         archive = subprocess.check_output(["git", "archive", RELEASE, "ranktest_numba"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
-        scipy = new_process(_SMALL.format("scipy.stats"), ROOT, release)[0]
+        scipy = np.median([cold(_SMALL.format("scipy.stats"), ROOT)[0] for _ in range(ROUNDS)])
         yield "the three tests with SciPy", duration(scipy), "", "", "", ""
         for name, code in PROGRAMS.items():
-            with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-                seconds, memory = new_process(code, ROOT, ours)
-                later = new_process(code, ROOT, ours)[0]
-                # It has no subsets. Strata are the nearest thing, less their own method.
-                old_code = code.replace('by="site"', 'strata="site", method="asymptotic"')
-                before, memory_before = new_process(old_code, release, theirs)
+            # It has no subsets. Strata are the nearest thing, less their own method.
+            old_code = code.replace('by="site"', 'strata="site", method="asymptotic"')
+            turns = range(1 if "precompile" in code else ROUNDS)
+            rounds = [(*cold_and_later(code, ROOT), *cold(old_code, release)) for _ in turns]
+            seconds, memory, later, before, memory_before = np.median(rounds, axis=0)
             memories = f"{memory:.0f} MB, from {memory_before:.0f}"
             times = duration(seconds), duration(before), f"{seconds / before:.2f}"
             yield name, *times, memories, duration(later)
