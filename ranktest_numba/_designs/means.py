@@ -48,46 +48,69 @@ class _Side(NamedTuple):
 def describe_sides(tallies: Array, sides: Contrasts, options: Options, outputs: Outputs) -> None:
     """`tallies` go by slice, stratum and group. It fills the outputs that `fields_of` names."""
     means = Means._make(outputs[name] for name in Means._fields)
-    rests = np.empty(tallies.shape[1:], tallies.dtype)
+    others, sides = _other_sides(tallies, sides)
     if options.stratified:
         pooled = Pooled._make(outputs[name] for name in Pooled._fields)
-        _describe_weighted(tallies, sides, options.omit_nans, rests, means, pooled)
+        _describe_weighted(tallies, others, sides, options.omit_nans, means, pooled)
     else:
-        _describe_plain(tallies[:, 0], sides, options.omit_nans, rests[0], means)
+        _describe_plain(tallies[:, 0], others[:, 0], sides, options.omit_nans, means)
 
 
-@gufunc("(slices, groups), sides, () -> (groups), means")
+def _other_sides(tallies: Array, sides: Contrasts) -> tuple[Array, Contrasts]:
+    """The tallies that the second sides are among, and where."""
+    groups = tallies.shape[2]
+    if sides.second[0] != REST:
+        return tallies, sides
+    if groups == 2:
+        return tallies, Contrasts(sides.first, 1 - sides.first)
+    rests = np.empty(tallies.shape, tallies.dtype)
+    _tally_rests(tallies.reshape(-1, groups), rests.reshape(-1, groups))
+    return rests, Contrasts(sides.first, sides.first)
+
+
+@gufunc("(parts, groups) -> (parts, groups)")
+def _tally_rests(tallies: Array, rests: Array) -> None:
+    """Totals are added up, not subtracted: one huge or infinite group must not spoil the rest."""
+    for part in range(len(tallies)):
+        present = nonzero = nans = 0
+        earlier = later = 0.0
+        for group in range(tallies.shape[1]):
+            own, rests[part, group].total = tallies[part, group], earlier
+            present, nonzero, nans = present + own.present, nonzero + own.nonzero, nans + own.nans
+            earlier += own.total
+        for group in range(tallies.shape[1] - 1, -1, -1):
+            own, rest = tallies[part, group], rests[part, group]
+            rest.present, rest.nonzero = present - own.present, nonzero - own.nonzero
+            rest.nans, rest.total = nans - own.nans, rest.total + later
+            later += own.total
+
+
+@gufunc("(slices, groups), (slices, groups), sides, () -> means")
 def _describe_plain(
-    tallies: Array, sides: Contrasts, omit_nans: bool, rests: Array, means: Means
+    tallies: Array, others: Array, sides: Contrasts, omit_nans: bool, means: Means
 ) -> None:
-    test, has_pooled_rests = np.uint64(0), sides.second[0] == REST and tallies.shape[1] > 2
+    test = np.uint64(0)
     for own_slice in range(len(tallies)):
-        if has_pooled_rests:
-            _tally_rests(tallies[own_slice], rests)
         for i in range(len(sides.first)):
-            first, second = sides.first[i], sides.second[i]
-            second = 1 - first if second == REST else second  # The rest of one of two groups.
-            own = tallies[own_slice, first]
-            other = rests[first] if has_pooled_rests else tallies[own_slice, second]
+            own, other = tallies[own_slice, sides.first[i]], others[own_slice, sides.second[i]]
             means.mean[test], means.fraction_nonzero[test] = _shares(own, omit_nans)
             means.mean_other[test], means.fraction_nonzero_other[test] = _shares(other, omit_nans)
             test += np.uint64(1)
 
 
-@gufunc("(slices, strata, groups), sides, () -> (strata, groups), means, pooled")
+@gufunc("(slices, strata, groups), (slices, strata, groups), sides, () -> means, pooled")
 def _describe_weighted(
-    tallies: Array, sides: Contrasts, omit_nans: bool, rests: Array, means: Means, pooled: Pooled
+    tallies: Array, others: Array, sides: Contrasts, omit_nans: bool, means: Means, pooled: Pooled
 ) -> None:
     test = np.uint64(0)
     for own_slice in range(len(tallies)):
-        groups = tallies[own_slice]
-        for stratum in range(len(groups) if sides.second[0] == REST else 0):
-            _tally_rests(groups[stratum], rests[stratum])
         for i in range(len(sides.first)):
-            first, second = sides.first[i], sides.second[i]
-            others = rests[:, first] if second == REST else groups[:, second]
-            own = _over_strata(groups[:, first], others, omit_nans)
-            other = _over_strata(others, groups[:, first], omit_nans)
+            first, second = (
+                tallies[own_slice, :, sides.first[i]],
+                others[own_slice, :, sides.second[i]],
+            )
+            own = _over_strata(first, second, omit_nans)
+            other = _over_strata(second, first, omit_nans)
             means.mean[test] = own.mean / own.weight
             means.mean_other[test] = other.mean / own.weight
             means.fraction_nonzero[test] = own.fraction / own.weight
@@ -96,22 +119,6 @@ def _describe_weighted(
             pooled.pooled_mean_other[test] = other.total / other.present
             pooled.nonzero[test] = own.nonzero + other.nonzero
             test += np.uint64(1)
-
-
-@inlined
-def _tally_rests(groups: Array, rests: Array) -> None:
-    """Totals are added up, not subtracted: one huge or infinite group must not spoil the rest."""
-    present = nonzero = nans = 0
-    earlier = later = 0.0
-    for group in range(len(groups)):
-        own, rests[group].total = groups[group], earlier
-        present, nonzero, nans = present + own.present, nonzero + own.nonzero, nans + own.nans
-        earlier += own.total
-    for group in range(len(groups) - 1, -1, -1):
-        own, rest = groups[group], rests[group]
-        rest.present, rest.nonzero = present - own.present, nonzero - own.nonzero
-        rest.nans, rest.total = nans - own.nans, rest.total + later
-        later += own.total
 
 
 @inlined

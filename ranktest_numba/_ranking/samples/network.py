@@ -7,7 +7,7 @@ would bound its speed, so it takes three layers at once, on eight rows that stay
 from collections.abc import Iterator
 
 from ..._common.types import Array
-from ..._runtime.jit import inlined
+from ..._runtime.jit import template
 from ..._runtime.lanes import in_registers
 
 _RUN, _AT_ONCE = 16, 8
@@ -41,7 +41,7 @@ _mirror_and_halve = in_registers([(0, 7), (1, 6), (2, 5), (3, 4), *_halving((2, 
 _halve = in_registers(_halving((4, 2, 1)))
 
 
-@inlined
+@template
 def sort_tile(tile: Array, length: int) -> None:
     """One more row follows these, with the largest key. It pads them to a power of two."""
     for start in range(0, length, _RUN):
