@@ -12,7 +12,7 @@ from ..._runtime.gufunc import gufunc
 from ..._runtime.jit import inlined
 from ..._runtime.ranges import starts_of
 from ..sorting.sorted_columns import SortedColumns
-from ..tie_blocks import append_pattern, block_end, next_tie, spread_added, spread_of_singles
+from ..tie_blocks import append_pattern, block_end, spread_added, spread_of_singles
 
 
 def rank_against_rest(
@@ -60,9 +60,10 @@ def _add_ranks(labels: Array, ties: Array, bound: Record, zeros: int, rank_sums:
         is_negative = start < bound.positives
         stop = bound.positives if is_negative else bound.nans
         shift = (0 if is_negative else zeros) - bound.start  # From a place here to a rank.
-        tie = next_tie(ties, start, stop)
-        for i in range(start, tie):
-            rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * (shift + i + 1)
+        tie = start
+        while tie < stop and not (tie + 1 < stop and ties[np.uint64(tie + 1)]):
+            rank_sums[np.uint64(labels[np.uint64(tie)])] += 2 * (shift + tie + 1)
+            tie += 1
         start = block_end(ties, tie, stop)
         for i in range(tie, start):
             rank_sums[np.uint64(labels[np.uint64(i)])] += 2 * shift + tie + start + 1

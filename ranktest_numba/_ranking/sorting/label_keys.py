@@ -108,10 +108,11 @@ def unpack(keys: Array, coding: Coding, layout: Layout, ordered: SortedColumns) 
             ordered.bounds[column],
         )
         labels, ties = ordered.labels[start:], ordered.ties[start:]
-        ties[0], negatives, nans = False, 0, 0
+        ties[0], negatives, nans = False, word(0), word(0)
         for i in range(count):  # Padding follows the last key.
             labels[i] = own[i] & mask
             ties[np.uint64(i + 1)] = word(own[i] ^ own[np.uint64(i + 1)]) <= mask
-            negatives, nans = negatives + (own[i] < least_positive), nans + (own[i] >= least_nan)
-        bound.start, bound.positives = start, start + negatives
-        bound.nans, bound.stop, start = start + count - nans, start + count, start + count
+            negatives = word(negatives + word(own[i] < least_positive))
+            nans = word(nans + word(own[i] >= least_nan))
+        bound.start, bound.positives = start, start + np.int64(negatives)
+        bound.nans, bound.stop, start = start + count - np.int64(nans), start + count, start + count
