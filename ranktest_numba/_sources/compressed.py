@@ -91,7 +91,8 @@ class Transposer:
         total, self.width, self.threads = int(lines.starts[-1]), width, threads
         indices = np.ascontiguousarray(lines.rows[:total], lines.rows.dtype.newbyteorder("="))
         self.lines = Columns(lines.starts, indices, lines.values[:total])
-        per_task = max(total // threads + width, _FEWEST_VALUES_PER_TASK)
+        shares = 1 if threads == 1 else 2 * threads  # So that a slow core holds up no other.
+        per_task = max(total // shares + width, _FEWEST_VALUES_PER_TASK)
         self.tasks = split_by_cost(lines.lengths, min(per_task, _MOST_VALUES_PER_TASK))
         unsorted: list[slice] = []
 
