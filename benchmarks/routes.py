@@ -78,10 +78,10 @@ def trials():
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
     tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
     yield "few labels", "A/B table, text", tall, (numbering, "number_few", returning(None))
+    small = partial(rt.scan, experiment(22)[["arm", "seconds"]], "arm", reference="control")
+    yield "few columns", "one scan of 22 rows", small, (Frame, "_has_few_columns", False)
     coded = experiment(5_000_000).astype({"arm": "category"})
-    tall = partial(rt.scan, coded, "arm", reference="control", progress=False)
-    yield "few columns", "A/B table, categorical", tall, (Frame, "_has_few_columns", False)
-    tall = partial(tall, features=["seconds"])
+    tall = partial(rt.scan, coded, "arm", reference="control", features=["seconds"], progress=False)
     yield "shared sort", "its skewed metric alone", tall, (shared_sort, "_SHORTEST_SHARED", np.inf)
     off = (local, "repay_threads", returning(True))
     yield "one thread", "20 v 20 x 100", rank_sum(20, 20, 100), off

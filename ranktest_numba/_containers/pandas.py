@@ -1,5 +1,6 @@
 """pandas tables and columns, and Dask's, which become those."""
 
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -19,6 +20,7 @@ from .container import Column, Container, InMemory, contents_of
 from .recognise import recognise, recognised
 
 _LIBRARIES = ("pandas", "dask.dataframe")
+_LABELS_AT_ONCE = 4096
 _FEW_COLUMNS = 4
 
 
@@ -51,8 +53,12 @@ class PandasColumn(Column):
 
     def as_factor(self) -> Any:
         dtype = self.data.dtype
-        if _holds_objects(dtype):  # pandas would merge some texts, and some dates.
-            return self.data.to_numpy(object)
+        if _holds_objects(dtype):
+            objects = self.data.to_numpy(object)
+            if not _are_many_plain_texts(objects):
+                return objects
+            codes, distinct = import_extra("pandas", "pandas").factorize(objects)
+            return decoded(distinct, codes, self.name)
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
         if not getattr(dtype, "isnative", True):  # pandas cannot hash the other byte order.
@@ -86,6 +92,17 @@ def _in_memory(data: Any) -> Any:
 
 def _holds_objects(dtype: Any) -> bool:
     return bool(dtype == np.dtype(object) or getattr(dtype, "storage", None) == "python")
+
+
+def _are_many_plain_texts(objects: Array) -> bool:
+    """pandas numbers those faster than a dict does, by a half at 50,000. But it would merge texts
+    that agree up to a null character, and some dates with a zone.
+    """
+    pieces = (objects[i : i + _LABELS_AT_ONCE] for i in range(0, len(objects), _LABELS_AT_ONCE))
+    with suppress(TypeError, UnicodeError):
+        are_many = len(set(objects[:_LABELS_AT_ONCE])) > _LABELS_AT_ONCE // 2
+        return are_many and not any(b"\0" in "".join(own.tolist()).encode() for own in pieces)
+    return False
 
 
 def _array_of(column: Any) -> Any:

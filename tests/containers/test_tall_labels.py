@@ -1,5 +1,7 @@
 """Long columns of labels, which are numbered by comparing if they are few."""
 
+from collections import Counter
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -62,3 +64,11 @@ def test_each_group_gets_its_own_rows(pattern, form):
 def test_missing_labels_are_left_out(form):
     codes = POSITION % 3 - 1
     assert len(assert_grouped(form(codes), codes).groups) == 2
+
+
+@pytest.mark.parametrize("last", ["z", "g0000\0z", None])
+def test_thousands_of_texts_in_pandas(last):
+    labels = [*(f"g{code:04}" for code in POSITION[:-1] % 3000), last]
+    result = rt.scan(POSITION, pd.Series(labels, dtype=object))
+    sizes = dict(zip(result.groups.tolist(), result.n1.tolist(), strict=True))
+    assert sizes == Counter(label for label in labels if label is not None)
