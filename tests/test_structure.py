@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import mypy.api
+import pytest
 
 import ranktest_numba as rt
 
@@ -66,6 +67,7 @@ def test_the_version_is_the_packages():
     assert rt.__version__ == importlib.metadata.version("ranktest-numba")
 
 
+@pytest.mark.slow
 def test_what_a_callers_type_checker_sees(tmp_path):
     program = """if True:
         from typing import assert_type

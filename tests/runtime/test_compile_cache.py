@@ -55,6 +55,7 @@ def test_one_install_by_two_paths_and_nothing_left_in_it(site):
     assert all(len(str(path.relative_to(site.parent / "cache"))) < 60 for path in archives(site))
 
 
+@pytest.mark.slow
 def test_damaged_content_heals_and_spares_the_users_own_code(site):
     def flip_a_bit(first, second):
         for path in (first, second):
@@ -83,6 +84,7 @@ def test_nowhere_to_write(site):
     assert run(site, **blocked) == COLD
 
 
+@pytest.mark.slow
 def test_processes_fill_a_cold_cache_at_once(site):
     for process in [start(site) for _ in range(4)]:
         assert output_of(process)[0] == "0.25"
@@ -90,6 +92,7 @@ def test_processes_fill_a_cold_cache_at_once(site):
 
 
 @pytest.mark.parametrize("locators", ["", "InTreeCacheLocator"])
+@pytest.mark.slow
 def test_an_edit_to_a_callee_in_another_file_is_not_missed(site, locators):
     assert run(site, NUMBA_CACHE_LOCATOR_CLASSES=locators) == COLD
     (callee,) = site.rglob("probability.py")
