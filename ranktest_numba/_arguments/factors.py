@@ -177,5 +177,9 @@ def _as_array(names: list[Any]) -> Array:
         are_alike = len({name.dtype for name in names}) == 1  # The finest unit might overflow.
     if are_alike and isinstance(names[0], int | str | bytes):
         # NumPy rounds integers on both sides of 2^63, and strips trailing null characters.
-        are_alike = np.array(names).dtype.kind != "f" and np.array(names).tolist() == names
-    return np.array(names) if are_alike else np.fromiter(names, object)
+        array = np.array(names)
+        if array.dtype.kind != "f" and array.tolist() == names:
+            return array
+    elif are_alike:
+        return np.array(names)
+    return np.fromiter(names, object)

@@ -38,9 +38,8 @@ def split_off_labels(
         labels = read_labels(column, argument, as_factor=True)
         factors.append(parse_factor(labels.values, data.shape[axis], argument))
         check_observations(labels, data, axis, argument)
-        is_named_here = labels.name is None and is_single_label(
-            item
-        )  # Arrow's columns have no names.
+        # Arrow's columns have no names.
+        is_named_here = labels.name is None and is_single_label(item)
         read.append(labels._replace(name=item) if is_named_here else labels)
     factor, parts = crossed(factors)
     titles = [labels.name for labels in read]
