@@ -25,6 +25,8 @@ DATA[:, 1] += np.arange(48) * 37 % 48 / 64
 X, Y, KINDS = DATA[:24], DATA[24:], np.resize(list("abc"), 48)
 GENES = [f"g{i}" for i in range(6)]
 BATCHES, SUBJECTS = np.arange(48) ** 2 % 7 % 3, np.arange(48) // 3
+SITES = np.repeat(["east", "west"], 24)
+GAPPY = np.where(np.arange(48 * 6).reshape(48, 6) % 100 == 2, np.nan, DATA)
 RARE = np.maximum(np.arange(900 * 6).reshape(900, 6) ** 2 * 7919 % 1013 // 30 - 30, 0.0)
 RARE[:90:3, :2] += 1
 
@@ -41,6 +43,10 @@ def table(values):
 def grid(values):
     coords = {"row": [10, 20], "column": [0.5, 1.5, 2.5]}
     return xr.DataArray(values.reshape(-1, 2, 3), coords, ("subject", "row", "column"))
+
+
+def seconds(values):
+    return values.astype(np.int64).astype("m8[s]")
 
 
 def drawn(**seed):
@@ -79,8 +85,10 @@ APPROXIMATED = {
     "scan, strata, saddlepoint": lambda method: rt.scan(DATA, KINDS, strata=BATCHES, method=method),
 }
 
-CALLS = FIRST_CALLS | {name: partial(call, "saddlepoint") for name, call in APPROXIMATED.items()}
-CALLS |= {
+SECOND_CALLS = FIRST_CALLS | {
+    name: partial(call, "saddlepoint") for name, call in APPROXIMATED.items()
+}
+SECOND_CALLS |= {
     "signed-rank, grid": lambda: rt.wilcoxon(grid(X), grid(Y), axis="subject"),
     "rank-sum, grid": lambda: rt.mannwhitneyu(grid(X), grid(Y), axis="subject"),
     "rank-sum, seeded, even": lambda: rt.mannwhitneyu(X, Y, True, "less", method=drawn(rng=8)),
@@ -119,8 +127,45 @@ CALLS |= {
     ),
 }
 
+CALLS = SECOND_CALLS | {
+    "interval, durations": lambda: rt.hodges_lehmann(seconds(X), seconds(Y)),
+    "scan, one column": lambda: rt.scan(DATA[:, 1], KINDS, adjust="holm"),
+    "scan, missing values": lambda: rt.scan(table(GAPPY), KINDS, reference="a"),
+    "scan, omitted values": lambda: rt.scan(GAPPY, KINDS, nan_policy="omit", alternative="less"),
+    "scan, durations": lambda: rt.scan(seconds(DATA), KINDS, min_nonzero=38),
+    "scan, subsets": lambda: rt.scan(table(DATA).assign(site=SITES), KINDS, by="site"),
+    "scan, subsets, one of them": lambda: rt.scan(cells(), "kind", by=SITES).within("west"),
+    "scan, subsets, crossed": lambda: rt.scan(
+        DATA[:, 1], KINDS, reference="a", by=[SITES, SUBJECTS % 2], adjust_within="all"
+    ),
+    "scan, subsets, strata": lambda: rt.scan(
+        DATA, KINDS, by=SITES, strata=SUBJECTS % 2, method="asymptotic", adjust_within="feature"
+    ),
+    "scan, subsets, max-t": lambda: rt.scan(
+        DATA, KINDS, by=SITES, method=drawn(rng=15), adjust="max-t"
+    ),
+    "scan, one sample": lambda: rt.scan(table(X - Y), zero_method="zsplit"),
+    "scan, one sample, subsets": lambda: rt.scan(DATA - 1, by=SITES, alternative="greater"),
+    "scan, one sample, max-t": lambda: rt.scan(X - Y, method=drawn(rng=16), adjust="max-t"),
+    "scan, several axes": lambda: rt.scan(DATA.reshape(48, 2, 3), KINDS),
+    "scan, several axes, masked": lambda: rt.scan(
+        DATA.reshape(48, 3, 2), KINDS, reference="b", features=np.arange(6).reshape(3, 2) % 4 > 0
+    ),
+    "scan, grid": lambda: rt.scan(grid(DATA), KINDS, by=SITES, axis="subject"),
+    "all pairs, one column": lambda: rt.pairwise_scan(DATA[:, 1], KINDS, adjust="holm"),
+    "all pairs, paired": lambda: rt.pairwise_scan(table(DATA), KINDS, paired_by=SUBJECTS),
+    "all pairs, paired, one-sided": lambda: rt.pairwise_scan(
+        DATA, KINDS, paired_by=SUBJECTS, alternative="less", zero_method="pratt"
+    ),
+    "all pairs, subsets": lambda: rt.pairwise_scan(DATA, KINDS, by=SITES, adjust_within="feature"),
+    "all pairs, one reference": lambda: rt.pairwise_scan(DATA, KINDS, adjust_within="all").against(
+        "b"
+    ),
+    "all pairs, grid": lambda: rt.pairwise_scan(grid(DATA), KINDS, axis="subject"),
+}
+
 # Each takes the two samples, which are Dask arrays when it is stored.
-LAZY_CALLS = {
+SECOND_LAZY_CALLS = {
     "signed-rank": lambda x, y: rt.wilcoxon(x, y),
     "signed-rank, one sample": lambda x, y: rt.wilcoxon(x, method="asymptotic", decimals=1),
     "rank-sum": lambda x, y: rt.mannwhitneyu(x, y, method="asymptotic", keepdims=True),
@@ -128,18 +173,37 @@ LAZY_CALLS = {
     "rank-sum, grid": lambda x, y: rt.mannwhitneyu(grid(x), grid(y), axis="subject"),
     "interval, grid": lambda x, y: rt.hodges_lehmann(grid(x), grid(y), axis="subject"),
 }
+LAZY_CALLS = SECOND_LAZY_CALLS | {
+    "signed-rank, seeded": lambda x, y: rt.wilcoxon(x, y, "pratt", method=drawn(rng=17)),
+    "rank-sum, rows": lambda x, y: rt.mannwhitneyu(x.T, y.T, axis=1, method="exact-ties"),
+    "interval, pairs": lambda x, y: rt.hodges_lehmann(
+        grid(x), grid(y), paired=True, confidence_level=0.8, axis="subject"
+    ),
+    "interval, durations": lambda x, y: rt.hodges_lehmann(
+        grid(seconds(x)), grid(seconds(y)), axis="subject"
+    ),
+}
 
 FIELDS = (
     *("statistic", "pvalue", "log_pvalue", "method", "zstatistic", "n", "n1", "n2", "auc"),
     *("rank_biserial", "groups", "features", "adjusted_pvalue", "log2_fold_change", "mean"),
     *("mean_other", "fraction_nonzero", "fraction_nonzero_other", "estimate", "low", "high"),
+    "subsets",
 )
 
 
 def fields_of(result):
-    return {
-        name: np.asarray(getattr(result, name)).tolist() for name in FIELDS if hasattr(result, name)
-    }
+    return {name: as_lists(getattr(result, name)) for name in FIELDS if hasattr(result, name)}
+
+
+def as_lists(values):
+    """Return the values as JSON can hold them. Several axes of features come as a tuple."""
+    if isinstance(values, tuple):
+        return list(map(as_lists, values))
+    values = np.asarray(values)
+    if values.dtype.kind == "m":
+        values = values / np.timedelta64(1, "s")
+    return json.loads(json.dumps(values.tolist()))
 
 
 def rank_genes(annotated):
@@ -150,6 +214,7 @@ def store(folder):
     stored = {name: call() for name, call in CALLS.items()}
     stored["scan, read before"] = rt.scan(-DATA, KINDS)
     fields_of(stored["scan, read before"])
+    stored["all pairs, table of one column"] = rt.pairwise_scan(DATA[:, 1:2], KINDS, adjust="holm")
     rt.cache_clear()
     stored["cache info"] = rt.cache_info()
     stored["method"] = drawn(rng=7)

@@ -19,6 +19,8 @@ from .calls import (
     CALLS,
     FIRST_CALLS,
     LAZY_CALLS,
+    SECOND_CALLS,
+    SECOND_LAZY_CALLS,
     X,
     Y,
     cells,
@@ -26,8 +28,13 @@ from .calls import (
     rank_genes,
 )
 
-FORMATS = pytest.mark.parametrize("version", [1, 2])
-EVERY_CALL = [(1, name) for name in FIRST_CALLS] + [(2, name) for name in CALLS]
+FORMATS = pytest.mark.parametrize("version", [1, 2, 3])
+EVERY_CALL = [
+    (version, name)
+    for version, calls in enumerate((FIRST_CALLS, SECOND_CALLS, CALLS), 1)
+    for name in calls
+]
+EVERY_LAZY_CALL = [(2, name) for name in SECOND_LAZY_CALLS] + [(3, name) for name in LAZY_CALLS]
 READS_LAZY_GRAPHS = pytest.mark.skipif(
     dask.__version__ < "2026.11", reason="Dask cannot read a later Dask's graphs"
 )
@@ -49,14 +56,14 @@ def unpickled(version, name="results"):
 def check(result, expected_fields):
     fields = fields_of(result)
     for name, expected in expected_fields.items():
-        if np.asarray(expected).dtype.kind == "f":
+        if name not in ("features", "subsets") and np.asarray(expected).dtype.kind == "f":
             assert_close(fields[name], expected, 1e-12)  # Sums may be taken in another order.
         else:
             assert fields[name] == expected, name
 
 
 @pytest.mark.parametrize(
-    ("version", "name"), [call for call in EVERY_CALL if call[1] not in APPROXIMATED]
+    ("version", "name"), [(v, name) for v, name in EVERY_CALL if v > 2 or name not in APPROXIMATED]
 )
 def test_calls_repeat(version, name):
     check(CALLS[name](), answers(version)[name])
@@ -87,13 +94,25 @@ def test_pickles_open_whole(version, name):
         assert repr(old) == repr(new)
 
 
-def test_stored_scans_answer_further_questions():
-    stored = unpickled(2)
+@pytest.mark.parametrize("version", [2, 3])
+def test_stored_scans_answer_further_questions(version):
+    stored = unpickled(version)
     assert_close(stored["scan"].kruskal(), CALLS["scan"]().kruskal())
     for name in ("all pairs", "all pairs, one-sided", "all pairs, strata, seeded"):
         old, new = stored[name], CALLS[name]()
         check(old.against("b"), fields_of(new.against("b")))
         pd.testing.assert_frame_equal(old.markers(2), new.markers(2), rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("name", ["scan, subsets", "scan, grid", "all pairs, subsets"])
+def test_a_stored_scan_still_gives_its_subsets(name):
+    check(unpickled(3)[name].within("east"), fields_of(CALLS[name]().within("east")))
+
+
+def test_a_stored_adjustment_stays_as_it_was_made():
+    """Format 3 gave each pair of a table with one column a family to itself."""
+    old = unpickled(3)["all pairs, table of one column"]
+    assert_close(old.adjusted_pvalue, old.pvalue)
 
 
 @FORMATS
@@ -117,9 +136,9 @@ def test_lazy_pickles_of_format_1_still_compute():
 
 
 @READS_LAZY_GRAPHS
-@pytest.mark.parametrize("name", LAZY_CALLS)
-def test_lazy_pickles_of_format_2_still_compute(name):
-    check(unpickled(2, "lazy")[name], fields_of(LAZY_CALLS[name](X, Y)))
+@pytest.mark.parametrize(("version", "name"), EVERY_LAZY_CALL)
+def test_lazy_pickles_of_later_formats_still_compute(version, name):
+    check(unpickled(version, "lazy")[name], fields_of(LAZY_CALLS[name](X, Y)))
 
 
 def check_entry(new, old):
@@ -143,8 +162,9 @@ def test_a_stored_scan_writes_the_scanpy_entry_that_it_wrote(version):
     check_entry(new.uns["rank_genes_groups"], old.uns["rank_genes_groups"])
 
 
-def test_rank_genes_groups_writes_the_entry_that_it_wrote():
-    old, new = anndata.read_h5ad(file_of(2, "to_scanpy.h5ad")), cells()
+@pytest.mark.parametrize("version", [2, 3])
+def test_rank_genes_groups_writes_the_entry_that_it_wrote(version):
+    old, new = anndata.read_h5ad(file_of(version, "to_scanpy.h5ad")), cells()
     rank_genes(new)
     check_entry(new.uns["drop-in"], old.uns["drop-in"])
 
