@@ -127,6 +127,8 @@ def _factorise(labels: Any, argument: str) -> Factor:
 
 def _factorise_array(labels: Array) -> Factor:
     values, few = np.ma.getdata(labels), None
+    if values.dtype == bool:  # Any byte but 0 is True, and yet NumPy sorts the bytes.
+        values = values.view(np.uint8) != 0
     if len(labels) > _FIRST_FEW and not np.ma.isMaskedArray(labels):
         few = number_few(lambda position: values == values[position], len(values))
     if few:
@@ -163,11 +165,20 @@ def _in_order_of_appearance(labels: Array) -> tuple[list[Any], Array]:
     """The first of each set of equal labels, and every label's position among those."""
     with suppress(TypeError):  # `np.ma.masked` cannot be a key.
         found, codes = number_objects(labels)
-        if datetime.datetime not in set(map(type, found)):  # See `identity_of`.
+        if not _has_a_datetime(found):  # Those that compare equal may differ: see `identity_of`.
             return found, codes
     keys = (None if own is np.ma.masked else identity_of(own) for own in labels)
     codes = number_objects(np.fromiter(keys, object))[1]
     return [labels[first] for first in np.unique(codes, return_index=True)[1]], codes
+
+
+def _has_a_datetime(labels: list[Any]) -> bool:
+    """Return whether any of the labels, or any part of one that is a tuple, is a datetime."""
+    types = set(map(type, labels))
+    if any(issubclass(kind, tuple) for kind in types):
+        parts = [part for label in labels if isinstance(label, tuple) for part in label]
+        return datetime.datetime in types or _has_a_datetime(parts)
+    return datetime.datetime in types
 
 
 def _as_array(names: list[Any]) -> Array:

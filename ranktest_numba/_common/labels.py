@@ -52,7 +52,12 @@ def is_same_label(a: Any, b: Any) -> bool:
 
 
 def identity_of(label: Any) -> Any:
-    """Python takes the two 02:30s of a night when clocks go back as equal. In UTC they differ."""
+    """Return a key that is equal for two labels only if they are the same label.
+
+    Python takes the two 02:30s of a night when clocks go back as equal. In UTC they differ.
+    """
+    if isinstance(label, tuple):
+        return tuple(map(identity_of, label))
     is_zoned = isinstance(label, datetime.datetime) and label.tzinfo is not None
     return label.astimezone(datetime.UTC) if is_zoned else label
 

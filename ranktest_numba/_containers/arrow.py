@@ -6,7 +6,7 @@ import numpy as np
 
 from .._arguments.factors import Factor, decoded
 from .._common.errors import BadTypeError, import_extra, is_instance
-from .._common.labels import is_missing_label
+from .._common.labels import identity_of, is_missing_label
 from .._common.types import Array
 from .._values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, refusal
 from .._values.numbers import EXACT_INTEGERS
@@ -87,9 +87,9 @@ class ArrowColumn(Column):
 
     def _check_one_order(self, categories: Array) -> None:
         """Each chunk has a dictionary of its own."""
-        position_of = {category: position for position, category in enumerate(categories)}
+        position_of = {identity_of(label): position for position, label in enumerate(categories)}
         for chunk in _chunks(self.data):
-            own = dict.fromkeys(listed(chunk.dictionary))
+            own = dict.fromkeys(map(identity_of, listed(chunk.dictionary)))
             if (np.diff([position_of[label] for label in own if label in position_of]) != 1).any():
                 raise BadTypeError(
                     f"{self.name} has chunks whose dictionaries differ, so the order of its "
@@ -104,18 +104,23 @@ def _chunks(column: Any) -> list[Any]:
 def _factor_of(column: Any, name: str) -> Factor:
     """Each chunk's dictionary may hold a label twice, or a missing one."""
     code_of: dict[Any, int] = {}
+    names: list[Any] = []
     codes = [np.empty(0, np.int64)]
+
+    def code_for(label: Any) -> int:
+        code = code_of.setdefault(identity_of(label), len(code_of))
+        if code == len(names):
+            names.append(label)
+        return code
+
     for chunk in _chunks(column):
         labels = listed(chunk.dictionary)
         if {dict, list} & set(map(type, labels)):
             raise BadTypeError(f"{name} must hold single values; got type {column.type}.")
-        own_codes = [
-            -1 if is_missing_label(label) else code_of.setdefault(label, len(code_of))
-            for label in labels
-        ]
+        own_codes = [-1 if is_missing_label(label) else code_for(label) for label in labels]
         indices = np.asarray(chunk.indices.cast("int64").fill_null(-1))
         codes.append(np.array([*own_codes, -1])[indices])
-    return Factor(np.fromiter(code_of, object), np.concatenate(codes))
+    return Factor(np.fromiter(names, object), np.concatenate(codes))
 
 
 def _values(column: Any) -> Array:

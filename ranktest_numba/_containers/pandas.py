@@ -61,7 +61,8 @@ class PandasColumn(Column):
             return decoded(distinct, codes, self.name)
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
-        if not getattr(dtype, "isnative", True):  # pandas cannot hash the other byte order.
+        # pandas cannot hash the other byte order, and it rounds long doubles to hash them.
+        if not getattr(dtype, "isnative", True) or dtype.type in (np.longdouble, np.clongdouble):
             return self.data.to_numpy()
         column = _array_of(self.data)
         if is_instance(dtype, "pandas", "ArrowDtype"):
