@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Iterable, Sequence, Sized
 from contextlib import suppress
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .errors import is_instance
 
 _DATES = (datetime.date, np.datetime64)
+_FRACTIONAL = (float, np.floating, Decimal)
 _BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
 
 
@@ -75,11 +77,25 @@ def _stands_for(wanted: Any, label: Any) -> bool:
     if isinstance(wanted, tuple) and isinstance(label, tuple) and len(wanted) == len(label):
         parts = zip(wanted, label, strict=True)
         return all(is_same_label(*pair) or _stands_for(*pair) for pair in parts)
+    if isinstance(wanted, _FRACTIONAL) and isinstance(label, _FRACTIONAL):
+        return as_typed(wanted) == as_typed(label)
     if isinstance(label, _DATES):
         moment = _parse_date(wanted) if isinstance(wanted, str) else wanted
         if isinstance(moment, _DATES):
             return _is_same_moment(label, moment)
     return isinstance(wanted, str) and _is_spelled(label, wanted)
+
+
+def as_typed(number: Any) -> Decimal:
+    """Return the decimal that someone typed to get this number, such as 0.1 for a float32.
+
+    Most libraries widen a float32 when they hand it over, which adds digits to it.
+    """
+    if isinstance(number, float) and not number.is_integer():
+        with np.errstate(all="ignore"):
+            narrowed = np.float32(number)
+        number = narrowed if float(narrowed) == number else number
+    return Decimal(str(number))
 
 
 def _is_spelled(label: Any, text: str) -> bool:

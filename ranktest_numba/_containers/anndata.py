@@ -12,7 +12,7 @@ from .._model.columns import Columns
 from .._sources.backed import ByObservation, BySlice
 from .._sources.compressed import check_indptr
 from .._sources.source import Source
-from .columns import column_position
+from .columns import NamedColumns, column_position
 from .container import Container, Origin, Wrapper
 from .files import OnFile
 from .recognise import recognise, recognised
@@ -105,6 +105,25 @@ def _positions(index: Any, length: int) -> Array | None:
     everything = np.arange(length)
     chosen: Array = everything[index].ravel()
     return None if np.array_equal(chosen, everything) else chosen
+
+
+@recognised
+class LazyAnnotations(NamedColumns):
+    """The `obs` or `var` of a lazy AnnData. Each column is a DataArray."""
+
+    def __init__(self, data: Any, name: str) -> None:
+        names = np.array(data.columns, object)
+        super().__init__(data, name, names, data.shape[0], np.arange(len(names)))
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return type(data).__name__ == "Dataset2D"  # Its public module is imported only on request.
+
+    def column(self, position: int) -> Any:
+        return self.data[self._names[position]]
+
+    def labels(self, axis: int) -> Index | None:
+        return super().labels(axis) if axis else _names(self.data)
 
 
 @recognised

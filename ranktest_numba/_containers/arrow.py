@@ -53,7 +53,12 @@ class ArrowColumn(Column):
         return self.as_unordered_factor()
 
     def as_unordered_factor(self) -> Any:
-        """Sorted by its labels, even if it is a dictionary."""
+        """Return the labels so that groups are sorted, even if this is a dictionary."""
+        if _is_of_pandas(self.data):
+            return np.asarray(_as_pandas(self.data), object)
+        if is_instance(self.data.type, "pyarrow", "DictionaryType"):
+            # Arrow cannot merge dictionaries that have a null, or that outgrow their indices.
+            return decoded(*_factor_of(self.data, self.name), self.name)
         try:
             column = import_extra("pyarrow", "all").chunked_array(
                 _chunks(self.data), self.data.type

@@ -61,12 +61,12 @@ class PandasColumn(Column):
             return decoded(distinct, codes, self.name)
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
-        # pandas cannot hash the other byte order, and it rounds long doubles to hash them.
-        if not getattr(dtype, "isnative", True) or dtype.type in (np.longdouble, np.clongdouble):
-            return self.data.to_numpy()
         column = _array_of(self.data)
         if is_instance(dtype, "pandas", "ArrowDtype"):
             return ArrowColumn(column.__arrow_array__(), self.name).as_unordered_factor()
+        # pandas cannot hash the other byte order, and it rounds long doubles to hash them.
+        if not getattr(dtype, "isnative", True) or dtype.type in (np.longdouble, np.clongdouble):
+            return self.data.to_numpy()
         codes, distinct = column.factorize()
         return decoded(np.asarray(distinct, object), codes, self.name)
 

@@ -65,8 +65,9 @@ class PolarsColumn(Column):
 
     def as_factor(self) -> Any:
         column, dtype = self.data, self.data.dtype
-        is_other = is_instance(dtype, "polars", "Enum", "Object", "Null") or dtype.is_nested()
-        if is_other or column.is_empty():
+        # Polars 1.10 cannot find the distinct values of a Decimal column.
+        is_other = is_instance(dtype, "polars", "Enum", "Object", "Null", "Decimal")
+        if is_other or dtype.is_nested() or column.is_empty():
             return self.as_labels()
         keys = column.to_physical()
         if few := number_few(lambda position: keys.eq_missing(keys.slice(position, 1)), len(keys)):

@@ -1,5 +1,6 @@
 """xarray's labelled arrays."""
 
+from contextlib import suppress
 from typing import Any
 
 from .._common.errors import is_instance
@@ -28,6 +29,9 @@ class DataArray(Wrapper):
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
         if not isinstance(key, str):
             return self, key
+        if "." in key and key not in self.data.coords:
+            with suppress(KeyError, AttributeError):  # xarray derives "time.month" from "time".
+                return self, self.data[key]
         if key not in self.data.coords:
             names = preview(list(self.data.coords))
             raise ValueError(f"{argument} must name one of the coordinates {names}; got {key!r}.")

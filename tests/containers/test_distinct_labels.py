@@ -1,6 +1,7 @@
 """Labels that differ stay apart, and labels that are the same come together."""
 
 import zoneinfo
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
@@ -48,3 +49,49 @@ def test_long_doubles_in_pandas(hold):
 def test_booleans_whose_bytes_are_neither_0_nor_1(hold):
     labels = np.array([0, 1, 2, 255, 0, 1, 2, 0], np.uint8).view(bool)
     assert rt.scan(VALUES, hold(labels)).n1.tolist() == [3, 5]
+
+
+def as_arrow_backed(labels):
+    return pa.table({"g": labels}).to_pandas(types_mapper=pd.ArrowDtype)["g"]
+
+
+def test_arrow_backed_categories_that_outgrow_their_indices():
+    names = [f"s{i}" for i in range(200)]
+    batches = [as_arrow_backed(pd.Categorical(own * 2)) for own in (names[:100], names[100:])]
+    labels, values = pd.concat(batches, ignore_index=True), np.arange(400.0)
+    result = rt.scan(values, labels, method="asymptotic")
+    assert result.groups.tolist() == sorted(names)
+    assert result.statistic.tolist() == rt.scan(values, labels.tolist()).statistic.tolist()
+
+
+def test_arrow_backed_categories_with_a_null_among_them():
+    chunks = [
+        pa.DictionaryArray.from_arrays(pa.array([0, 1, 2, 0], "int8"), pa.array(names))
+        for names in (["b", None, "a"], ["c", "a", None])
+    ]
+    result = rt.scan(VALUES, pd.arrays.ArrowExtensionArray(pa.chunked_array(chunks)))
+    assert (result.groups.tolist(), result.n1.tolist()) == (["a", "b", "c"], [2, 2, 2])
+
+
+@pytest.mark.parametrize("hold", [pd.Series, pd.Categorical])
+def test_arrow_backed_periods_stay_periods(hold):
+    months = pd.period_range("2020", periods=2, freq="M")
+    labels = pd.arrays.ArrowExtensionArray(pa.array(hold(months.repeat(4))))
+    assert rt.scan(VALUES, labels).groups.tolist() == months.tolist()
+
+
+@pytest.mark.parametrize("hold", [np.asarray, pd.Series, pl.Series, pa.array])
+def test_a_float32_label_is_named_as_it_prints(hold):
+    doses = hold(np.float32([0.1, 0.3]).repeat(4))
+    assert rt.scan(VALUES, doses, reference=0.1).statistic.tolist() == [16]
+    assert rt.scan(VALUES, [doses, np.zeros(8)], only=[(0.1, 0)]).statistic.tolist() == [0]
+    assert rt.scan(VALUES, [0, 1] * 4, by=doses).within(0.3).mean.tolist() == [5, 6]
+    with pytest.raises(ValueError, match="`reference` must be one of"):
+        rt.scan(VALUES, doses, reference=0.1001)
+
+
+@pytest.mark.parametrize("count", [2, 40])
+def test_decimal_labels_in_polars(count):
+    labels = [Decimal(i % count) / 10 for i in range(80)]
+    result = rt.scan(np.arange(81.0), pl.Series([*labels, None]), reference=0.1)
+    assert result.groups.tolist() == sorted({*labels} - {Decimal("0.1")})

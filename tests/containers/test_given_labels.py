@@ -349,3 +349,15 @@ def test_a_column_with_any_name_holds_groups(table, name):
     columns = table({**TABLE, name: NAMES})
     assert_close(rt.scan(columns, name).pvalue, EXPECTED)
     assert_close(rt.scan(columns, [name]).pvalue, EXPECTED)
+
+
+@pytest.mark.filterwarnings("ignore:::anndata", "ignore:::zarr")
+def test_a_table_of_labels_from_a_lazy_anndata(tmp_path):
+    obs = pd.DataFrame({"g": pd.Categorical(NAMES, list("cab")), "site": np.arange(24) // 12})
+    cells = anndata.AnnData(VALUES, obs.rename("c{}".format))
+    cells.write_zarr(tmp_path / "cells.zarr")
+    lazy = anndata.experimental.read_lazy(tmp_path / "cells.zarr")
+    for columns in (["g"], ["g", "site"]):
+        result = rt.scan(lazy, lazy.obs[columns])
+        assert result.groups.tolist() == rt.scan(cells, columns).groups.tolist()
+        assert_same(result, rt.scan(cells, columns))

@@ -4,12 +4,13 @@ import pickle
 
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
 import ranktest_numba as rt
 
-from ..reference import assert_close
+from ..reference import assert_close, assert_same
 
 VALUES = np.random.default_rng(0).normal(size=(4, 30, 3))
 COORDS = {"lat": [10, 20, 30, 40], "time": range(30), "lon": list("abc"), "area": ("lat", range(4))}
@@ -101,3 +102,12 @@ def test_an_index_vouches_for_the_order():
 @pytest.mark.parametrize("baseline", [np.float32(0.5), np.array(0.5)])
 def test_a_numpy_number_as_the_baseline(baseline):
     assert_close(rt.wilcoxon(X, baseline, axis="time").pvalue, rt.wilcoxon(X - 0.5, axis=1).pvalue)
+
+
+def test_a_part_of_a_date_names_the_groups():
+    days = pd.date_range("2000", periods=36)
+    data = xr.DataArray(np.arange(72.0).reshape(36, 2) % 7, {"t": days}, ("t", "x"))
+    assert_same(rt.scan(data, "t.month", axis="t"), rt.scan(data.data, days.month))
+    for unknown in ("t.moon", "u.month", "x.month"):
+        with pytest.raises(ValueError, match="must name one of the coordinates"):
+            rt.scan(data, unknown, axis="t")
