@@ -23,8 +23,12 @@ class Factor(NamedTuple):
     codes: Array  # Each observation's position among them, or -1 if its label is missing.
 
 
+def shape_of(labels: Any) -> tuple[int, ...]:
+    return np.shape(labels.codes if isinstance(labels, Factor) else labels)
+
+
 def parse_factor(labels: Any, observations: int, argument: str) -> Factor:
-    shape = np.shape(labels.codes if isinstance(labels, Factor) else labels)
+    shape = shape_of(labels)
     if shape != (observations,):
         found = f"shape {shape}" if shape else repr(labels)
         raise ValueError(

@@ -31,8 +31,17 @@ def preview(labels: Iterable[Any]) -> str:
 
 def is_single_label(value: Any) -> bool:
     """Such as a name or a date, rather than a collection of them."""
+    if np.isscalar(value):
+        return True
     is_collection = isinstance(value, Iterable | Sized) or hasattr(value, "shape")
-    return np.isscalar(value) or not (is_collection or hasattr(value, "__array__"))
+    return not (is_collection or hasattr(value, "__array__") or is_expression(value))
+
+
+def is_expression(value: Any) -> bool:
+    """Return whether this is a recipe for a column, such as `polars.col("a")`."""
+    return is_instance(value, "polars", "Expr") or is_instance(
+        value, "pyarrow.compute", "Expression"
+    )
 
 
 def is_missing_label(label: Any) -> bool:

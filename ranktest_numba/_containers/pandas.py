@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arguments.factors import Factor, decoded
-from .._common.errors import BadTypeError, import_extra, is_instance
+from .._common.errors import import_extra, is_instance
 from .._common.labels import is_single_label, preview
 from .._common.types import Array, Index
 from .._sources.frame import FrameSource
@@ -181,18 +181,3 @@ class Frame(NamedColumns):
         if not (isinstance(corner.dtype, np.dtype) and corner.dtype.kind in "biuf"):
             return False
         return np.may_share_memory(frame.iloc[:1].to_numpy(), corner.to_numpy())
-
-
-@recognised
-class GroupBy(Container):
-    """It is no input, but it looks like one to someone who has groups."""
-
-    def __init__(self, data: Any, name: str) -> None:
-        raise BadTypeError(
-            f"{name} is a {type(data).__name__}. Pass the table itself and the name of the column "
-            'that holds the groups, as in `scan(table, "group")`.'
-        )
-
-    @staticmethod
-    def holds(data: object) -> bool:
-        return type(data).__name__.endswith("GroupBy")  # Those of Polars, Dask and xarray too.

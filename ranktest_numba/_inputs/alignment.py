@@ -42,23 +42,43 @@ def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | No
     return next((c for c in candidates if c is not None and len(c) == geometry.slices), None)
 
 
-def check_observations(labels: Labels, table: Container, axis: int, argument: str) -> None:
-    """A scan's labels against its data's observations, which lie along `axis`."""
-    own, ids, along = labels.ids, table.labels(axis), labels.dimension
+def check_observations(
+    labels: Labels,
+    table: Container,
+    axis: int,
+    argument: str,
+    earlier: Sequence[tuple[str, Labels]] = (),
+) -> None:
+    """Raise an error, or warn once, if the index of `labels` contradicts another.
+
+    It is compared with that of the data along `axis`, and then with those of the `earlier`
+    columns of labels, each of which comes with the name of its argument.
+    """
+    along = labels.dimension
     others = [table.dimension(i) for i in range(len(table.shape)) if i != axis]
     if along in others and is_given_name(along):
         raise ValueError(
             f"{argument} lies along {along!r}, which holds the features. Check `axis`."
         )
-    if own is None or ids is None or len(own) != len(ids) or _are_equal(own, ids):
-        return
-    ids = import_extra("pandas", "pandas").Index(ids) if isinstance(ids, np.ndarray) else ids
-    if labels.has_index and is_instance(own, "pandas", "Index") and _are_same_set(own, ids):
-        raise ValueError(
-            f"{argument} has the data's index in another order. Reindex it, or pass "
-            f"`{argument.strip('`')}.to_numpy()` to match them by position."
-        )
-    _warn_if_misplaced(ids, own, f"`data` and {argument}", "`reindex`")
+    for name, other in [("`data`", Labels(None, None, table.labels(axis))), *earlier]:
+        if other.ids is None or labels.ids is None or len(other.ids) != len(labels.ids):
+            continue
+        if _are_equal(labels.ids, other.ids):
+            return  # That index has been compared with all the others.
+        ids = other.ids
+        ids = import_extra("pandas", "pandas").Index(ids) if isinstance(ids, np.ndarray) else ids
+        is_aligned_by_pandas = labels.has_index or other.has_index
+        is_index = is_instance(labels.ids, "pandas", "Index")
+        if is_aligned_by_pandas and is_index and _are_same_set(labels.ids, ids):
+            whose = "the data's index" if name == "`data`" else f"the index of {name}"
+            whose = "the index of its other column" if name == argument else whose
+            raise ValueError(
+                f"{argument} has {whose} in another order. Reindex it, or pass "
+                f"`{argument.strip('`')}.to_numpy()` to match them by position."
+            )
+        both = f"The columns of {argument}" if name == argument else f"{name} and {argument}"
+        if _warn_if_misplaced(ids, labels.ids, both, "`reindex`"):
+            return
 
 
 def is_given_name(dimension: object) -> bool:
@@ -127,13 +147,14 @@ def _require_same(x: Index, y: Index, axis: int) -> None:
             )
 
 
-def _warn_if_misplaced(first: Index, second: Index, both: str, aligner: str) -> None:
+def _warn_if_misplaced(first: Index, second: Index, both: str, aligner: str) -> bool:
+    """Warn if an id that both indexes have stands in different places. Return whether it did."""
     if as_ids(first) is None or as_ids(second) is None:
-        return
+        return False
     a, b = _comparable(first, second)
     differ = ~np.asarray(a == b, bool)
     in_first, in_second = differ & a.isin(b) & ~a.isna(), differ & b.isin(a) & ~b.isna()
-    if (in_first | in_second).any():
+    if is_misplaced := bool((in_first | in_second).any()):
         position = int((in_first | in_second).argmax())
         (shared,) = (first if in_first[position] else second)[position : position + 1].tolist()
         warn(
@@ -141,6 +162,7 @@ def _warn_if_misplaced(first: Index, second: Index, both: str, aligner: str) -> 
             f"in different places. They were matched by position. Align them with {aligner} to "
             "match them by id, or pass one as a plain array, with `to_numpy()`, to silence this."
         )
+    return is_misplaced
 
 
 def _is_named(sample: Container) -> bool:

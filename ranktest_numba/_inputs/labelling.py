@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments.factors import Factor, crossed, parse_factor
-from .._common.labels import is_single_label
+from .._arguments.factors import Factor, crossed, parse_factor, shape_of
+from .._common.labels import is_expression, is_single_label
 from .._common.types import Array, Index
 from .._containers.columns import NamedColumns
 from .._containers.container import Container
-from .._containers.labels import read_labels
+from .._containers.labels import Labels, read_labels
 from .._containers.recognise import container_for, recognise
 from .._containers.records import StructuredArray
 from .alignment import check_observations
@@ -29,21 +29,40 @@ class Labelling(NamedTuple):
 
 
 def split_off_labels(
-    data: Container, given: Any, axis: int, argument: str
-) -> tuple[Container, Labelling]:
-    """The data come back without the columns that were named."""
-    read, factors = [], []
-    for item in _items_of(given, data, axis, argument):
-        data, column = data.split_off(item, axis, argument)
-        labels = read_labels(column, argument, as_factor=True)
-        factors.append(parse_factor(labels.values, data.shape[axis], argument))
-        check_observations(labels, data, axis, argument)
-        # Arrow's columns have no names.
-        is_named_here = labels.name is None and is_single_label(item)
-        read.append(labels._replace(name=item) if is_named_here else labels)
-    factor, parts = crossed(factors)
-    titles = [labels.name for labels in read]
-    return data, Labelling(factor, tuple(zip(titles, parts, strict=True)), read[0].ids)
+    data: Container, arguments: dict[str, Any], axis: int
+) -> tuple[Container, dict[str, Labelling]]:
+    """Return the data without the columns that were named, and each given argument's labels."""
+    labellings: dict[str, Labelling] = {}
+    earlier: list[tuple[str, Labels]] = []
+    for name, given in arguments.items():
+        if given is None:
+            continue
+        argument, read, factors = f"`{name}`", [], []
+        for item in _items_of(given, data, axis, argument):
+            data, column = data.split_off(item, axis, argument)
+            labels = read_labels(column, argument, as_factor=True)
+            _check_not_transposed(labels, data, axis, argument)
+            factors.append(parse_factor(labels.values, data.shape[axis], argument))
+            check_observations(labels, data, axis, argument, earlier)
+            earlier.append((argument, labels))
+            # Arrow's columns have no names.
+            is_named_here = labels.name is None and is_single_label(item)
+            read.append(labels._replace(name=item) if is_named_here else labels)
+        factor, parts = crossed(factors)
+        titles = [labels.name for labels in read]
+        labellings[name] = Labelling(factor, tuple(zip(titles, parts, strict=True)), read[0].ids)
+    return data, labellings
+
+
+def _check_not_transposed(labels: Labels, data: Container, axis: int, argument: str) -> None:
+    shape = shape_of(labels.values)
+    if len(shape) == 1 and shape[0] != data.shape[axis] and shape[0] in data.shape:
+        other = data.shape.index(shape[0])
+        raise ValueError(
+            f"{argument} must have one label for each of the {data.shape[axis]:,} observations "
+            f"along axis {axis} of the data; got {shape[0]:,}, which is the length of axis "
+            f"{other}. If the observations lie along that axis, pass `axis={other}`."
+        )
 
 
 def _items_of(given: Any, data: Container, axis: int, argument: str) -> list[Any]:
@@ -54,7 +73,7 @@ def _items_of(given: Any, data: Container, axis: int, argument: str) -> list[Any
         return [table.choose(np.array([i]), 1) for i in range(table.shape[1])] or [given]
     if not isinstance(given, list) or len(given) in (0, data.shape[axis]):
         return [given]
-    if all(_is_column(item, data.shape[axis]) for item in given):
+    if all(_is_column(item, data.shape[axis]) for item in given) or is_expression(given[0]):
         return given
     # Labels of the wrong length repeat themselves, and must not pass for names.
     names = [item for item in given if is_single_label(item) or isinstance(item, tuple)]

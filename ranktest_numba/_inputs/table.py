@@ -30,12 +30,7 @@ class Table:
         container = recognise(data, "`data`")
         container = container if layer is None else container.layer(layer)
         axis, self.origin = _check_axis(axis, container), container.origin
-        given: dict[str, Labelling] = {}
-        for argument, column in labels.items():
-            if column is not None:
-                container, given[argument] = split_off_labels(
-                    container, column, axis, f"`{argument}`"
-                )
+        container, given = split_off_labels(container, labels, axis)
         self.factors = _factors_of(given, container.shape[axis])
 
         ids, groups = as_ids(container.labels(axis)), given.get("groups")

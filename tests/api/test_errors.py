@@ -6,6 +6,8 @@ import traceback
 import anndata
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow.compute as pc
 import pytest
 from scipy import sparse
 
@@ -162,3 +164,24 @@ def test_a_traceback_ends_in_a_name_that_users_know(call, shown, caught_by):
     for error in (caught.value, pickle.loads(pickle.dumps(caught.value))):
         assert traceback.format_exception(error)[-1].startswith(shown)
         assert all(isinstance(error, kind) for kind in caught_by)
+
+
+@pytest.mark.parametrize("argument", ["groups", "strata", "paired_by", "by", "features"])
+@pytest.mark.parametrize("expression", [pl.col("g"), pl.selectors.string(), pc.field("g")])
+def test_an_expression_is_named_as_the_cause(argument, expression):
+    table = pl.DataFrame({"y": [1, 2, 3, 4], "g": list("aabb"), "h": [0, 1, 0, 1]})
+    with pytest.raises(TypeError, match=f"`{argument}` is the expression"):
+        rt.scan(table, **{"groups": "h", argument: expression})
+
+
+@pytest.mark.parametrize("groups", [["h", pl.col("g")], [pl.col("h"), pl.col("g")]])
+def test_an_expression_in_a_list_of_columns(groups):
+    table = pl.DataFrame({"y": [1, 2, 3, 4], "g": list("aabb"), "h": [0, 1, 0, 1]})
+    with pytest.raises(TypeError, match="`groups` is the expression"):
+        rt.scan(table, groups)
+
+
+@pytest.mark.parametrize(("shape", "axis"), [((3, 8), 0), ((8, 3), 1), ((3, 2, 8), 0)])
+def test_transposed_data_point_to_the_axis_that_fits(shape, axis):
+    with pytest.raises(ValueError, match=f"pass `axis={shape.index(8)}`"):
+        rt.scan(np.ones(shape), [0, 1] * 4, axis=axis)

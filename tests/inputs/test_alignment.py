@@ -112,3 +112,31 @@ def test_xarray_names_that_are_no_index():
         rt.mannwhitneyu(grid, grid[:, ::-1])
     with pytest.raises(ValueError, match="along 'gene', which holds the features"):
         rt.scan(grid, xr.DataArray(GROUPS, dims="gene"))
+
+
+@pytest.mark.parametrize("argument", ["strata", "paired_by", "by"])
+def test_label_series_are_checked_against_each_other(argument):
+    groups = pd.Series(GROUPS, list("uvwxyz"))
+    others = pd.Series([1, 2, 3, 1, 2, 3], groups.index)
+
+    def scan(labels):
+        return rt.scan(VALUES, groups, reference="a", method="asymptotic", **{argument: labels})
+
+    assert_same(scan(others), scan(others.to_numpy()))
+    with pytest.raises(ValueError, match=f"`{argument}` has the index of `groups` in another"):
+        scan(others[::-1])
+    with pytest.warns(RuntimeWarning, match=f"`groups` and `{argument}` have ids in") as caught:
+        scan(others.set_axis(list("vuwxyQ")))
+    assert len(caught) == 1
+
+
+def test_the_columns_of_one_argument_are_checked_against_each_other():
+    first = pd.Series(GROUPS)
+    with pytest.raises(ValueError, match="`groups` has the index of its other column"):
+        rt.pairwise_scan(VALUES, [first, first[::-1]])
+
+
+def test_labels_are_checked_against_each_other_beside_data_with_other_ids():
+    data, groups = pd.Series(VALUES, list("ABCDEF")), pd.Series(GROUPS, list("uvwxyz"))
+    with pytest.raises(ValueError, match="`by` has the index of `groups`"):
+        rt.scan(data, groups, by=pd.Series([0, 1] * 3, list("zyxwvu")))
