@@ -1,6 +1,9 @@
 """AnnData and its `raw`: in memory, backed by a file, lazy, or a view of any of these."""
 
+import importlib.metadata
 import math
+import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -27,6 +30,8 @@ class Annotated(Wrapper):
         self._is_raw = is_instance(data, "anndata", "Raw")
         self._parent = data._adata if self._is_raw else data  # A Raw's annotations are there.
         super().__init__(data, name)
+        if self._is_raw and self._parent._raw is not data and _forgets_rows_of_raw():
+            self._check_has_all_rows()
         self._layer = layer
         self.origin = Origin(self._is_raw, layer, scanpys_log_base(self._parent), is_known=True)
 
@@ -74,6 +79,20 @@ class Annotated(Wrapper):
             )
         return matrix
 
+    def _check_has_all_rows(self) -> None:
+        """Refuse a slice of `raw` unless its values show that it has the parent's rows in order."""
+        whole = self._parent._raw
+        if whole is not None and not self._parent.isbacked:
+            with suppress(ValueError):  # The genes that were chosen may have ambiguous names.
+                genes = self._chosen_from(whole)
+                if _are_equal(self.data.X, whole.X if genes is None else whole.X[:, genes]):
+                    return
+        raise ValueError(
+            f"{self.name} was sliced from an AnnData's `raw`. Before version 0.12.11, AnnData does "
+            "not record which cells such a slice has, so they cannot be matched to `obs`. Upgrade "
+            "AnnData, or pass `adata[cells].raw` and choose genes with `features`."
+        )
+
     def _chosen_from(self, raw: Any) -> Array | None:
         """Choosing genes from a backed `raw` keeps their names, but not their positions."""
         chosen, names = self.data.var_names, raw.var_names
@@ -88,6 +107,20 @@ class Annotated(Wrapper):
             )
         positions: Array = np.flatnonzero(~repeated)[found]
         return positions
+
+
+def _forgets_rows_of_raw() -> bool:
+    """Return whether `adata.raw[rows]` keeps the `obs` of all the cells in this AnnData."""
+    numbers = re.findall(r"\d+", importlib.metadata.version("anndata"))
+    return tuple(map(int, numbers[:3])) < (0, 12, 11)
+
+
+def _are_equal(first: Any, second: Any) -> bool:
+    """Return whether two matrices, dense or sparse, have the same values and the same NaNs."""
+    if first.shape != second.shape:
+        return False
+    nans = first != first
+    return not (nans != (second != second)).sum() and (first != second).sum() == nans.sum()
 
 
 def scanpys_log_base(adata: Any) -> float | None:
