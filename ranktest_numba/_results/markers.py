@@ -23,7 +23,7 @@ def best_markers(
     measures = np.stack([_measures_of(pairs, row, are_present) for row in rows], axis=1)
     measures = measures.reshape(len(MEASURES), len(rows), *axes.counts)
     if study.adjust is not None:
-        measures[-1] = adjust_over(measures[-1], family, ADJUSTMENTS[study.adjust.lower()], 1)
+        measures[-1] = adjust_over(measures[-1], family, ADJUSTMENTS[study.adjust], 1)
     measures = measures[:, :groups].reshape(len(MEASURES), groups, axes.size)
     least, mean, _, _ = measures
     best = np.lexsort((-mean, -least))[:, :n]

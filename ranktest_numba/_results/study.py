@@ -59,7 +59,7 @@ class Study(NamedTuple):
             ids=table.ids,
             groupby=table.groupby,
             unnamed=table.unnamed,
-            adjust=adjust,
+            adjust=adjust and adjust.lower(),
             log1p=scan.log1p,
             origin=table.origin,
             continuity=options.continuity,
@@ -74,7 +74,8 @@ class Study(NamedTuple):
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
-        return cls(**state)._replace(origin=Origin(**state["origin"]))
+        adjust = state["adjust"] and state["adjust"].lower()  # Formats 1 to 3 kept any spelling.
+        return cls(**state)._replace(origin=Origin(**state["origin"]), adjust=adjust)
 
     def pickled(self) -> dict[str, Any]:
         return self._asdict() | {"origin": self.origin._asdict()}

@@ -201,3 +201,40 @@ def test_group_names_stay_as_they_are(cells):
     assert markers_kept(cells) == ["g0", "g1", "g2"]
     with pytest.raises(ValueError, match="not distinct"):
         rt.scan(cells.raw, pd.Categorical([1, "1"] * 45)).to_scanpy(cells)
+
+
+@pytest.mark.parametrize("base", [None, 2])
+@pytest.mark.parametrize("logged", ["a layer", "X"])
+def test_a_logarithm_that_was_taken_of_another_matrix_is_not_undone(cells, logged, base):
+    cells = anndata.AnnData(cells.layers["counts"].astype(np.float32) / 3, cells.obs, cells.var)
+    if logged == "X":
+        cells.raw = cells.copy()
+        sc.pp.log1p(cells, base=base)
+    else:
+        cells.layers["log"] = cells.X.copy()
+        sc.pp.log1p(cells, layer="log", base=base)
+    cells.uns.setdefault("log1p", {"base": base})  # Later versions leave no note about a layer.
+    scanned = cells.raw if logged == "X" else cells
+    rt.scan(scanned, "kind").to_scanpy(cells)
+    values = scanned.X.toarray().astype(float)
+    with np.errstate(divide="ignore"):
+        expected = np.log2(values[KINDS == "a"].mean(axis=0) / values[KINDS != "a"].mean(axis=0))
+    assert_close(changes(cells)[cells.var_names], expected)
+
+
+@pytest.mark.parametrize("column", ["kind", "number"])
+def test_a_view_loses_its_stale_dendrogram_and_its_parent_keeps_it(cells, column):
+    name = "dendrogram_" + ("kind" if column == "kind" else "rank_genes_groups_groups")
+    cells.uns[name] = {"categories_ordered": list("abc")}
+    view = cells[cells.obs["kind"] != "a"]
+    with pytest.warns(anndata.ImplicitModificationWarning):
+        rt.scan(view, column).to_scanpy(view)
+    assert name not in view.uns
+    assert name in cells.uns
+    assert "rank_genes_groups" not in cells.uns
+
+
+@pytest.mark.parametrize(("adjust", "name"), [("BH", "benjamini-hochberg"), ("Holm", "holm")])
+def test_any_spelling_of_the_adjustment(cells, adjust, name):
+    rt.scan(cells, "kind", adjust=adjust).to_scanpy(cells)
+    assert params(cells)["corr_method"] == name

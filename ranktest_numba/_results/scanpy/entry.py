@@ -10,9 +10,8 @@ from ..._common.types import Array
 from ..._containers.anndata import scanpys_log_base
 from ..fold_change import log2_fold_change
 from ..scan_arrays import ScanArrays
-from ..study import Study
 from .cells import match_cells, name_column
-from .matrix import Matrix, find_matrix
+from .matrix import Matrix, find_matrix, has_a_logarithm
 
 _CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
 
@@ -23,9 +22,14 @@ def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
     result = _of_groups_with_cells(result)
     study = result._study
     matrix, cells = find_matrix(result, study, match_cells(study, adata), adata)
-    changes, base = result.log2_fold_change, _log1p_base(study, matrix, adata)
+    changes = result.log2_fold_change
     if not study.log_base:
+        base = _log1p_base(result, matrix, adata)
         changes = log2_fold_change(result.mean, result.mean_other, base)
+    order = np.argsort(-result.zstatistic, axis=1, kind="stable")
+    tables = tables_of(result, matrix.features, changes, order, np.float64)
+    # Writing turns a view into a copy of its parent, which would undo any earlier deletion.
+    adata.uns[key] = tables
     params = {
         "groupby": name_column(study, cells, adata, f"{key}_groups"),
         "reference": study.against,
@@ -34,8 +38,6 @@ def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
         "layer": matrix.layer,
         "corr_method": _CORRECTION_NAMES.get(study.adjust, study.adjust),
     }
-    order = np.argsort(-result.zstatistic, axis=1, kind="stable")
-    tables = tables_of(result, matrix.features, changes, order, np.float64)
     adata.uns[key] = {"params": params} | tables
 
 
@@ -76,16 +78,21 @@ def tables_of(
     }
 
 
-def _log1p_base(study: Study, matrix: Matrix, adata: Any) -> float | None:
-    """Of the logarithm that the data are in. scanpy's note of it says nothing about layers."""
-    origin, noted = study.origin, scanpys_log_base(adata)
-    if study.log1p:
+def _log1p_base(result: ScanArrays, matrix: Matrix, adata: Any) -> float | None:
+    """Return the base of the logarithm that the scanned values are in, or None if they are not.
+
+    scanpy notes that it took a logarithm, but not of which matrix. The note is taken to be about
+    `X` and `raw`, unless the values speak against that.
+    """
+    origin, noted = result._study.origin, scanpys_log_base(adata)
+    if result._study.log1p:
         return origin.log1p_base or noted or np.e
     if origin.layer is not None or matrix.holds_counts:
         return None
-    if origin.log1p_base:
-        return origin.log1p_base
-    return noted if matrix.was_scanned and matrix.layer is None else None
+    base = origin.log1p_base or (noted if matrix.was_scanned and matrix.layer is None else None)
+    if base and matrix.was_scanned and has_a_logarithm(result, matrix, adata, base):
+        return None
+    return base
 
 
 def _by_group(rows: Array, groups: Array) -> Array:

@@ -1,5 +1,6 @@
 """Which matrix of an AnnData a scan was of. scanpy's filter and plots read it again."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +37,7 @@ def find_matrix(
     """The matrix, and the way to match cells, that give the scan's means again."""
     candidates = _matrices_with(result.features, study.unnamed, adata)
     candidates.sort(key=lambda matrix: not _is_stated(matrix, study.origin))
-    probes = np.argsort(-np.nan_to_num(np.abs(result.zstatistic)).max(axis=0))[:_PROBES]
+    probes = _probes_of(result)
     nearest, least, reordered = None, _SAMPLING_ERROR, False
     scanned = result.mean if (pooled := result._entries.pooled_mean) is None else pooled
     for matrix in candidates:
@@ -69,6 +70,32 @@ def find_matrix(
         "scanpy needs to know whether the scan was of `adata.X` or of `adata.raw`, and its values "
         "are those of neither. Scan `adata` or `adata.raw`, or store the values as a layer."
     )
+
+
+def has_a_logarithm(result: ScanArrays, matrix: Matrix, adata: Any, base: float) -> bool:
+    """Return whether another matrix of the AnnData holds log(1 + x) of this one's values."""
+    probes = _probes_of(result)
+    values = _read(adata, matrix, probes)
+    assert values is not None
+    with np.errstate(all="ignore"):
+        logarithms = np.log1p(values) / math.log(base)
+    if _are_close(values, logarithms):  # Zeros would pass for their own logarithms.
+        return False
+    return any(
+        (other.use_raw, other.layer) != (matrix.use_raw, matrix.layer)
+        and (others := _read(adata, other, probes)) is not None
+        and _are_close(others, logarithms)
+        for other in _matrices_with(result.features, result._study.unnamed, adata)
+    )
+
+
+def _are_close(first: Array, second: Array) -> bool:
+    return bool(np.allclose(first, second, _FLOAT32_ROUNDING, 0, equal_nan=True))
+
+
+def _probes_of(result: ScanArrays) -> Array:
+    """Return the positions of the features that differ most between the groups."""
+    return np.argsort(-np.nan_to_num(np.abs(result.zstatistic)).max(axis=0))[:_PROBES]
 
 
 def _is_stated(matrix: Matrix, origin: Origin) -> bool:
