@@ -35,11 +35,12 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
 
 
 def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | None:
-    """The labels of a one-dimensional batch, if it has any."""
+    """Return a copy of the labels of a one-dimensional batch, or None if it has none."""
     if len(geometry.batch) != 1:
         return None
     candidates = (_along(sample, geometry.batch_axes[0], geometry)[1] for sample in samples)
-    return next((c for c in candidates if c is not None and len(c) == geometry.slices), None)
+    fitting = (own for own in candidates if own is not None and len(own) == geometry.slices)
+    return next((own.copy() for own in fitting), None)
 
 
 def check_observations(

@@ -17,7 +17,7 @@ def on_grid(values: Any, name: str, labels: Grid | Index | None) -> Any:
     return import_extra("xarray", "xarray").DataArray(values, name=name, **labels)
 
 
-def frame_of(columns: dict[str, Any], labels: Grid | Index | None) -> Any:
+def frame_of(columns: dict[str, Any], labels: Any) -> Any:
     """One row for each slice."""
     pandas, first = import_extra("pandas", "pandas"), next(iter(columns.values()))
     if DataArray.holds(first):
@@ -27,7 +27,8 @@ def frame_of(columns: dict[str, Any], labels: Grid | Index | None) -> Any:
         labels = pandas.MultiIndex.from_product([range(size) for size in np.shape(first)])
     if any(hasattr(column, "dask") for column in columns.values()):
         (columns,) = import_extra("dask", "dask").compute(columns)
-    return pandas.DataFrame({name: np.ravel(column) for name, column in columns.items()}, labels)
+    index = None if labels is None else labels.copy()  # Or naming it would name the next frame's.
+    return pandas.DataFrame({name: np.ravel(column) for name, column in columns.items()}, index)
 
 
 def on_axes(values: Array, name: str, axes: EntryAxes, **groups: Array) -> Any:

@@ -37,4 +37,7 @@ def shares_expressed(
     shares = {"pts": np.array([own.get(group, reference) for group in shown])}
     if not has_reference:
         shares["pts_rest"] = other
-    return {name: pandas.DataFrame(rows.T.copy(), genes, columns) for name, rows in shares.items()}
+    return {
+        name: pandas.DataFrame(rows.T.copy(), genes.copy(), columns)
+        for name, rows in shares.items()
+    }

@@ -5,6 +5,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+import xarray as xr
 
 import ranktest_numba as rt
 
@@ -91,3 +92,16 @@ def test_a_dictionary_with_missing_and_repeated_labels():
     labels = pa.DictionaryArray.from_arrays([0, 3, 1, 1, 2, 4], [1.0, 2.0, np.nan, 1.0, None])
     result = rt.scan(np.arange(6.0)[:, None], labels)
     assert (result.groups.tolist(), result.n1.tolist()) == ([1, 2], [[2], [2]])
+
+
+@pytest.mark.parametrize("test", [rt.wilcoxon, rt.mannwhitneyu, rt.hodges_lehmann])
+@pytest.mark.parametrize("in_xarray", [False, True])
+def test_a_frame_shares_its_index_with_nothing(test, in_xarray):
+    table = pd.DataFrame(np.arange(24.0).reshape(8, 3) ** 2, columns=pd.Index([*"uvw"], name="f"))
+    data = xr.DataArray(table) if in_xarray else table
+    columns = data.indexes["f"] if in_xarray else table.columns
+    result = test(data, data / 2 - 1, axis="dim_0" if in_xarray else 0)
+    result.to_frame().index.name = "gene"
+    assert columns.name == result.to_frame().index.name == "f"
+    table.columns.name = "renamed"
+    assert result.to_frame().index.name == "f"

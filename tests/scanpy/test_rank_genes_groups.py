@@ -378,3 +378,15 @@ def test_a_view_of_a_backed_file_cannot_hold_the_result(tmp_path):
     returned = rt.rank_genes_groups(backed[:100], "kind", out=True)
     assert_same_entry(returned, rt.rank_genes_groups(cells()[:100], "kind", out=True))
     backed.file.close()
+
+
+def two_kinds():
+    values = np.log1p(np.random.default_rng(0).poisson(1.0, (20, 5)))
+    return anndata.AnnData(values, {"kind": pd.Categorical(list("ab") * 10)})
+
+
+def test_the_tables_of_shares_do_not_share_the_index_of_the_genes():
+    cells = two_kinds()
+    entry = rt.rank_genes_groups(cells, "kind", pts=True, out=True)
+    entry["pts"].index.name = "gene"
+    assert cells.var_names.name is entry["pts_rest"].index.name is None
