@@ -43,21 +43,22 @@ def rank_genes_groups(
     groups: Literal["all"] | Iterable[Hashable] = "all",
     reference: Hashable = "rest",
     n_genes: int | None = None,
-    rankby_abs: bool = False,
+    rankby_abs: bool | None = False,
     only_positive: bool | None = None,
-    pts: bool = False,
-    out: bool = False,
+    pts: bool | None = False,
+    out: bool | None = False,
     key_added: str | None = None,
-    copy: bool = False,
+    copy: bool | None = False,
     method: Literal["wilcoxon"] = "wilcoxon",
     corr_method: Literal["benjamini-hochberg", "bonferroni"] = "benjamini-hochberg",
-    tie_correct: bool = False,
-    mean_in_log_space: bool = True,
+    tie_correct: bool | None = False,
+    mean_in_log_space: bool | None = True,
     layer: str | None = None,
     pvalues: Method = "asymptotic",
     strata: Column | None = None,
     workers: int | None = None,
     progress: bool | None = None,
+    n_jobs: int | None = None,
 ) -> _AnnData | dict[str, Any] | None:
     """Stands in for ``scanpy.tl.rank_genes_groups(method="wilcoxon")``, without importing scanpy.
 
@@ -99,6 +100,8 @@ def rank_genes_groups(
         The `method` of `scan`. For p-values that you will report, use ``"saddlepoint"``.
     strata, workers, progress
         As for `scan`.
+    n_jobs : int, optional
+        Accepted and ignored, as scanpy does for this method. `workers` limits the threads.
 
     Examples
     --------
@@ -119,16 +122,16 @@ def rank_genes_groups(
     adjust = choose("corr_method", corr_method, _CORRECTIONS, any_case=False)
     count = None if n_genes in (None, math.inf) else count_of("n_genes", n_genes)
     by_magnitude = _ranks_by_magnitude(rankby_abs, only_positive)
-    averages_logs = flag("mean_in_log_space", mean_in_log_space)
+    averages_logs = _switch("mean_in_log_space", mean_in_log_space)
     settings = scan_options(adjust, 0, True, None, workers, progress)
     pvalues = "exact-ties" if pvalues == "exact" else pvalues  # Expression data always have ties.
     options = rank_sum_options(pvalues, False, "two-sided", "propagate", "double", "pvalues")
     options = options_for_design(options, settings, strata is not None, False, "wilcox")
     plain = options.method == ASYMPTOTIC and strata is None
-    ignore_ties = not flag("tie_correct", tie_correct) and plain
+    ignore_ties = not _switch("tie_correct", tie_correct) and plain
     options = dataclasses.replace(options, constant_is_null=True, ignore_ties=ignore_ties)
 
-    cells = choose_target(adata, flag("out", out), flag("copy", copy))
+    cells = choose_target(adata, _switch("out", out), _switch("copy", copy))
     column = obs_column_of(cells, groupby)
     holder, use_raw, layer = choose_matrix(cells, use, layer, use_raw)
     kept = choose_genes(cells, holder, mask, mask_var)
@@ -157,7 +160,7 @@ def rank_genes_groups(
         "corr_method": corr_method,
     }
     entry = {"params": params}
-    if flag("pts", pts):
+    if _switch("pts", pts):
         genes: Any = recognise(holder, "`adata`").labels(1)
         genes = genes if kept is None else genes[kept]
         shown = chosen.names[chosen.shown].tolist()
@@ -170,7 +173,7 @@ def rank_genes_groups(
 
 
 def _ranks_by_magnitude(rankby_abs: Any, only_positive: Any) -> bool:
-    by_magnitude = flag("rankby_abs", rankby_abs)
+    by_magnitude = _switch("rankby_abs", rankby_abs)
     if only_positive is None:
         return by_magnitude
     if flag("only_positive", only_positive) and by_magnitude:
@@ -178,3 +181,8 @@ def _ranks_by_magnitude(rankby_abs: Any, only_positive: Any) -> bool:
             "`only_positive=True` is the opposite of `rankby_abs=True`. Pass only one."
         )
     return not only_positive
+
+
+def _switch(name: str, value: Any) -> bool:
+    """Return the value of a flag. scanpy only tests its truth, so None is False."""
+    return value is not None and flag(name, value)

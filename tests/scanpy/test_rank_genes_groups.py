@@ -390,3 +390,15 @@ def test_the_tables_of_shares_do_not_share_the_index_of_the_genes():
     entry = rt.rank_genes_groups(cells, "kind", pts=True, out=True)
     entry["pts"].index.name = "gene"
     assert cells.var_names.name is entry["pts_rest"].index.name is None
+
+
+@pytest.mark.filterwarnings("ignore:::scanpy")
+def test_n_jobs_and_none_for_a_flag_mean_what_they_do_in_scanpy():
+    options = dict.fromkeys(["rankby_abs", "pts", "copy", "tie_correct"]) | {"n_jobs": -2}
+    ours, theirs = two_kinds(), two_kinds()
+    sc.tl.rank_genes_groups(theirs, "kind", method="wilcoxon", **options)
+    assert rt.rank_genes_groups(ours, "kind", out=None, **options) is None
+    ours, theirs = ours.uns["rank_genes_groups"], theirs.uns["rank_genes_groups"]
+    assert ours.keys() == theirs.keys()
+    assert ours["names"].tolist() == theirs["names"].tolist()
+    assert_close(ours["pvals"].tolist(), theirs["pvals"].tolist())
