@@ -143,14 +143,18 @@ def _unpack(archive: Path, folder: Path) -> dict[str, bytes]:
 
 def _publish(folder: Path, archive: Path) -> None:
     files = _files_in(folder)
-    with tempfile.TemporaryDirectory(dir=archive.parent) as private:
-        draft = Path(private, "draft")
-        with zipfile.ZipFile(draft, "w") as opened:
+    # One attempt. On Windows, `tempfile` tries billions of names in a folder that refuses writes:
+    # https://github.com/python/cpython/issues/66305
+    draft = archive.with_name(f"draft-{os.urandom(8).hex()}")
+    try:
+        with draft.open("xb") as file, zipfile.ZipFile(file, "w") as opened:
             opened.comment = _seal(archive, files)
             for name, content in files.items():
                 opened.writestr(name, content)
         shutil.rmtree(archive, ignore_errors=True)  # If a folder is in the way.
         draft.replace(archive)
+    finally:
+        draft.unlink(missing_ok=True)
     _remove_old_releases(archive.parent.parent)
 
 

@@ -84,6 +84,28 @@ def test_nowhere_to_write(site):
     assert run(site, **blocked) == COLD
 
 
+def test_a_folder_that_refuses_writes_is_tried_once_for_each_archive(site):
+    """As on Windows, the folder claims to be writable, and `tempfile` takes a refusal for a name
+    that is in use.
+    """
+    refuse = """if True:
+        import os, sys, tempfile, types
+        tempfile._os = types.SimpleNamespace(**vars(os) | {"name": "nt"})
+        attempts = []
+        def refuse(event, arguments):
+            writes = event == "os.mkdir" or (event == "open" and arguments[2] & os.O_CREAT)
+            if writes and str(arguments[0]).count("/cache/ranktest_numba/") == 1:
+                if "/" in str(arguments[0]).split("/cache/ranktest_numba/")[1]:
+                    attempts.append(arguments[0])
+                    if len(attempts) > 10:
+                        os._exit(1)
+                    raise PermissionError(arguments[0])
+        sys.addaudithook(refuse)
+    """
+    assert run(site, refuse + QUARTER + "print(len(attempts))") == [*COLD, "2"]
+    assert not archives(site)
+
+
 @pytest.mark.slow
 def test_processes_fill_a_cold_cache_at_once(site):
     for process in [start(site) for _ in range(4)]:
