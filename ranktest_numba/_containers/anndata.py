@@ -145,7 +145,9 @@ class LazyAnnotations(NamedColumns):
     """The `obs` or `var` of a lazy AnnData. Each column is a DataArray."""
 
     def __init__(self, data: Any, name: str) -> None:
-        names = np.array(data.columns, object)
+        # Its `columns` come from a set, so their order differs from one process to the next.
+        columns = set(data.columns)
+        names = np.array([name for name in data.ds.variables if name in columns], object)
         super().__init__(data, name, names, data.shape[0], np.arange(len(names)))
 
     @staticmethod
