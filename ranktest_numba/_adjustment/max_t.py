@@ -10,8 +10,9 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from .._common.types import Array, Record
+from .._model import limits
 from .._model.options import TWO_SIDED, Options
-from .._pvalues.draws import Urns, check_resamples, draw, numbered, stream_of
+from .._pvalues.draws import Urns, draw, numbered, stream_of
 from .._runtime.gufunc import gufunc
 from .._runtime.jit import inlined
 from .._runtime.ranges import as_range, split_by_cost
@@ -47,7 +48,13 @@ def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads:
         return adjusted
     arrangements = shuffle.urns.count_up_to(options.resamples)
     exhaustive, count = arrangements <= options.resamples, min(arrangements, options.resamples)
-    check_resamples(count)
+    if count > limits.RESAMPLES:
+        asked = f"`n_resamples` of {options.resamples:,.0f} asks for"
+        raise ValueError(
+            f"adjust='max-t' is limited to {limits.RESAMPLES:,} relabellings, but {asked} "
+            f"{'all of them, and these data have more' if exhaustive else 'more'}. Pass a number "
+            "within the limit, such as n_resamples=9999."
+        )
 
     extremity = np.abs(z) if options.alternative == TWO_SIDED else options.alternative * z
     order = np.argsort(extremity)[: np.count_nonzero(~np.isnan(z))]

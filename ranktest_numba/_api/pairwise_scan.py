@@ -95,9 +95,9 @@ def pairwise_scan(
         raise ValueError("`groups` must have one label for each observation; got None.")
     labels = {"groups": groups, "strata": strata, "paired_by": paired_by, "by": by}
     table = Table(data, axis, layer, features, **labels)
-    settings = with_family(settings, adjust_within, table.axes)
     choice = parse_choice(table.factors["groups"].names, None, only)
     both_ways = options.alternative != TWO_SIDED
     design = design_of(of_every_pair(table, choice.tested, both_ways), table)
+    settings = with_family(settings, adjust_within, table.axes)
     study = Study.of(table, choice, design, adjust, options, settings)
     return PairwiseResult(study, table.axes, run_scan(design, table, options, settings))

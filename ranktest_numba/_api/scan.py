@@ -129,7 +129,6 @@ def scan(
     options = options_for_design(options, settings, strata is not None, is_paired, zero_method)
     labels = {"groups": groups, "strata": strata, "paired_by": paired_by, "by": by}
     table = Table(data, axis, layer, features, **labels)
-    settings = with_family(settings, adjust_within, table.axes)
     if groups is None:
         choice, comparisons = THE_ONLY_GROUP, with_zero(table)
     else:
@@ -137,6 +136,7 @@ def scan(
         may_mirror = options.alternative == TWO_SIDED and settings.adjustment != MAX_T
         comparisons = of_each_group(table, choice, may_mirror)
     design = design_of(comparisons, table)
+    settings = with_family(settings, adjust_within, table.axes)
     study = Study.of(table, choice, design, adjust, options, settings)
     entries = run_scan(design, table, options, settings, with_plain_z=not kruskal_refusal(study))
     return ScanResult(study, table.axes, entries)

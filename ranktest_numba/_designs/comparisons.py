@@ -29,7 +29,7 @@ class Comparisons(NamedTuple):
 def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Comparisons:
     """Against the rest, the second of two groups only mirrors the first if it is two-sided."""
     (names, codes), (tested, reference) = table.factors["groups"], choice
-    _check_size(len(tested), "groups", len(names), table)
+    _check_size(len(tested), "groups" if len(tested) > 1 else "group", len(names), table)
     if not len(reference):
         mirrors = may_mirror and len(tested) == len(names) == 2
         first = tested[:1] if mirrors else tested
@@ -43,7 +43,7 @@ def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Compar
 
 def with_zero(table: Table) -> Comparisons:
     groups = table.factors["groups"]
-    _check_size(1, "group", 1, table)
+    _check_size(1, None, 1, table)
     return Comparisons(groups, Contrasts.of(np.array([0]), ZERO), groups.names)
 
 
@@ -74,18 +74,23 @@ def twins_among(comparisons: Comparisons, subsets: Factor) -> tuple[Array, Array
     return twins[::2], twins[1::2], with_twins
 
 
-def _check_size(count: int, what: str, groups: int, table: Table) -> None:
-    (subsets, features), strata = table.axes.counts, table.factors.get("strata")
+def _check_size(count: int, what: str | None, groups: int, table: Table) -> None:
+    """Refuse a scan of `count` comparisons if it is beyond a limit. `what` names those."""
+    subsets, features = len(table.factors["by"].names), table.feature_count
     in_subsets, advice = "", "Check that `groups` is the column that you meant"
-    if table.axes.subsets is not None:
+    if what is None:
+        advice = "Check that `axis` is the one with the observations"
+    if table.has_subsets:
         in_subsets = f" in {subsets:,} subsets"
         advice = "Check that `by` is no column of ids, which makes a subset of each observation"
     if count * subsets * features > limits.SCAN_ENTRIES:
+        each = "against zero" if what is None else f"for {count:,} {what}"
         raise ValueError(
-            f"{count:,} {what}{in_subsets} by {features:,} features are beyond the limit of "
+            f"A scan of {features:,} features{in_subsets} {each} is beyond the limit of "
             f"{limits.SCAN_ENTRIES:,} entries. {advice}, or scan fewer features at a time."
         )
-    count, what = max((count, what), (groups, "groups"))
+    strata = table.factors.get("strata")
+    count, what = (count, what or "sample") if count >= groups else (groups, "groups")
     layers = 1 if strata is None else len(strata.names)
     within = "" if strata is None else f" in {layers:,} strata"
     if layers * count > limits.STRATUM_COMPARISONS and (strata is not None or count > groups):

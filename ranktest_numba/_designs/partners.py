@@ -59,7 +59,8 @@ def _check_each_once(groups: Factor, subjects: Factor, ids: Factor, subsets: Fac
     where = f" of subset {subset!r}" if len(subsets.names) > 1 else ""
     raise ValueError(
         f"`paired_by` has the id {repeated!r} more than once in group {group!r}{where}. Average "
-        "each id's observations first, or pass the ids as `strata`."
+        "each id's observations first. Passing the ids as `strata` instead would treat every "
+        "observation as independent, so that is not a test at the level of subjects."
     )
 
 

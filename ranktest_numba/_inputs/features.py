@@ -33,21 +33,20 @@ class Features(NamedTuple):
 
 def features_of(data: Container, axis: int, chosen: Any) -> Features:
     axes = [i for i in range(len(data.shape)) if i != axis]
-    labels = tuple(
-        np.arange(data.shape[i]) if (names := data.labels(i)) is None else np.array(names)
-        for i in axes
-    )
-    if chosen is None:
-        return Features(labels)
-    if not axes:
+    if chosen is not None and not axes:
         raise ValueError("`data` is one column, so there are no `features` to choose from.")
-    if len(axes) > 1:
-        read = np.flatnonzero(_mask_of(chosen, data, axes))
+    if chosen is None or len(axes) > 1:
+        labels = tuple(
+            np.arange(data.shape[i]) if (names := data.labels(i)) is None else np.array(names)
+            for i in axes
+        )
+        read = None if chosen is None else np.flatnonzero(_mask_of(chosen, data, axes))
         return Features(labels, read, read)
-    positions = _positions_of(chosen, data, axes[0])
+    positions, names = _positions_of(chosen, data, axes[0]), data.labels(axes[0])
     places = np.argsort(positions)
     are_in_order = np.array_equal(positions, positions[places])
-    return Features((labels[0][positions],), positions[places], None if are_in_order else places)
+    labels = (positions if names is None else np.array(names)[positions],)
+    return Features(labels, positions[places], None if are_in_order else places)
 
 
 def _positions_of(chosen: Any, data: Container, axis: int) -> Array:

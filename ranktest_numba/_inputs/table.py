@@ -1,5 +1,7 @@
 """The data of a scan as a matrix, with its columns of labels and the features that are chosen."""
 
+import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,9 +21,13 @@ from .samples import Samples
 
 
 class Table:
-    """`factors` go by the name of their argument, and those that are None are left out.
+    """The data of a scan, with the labels of their observations.
 
-    But there are always groups and subsets: without the argument, one of each.
+    `factors` holds the labels by the name of their argument, and leaves out those that are None.
+    But there are always groups and subsets: without the argument, there is one of each.
+
+    Whatever takes memory for each feature is built only when it is read, so that a scan which is
+    too large can be refused first.
     """
 
     def __init__(
@@ -31,21 +37,41 @@ class Table:
         container = container if layer is None else container.layer(layer)
         axis, self.origin = _check_axis(axis, container), container.origin
         container, given = split_off_labels(container, labels, axis)
+        self._data, self._axis, self._chosen, self._by = container, axis, features, given.get("by")
         self.factors = _factors_of(given, container.shape[axis])
-
+        self.has_subsets = "by" in given
         ids, groups = as_ids(container.labels(axis)), given.get("groups")
         ids = as_ids(groups.ids) if ids is None and groups else ids
         self.ids = None if ids is None else np.array(ids)
         self.groupby = groups.title if groups else None
 
-        self.features = features_of(container, axis, features)
-        self.axes = _axes_of(container, axis, self.features, given.get("by"))
-        self.unnamed = _count_if_unnamed(container, axis)
+    @property
+    def feature_count(self) -> int:
+        """The number of features in the result, which keeps the shape of several axes of them."""
+        lengths = [length for i, length in enumerate(self._data.shape) if i != self._axis]
+        is_shortened = self._chosen is not None and len(lengths) == 1
+        return len(self.features.labels[0]) if is_shortened else math.prod(lengths)
+
+    @cached_property
+    def features(self) -> Features:
+        return features_of(self._data, self._axis, self._chosen)
+
+    @cached_property
+    def axes(self) -> EntryAxes:
+        return _axes_of(self._data, self._axis, self.features, self._by)
+
+    @cached_property
+    def unnamed(self) -> int | None:
+        return _count_if_unnamed(self._data, self._axis)
+
+    @cached_property
+    def samples(self) -> Samples:
+        container, axis = self._data, self._axis
         if len(container.shape) != 2:
             container, axis = container.as_matrix(axis), 1
         if self.features.read is not None:
             container = container.choose(self.features.read, 1 - axis)
-        self.samples = Samples([container], axis, paired=False)
+        return Samples([container], axis, paired=False)
 
     def arrange(self, values: Array) -> Array:
         """From the shape (comparisons, subsets, features as read) to the result's."""

@@ -5,7 +5,7 @@ import numpy as np
 from ..._common.types import Array
 from ..._model import limits
 from ..._model.methods import Limit, PValueMethod, register
-from ..._model.options import EXACT_TIES, Options
+from ..._model.options import EXACT_TIES, PERMUTATION, Options
 from ..._model.tests import ScoredBlock, Ties
 from ..._null.counting.plan import ADDITIONS, CELLS, WAYS
 from ..._null.tie_free.tables import refusal
@@ -52,16 +52,20 @@ def _plans_within_limits(block: ScoredBlock, ties: Ties, options: Options) -> Ar
         return plans
     first = np.flatnonzero(plans["exceeds"])[0]
     test, limit = block.describe(ties.chosen[first]), _LIMIT_NAMES[plans["exceeds"][first]]
+    why = ""
+    if options.method == PERMUTATION:
+        why = f"`n_resamples` of {options.resamples:,.0f} asks for every arrangement. "
     if ties.have_one_stratum:
         raise ValueError(
-            f"Exact counting over the ties is refused for {test}: with "
+            f"{why}Exact counting over the ties is refused for {test}: with "
             f"{plans['outside'][first]:,} observations outside its largest tie block it is beyond "
             f"the limit of {limit}. Any {limits.TIE_SAFE_PAIRS:,} pairs or "
             f"{limits.TIE_SAFE_OBSERVATIONS} observations are within the limits, and any number "
             "with at most 100 outside that block. Use method='saddlepoint', or 'asymptotic'."
         )
     raise ValueError(
-        f"Exact counting within strata is refused for {test}: it is beyond the limit of {limit}. "
+        f"{why}Exact counting within strata is refused for {test}: it is beyond the limit of "
+        f"{limit}. "
         f"Any {limits.STRATA_SAFE_ARRANGEMENTS:,} arrangements are within the limits. Use "
         "method='saddlepoint', or a PermutationMethod with a finite `n_resamples`."
     )
