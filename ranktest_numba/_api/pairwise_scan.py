@@ -98,6 +98,8 @@ def pairwise_scan(
     choice = parse_choice(table.factors["groups"].names, None, only)
     both_ways = options.alternative != TWO_SIDED
     design = design_of(of_every_pair(table, choice.tested, both_ways), table)
-    settings = with_family(settings, adjust_within, table.axes)
+    settings = with_family(
+        settings, adjust_within, table.samples.geometry.slices, table.has_subsets
+    )
     study = Study.of(table, choice, design, adjust, options, settings)
     return PairwiseResult(study, table.axes, run_scan(design, table, options, settings))

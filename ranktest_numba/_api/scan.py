@@ -97,8 +97,8 @@ def scan(
         method, and needs a `PermutationMethod`.
     adjust_within : {"group", "subset", "feature", "all"}, optional
         Which tests are one family: a group's; a group's in one subset; a feature's in one subset;
-        or all of them. The default is ``"group"``, but ``"all"`` for one column without `by`, and
-        ``"subset"`` for max-t with `by`.
+        or all of them. The default is ``"group"``, but ``"all"`` for one feature without `by`,
+        and ``"subset"`` for max-t with `by`.
     log1p : bool
         Whether the data are logarithms of 1 + x, so that fold changes should follow scanpy's.
     log_base : float, optional
@@ -136,7 +136,9 @@ def scan(
         may_mirror = options.alternative == TWO_SIDED and settings.adjustment != MAX_T
         comparisons = of_each_group(table, choice, may_mirror)
     design = design_of(comparisons, table)
-    settings = with_family(settings, adjust_within, table.axes)
+    settings = with_family(
+        settings, adjust_within, table.samples.geometry.slices, table.has_subsets
+    )
     study = Study.of(table, choice, design, adjust, options, settings)
     entries = run_scan(design, table, options, settings, with_plain_z=not kruskal_refusal(study))
     return ScanResult(study, table.axes, entries)

@@ -6,7 +6,6 @@ import numbers
 from typing import Any, NamedTuple
 
 from .._common.errors import BadTypeError
-from .._model.axes import EntryAxes
 from .._model.methods import METHODS
 from .._model.options import (
     ADJUSTMENTS,
@@ -79,12 +78,17 @@ def options_for_design(
     )
 
 
-def with_family(scan: ScanOptions, adjust_within: Any, axes: EntryAxes) -> ScanOptions:
-    relabels, has_subsets = scan.adjustment == MAX_T, axes.subsets is not None
+def with_family(
+    scan: ScanOptions, adjust_within: Any, features: int, has_subsets: bool
+) -> ScanOptions:
+    """Return the options with `adjust_within` checked, or set to its default."""
+    relabels = scan.adjustment == MAX_T
     # Max-t needs relabellings that a whole family shares.
     shared = "subset" if has_subsets else "group"
     if adjust_within is None:
-        return scan._replace(adjust_within=shared if relabels else "group" if axes.shape else "all")
+        # With one test for each group, a family for each group would adjust nothing.
+        usual = "all" if features == 1 and not has_subsets else "group"
+        return scan._replace(adjust_within=shared if relabels else usual)
     family = choose(
         "adjust_within", adjust_within, {name: name for name in FAMILIES}, also=" or None"
     )

@@ -1,6 +1,7 @@
 """`adjust_within`: which tests are one family."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -59,6 +60,25 @@ def test_one_column_is_rs_pairwise_wilcox_test():
     result = rt.pairwise_scan(values, np.repeat(list("abc"), 4), adjust="holm")
     assert_close(result.adjusted_pvalue * 70, [[np.nan, 8, 6], [8, np.nan, 8], [6, 8, np.nan]])
     assert "over pairs of groups" in repr(result)
+
+
+@pytest.mark.parametrize("scan", [rt.scan, rt.pairwise_scan])
+@pytest.mark.parametrize(
+    ("data", "features"),
+    [
+        (DATA[:, :1], None),
+        (pd.DataFrame(DATA[:, :1]), None),
+        (DATA, [0]),
+        (DATA[:, :1, None], None),
+        (DATA[:, :4].reshape(-1, 2, 2), [[True, False], [False, False]]),
+    ],
+)
+def test_one_feature_is_adjusted_over_its_comparisons_in_any_container(scan, data, features):
+    expected = scan(DATA[:, 0], GROUPS, adjust="holm").adjusted_pvalue
+    adjusted = scan(data, GROUPS, features=features, adjust="holm").adjusted_pvalue
+    assert_close(adjusted.reshape(*expected.shape, -1)[..., 0], expected)
+    unadjusted = scan(data, GROUPS, features=features, adjust="holm", adjust_within="group")
+    assert_close(unadjusted.adjusted_pvalue, unadjusted.pvalue)
 
 
 def test_the_views_tell_the_families_apart():
