@@ -6,6 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from .._common.types import Array
+from .._model.options import WILCOX, Options
 from .._model.relabellings import BY_COIN
 from .._pvalues.draws import Urns
 from .._ranking.sorting.parts import sort_within_parts
@@ -15,7 +16,7 @@ from .._ranking.tie_blocks import block_end
 from .._runtime.gufunc import gufunc
 from .._sources.dense import DenseSource
 from .._sources.source import Source
-from .._values.order import differences, rankable, split_mask
+from .._values.order import differences, rankable, rounded, split_mask
 
 _PART = np.dtype(
     [
@@ -111,9 +112,9 @@ class SignShuffle(Shuffle):
     """One sign for each subject, whose observations are in `rows` and in any `partners`."""
 
     def __init__(
-        self, rows: Array, partners: Array | None, observations: int, ranks_zeros: bool
+        self, rows: Array, partners: Array | None, observations: int, options: Options
     ) -> None:
-        self._rows, self._partners, self._ranks_zeros = rows, partners, ranks_zeros
+        self._rows, self._partners, self._options = rows, partners, options
         self.urns, self.unpicked = Urns.of([len(rows)], [BY_COIN]), np.zeros(len(rows), np.int8)
         self.overhead = observations  # Sparse features are made dense.
 
@@ -121,13 +122,13 @@ class SignShuffle(Shuffle):
         values, partners = source.dense(slice(None)), self._partners
         x, x_mask = split_mask(values[:, self._rows])
         y, y_mask = (None, x_mask) if partners is None else split_mask(values[:, partners])
-        signed = np.array(rankable(differences(x, y)), order="C")
+        signed = np.array(rankable(rounded(differences(x, y), self._options.decimals)), order="C")
         if x_mask is not None:
             signed[x_mask | y_mask] = np.nan
         magnitudes = DenseSource(np.abs(signed), "`data`").columns(slice(None))
         ordered = sort_columns(magnitudes, np.arange(len(self.unpicked), dtype=np.int32))
         scored = self._room_for(ordered, 1)
-        _score_signs(ordered.ties, signed, self._ranks_zeros, scored)
+        _score_signs(ordered.ties, signed, self._options.zero_method != WILCOX, scored)
         return scored
 
 

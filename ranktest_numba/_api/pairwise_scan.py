@@ -40,6 +40,7 @@ def pairwise_scan(
     method: Method = "auto",
     use_continuity: bool = True,
     zero_method: ZeroMethod = "wilcox",
+    decimals: int | None = None,
     nan_policy: NanPolicy = "propagate",
     adjust: Adjustment | None = "bh",
     adjust_within: Family | None = None,
@@ -56,7 +57,7 @@ def pairwise_scan(
     ----------
     data, groups, strata, by, features, min_nonzero, axis, layer, log1p, log_base, workers, progress
         As for `scan`.
-    paired_by, zero_method
+    paired_by, zero_method, decimals
         As for `scan`. Each pair of groups uses the ids that both of them have.
     only : list of labels, optional
         The groups to compare with each other, in this order.
@@ -90,14 +91,14 @@ def pairwise_scan(
         )
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
     designed = strata is not None, paired_by is not None
-    options = options_for_design(options, settings, *designed, zero_method)
+    options = options_for_design(options, settings, *designed, zero_method, decimals)
     if groups is None:
         raise ValueError("`groups` must have one label for each observation; got None.")
     labels = {"groups": groups, "strata": strata, "paired_by": paired_by, "by": by}
     table = Table(data, axis, layer, features, **labels)
     choice = parse_choice(table.factors["groups"].names, None, only)
     both_ways = options.alternative != TWO_SIDED
-    design = design_of(of_every_pair(table, choice.tested, both_ways), table)
+    design = design_of(of_every_pair(table, choice.tested, both_ways), table, options)
     settings = with_family(
         settings, adjust_within, table.samples.geometry.slices, table.has_subsets
     )

@@ -141,7 +141,7 @@ def rank_genes_groups(
     only = [group for group in chosen.shown if group != chosen.reference]
     choice = parse_choice(present.names, chosen.reference, only)
     comparisons = of_each_group(table, choice, may_mirror=True)
-    design = design_of(comparisons._replace(names=chosen.names[comparisons.names]), table)
+    design = design_of(comparisons._replace(names=chosen.names[comparisons.names]), table, options)
     study = Study.of(table, choice, design, adjust, options, settings)
     study = study._replace(names=chosen.names[present.names])
     result = ScanResult(study, table.axes, run_scan(design, table, options, settings))

@@ -43,6 +43,7 @@ def scan(
     method: Method = "auto",
     use_continuity: bool = True,
     zero_method: ZeroMethod = "wilcox",
+    decimals: int | None = None,
     nan_policy: NanPolicy = "propagate",
     adjust: Adjustment | Literal["max-t"] | None = "bh",
     adjust_within: Family | None = None,
@@ -54,7 +55,9 @@ def scan(
     """Test every feature of a table or an array for every group.
 
     Each entry equals ``mannwhitneyu(group, other)`` with the same options, unless `strata` or
-    `paired_by` is given. Without `groups` it equals ``wilcoxon(data)``: a test against zero.
+    `paired_by` is given. Without `groups` it is a test against zero, and equals
+    ``wilcoxon(data, correction=use_continuity)``. Note that a scan corrects for continuity by
+    default, and `wilcoxon` does not.
 
     Parameters
     ----------
@@ -72,7 +75,7 @@ def scan(
         by van Elteren's test, and ``method="auto"`` is the saddlepoint.
     paired_by : array_like or str, optional
         Subjects' ids, given as `groups` is. Each group is matched to the one `reference` by id,
-        and each entry equals ``wilcoxon(group, reference)``.
+        and each entry equals ``wilcoxon(group, reference, correction=use_continuity)``.
     by : array_like or str, optional
         Subsets, given as `groups` is. Each gets a scan of its own, along a new axis before the
         features. Where one lacks a group the entries are NaN, and the call warns once.
@@ -92,6 +95,10 @@ def scan(
         normal approximation makes small p-values far too small there.
     zero_method : {"wilcox", "pratt", "zsplit"}
         As for `wilcoxon`, with `paired_by` or without `groups`.
+    decimals : int, optional
+        Round the differences to this many decimal places before ranking them, with `paired_by` or
+        without `groups`. Pass the precision of the readings: floating-point subtraction makes
+        5.9 - 5.7 differ from 6.9 - 6.7, which splits a tie.
     adjust : {"bh", "by", "holm", "bonferroni", "max-t"} or None
         How p-values are adjusted for their number. ``"max-t"`` is Westfall and Young's step-down
         method, and needs a `PermutationMethod`.
@@ -126,7 +133,9 @@ def scan(
     if groups is None:
         _refuse_without_groups(reference=reference, only=only, strata=strata, paired_by=paired_by)
     is_paired = paired_by is not None or groups is None
-    options = options_for_design(options, settings, strata is not None, is_paired, zero_method)
+    options = options_for_design(
+        options, settings, strata is not None, is_paired, zero_method, decimals
+    )
     labels = {"groups": groups, "strata": strata, "paired_by": paired_by, "by": by}
     table = Table(data, axis, layer, features, **labels)
     if groups is None:
@@ -135,7 +144,7 @@ def scan(
         choice = parse_choice(table.factors["groups"].names, reference, only)
         may_mirror = options.alternative == TWO_SIDED and settings.adjustment != MAX_T
         comparisons = of_each_group(table, choice, may_mirror)
-    design = design_of(comparisons, table)
+    design = design_of(comparisons, table, options)
     settings = with_family(
         settings, adjust_within, table.samples.geometry.slices, table.has_subsets
     )

@@ -170,9 +170,7 @@ def _run(
         return result._of_test(test, options)
     samples = Samples.of(x, y, axis, options.paired, keepdims)
     if options.paired:
-        check_differences(samples.kinds, are_from_zero=y is None)
-    if options.decimals is not None and any(kind.is_time for kind in samples.kinds):
-        raise ValueError("`decimals` is for numbers. Round times to the unit you mean beforehand.")
+        check_differences(samples.kinds, are_from_zero=y is None, decimals=options.decimals)
     design = Differences() if options.paired else TwoSamples()
     job = RankTests(design, options, result._kept(options.method == ASYMPTOTIC))
     naming = Naming(samples.labels)

@@ -56,6 +56,10 @@ def count_of(name: str, value: Any) -> int:
     return count
 
 
+def decimal_places(decimals: Any) -> int | None:
+    return None if decimals is None else integer("decimals", decimals, "an integer or None")
+
+
 def worker_limit(workers: object) -> int | None:
     """The most threads to use, or None for every core."""
     if workers is None:
@@ -96,7 +100,7 @@ def _signed_rank_options(
         paired=True,
         continuity=flag("correction", correction),
         zero_method=choose("zero_method", zero_method, ZERO_METHODS),
-        decimals=None if decimals is None else integer("decimals", decimals, "an integer or None"),
+        decimals=decimal_places(decimals),
         **_shared(alternative, nan_policy),
         **_method(method, any_case=False),
     )

@@ -17,7 +17,7 @@ from .._model.options import (
     WILCOX,
     Options,
 )
-from .options import ZERO_METHODS, choose, count_of, flag, worker_limit
+from .options import ZERO_METHODS, choose, count_of, decimal_places, flag, worker_limit
 
 
 class ScanOptions(NamedTuple):
@@ -49,7 +49,12 @@ def scan_options(
 
 
 def options_for_design(
-    options: Options, scan: ScanOptions, is_stratified: bool, is_paired: bool, zero_method: Any
+    options: Options,
+    scan: ScanOptions,
+    is_stratified: bool,
+    is_paired: bool,
+    zero_method: Any,
+    decimals: Any = None,
 ) -> Options:
     """The test's options in a scan, once they are seen to make sense together."""
     zeros = choose("zero_method", zero_method, ZERO_METHODS)
@@ -66,8 +71,14 @@ def options_for_design(
         raise ValueError(
             f"zero_method={zero_method!r} is about pairs, so it needs `paired_by`, or no `groups`."
         )
+    places = decimal_places(decimals)
+    if places is not None and not is_paired:
+        raise ValueError(
+            "`decimals` rounds the differences of pairs, so it needs `paired_by`, or no `groups`. "
+            "Independent groups are ranked as they are, so round the data themselves if need be."
+        )
     if is_paired:
-        return dataclasses.replace(options, paired=True, zero_method=zeros)
+        return dataclasses.replace(options, paired=True, zero_method=zeros, decimals=places)
     if not is_stratified:
         return options
     method = METHODS[SADDLEPOINT if options.method == AUTO else options.method]

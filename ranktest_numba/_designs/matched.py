@@ -8,7 +8,7 @@ from .._adjustment.shuffles import Shuffle, SignShuffle
 from .._arguments.factors import Factor
 from .._common.types import Array
 from .._model.columns import Contrasts
-from .._model.options import WILCOX, Options
+from .._model.options import Options
 from .._model.ranks import Ranked
 from .._ranking.dense import rank_differences
 from .._ranking.groups.batches import observations, side_by_side
@@ -51,7 +51,7 @@ class Matched(ScanDesign):
         values, each = source.dense(block), []
         for _, rows, partners in self._batches:
             y = None if partners is None else observations(values, partners)
-            each.append(rank_differences(observations(values, rows), y, None))
+            each.append(rank_differences(observations(values, rows), y, options.decimals))
         ranked = side_by_side(each, [batch.tests for batch in self._batches], len(values))
         tallies = self._tally(values, ranked.ranks[:, 0], options)
         return ranked.reshaped(1, self.shape[1]), tallies.reshape(-1, 1, 2 * self.shape[1])
@@ -71,9 +71,9 @@ class Matched(ScanDesign):
 
     def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
         (starts, rows, partners), test = self._pairs, subset * self.shape[1] + comparison
-        own, ranks_zeros = slice(starts[test], starts[test + 1]), options.zero_method != WILCOX
+        own = slice(starts[test], starts[test + 1])
         partners = None if partners is None else partners[own]
-        return SignShuffle(rows[own], partners, len(self.left_out), ranks_zeros)
+        return SignShuffle(rows[own], partners, len(self.left_out), options)
 
 
 def _batches_of(pairs: Pairs) -> list[_Batch]:

@@ -25,7 +25,7 @@ def common_kinds(samples: Sequence[Container], geometry: Geometry) -> list[Kind]
     return of_x
 
 
-def check_differences(kinds: list[Kind], are_from_zero: bool) -> None:
+def check_differences(kinds: list[Kind], are_from_zero: bool, decimals: int | None = None) -> None:
     """For the signed-rank test and for estimates, which need more than an order."""
     for kind in dict.fromkeys(kinds):
         if not kind.has_differences:
@@ -38,4 +38,8 @@ def check_differences(kinds: list[Kind], are_from_zero: bool) -> None:
             raise BadTypeError(
                 f"One sample is compared with zero, and {kind} have none. Pass a second sample, "
                 "or subtract the moment to compare them with."
+            )
+        if decimals is not None and kind.is_time:
+            raise ValueError(
+                "`decimals` is for numbers. Round times to the unit you mean beforehand."
             )

@@ -28,7 +28,7 @@ def rank_differences(x: Array, y: Array | None, decimals: int | None) -> Ranked:
     if y is not None and decimals is None and not masks and fits_float64(x) and fits_float64(y):
         return rank_slices(Slices(as_float64(x), as_float64(y), True))  # It subtracts as it reads.
     x = differences(x, y)
-    x, nothing = rankable(x if decimals is None else rounded(x, decimals)), np.empty((len(x), 0))
+    x, nothing = rankable(rounded(x, decimals)), np.empty((len(x), 0))
     if masks:
         return _rank_masked([x, nothing], [masks[0] | masks[-1], None], paired=True)
     return rank_slices(Slices(x, nothing, True))

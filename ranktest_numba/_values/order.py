@@ -60,7 +60,9 @@ def differences(x: Array, y: Array | None) -> Array:
     return np.where(x == y, 0, x - y)
 
 
-def rounded(values: Array, decimals: int) -> Array:
+def rounded(values: Array, decimals: int | None) -> Array:
+    if decimals is None:
+        return values
     decimals = min(max(decimals, -400), 400)  # No float has digits further out.
     if not fits_float64(values) and values.dtype.kind != "f":
         whole = np.frompyfunc(

@@ -96,6 +96,8 @@ def test_max_t_flips_one_sign_for_each_subject(zero_method, alternative):
         ({"strata": SUBJECTS}, "excludes `strata`"),
         ({"paired_by": SUBJECTS.clip(0, 18)}, "id 18 more than once in group 'before'"),
         ({"paired_by": range(50)}, "No id of `paired_by`"),
+        ({"paired_by": None, "decimals": 1}, "`decimals` .* needs `paired_by`"),
+        ({"decimals": 0.1}, "`decimals` must be an integer"),
         ({"paired_by": None, "zero_method": "pratt"}, "needs `paired_by`"),
     ],
 )
@@ -112,3 +114,35 @@ def test_columns_of_a_table_and_a_group_without_partners():
         result = rt.scan(table, "when", paired_by="who", reference=0)
     assert result.features.tolist() == ["level"]
     np.testing.assert_array_equal([result.pvalue, result.n1], [[[0.5], [np.nan]], [[2], [0]]])
+
+
+BEFORE = np.array([59, 59, 69, 69, 50, 77, 89, 51, 52, 64, 78, 69])
+AFTER = np.array([57, 58, 67, 68, 49, 82, 86, 49, 51, 65, 75, 68])
+TWO_VISITS = {"groups": np.repeat(["before", "after"], 12), "paired_by": np.tile(range(12), 2)}
+
+
+@pytest.mark.parametrize("hold", [np.asarray, np.float32, sparse.csr_array])
+def test_decimals_keeps_the_ties_of_readings_in_tenths(hold):
+    """Of the 4,096 ways to flip the signs of the whole differences, 288 are as extreme."""
+    readings = np.r_[BEFORE, AFTER][:, None] / 10
+    results = [
+        rt.scan(hold(readings), **TWO_VISITS, reference="before", decimals=1),
+        rt.pairwise_scan(hold(readings), **TWO_VISITS, decimals=1).against("before"),
+        rt.scan(hold(readings[12:] - readings[:12]), decimals=1),
+    ]
+    assert_close([result.pvalue.item() for result in results], [288 / 4096] * 3)
+
+
+@pytest.mark.parametrize("resamples", [4096, 999])
+def test_decimals_reaches_max_t(resamples):
+    whole = np.c_[np.r_[BEFORE, AFTER], np.r_[BEFORE, AFTER + np.arange(12) % 3]]
+    options = {"method": rt.PermutationMethod(resamples, rng=0), "adjust": "max-t"}
+    options |= TWO_VISITS | {"reference": "before"}
+    in_tenths, expected = rt.scan(whole / 10, **options, decimals=1), rt.scan(whole, **options)
+    assert_same(in_tenths, expected, ("pvalue", "adjusted_pvalue"))
+    assert rt.scan(whole / 10, **options).adjusted_pvalue[0, 0] != expected.adjusted_pvalue[0, 0]
+
+
+def test_decimals_is_refused_for_times():
+    with pytest.raises(ValueError, match="`decimals` is for numbers"):
+        rt.scan(BEFORE.astype("m8[s]"), decimals=1)
