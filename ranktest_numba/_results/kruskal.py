@@ -7,6 +7,7 @@ import numpy as np
 from .._common.annotations import Floats
 from .._model.axes import EntryAxes
 from .._model.entries import Entries
+from .._model.options import HAS_NAN
 from .._null.chi_square import chi_square_tail
 from .labelled import on_axes
 from .study import Study
@@ -34,12 +35,13 @@ def kruskal(study: Study, axes: EntryAxes, entries: Entries) -> KruskalResult:
         raise ValueError(
             f"kruskal() needs a plain scan of every group against the rest, but this one {reason}."
         )
-    n1, n2, are_present = entries.n1.astype(np.float64), entries.n2, study.presence(axes)
+    n1, n2 = entries.n1.astype(np.float64), entries.n2
+    are_present = (n1 > 0) | (entries.method == HAS_NAN)  # R also leaves out an empty group.
     # A constant feature gets NaN, as in SciPy.
     terms = np.where(
         np.isfinite(entries.z), n2 / np.maximum(n1 + n2, 1) * entries.plain_z**2, np.nan
     )
-    freedom = np.broadcast_to(are_present.sum(axis=0) - 1, axes.shape)
+    freedom = np.asarray(are_present.sum(axis=0) - 1)
     statistic = np.where(freedom > 0, terms.sum(axis=0, where=are_present), np.nan)
     pvalue = np.empty(axes.shape)
     chi_square_tail(statistic.ravel(), freedom.flatten(), pvalue.reshape(-1))

@@ -7,7 +7,7 @@ import numpy as np
 from .._adjustment.classical import adjust_over
 from .._common.types import Array
 from .._model.axes import EntryAxes
-from .._model.options import ADJUSTMENTS, FAMILIES
+from .._model.options import ADJUSTMENTS, FAMILIES, TOO_SMALL
 from .each_pair_once import EachPairOnce
 from .study import Study
 
@@ -18,7 +18,7 @@ def best_markers(
     study: Study, axes: EntryAxes, pairs: EachPairOnce, groups: int, n: int
 ) -> dict[Any, Array]:
     """The columns of a table of the `n` best, for each of the first so many groups."""
-    family, are_present = FAMILIES[study.adjust_within], study.presence(axes)
+    family, are_present = FAMILIES[study.adjust_within], _have_values(study, axes, pairs)
     rows = range(pairs.groups if 0 in family else groups)  # A family may take in all the groups.
     measures = np.stack([_measures_of(pairs, row, are_present) for row in rows], axis=1)
     measures = measures.reshape(len(MEASURES), len(rows), *axes.counts)
@@ -34,8 +34,23 @@ def best_markers(
     return columns
 
 
+def _have_values(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> Array:
+    """Return whether each group has values, for each subset and feature.
+
+    A group that has values, but no stratum or id in common with another, still counts as a rival.
+    """
+    are_present = np.empty((pairs.groups, *axes.shape), bool)
+    are_unmatched = study.presence(axes) & ~study.takes_part(axes)
+    for row in range(pairs.groups):
+        others = np.delete(np.arange(pairs.groups), row)
+        are_present[row] = (pairs.rows("method", row, others) != TOO_SMALL).any(axis=0)
+        if study.is_stratified:  # This mean takes in every stratum.
+            are_present[row] |= ~np.isnan(pairs.rows("pooled_mean", row, others[:1])[0])
+    return are_present | are_unmatched
+
+
 def _measures_of(pairs: EachPairOnce, row: int, are_present: Array) -> Array:
-    """Against the groups that each subset has. The last is the p-value again, where it counts."""
+    """Return the `MEASURES` against the groups that have values. The last is not yet adjusted."""
     others = np.delete(np.arange(pairs.groups), row)
     auc, each, adjusted = (pairs.rows(name, row, others) for name in ("auc", "pvalue", "adjusted"))
     # With no other group at all, the NaNs of them all stand.

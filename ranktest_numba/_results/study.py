@@ -14,6 +14,7 @@ from .._designs.design import ScanDesign
 from .._inputs.table import Table
 from .._model.axes import EntryAxes
 from .._model.options import Options
+from .._runtime.ranges import counts_of
 from .fold_change import log2_fold_change, log2_fold_change_of_logs
 
 
@@ -95,6 +96,21 @@ class Study(NamedTuple):
         """Whether each tested group is in each subset, to broadcast against (groups, *axes)."""
         known = np.ones(len(self.names), bool) if self.are_present is None else self.are_present
         return known[self.tested].reshape(-1, *known.shape[1:], *[1] * len(axes.features))
+
+    def takes_part(self, axes: EntryAxes) -> Array:
+        """Return the same, counting only the observations that the design could use."""
+        used = self.sizes(self.codes, axes)[self.tested] > 0
+        return used.reshape(
+            len(used), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
+        )
+
+    def sizes(self, codes: Array, axes: EntryAxes) -> Array:
+        """Count the observations with each of these codes of groups, by group and subset."""
+        subsets = axes.counts[0]
+        if self.subset_codes is not None:
+            are_left_out = (codes < 0) | (self.subset_codes < 0)
+            codes = np.where(are_left_out, -1, codes * np.int64(subsets) + self.subset_codes)
+        return counts_of(codes, len(self.names) * subsets).reshape(-1, subsets)
 
     @property
     def against(self) -> str:
