@@ -101,7 +101,9 @@ class ScanResult(ScanArrays):
     def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw -log10(p) against the fold change for one group. Returns the matplotlib axes.
 
-        Signed data have no fold changes, and are drawn against the rank-biserial correlation.
+        Data without fold changes, such as signed data or those with an infinite mean, are drawn
+        against the rank-biserial correlation. A significant feature always lies on the side that
+        its test found. If its means differ the other way, it is a hollow circle beside zero.
         """
         row = row_of(group, self.groups)
         return draw_volcano(self, row, ax)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMED = 8
+_BESIDE_ZERO = 0.02  # As a share of the horizontal axis's reach.
 _MOST_FOR_THE_LEGEND = 0.7  # Of the axes' height.
 _TAKEN_BY_A_LAYOUT = 30  # Typographic points that the axes may yet lose to their title and labels.
 _GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
@@ -27,18 +28,25 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
     of_group = partial(result._of_group, row=row)
     height, direction = -of_group("log_pvalue") / math.log(10), of_group("auc") - 0.5
     effect, edge, axis_name = _effects(of_group)
-    beyond, x = np.abs(effect) > edge, np.clip(effect, -edge, edge)
     significant = of_group("adjusted_pvalue") <= LEVEL
+    # An outlier can pull a mean one way while the ranks go the other.
+    contrary = significant & (np.sign(effect) != np.sign(direction))
+    effect = np.where(contrary, np.sign(direction) * _BESIDE_ZERO * edge, effect)
+    beyond, x = np.abs(effect) > edge, np.clip(effect, -edge, edge)
     for chosen, colour, label in (
         (~significant, _GREY, f"adjusted p > {LEVEL}"),
         (significant & (direction >= 0), _RED, "higher"),
         (significant & (direction < 0), _BLUE, "lower"),
     ):
-        inside = chosen & ~beyond
+        inside = chosen & ~beyond & ~contrary
         ax.scatter(x[inside], height[inside], s=12, c=colour, linewidths=0, label=label)
         for marker, side in (("<", x < 0), (">", x > 0)):
             if (out := chosen & beyond & side).any():
                 ax.scatter(x[out], height[out], s=18, c=colour, linewidths=0, marker=marker)
+    if contrary.any():
+        outlines = np.where(direction[contrary] >= 0, _RED, _BLUE)
+        style: dict[str, Any] = {"facecolors": "none", "edgecolors": outlines, "linewidths": 0.7}
+        ax.scatter(x[contrary], height[contrary], s=12, label="means disagree", **style)
     ax.set(xlabel=axis_name, ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
     ax.set_title(f"{result.groups[row]} against {result._study.against}", parse_math=False)
     band = _add_legend(ax)
@@ -53,7 +61,9 @@ def _effects(of_group: Callable[[str], Array]) -> tuple[Array, float, str]:
     """What goes on the horizontal axis, how far that reaches, and its name."""
     change, own, other, auc = map(of_group, ("log2_fold_change", "mean", "mean_other", "auc"))
     all_zero = (own == 0) & (other == 0) & (auc == 0.5)
-    if (np.isnan(change) & ~all_zero & ~np.isnan(of_group("pvalue"))).any():
+    # One infinite value, such as the logarithm of a zero, decides a mean all by itself.
+    is_undefined = (np.isnan(change) & ~all_zero) | np.isinf(own) | np.isinf(other)
+    if (is_undefined & ~np.isnan(of_group("pvalue"))).any():
         return 2 * auc - 1, 1.0, "rank-biserial correlation"
     # A feature absent from one side has an endless fold change: it is drawn at the edge.
     measured = np.isfinite(change) & (own != 0) & (other != 0)
@@ -66,7 +76,7 @@ def _add_legend(ax: "Axes") -> float:
 
     Outside the axes it could be cut off, or cover the next subplot.
     """
-    for columns, size in ((3, "small"), (3, "x-small"), (2, "x-small"), (1, "x-small")):
+    for columns, size in ((4, "small"), (4, "x-small"), (2, "x-small"), (1, "x-small")):
         legend = ax.legend(
             loc="upper center",
             ncols=columns,

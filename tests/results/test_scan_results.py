@@ -64,13 +64,29 @@ def test_signed_data_has_no_fold_change_and_is_drawn_by_its_ranks(own, other, lo
     assert (drawn["higher"], drawn["lower"]) == (([1], [-1]) if own > other else ([], [-1, -1]))
 
 
-def test_the_volcano_takes_its_direction_from_the_test():
-    data = np.c_[np.r_[1000, np.ones(19), np.full(20, 2)], np.zeros(40)]
-    ax = rt.scan(data, np.repeat(["t", "c"], 20), reference="c").plot_volcano("t")
+def drawn_by(ax):
     plt.close(ax.figure)
+    return {points.get_label(): points.get_offsets()[:, 0].tolist() for points in ax.collections}
+
+
+def test_the_volcano_takes_its_direction_from_the_test():
+    data = np.c_[np.r_[1000, np.ones(19), np.full(20, 2)], np.zeros(40), np.repeat([1, 2], 20)]
+    ax = rt.scan(data, np.repeat(["t", "c"], 20), reference="c").plot_volcano("t")
+    drawn = drawn_by(ax)
     assert ax.get_xlabel() == "log2 fold change"
-    assert [len(points.get_offsets()) for points in ax.collections] == [1, 0, 1]
-    assert ax.collections[2].get_offsets()[0, 0] > 0
+    assert (drawn["adjusted p > 0.05"], drawn["higher"], drawn["lower"]) == ([0], [], [-1])
+    assert -0.2 < drawn["means disagree"][0] < 0
+
+
+@pytest.mark.parametrize(
+    ("extreme", "options"), [(-np.inf, {"log_base": 2}), (np.inf, {}), (np.inf, {"log1p": True})]
+)
+def test_an_infinite_mean_does_not_put_a_point_on_the_wrong_side(extreme, options):
+    side = -np.sign(extreme)
+    data = np.r_[extreme, np.full(19, 5 + side), np.full(20, 5)]
+    ax = rt.scan(data, np.repeat(["t", "c"], 20), reference="c", **options).plot_volcano("t")
+    assert ax.get_xlabel() == "rank-biserial correlation"
+    assert_close(drawn_by(ax)["higher" if side > 0 else "lower"], [0.9 * side])
 
 
 @pytest.mark.parametrize(("progress", "shown"), [(True, True), (False, False), (None, False)])
