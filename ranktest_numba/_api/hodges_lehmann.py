@@ -13,6 +13,7 @@ from .._inputs.comparable import check_differences
 from .._inputs.samples import Samples
 from .._results.durations import with_durations
 from .._results.hodges_lehmann import HodgesLehmannResult
+from .._results.views.intervals import IntervalRecord
 
 
 def hodges_lehmann(
@@ -75,8 +76,11 @@ def hodges_lehmann(
     job = Estimates(paired, level, options, any(kind.is_time for kind in samples.kinds))
     runner = run_lazily if samples.grid and samples.are_lazy else run
     outputs = runner(job, samples, Naming(samples.labels), worker_limit(workers))
-    fields = with_durations(samples.geometry.arrange(outputs), samples.kinds)
-    return HodgesLehmannResult._of(fields, samples.grid or samples.labels)
+    outputs = samples.geometry.arrange(outputs)
+    details = (outputs[name] for name in ("n1", "n2", "has_nan", "unbounded"))
+    record = IntervalRecord(level, options, paired, y is not None, *details)
+    fields = with_durations(outputs, samples.kinds)
+    return HodgesLehmannResult._of(fields, samples.grid or samples.labels, record)
 
 
 def _check_level(level: Any) -> float:

@@ -103,4 +103,5 @@ def pairwise_scan(
         settings, adjust_within, table.samples.geometry.slices, table.has_subsets
     )
     study = Study.of(table, choice, design, adjust, options, settings)
-    return PairwiseResult(study, table.axes, run_scan(design, table, options, settings))
+    entries, sizes = run_scan(design, table, options, settings)
+    return PairwiseResult(study._replace(family_sizes=sizes), table.axes, entries)

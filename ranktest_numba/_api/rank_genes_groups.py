@@ -144,7 +144,7 @@ def rank_genes_groups(
     design = design_of(comparisons._replace(names=chosen.names[comparisons.names]), table, options)
     study = Study.of(table, choice, design, adjust, options, settings)
     study = study._replace(names=chosen.names[present.names])
-    result = ScanResult(study, table.axes, run_scan(design, table, options, settings))
+    result = ScanResult(study, table.axes, run_scan(design, table, options, settings)[0])
     base = table.origin.log1p_base or math.e
     if averages_logs:
         changes = scanpys_fold_change(result.mean, result.mean_other, base)

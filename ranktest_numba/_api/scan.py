@@ -149,8 +149,8 @@ def scan(
         settings, adjust_within, table.samples.geometry.slices, table.has_subsets
     )
     study = Study.of(table, choice, design, adjust, options, settings)
-    entries = run_scan(design, table, options, settings, with_plain_z=not kruskal_refusal(study))
-    return ScanResult(study, table.axes, entries)
+    entries, sizes = run_scan(design, table, options, settings, not kruskal_refusal(study))
+    return ScanResult(study._replace(family_sizes=sizes), table.axes, entries)
 
 
 def _refuse_without_groups(**arguments: object) -> None:

@@ -167,7 +167,7 @@ def _run(
 ) -> _Result:
     limit, may_be_single = worker_limit(workers), type(axis) is int and -1 <= axis <= 0
     if may_be_single and not keepdims and (test := run_single(x, y, options)) is not None:
-        return result._of_test(test, options)
+        return result._of_test(test, options, y is not None)
     samples = Samples.of(x, y, axis, options.paired, keepdims)
     if options.paired:
         check_differences(samples.kinds, are_from_zero=y is None, decimals=options.decimals)
@@ -176,5 +176,5 @@ def _run(
     naming = Naming(samples.labels)
     outputs = (run_lazily if samples.gives_lazy_results else run)(job, samples, naming, limit)
     return result._of_test(
-        samples.geometry.arrange(outputs), options, samples.grid or naming.labels
+        samples.geometry.arrange(outputs), options, y is not None, samples.grid or naming.labels
     )

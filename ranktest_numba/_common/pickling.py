@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 _Public = TypeVar("_Public", bound=Callable[..., Any])
 
-FORMAT = 3
+FORMAT = 4
 
 UPGRADES: dict[tuple[type, int], Callable[[dict[str, Any]], dict[str, Any]]] = {}
 """For a class and a format, from its state in that format to the next, if they differ."""

@@ -31,7 +31,12 @@ class Estimates(Job):
 
     def fields(self) -> dict[str, Any]:
         lost = [f"lost_from_{name}" for name in _FIELDS if self.keeps_digits]
-        return dict.fromkeys([*_FIELDS, *lost], np.float64) | {"empty": bool, "unbounded": bool}
+        flags = dict.fromkeys(["empty", "unbounded", "has_nan"], bool)
+        return (
+            dict.fromkeys([*_FIELDS, *lost], np.float64)
+            | flags
+            | dict.fromkeys(["n1", "n2"], np.int32)
+        )
 
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
         length = _COPIES * sum(source.shape[1] for source in sources)
@@ -56,6 +61,7 @@ class Estimates(Job):
             for name, digits in zip(_FIELDS, lost, strict=True):
                 outputs[f"lost_from_{name}"][:] = digits
         outputs["empty"][:], outputs["unbounded"][:] = wanted & ~filled, wanted & filled & ~bounded
+        outputs["has_nan"][:], (outputs["n1"][:], outputs["n2"][:]) = ~wanted, ordered.sizes.T
 
     def warn(self, outputs: Outputs) -> None:
         empty, unbounded = (int(outputs[name].sum()) for name in ("empty", "unbounded"))

@@ -1,5 +1,6 @@
 """The stages of a scan: test every comparison and feature, and then adjust the p-values."""
 
+import math
 from functools import partial
 
 import numpy as np
@@ -33,7 +34,8 @@ def run_scan(
     options: Options,
     scan: ScanOptions,
     with_plain_z: bool = False,
-) -> Entries:
+) -> tuple[Entries, tuple[int, int] | None]:
+    """Return the entries, and the fewest and the most tests in a family that has any."""
     relabels, mirrors = scan.adjustment == MAX_T, design.comparisons.mirrors
     job = ScanTests(design, options, with_plain_z or relabels)
     features = table.samples.geometry.slices
@@ -45,12 +47,12 @@ def run_scan(
         if relabels:
             _adjust_by_relabelling(tested, design, table, options, scan, done)
     table.samples.close()  # A transposed copy need not share the memory with the adjustment.
-    if not relabels:
-        _adjust(tested, design, options, scan)
+    counted = tested.adjusted if relabels else _adjust(tested, design, options, scan)
+    family_sizes = _family_sizes(counted, scan.adjust_within)
     if mirrors:
         _mirror(entries)
     entries.nonzero = None
-    return entries.map(table.arrange)
+    return entries.map(table.arrange), family_sizes
 
 
 def _room_for(job: ScanTests, design: ScanDesign, features: int) -> Entries:
@@ -92,22 +94,34 @@ def _express_in_own_terms(entries: Entries, kinds: list[Kind]) -> None:
         np.copyto(fraction, np.nan, where=~have_zero)
 
 
-def _adjust(entries: Entries, design: ScanDesign, options: Options, scan: ScanOptions) -> None:
+def _adjust(entries: Entries, design: ScanDesign, options: Options, scan: ScanOptions) -> Array:
+    """Fill in the adjusted p-values. Return the p-values that counted, with NaN for the others."""
     pvalues, family = _where_counted(entries.pvalue, entries, scan.min_nonzero), scan.adjust_within
     if scan.adjustment is None:
         entries.adjusted[:] = pvalues
-        return
+        return pvalues
     adjust = partial(
         adjust_over, axes=FAMILIES[family], method=scan.adjustment, workers=scan.workers
     )
     if family in ("group", "subset") or options.alternative != TWO_SIDED:
         entries.adjusted[:] = adjust(pvalues)
-        return
+        return pvalues
     first, second, subsets = twins_among(design.comparisons, design.subsets)
-    entries.adjusted[:] = pvalues
-    entries.adjusted[second, subsets] = np.nan  # They are one test, which counts once.
-    entries.adjusted[:] = adjust(entries.adjusted)
+    if len(subsets):
+        pvalues = pvalues.copy()
+        pvalues[second, subsets] = np.nan  # They are one test, which counts once.
+    entries.adjusted[:] = adjust(pvalues)
     entries.adjusted[second, subsets] = entries.adjusted[first, subsets]
+    return pvalues
+
+
+def _family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:
+    axes, are_left_out = FAMILIES[family], np.isnan(pvalues)
+    sizes = np.array([math.prod(pvalues.shape[axis] for axis in axes)])
+    if are_left_out.any():
+        sizes = sizes - np.count_nonzero(are_left_out, axis=axes)
+    sizes = sizes[sizes > 0]
+    return (int(sizes.min()), int(sizes.max())) if len(sizes) else None
 
 
 def _adjust_by_relabelling(

@@ -90,6 +90,8 @@ def _factors_of(given: dict[str, Labelling], observations: int) -> dict[str, Fac
 def _axes_of(data: Container, axis: int, features: Features, by: Labelling | None) -> EntryAxes:
     dimensions = tuple(data.dimension(i) for i in range(len(data.shape)) if i != axis)
     axes = EntryAxes(features.labels, dimensions)
+    if features.read is not None and len(dimensions) > 1:
+        axes = axes._replace(mask=features.arrange(np.ones(len(features.read), bool)))
     if isinstance(data, DataArray) and len(dimensions) > 1:
         axes = axes._replace(coords=grid_of(data.data, None, (axis,), keepdims=False)["coords"])
     return axes if by is None else axes._replace(subsets=by.factor.names, by=by.columns)

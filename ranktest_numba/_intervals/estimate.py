@@ -103,11 +103,16 @@ def _order_statistics(samples: Samples, ranks: Array) -> Array:
     return selected
 
 
+def is_exact(n1: Array | int, n2: Array | int, options: Options) -> Array:
+    """Return whether samples of these sizes get exact bounds. For pairs, both are their number."""
+    are_small = (np.maximum(n1, n2) < _AUTO_EXACT_BELOW) | (np.minimum(n1, n2) <= AUTO_EXACT_SAMPLE)
+    return np.asarray((options.method == EXACT) | ((options.method == AUTO) & are_small))
+
+
 def _depth(pair: tuple[int, int], paired: bool, tail: float, options: Options) -> int:
     """The rank of the lower bound among the differences, or 0 if even the least is too likely."""
     sizes = pair[:1] if paired else pair
-    small = max(sizes) < _AUTO_EXACT_BELOW or min(sizes) <= AUTO_EXACT_SAMPLE
-    if options.method == EXACT or (options.method == AUTO and small):
+    if is_exact(*pair, options):
         if reason := refusal(sizes):
             raise ValueError(f"method='exact' is refused: {reason}. Use method='asymptotic'.")
         null = null_for(sizes)

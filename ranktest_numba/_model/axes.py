@@ -18,6 +18,7 @@ class EntryAxes(NamedTuple):
     subsets: Array | None = None
     by: tuple[tuple[object, Array], ...] = ()  # Each column's name, and its label in each subset.
     coords: Any = None  # xarray's, if the arrays are to be DataArrays.
+    mask: Array | None = None  # Which features were chosen, if several axes of them had a mask.
 
     @property
     def feature_shape(self) -> tuple[int, ...]:

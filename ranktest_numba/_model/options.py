@@ -1,8 +1,9 @@
 """A call's options, once checked."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -59,6 +60,14 @@ class Options:
     decimals: int | None = None
     resamples: float = 0
     seed: int = 0
+
+    def pickled(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def unpickled(cls, state: dict[str, Any] | None) -> "Options | None":
+        """Return None for the results of formats 1 to 3, which did not keep their options."""
+        return None if state is None else cls(**state)
 
     def is_quick(self, observations: int) -> bool:
         """Whether a test of a slice this long is little work even for plain Python."""

@@ -51,8 +51,14 @@ class EachPairOnce:
         values[first == second] = np.nan
         return values.reshape(self.groups, self.groups, *values.shape[1:])
 
+    def groups_as_tested(self) -> tuple[Array, Array]:
+        """Return the two groups of each test that was made. One-sided pairs go both ways."""
+        if len(self.kept.pvalue) == self._count:
+            return self._first, self._second
+        return np.r_[self._first, self._second], np.r_[self._second, self._first]
+
     def as_tested(self) -> Entries:
-        """With a row for each test that was made."""
+        """Return the entries with a row for each test that was made."""
         if len(self.kept.pvalue) == self._count:
             return self.kept
-        return self.entries(np.r_[self._first, self._second], np.r_[self._second, self._first])
+        return self.entries(*self.groups_as_tested())

@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 from .._common.annotations import Floats
 from .._common.pickling import public, stamped, unstamped
 from .._common.types import Index, Outputs
+from .._model.options import Options
 from .labelled import frame_of, on_grid
+from .views.intervals import IntervalRecord, view_of_intervals
+from .views.layout import View, as_html, as_text
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -22,18 +25,34 @@ class HodgesLehmannResult(_Interval):
     """An estimate and the ends of its confidence interval, for each slice."""
 
     _labels: Index | None = None
+    _record: IntervalRecord | None = None  # Formats 1 to 3 did not keep one.
 
     @classmethod
-    def _of(cls, fields: Outputs, labels: Any) -> Self:
+    def _of(cls, fields: Outputs, labels: Any, record: IntervalRecord) -> Self:
         result = cls(*(on_grid(fields[name], name, labels) for name in cls._fields))
-        result._labels = labels
+        result._labels, result._record = labels, record
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self), stamped(labels=self._labels)
+        state = stamped(labels=self._labels)
+        if self._record is not None:
+            state["record"] = self._record._asdict() | {"options": self._record.options.pickled()}
+        return type(self), tuple(self), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self._labels = unstamped(type(self), state)["labels"]
+        state = unstamped(type(self), state)
+        self._labels = state["labels"]
+        if record := state.get("record"):
+            self._record = IntervalRecord(**record | {"options": Options(**record["options"])})
+
+    def __str__(self) -> str:
+        return repr(self) if (view := self._view()) is None else as_text(view)
+
+    def _repr_html_(self) -> str | None:
+        return None if (view := self._view()) is None else as_html(view)
+
+    def _view(self) -> View | None:
+        return self._record and view_of_intervals(self._asdict(), self._labels, self._record)
 
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row per slice, labelled as the input was."""

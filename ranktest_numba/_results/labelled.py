@@ -17,6 +17,11 @@ def on_grid(values: Any, name: str, labels: Grid | Index | None) -> Any:
     return import_extra("xarray", "xarray").DataArray(values, name=name, **labels)
 
 
+def is_lazy(values: Any) -> bool:
+    """Return whether this is a Dask array, or a DataArray of one."""
+    return hasattr(values.data if DataArray.holds(values) else values, "dask")
+
+
 def frame_of(columns: dict[str, Any], labels: Any) -> Any:
     """One row for each slice."""
     pandas, first = import_extra("pandas", "pandas"), next(iter(columns.values()))
@@ -25,7 +30,7 @@ def frame_of(columns: dict[str, Any], labels: Any) -> Any:
         columns = {name: column.data for name, column in columns.items()}
     elif labels is None and np.ndim(first) > 1:
         labels = pandas.MultiIndex.from_product([range(size) for size in np.shape(first)])
-    if any(hasattr(column, "dask") for column in columns.values()):
+    if any(map(is_lazy, columns.values())):
         (columns,) = import_extra("dask", "dask").compute(columns)
     index = None if labels is None else labels.copy()  # Or naming it would name the next frame's.
     return pandas.DataFrame({name: np.ravel(column) for name, column in columns.items()}, index)

@@ -14,20 +14,18 @@ from .study import Study
 MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
 
-def best_markers(
-    study: Study, axes: EntryAxes, pairs: EachPairOnce, groups: int, n: int
-) -> dict[Any, Array]:
-    """The columns of a table of the `n` best, for each of the first so many groups."""
-    family, are_present = FAMILIES[study.adjust_within], _have_values(study, axes, pairs)
-    rows = range(pairs.groups if 0 in family else groups)  # A family may take in all the groups.
-    measures = np.stack([_measures_of(pairs, row, are_present) for row in rows], axis=1)
-    measures = measures.reshape(len(MEASURES), len(rows), *axes.counts)
+def best_markers(study: Study, axes: EntryAxes, pairs: EachPairOnce, n: int) -> dict[Any, Array]:
+    """Return the columns of a table of each group's `n` best features."""
+    groups, are_present = pairs.groups, _have_values(study, axes, pairs)
+    measures = np.stack([_measures_of(pairs, row, are_present) for row in range(groups)], axis=1)
+    measures = measures.reshape(len(MEASURES), groups, *axes.counts)
     if study.adjust is not None:
+        family = FAMILIES[study.adjust_within]
         measures[-1] = adjust_over(measures[-1], family, ADJUSTMENTS[study.adjust], 1)
-    measures = measures[:, :groups].reshape(len(MEASURES), groups, axes.size)
+    measures = measures.reshape(len(MEASURES), groups, axes.size)
     least, mean, _, _ = measures
     best = np.lexsort((-mean, -least))[:, :n]
-    columns = {"group": np.repeat(study.names[study.tested[:groups]], best.shape[1])}
+    columns = {"group": np.repeat(study.names[study.tested], best.shape[1])}
     columns |= axes.columns_at(best.ravel(), ["group", *MEASURES])
     for name, values in zip(MEASURES, measures, strict=True):
         columns[name] = np.take_along_axis(values, best, axis=1).ravel()

@@ -14,7 +14,6 @@ from .._common.pickling import public, stamped, unstamped
 from .._common.types import Array
 from .._model.axes import EntryAxes
 from .._model.entries import Entries
-from . import views
 from .derived import complete_log, z_in_scan
 from .each_pair_once import EachPairOnce
 from .labelled import on_axes
@@ -22,6 +21,8 @@ from .markers import best_markers
 from .scan import ScanResult
 from .study import Study
 from .subsets import one_subset
+from .views.layout import as_html, as_text
+from .views.scans import view_of_pairs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -116,9 +117,7 @@ class PairwiseResult:
         ``pvalue`` is the largest over the other groups, so it tests whether the feature differs
         from them all. ``adjusted_pvalue`` adjusts that within the scan's families.
         """
-        best = best_markers(
-            self._study, self._axes, self._pairs, len(self.groups), count_of("n", n)
-        )
+        best = best_markers(self._study, self._axes, self._pairs, count_of("n", n))
         return import_extra("pandas", "pandas").DataFrame(best)
 
     def to_frame(self) -> "DataFrame":
@@ -136,13 +135,10 @@ class PairwiseResult:
         return import_extra("pandas", "pandas").DataFrame(columns)
 
     def __repr__(self) -> str:
-        return views.as_text(self._view())
+        return as_text(view_of_pairs(self._study, self._axes, self._pairs))
 
     def _repr_html_(self) -> str:
-        return views.as_html(self._view())
-
-    def _view(self) -> views.View:
-        return views.view_of_pairs(self._study, self._axes, self._pairs)
+        return as_html(view_of_pairs(self._study, self._axes, self._pairs))
 
     def _labelled(self, values: Array, name: str) -> Array:
         labelled: Array = on_axes(

@@ -13,12 +13,13 @@ from .._common.pickling import public, stamped, unstamped
 from .._common.types import Array
 from .._model.axes import EntryAxes
 from .._model.entries import Entries
-from . import views
 from .kruskal import KruskalResult, kruskal
 from .scan_arrays import ScanArrays
 from .scanpy.entry import write_to_scanpy
 from .study import Study
 from .subsets import one_subset
+from .views.layout import as_html, as_text
+from .views.scans import view_of_scan
 from .volcano import draw_volcano
 
 if TYPE_CHECKING:
@@ -117,10 +118,10 @@ class ScanResult(ScanArrays):
         write_to_scanpy(self, adata, key)
 
     def __repr__(self) -> str:
-        return views.as_text(views.view_of(self))
+        return as_text(view_of_scan(self._study, self._axes, self._entries))
 
     def _repr_html_(self) -> str:
-        return views.as_html(views.view_of(self))
+        return as_html(view_of_scan(self._study, self._axes, self._entries))
 
     def _frame(self, chosen: Array) -> Any:
         """`chosen` has a row of positions for each group."""

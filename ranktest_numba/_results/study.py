@@ -39,6 +39,12 @@ class Study(NamedTuple):
     subset_codes: Array | None = None  # Each observation's subset, with `by`.
     are_present: Array | None = None  # Whether each group is in each subset, likewise.
     subset: str | None = None  # The one that is left of them, after `within`.
+    # Formats 1 to 3 lack the rest.
+    options: Options | None = None
+    family_sizes: tuple[int, int] | None = None  # The fewest and the most tests in a family.
+    labelled_codes: Array | None = (
+        None  # With `paired_by`: `codes`, unmatched observations included.
+    )
 
     @classmethod
     def of(
@@ -71,15 +77,21 @@ class Study(NamedTuple):
             adjust_within=scan.adjust_within,
             subset_codes=design.subsets.codes if has_subsets else None,
             are_present=presence_of(groups, design.subsets) if has_subsets else None,
+            options=options,
+            labelled_codes=codes if "paired_by" in table.factors else None,
         )
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
         adjust = state["adjust"] and state["adjust"].lower()  # Formats 1 to 3 kept any spelling.
-        return cls(**state)._replace(origin=Origin(**state["origin"]), adjust=adjust)
+        origin, options = Origin(**state["origin"]), Options.unpickled(state.get("options"))
+        return cls(**state)._replace(origin=origin, adjust=adjust, options=options)
 
     def pickled(self) -> dict[str, Any]:
-        return self._asdict() | {"origin": self.origin._asdict()}
+        return self._asdict() | {
+            "origin": self.origin._asdict(),
+            "options": self.options and self.options.pickled(),
+        }
 
     def within(self, subset: int, label: object) -> "Study":
         assert self.are_present is not None
@@ -87,6 +99,7 @@ class Study(NamedTuple):
         return self._replace(
             codes=self.codes[rows],
             ids=None if self.ids is None else self.ids[rows],
+            labelled_codes=None if self.labelled_codes is None else self.labelled_codes[rows],
             subset_codes=None,
             are_present=self.are_present[:, subset],
             subset=str(label),
@@ -117,15 +130,6 @@ class Study(NamedTuple):
         if len(self.reference):
             return " + ".join(map(str, self.names[self.reference]))
         return "zero" if self.is_one_sample else "rest"
-
-    @property
-    def manner(self) -> str:
-        notes = {
-            ", within strata": self.is_stratified,
-            ", paired": self.is_paired and not self.is_one_sample,
-            f", in {self.subset}": self.subset is not None,
-        }
-        return "".join(note for note, holds in notes.items() if holds)
 
     def log2_fold_change(self, mean: Array, mean_other: Array) -> Array:
         if self.is_one_sample:

@@ -13,6 +13,9 @@ from .._common.types import Array, Index
 from .._model.options import ASYMPTOTIC, TWO_SIDED, Options
 from .derived import complete_log, method_names
 from .labelled import frame_of, on_grid
+from .views.layout import View, as_html, as_text
+from .views.rank_tests import Sides
+from .views.slices import view_of_tests
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -32,6 +35,8 @@ class _TestResult(tuple[Floats, Floats]):
     _details: Any  # Fields of `Tests` by name: arrays, or the record of a single test.
     _has_z: bool
     _labels: Any  # An index for `to_frame`, or a grid that makes every field a DataArray.
+    _options: Options | None  # For the views. Formats 1 to 3 and `_replace` do not keep them.
+    _has_y: bool
 
     def __new__(cls, statistic: Floats, pvalue: Floats) -> Self:
         return cls._of({"statistic": statistic, "pvalue": pvalue}, has_z=False)
@@ -42,23 +47,40 @@ class _TestResult(tuple[Floats, Floats]):
         return *cls._fields, "log_pvalue", *(["z"] if has_z else []), "method", *cls._own_details
 
     @classmethod
-    def _of_test(cls, details: Any, options: Options, labels: Index | None = None) -> Self:
+    def _of_test(
+        cls, details: Any, options: Options, has_y: bool, labels: Index | None = None
+    ) -> Self:
         has_z = options.method == ASYMPTOTIC
         if has_z and cls._folds_z and options.alternative == TWO_SIDED:
             details["z"] = -abs(details["z"])
-        return cls._of(details, has_z, labels)
+        return cls._of(details, has_z, labels, options, has_y)
 
     @classmethod
-    def _of(cls, details: Any, has_z: bool, labels: Index | None = None) -> Self:
+    def _of(
+        cls,
+        details: Any,
+        has_z: bool,
+        labels: Index | None = None,
+        options: Options | None = None,
+        has_y: bool = True,
+    ) -> Self:
         pair = details["statistic"], details["pvalue"]
         if labels is not None:
             pair = on_grid(pair[0], "statistic", labels), on_grid(pair[1], "pvalue", labels)
         result = tuple.__new__(cls, pair)
-        result._adopt(details, has_z, labels)
+        result._adopt(details, has_z, labels, options, has_y)
         return result
 
-    def _adopt(self, details: Any, has_z: bool, labels: Index | None) -> None:
-        self.__dict__ = {"_details": details, "_has_z": has_z, "_labels": labels}
+    def _adopt(
+        self, details: Any, has_z: bool, labels: Index | None, options: Options | None, has_y: bool
+    ) -> None:
+        self.__dict__ = {
+            "_details": details,
+            "_has_z": has_z,
+            "_labels": labels,
+            "_options": options,
+            "_has_y": has_y,
+        }
         if hasattr(details["pvalue"], "dask"):
             self.__class__ = _lazy_twin(self._kind())  # type: ignore[arg-type]
 
@@ -67,13 +89,15 @@ class _TestResult(tuple[Floats, Floats]):
         names = self._kept(self._has_z) if is_record else self._details
         details = {self._own_details.get(name, name): self._details[name] for name in names}
         state = stamped(details=details, has_z=self._has_z, labels=self._labels)
+        state |= {"options": self._options and self._options.pickled(), "has_y": self._has_y}
         return self._kind(), tuple(self), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = unstamped(self._kind(), state)
         own_name = {stored: name for name, stored in self._own_details.items()}
         details = {own_name.get(name, name): values for name, values in state["details"].items()}
-        self._adopt(details, state["has_z"], state["labels"])
+        options = Options.unpickled(state.get("options"))
+        self._adopt(details, state["has_z"], state["labels"], options, state.get("has_y", True))
 
     @classmethod
     def _kind(cls) -> type[Self]:
@@ -90,7 +114,21 @@ class _TestResult(tuple[Floats, Floats]):
         return self._kind()(**self._asdict() | changes)
 
     def __repr__(self) -> str:
+        """Return SciPy's own text, so that doctests written for SciPy keep passing."""
         return f"{self._kind().__name__}(statistic={self[0]!r}, pvalue={self[1]!r})"
+
+    def __str__(self) -> str:
+        return repr(self) if (view := self._view()) is None else as_text(view)
+
+    def _repr_html_(self) -> str | None:
+        return None if (view := self._view()) is None else as_html(view)
+
+    def _view(self) -> View | None:
+        """Return None if the result does not know how it was made."""
+        if self._options is None:
+            return None
+        sides = Sides("x", "y" if self._has_y else None, isinstance(self, WilcoxonResult))
+        return view_of_tests(self._details, self._labels, self._options, sides)
 
     def _detail(self, name: str) -> Array:
         try:
@@ -157,9 +195,13 @@ def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
         _details: Any
         _has_z: bool
         _labels: Any
+        _options: Any
+        _has_y: bool
 
-        def __new__(cls, _details: Any, _has_z: bool, _labels: Any) -> Any:
-            return kind._of(_details, _has_z, _labels)
+        def __new__(
+            cls, _details: Any, _has_z: bool, _labels: Any, _options: Any, _has_y: bool
+        ) -> Any:
+            return kind._of(_details, _has_z, _labels, _options, _has_y)
 
         @classmethod
         def _kind(cls) -> Any:

@@ -29,12 +29,13 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
     height, direction = -of_group("log_pvalue") / math.log(10), of_group("auc") - 0.5
     effect, edge, axis_name = _effects(of_group)
     significant = of_group("adjusted_pvalue") <= LEVEL
+    has_filtered = (np.isnan(of_group("adjusted_pvalue")) & ~np.isnan(height)).any()
     # An outlier can pull a mean one way while the ranks go the other.
     contrary = significant & (np.sign(effect) != np.sign(direction))
     effect = np.where(contrary, np.sign(direction) * _BESIDE_ZERO * edge, effect)
     beyond, x = np.abs(effect) > edge, np.clip(effect, -edge, edge)
     for chosen, colour, label in (
-        (~significant, _GREY, f"adjusted p > {LEVEL}"),
+        (~significant, _GREY, "not significant" if has_filtered else f"adjusted p > {LEVEL}"),
         (significant & (direction >= 0), _RED, "higher"),
         (significant & (direction < 0), _BLUE, "lower"),
     ):

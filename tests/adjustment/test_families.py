@@ -59,7 +59,7 @@ def test_one_column_is_rs_pairwise_wilcox_test():
     values = [1, 2, 3, 5, 4, 6, 7, 9, 8, 10, 11, 12]
     result = rt.pairwise_scan(values, np.repeat(list("abc"), 4), adjust="holm")
     assert_close(result.adjusted_pvalue * 70, [[np.nan, 8, 6], [8, np.nan, 8], [6, 8, np.nan]])
-    assert "over pairs of groups" in repr(result)
+    assert "Holm, over 3 tests (all pairs)" in repr(result)
 
 
 @pytest.mark.parametrize("scan", [rt.scan, rt.pairwise_scan])
@@ -81,11 +81,19 @@ def test_one_feature_is_adjusted_over_its_comparisons_in_any_container(scan, dat
     assert_close(unadjusted.adjusted_pvalue, unadjusted.pvalue)
 
 
-def test_the_views_tell_the_families_apart():
-    results = [rt.scan(DATA, GROUPS, by=SITES, adjust_within=family) for family in FAMILIES]
-    notes = {repr(result).splitlines()[-2] for result in results}
-    assert len(notes) == 4
-    assert all("One family is" in result._repr_html_() for result in results)
+@pytest.mark.parametrize(
+    ("family", "text"),
+    [
+        ("group", "over 8 tests (all subsets and features), separately for each group."),
+        ("subset", "over 4 tests (all features), separately for each group and subset."),
+        ("feature", "over 3 tests (all groups), separately for each subset and feature"),
+        ("all", "over 24 tests (all groups, subsets and features)"),
+    ],
+)
+def test_the_views_tell_the_families_apart(family, text):
+    result = rt.scan(np.nan_to_num(DATA[:, :4]), GROUPS, by=SITES, adjust_within=family)
+    assert text in " ".join(repr(result).split())
+    assert text in result._repr_html_()
 
 
 @pytest.mark.parametrize(

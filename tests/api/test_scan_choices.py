@@ -33,7 +33,7 @@ def cells(matrix=DATA):
 def test_a_list_pools_references_and_a_tuple_is_a_label():
     pooled = rt.scan(DATA, LABELS, reference=[3, 0])
     assert_same(pooled, rt.scan(DATA, LABELS % 3, reference=0), FIELDS)
-    assert "against 3 + 0" in repr(pooled)
+    assert "against the reference (3 and 0, pooled)" in repr(pooled)
     tuples = pd.Series([divmod(label, 2) for label in LABELS])
     assert rt.scan(DATA, tuples, reference=(0, 1)).groups.tolist() == [(0, 0), (1, 0), (1, 1)]
 

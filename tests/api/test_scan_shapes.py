@@ -45,7 +45,7 @@ def test_one_column(column):
     assert result.features == ()
     assert result.to_frame().group.tolist() == result.top(1).group.tolist() == list("abc")
     assert_close(result.kruskal(), stats.kruskal(*(CUBE[g == GROUPS, 0, 0] for g in "abc")))
-    assert "over groups" in repr(result)
+    assert "(all groups)" in repr(result)
 
 
 def test_a_series_with_its_labels_in_the_index():
@@ -115,7 +115,7 @@ class TestDataArrays:
         result = rt.scan(FIELD, "arm", method="asymptotic")
         frame = result.to_frame().set_index(["group", "channel", "time"])
         assert_close(frame.pvalue["c", "q", 3], EXPECTED[2, 1, 3])
-        assert repr(result).splitlines()[1].split()[:3] == ["group", "channel", "time"]
+        assert repr(result).split("\n\n")[1].split()[:3] == ["group", "channel", "time"]
         assert len(result.plot_volcano("a").texts) == 8
         assert list(rt.scan(CUBE, GROUPS).top(1))[:3] == ["group", "feature_0", "feature_1"]
 

@@ -159,9 +159,9 @@ class TestResults:
     @pytest.mark.parametrize("scan", [rt.scan, rt.pairwise_scan])
     def test_views_and_pickles(self, data, scan):
         result = scan(data.rename(columns={"site": "<b>"}), "dose", by="<b>")
-        assert "3 groups by 3 subsets by 3 features" in repr(result)
-        assert "over features and all subsets" in repr(result.within("west"))
-        assert "<th>&lt;b&gt;</th>" in result._repr_html_()
+        assert "for 3 features, separately in 3 subsets" in " ".join(repr(result).split())
+        assert "(all subsets and features)" in repr(result.within("west"))
+        assert ">&lt;b&gt;</th>" in result._repr_html_()
         assert b"ranktest_numba." not in pickle.dumps(result)
         again = pickle.loads(pickle.dumps(result))
         pd.testing.assert_frame_equal(again.to_frame(), result.to_frame())

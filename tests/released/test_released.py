@@ -90,8 +90,12 @@ def test_pickles_open_whole(version, name):
     if (version, name[:8]) != (1, "interval"):
         assert list(old.to_frame().index) == list(new.to_frame().index)
         assert list(old.to_frame()) == list(new.to_frame())
-    if name.startswith(("scan", "all pairs")) and name not in APPROXIMATED:
-        assert repr(old) == repr(new)
+    if name.startswith(("scan", "all pairs")):
+        assert "Alternative:  not recorded" in repr(old)
+        assert repr(old).splitlines()[0] == repr(new).splitlines()[0]
+        assert "<table>" in old._repr_html_()
+    else:
+        assert str(old) == repr(old)
 
 
 @pytest.mark.parametrize("version", [2, 3])
@@ -176,5 +180,6 @@ def test_new_pickles_name_only_public_paths_and_carry_their_format():
         data = pickle.dumps(result)
         assert b"ranktest_numba." not in data
         assert repr(pickle.loads(data)) == repr(result)
-        with pytest.raises(ValueError, match="format 4"):
-            pickle.loads(data.replace(b"format\x94K\x03", b"format\x94K\x04"))
+        assert str(pickle.loads(data)) == str(result)
+        with pytest.raises(ValueError, match="format 5"):
+            pickle.loads(data.replace(b"format\x94K\x04", b"format\x94K\x05"))

@@ -34,7 +34,7 @@ def test_frames(result):
 
 
 def test_views(result):
-    assert "2 groups by 5 features" in repr(result)
+    assert "for 5 features" in repr(result)
     assert "e-65" in repr(result)
     assert "&lt;b&gt;$a" in result._repr_html_()
     assert "<b>$a" not in result._repr_html_()

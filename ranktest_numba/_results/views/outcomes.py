@@ -1,0 +1,96 @@
+"""The numbers of some rank tests, and which of the tests a view has room for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.types import Array
+from ..._model.options import HAS_NAN
+from ..caution import LEVEL
+
+ROWS_SHOWN = 30
+LONGEST_WHOLE_TABLE = 36
+"""It is a little above `ROWS_SHOWN`, because hiding a handful of rows would save nothing."""
+
+
+class Outcomes(NamedTuple):
+    """Arrays of one shape, with an element for each test. A position counts through all axes."""
+
+    pvalue: Array
+    log_pvalue: Array  # 0 stands for log(pvalue).
+    adjusted: Array  # The p-values themselves, if they were not adjusted.
+    method: Array
+    n1: Array
+    n2: Array
+    effect_at: Callable[[Array], Array]  # Gives the rank-biserial correlations at some positions.
+    requested: Array | None = None  # False where a mask of features left the test out.
+
+    @property
+    def total(self) -> int:
+        return self.pvalue.size if self.requested is None else int(np.count_nonzero(self.requested))
+
+    @property
+    def were_made(self) -> Array:
+        """Whether each test had values on both sides, and no NaN that stopped it."""
+        return np.asarray(self.method > HAS_NAN)
+
+    def among_requested(self, condition: Array) -> Array:
+        return condition if self.requested is None else condition & self.requested
+
+
+class Rows(NamedTuple):
+    positions: Array
+    per_comparison: int | None = None  # How many each has, if each was given the same number.
+
+
+def choose_rows(outcomes: Outcomes, comparisons: int = 1) -> Rows:
+    """Return every test if they are few, and otherwise those with the smallest p-values.
+
+    The tests of one comparison are consecutive. If the significant tests do not all fit, each of
+    a few comparisons gets an equal share of the rows, so that a large group cannot fill them all.
+    """
+    size = outcomes.pvalue.size
+    if outcomes.total <= LONGEST_WHOLE_TABLE:
+        return Rows(
+            np.arange(size) if outcomes.requested is None else np.flatnonzero(outcomes.requested)
+        )
+    share = ROWS_SHOWN // comparisons
+    if comparisons == 1 or share < 2 or np.count_nonzero(outcomes.adjusted <= LEVEL) <= ROWS_SHOWN:
+        return Rows(_most_significant(outcomes, outcomes.adjusted, 0, ROWS_SHOWN))
+    best = [
+        _most_significant(outcomes, adjusted, row * adjusted.size, share)
+        for row, adjusted in enumerate(outcomes.adjusted)
+    ]
+    return Rows(np.concatenate(best), share)
+
+
+def _most_significant(outcomes: Outcomes, adjusted: Array, first: int, count: int) -> Array:
+    """Return the positions of the best tests, among those from `first` on that `adjusted` has.
+
+    Each key only breaks the ties of the one before it, so that no long array is sorted.
+    """
+    keys: list[Callable[[Array], Array]] = [
+        lambda positions: at(outcomes.adjusted, positions),
+        lambda positions: at(outcomes.pvalue, positions),
+        lambda positions: at(outcomes.log_pvalue, positions),
+        lambda positions: -np.abs(outcomes.effect_at(positions)),
+    ]
+    flat, chosen = np.ravel(adjusted), np.arange(0)
+    if len(flat) > count:
+        tied = first + np.flatnonzero(~(flat > np.partition(flat, count - 1)[count - 1]))
+    else:
+        tied = first + np.arange(len(flat))
+    tied = tied[~np.isnan(at(outcomes.pvalue, tied))]
+    for key in keys:
+        if len(tied) > (room := count - len(chosen)):
+            values = np.nan_to_num(key(tied), nan=np.inf)
+            last = np.partition(values, room - 1)[room - 1]
+            chosen, tied = np.r_[chosen, tied[values < last]], tied[values == last]
+    chosen = np.r_[chosen, tied[: count - len(chosen)]]
+    return np.asarray(chosen[np.lexsort([chosen, *(key(chosen) for key in reversed(keys))])])
+
+
+def at(values: Array, positions: Array) -> Array:
+    """Return `values.ravel()[positions]`, without the copy that `ravel` may make."""
+    return np.asarray(values[np.unravel_index(positions, values.shape)])

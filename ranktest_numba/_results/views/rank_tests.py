@@ -1,0 +1,250 @@
+"""The parts of a view that all rank tests share: what was asked, the table, and the notes."""
+
+import math
+from collections.abc import Callable
+from itertools import repeat
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.types import Array
+from ..._model import options as codes
+from ..._model.methods import METHODS
+from ..._model.options import Options
+from ..caution import LEVEL
+from .layout import Column
+from .outcomes import Outcomes, Rows, at
+from .wording import (
+    NOT_RECORDED,
+    counted,
+    counted_between,
+    counts_by_name,
+    number_text,
+    pvalue_text,
+    span,
+)
+
+RANK_SUM = "Wilcoxon rank-sum test (Mann-Whitney U test)"
+SIGNED_RANK = "Wilcoxon signed-rank test"
+_ZERO_METHODS = {
+    codes.WILCOX: "zero differences are dropped before ranking",
+    codes.PRATT: "zero differences are dropped after ranking (Pratt's method)",
+    codes.ZSPLIT: "the ranks of zero differences are split between the two signs",
+}
+
+
+class Sides(NamedTuple):
+    """What the two sides of every comparison are called in a sentence."""
+
+    first: str
+    second: str | None  # None for a test against zero.
+    are_paired: bool
+
+
+def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> dict[str, str]:
+    """Return the lines on the sample sizes, the alternative and the way to the p-values."""
+    facts = {"Sample sizes": sample_sizes(outcomes.n1, outcomes.n2, outcomes.were_made, sides)}
+    facts |= request_facts(sides, options)
+    methods = {
+        _method_text(code, options): int(np.count_nonzero(outcomes.method == code))
+        for code in sorted(METHODS)
+    }
+    return facts | {"P-values": counts_by_name(methods, "test")}
+
+
+def request_facts(sides: Sides, options: Options | None) -> dict[str, str]:
+    """Return the lines that depend only on the options, which are None in an older result."""
+    if options is None:
+        return {"Alternative": NOT_RECORDED}
+    facts = {"Alternative": _alternative_text(sides, options.alternative)}
+    if sides.are_paired:
+        steps = [f"{sides.first} minus {sides.second or 'zero'}"]
+        if options.decimals is not None:
+            steps.append(f"rounded to {counted(options.decimals, 'decimal place')}")
+        facts["Differences"] = f"{', '.join(steps)}; {_ZERO_METHODS[options.zero_method]}"
+    return facts
+
+
+def _alternative_text(sides: Sides, alternative: int) -> str:
+    if alternative == codes.TWO_SIDED:
+        return "two-sided"
+    is_greater = alternative == codes.GREATER
+    question = f"{'higher' if is_greater else 'lower'} in {sides.first} than in {sides.second}"
+    if sides.second is None:
+        question = f"{'above' if is_greater else 'below'} zero"
+    name = "greater" if is_greater else "less"
+    return f"{name} (one-sided: it asks only whether values tend to be {question})"
+
+
+def _method_text(code: int, options: Options | None) -> str:
+    if code == codes.ASYMPTOTIC and options is not None:
+        correction = f"{'with' if options.continuity else 'without'} continuity correction"
+        return f"normal approximation {correction}"
+    if code == codes.PERMUTATION and options is not None:
+        return counted(int(options.resamples), "random permutation")
+    if code == codes.EXACT and options is not None and options.method == codes.EXACT:
+        return "exact, from the distribution without ties"
+    names = {
+        codes.EXACT_TIES: "exact, allowing for ties",
+        codes.ASYMPTOTIC: "normal approximation",
+        codes.SADDLEPOINT: "saddlepoint approximation",
+    }
+    return names.get(code, METHODS[code].name)
+
+
+def sample_sizes(n1: Array, n2: Array, were_made: Array, sides: Sides) -> str:
+    """Return the sizes of the two sides, or their ranges, in the tests that were made."""
+    if not n1.size:
+        return "none"
+    first, second = (_range_of(sizes, were_made) for sizes in (n1, n2))
+    if sides.are_paired:
+        return counted_between(*first, "value" if sides.second is None else "pair")
+    if first[0] == first[1] and second[0] == second[1]:
+        return f"{first[0]:,} in {sides.first}, {second[0]:,} in {sides.second}"
+    return f"{span(*first)} in {sides.first} (n1), {span(*second)} in {sides.second} (n2)"
+
+
+def _range_of(sizes: Array, were_made: Array) -> tuple[int, int]:
+    sizes = sizes if were_made.all() or not were_made.any() else sizes[were_made]
+    return int(sizes.min()), int(sizes.max())
+
+
+def size_columns(
+    n1: Array, n2: Array, were_made: Array, positions: Array, sides: Sides
+) -> list[Column]:
+    """Return the columns of sample sizes, or none if all the tests that were made have the same."""
+    if not n1.size or all(len({*_range_of(sizes, were_made)}) == 1 for sizes in (n1, n2)):
+        return []
+    sizes = {"n1": n1, "n2": n2}
+    if sides.are_paired:
+        sizes = {"n" if sides.second is None else "pairs": n1}
+    return [
+        Column(heading, [f"{size:,}" for size in at(values, positions)], is_numeric=True)
+        for heading, values in sizes.items()
+    ]
+
+
+def effect_column(outcomes: Outcomes, positions: Array, sides: Sides) -> Column:
+    """Return the AUC, or the rank-biserial correlation for pairs, whose `auc` is no probability."""
+    effects = outcomes.effect_at(positions)
+    heading, values = ("rank-biserial", effects) if sides.are_paired else ("AUC", (1 + effects) / 2)
+    return Column(heading, [number_text(value, "z.3f") for value in values], is_numeric=True)
+
+
+def effect_note(sides: Sides) -> str:
+    if not sides.are_paired:
+        return (
+            f"The AUC is the chance that a value in {sides.first} exceeds one in {sides.second}, "
+            "with ties counting half. 0.5 means no difference."
+        )
+    below, above = ("below zero", "above zero")
+    if sides.second is not None:
+        below, above = (f"{word} in {sides.first}" for word in ("lower", "higher"))
+    return (
+        f"The rank-biserial correlation runs from -1 (always {below}) to 1 (always {above}). "
+        "0 means no difference."
+    )
+
+
+def pvalue_columns(
+    outcomes: Outcomes, positions: Array, is_adjusted: bool, firsts: list[str] | None
+) -> list[Column]:
+    """Return the p-values and the verdicts. `firsts` names each row's first side, if it has two."""
+    pvalues, adjusted = at(outcomes.pvalue, positions), at(outcomes.adjusted, positions)
+    texts = list(map(pvalue_text, pvalues, at(outcomes.log_pvalue, positions)))
+    columns = [Column("p-value", texts, is_numeric=True)]
+    if is_adjusted:
+        columns.append(Column("adjusted p", list(map(pvalue_text, adjusted)), is_numeric=True))
+    names = repeat(None) if firsts is None else firsts
+    verdicts = map(_verdict, pvalues, adjusted, outcomes.effect_at(positions), names)
+    return [*columns, Column("significant", list(verdicts))]
+
+
+def _verdict(pvalue: float, adjusted: float, effect: float, first: str | None) -> str:
+    if math.isnan(adjusted):
+        return "not tested" if math.isnan(pvalue) else "filtered out"
+    if adjusted > LEVEL:
+        return "no"
+    if first is None:
+        return f"yes, {'above' if effect > 0 else 'below'} zero"
+    return f"yes, {'higher' if effect > 0 else 'lower'} in {first}"
+
+
+def significance_notes(outcomes: Outcomes, rows: Rows, is_adjusted: bool, each: str) -> list[str]:
+    """Return how many tests are significant, and what is hidden. `each` names a comparison."""
+    made = int(np.count_nonzero(~np.isnan(outcomes.pvalue)))
+    significant = int(np.count_nonzero(outcomes.adjusted <= LEVEL))
+    if not made:
+        return []
+    rule = f"{'adjusted p' if is_adjusted else 'p'} <= {LEVEL}"
+    if made > 1 and not is_adjusted:
+        rule += ", with no allowance for the number of tests"
+    which = " that were made" if made < outcomes.total else ""
+    notes = [f"Significant means {rule}."]
+    if made > 1 and significant:
+        verb = "is" if significant == 1 else "are"
+        notes = [f"{significant:,} of the {made:,} tests{which} {verb} significant ({rule})."]
+    elif made > 1:
+        notes = [f"None of the {made:,} tests{which} is significant ({rule})."]
+    if not significant:
+        notes[0] += " A test that is not significant does not show that there is no difference."
+    if hidden := outcomes.total - len(rows.positions):
+        shown = f"the {len(rows.positions)} most significant tests"
+        if rows.per_comparison is not None:
+            shown = f"the {rows.per_comparison} most significant tests of each {each}"
+        significant -= int(np.count_nonzero(at(outcomes.adjusted, rows.positions) <= LEVEL))
+        notes.append(
+            f"The table shows {shown}. It hides {counted(hidden, 'row')}, of which "
+            f"{f'{significant:,}' if significant else 'none'} "
+            f"{'is' if significant <= 1 else 'are'} significant."
+        )
+    return notes
+
+
+def untested_notes(
+    outcomes: Outcomes, sides: Sides, why_empty: str, where: Callable[[Array], str]
+) -> list[str]:
+    """Return a note for each reason that left tests without a p-value.
+
+    `where` names the features of the tests that a boolean array marks.
+    """
+    all_equal = "all the differences are zero" if sides.are_paired else "all the values are equal"
+    reasons = {
+        'of missing values (NaN). Pass nan_policy="omit" to test the remaining observations': (
+            outcomes.method == codes.HAS_NAN
+        ),
+        why_empty: outcomes.among_requested(outcomes.method == codes.TOO_SMALL),
+        all_equal: outcomes.were_made & np.isnan(outcomes.pvalue),
+    }
+    notes = []
+    for reason, untested in reasons.items():
+        if count := int(np.count_nonzero(untested)):
+            subject = (
+                f"{count:,} of the {outcomes.total:,} tests" if outcomes.total > 1 else "The test"
+            )
+            notes.append(
+                f"{subject} {'was' if count == 1 else 'were'} not made{where(untested)}, because "
+                f"{reason}."
+            )
+    return notes
+
+
+def small_sample_notes(
+    outcomes: Outcomes, sides: Sides, options: Options | None, family_size: int = 1
+) -> list[str]:
+    """Return a note if nothing is significant and the sample sizes alone could explain that."""
+    were_made = outcomes.were_made
+    if options is None or not were_made.any() or (outcomes.adjusted <= LEVEL).any():
+        return []
+    # Beyond 100 a side there are always enough arrangements, and counting them could take long.
+    n1, n2 = (min(_range_of(sizes, were_made)[1], 100) for sizes in (outcomes.n1, outcomes.n2))
+    arrangements = 2**n1 if sides.are_paired else math.comb(n1 + n2, n1)
+    is_doubled = options.alternative == codes.TWO_SIDED and not options.by_distance
+    least = min((1 + is_doubled) / arrangements, 1)
+    note = (
+        f"With so few observations no exact p-value can be below {pvalue_text(least)}, however "
+        "large the effect."
+    )
+    if least <= LEVEL:
+        note += " That leaves little room for an adjustment."
+    return [note] if least * family_size > LEVEL else []

@@ -1,0 +1,305 @@
+"""The view of a scan, or of a scan of every pair of groups."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._common.types import Array
+from ..._model.axes import EntryAxes
+from ..._model.entries import Entries
+from ..._model.options import HAS_NAN, TWO_SIDED
+from ..caution import LEVEL, count_untrusted
+from ..each_pair_once import EachPairOnce
+from ..study import Study
+from . import rank_tests
+from .layout import Column, View
+from .outcomes import Outcomes, at, choose_rows
+from .rank_tests import Sides
+from .wording import counted, counted_between, joined, label_text, listed, number_text
+
+_LONGEST_REPEATED_NAME = 16
+_ADJUSTMENTS = {
+    "bh": "Benjamini-Hochberg",
+    "by": "Benjamini-Yekutieli",
+    "holm": "Holm",
+    "bonferroni": "Bonferroni",
+    "max-t": "Westfall-Young max-t",
+}
+
+
+class _Compared(NamedTuple):
+    """The groups of each comparison, as positions among the names of all the groups."""
+
+    first: Array
+    second: Array | None  # None if all have the same other side: the reference, the rest or zero.
+
+
+def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
+    further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
+    is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
+    if is_two_sided and len(study.tested) == len(study.names) == 2 and study.adjust != "max-t":
+        # Each of two groups is the other's rest, so the second row would repeat the first.
+        study = study._replace(tested=study.tested[:1], reference=study.tested[1:])
+        entries = entries.map(lambda values: values[:1])
+        further = f"The result also lists each test with the two groups swapped. {further}"
+    return _view(study, axes, entries, _Compared(study.tested, None), further)
+
+
+def view_of_pairs(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> View:
+    compared = _Compared(*(study.tested[side] for side in pairs.groups_as_tested()))
+    further = "See .to_frame() for all the numbers, and .against(group) for one reference."
+    return _view(study, axes, pairs.as_tested(), compared, further)
+
+
+def _view(
+    study: Study, axes: EntryAxes, entries: Entries, compared: _Compared, further: str
+) -> View:
+    outcomes, sides = _outcomes_of(entries, axes), _sides_of(study, compared)
+    rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
+    firsts = compared.first[rows.positions // max(axes.size, 1)]
+    names = [_name_of(study, group) for group in firsts]
+    if max(map(len, names), default=0) > _LONGEST_REPEATED_NAME:
+        names = [sides.first] * len(names)
+    columns = [
+        *_label_columns(study, axes, compared, rows.positions),
+        *rank_tests.size_columns(entries.n1, entries.n2, outcomes.were_made, rows.positions, sides),
+        rank_tests.effect_column(outcomes, rows.positions, sides),
+        *_fold_change_columns(study, entries, rows.positions),
+        *rank_tests.pvalue_columns(
+            outcomes, rows.positions, is_adjusted, None if study.is_one_sample else names
+        ),
+    ]
+    facts = {"Comparison": _comparison_text(study, axes, compared, sides)}
+    facts |= rank_tests.facts_about(outcomes, sides, study.options)
+    facts["Adjustment"] = _adjustment_text(study, axes, compared)
+    family_size = study.family_sizes[1] if study.family_sizes and is_adjusted else 1
+    each = "group" if compared.second is None else "pair"
+    notes = [
+        *rank_tests.significance_notes(outcomes, rows, is_adjusted, each),
+        *rank_tests.untested_notes(outcomes, sides, _why_empty(study), partial(_where, axes)),
+        *_filter_notes(outcomes),
+        *_observation_notes(study, axes, entries, compared),
+        *rank_tests.small_sample_notes(outcomes, sides, study.options, family_size),
+        *_caution_notes(study, entries),
+        rank_tests.effect_note(sides),
+        further,
+    ]
+    return View(_title_of(study), facts, columns if len(rows.positions) else [], notes)
+
+
+def _outcomes_of(entries: Entries, axes: EntryAxes) -> Outcomes:
+    def effect_at(positions: Array) -> Array:
+        if entries.rank_biserial is not None:
+            return at(entries.rank_biserial, positions)
+        return np.asarray(2 * entries.map(partial(at, positions=positions)).auc() - 1)
+
+    shape = entries.pvalue.shape
+    requested = None if axes.mask is None else np.broadcast_to(axes.mask, shape)
+    numbers = entries.pvalue, entries.log_pvalue, entries.adjusted, entries.method
+    return Outcomes(*numbers, entries.n1, entries.n2, effect_at, requested)
+
+
+def _title_of(study: Study) -> str:
+    if study.is_paired:
+        return f"{rank_tests.SIGNED_RANK}, {'one sample' if study.is_one_sample else 'paired'}"
+    if study.is_stratified:
+        return "Van Elteren's test (Wilcoxon rank-sum test within strata)"
+    return rank_tests.RANK_SUM
+
+
+def _name_of(study: Study, group: int) -> str:
+    """Return a group's name for a sentence, where a bare number would read as a count."""
+    text = label_text(study.names[group])
+    is_bare = text in ("True", "False") or text.lstrip("-").replace(".", "", 1).isdigit()
+    return f"{label_text(study.groupby or 'group')} {text}" if is_bare else text
+
+
+def _sides_of(study: Study, compared: _Compared) -> Sides:
+    if study.is_one_sample:
+        return Sides("each value", None, are_paired=True)
+    is_alone = len(compared.first) == 1
+    first = _name_of(study, compared.first[0]) if is_alone else "the group"
+    if compared.second is not None:
+        second = _name_of(study, compared.second[0]) if is_alone else "the reference"
+    elif len(study.reference) > 1:
+        second = "the reference"
+    else:
+        second = _name_of(study, study.reference[0]) if len(study.reference) else "the rest"
+    return Sides(first, second, study.is_paired)
+
+
+def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: Sides) -> str:
+    count = len(compared.first)
+    text = f"{sides.first if count == 1 else f'each of {count:,} groups'} against {sides.second}"
+    if study.is_one_sample:
+        text = "the values against zero"
+    elif compared.second is not None and count > 1:
+        groups = len(study.tested)
+        text = f"{counted(groups * (groups - 1) // 2, 'pair')} among {groups:,} groups"
+        text += ", each in both directions" if count == groups * (groups - 1) else ""
+    elif len(study.reference) > 1:
+        text += f" ({listed(study.names[study.reference])}, pooled)"
+    elif compared.second is None and not len(study.reference):
+        text += " (all the other groups, pooled)"
+    if axes.features:
+        size = " x ".join(f"{length:,}" for length in axes.feature_shape)
+        text += f", for {size} feature{'' if size == '1' else 's'}"
+    if axes.mask is not None:
+        text += f" (of which the mask chose {np.count_nonzero(axes.mask):,})"
+    if axes.subsets is not None:
+        text += f", separately in {counted(len(axes.subsets), 'subset')}"
+    return text if study.subset is None else f"{text}, in the subset {label_text(study.subset)}"
+
+
+def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
+    """Return the method, the number of tests in a family, and what they have in common."""
+    if study.adjust is None:
+        return "none"
+    name = _ADJUSTMENTS[study.adjust]
+    if study.family_sizes == (1, 1):
+        name = "none in effect: " + name
+    comparison = "pair" if study.is_of_every_pair else "group"
+    # A part of a result keeps the adjustment of the whole, so what it hides still counts.
+    is_part_of_pairs = study.is_of_every_pair and compared.second is None
+    varying = {
+        comparison: len(compared.first) > 1 or is_part_of_pairs,
+        "subset": axes.counts[0] > 1 or study.subset is not None,
+        "feature": axes.counts[1] > 1,
+    }
+    within = {"group": [comparison], "subset": [comparison, "subset"], "all": []}.get(
+        study.adjust_within, ["subset", "feature"]
+    )
+    fixed = [noun for noun, varies in varying.items() if varies and noun in within]
+    pooled = [f"{noun}s" for noun, varies in varying.items() if varies and noun not in within]
+    tests = "the tests"
+    if study.family_sizes is not None:
+        tests = counted_between(*study.family_sizes, "test")
+    text = f"{name}, over {tests}" + (f" (all {joined(pooled)})" if pooled else "")
+    if fixed:
+        text += f", separately for each {joined(fixed)}"
+    if comparison in fixed and study.adjust != "max-t":
+        text += f'. To allow for the number of {comparison}s too, pass adjust_within="all".'
+    return text
+
+
+def _label_columns(
+    study: Study, axes: EntryAxes, compared: _Compared, positions: Array
+) -> list[Column]:
+    comparisons, places = np.divmod(positions, max(axes.size, 1))
+    labels = {}
+    if len(compared.first) > 1 or compared.second is not None:
+        labels["group"] = study.names[compared.first[comparisons]]
+    if compared.second is not None:
+        labels["reference"] = study.names[compared.second[comparisons]]
+    if len(positions):
+        labels |= axes.columns_at(places, labels)
+    return [Column(label_text(name), list(map(label_text, own))) for name, own in labels.items()]
+
+
+def _fold_change_columns(study: Study, entries: Entries, positions: Array) -> list[Column]:
+    """Return the fold changes only if the caller said that the data are logarithms."""
+    changes = study.log2_fold_change(at(entries.mean, positions), at(entries.mean_other, positions))
+    if not (study.log1p or study.log_base) or np.isnan(changes).all():
+        return []
+    # One infinite value decides a mean all by itself.
+    cells = [number_text(change if np.isfinite(change) else np.nan, "z.2f") for change in changes]
+    return [Column("log2 fold change", cells, is_numeric=True)]
+
+
+def _why_empty(study: Study) -> str:
+    if study.is_one_sample:
+        return "there are no values"
+    if study.is_paired:
+        return "no id has a value in both groups"
+    return "no stratum has values on both sides" if study.is_stratified else "a side has no values"
+
+
+def _where(axes: EntryAxes, tests: Array) -> str:
+    """Return which features and subsets these tests are in, for the middle of a sentence."""
+    occur, phrases = np.reshape(tests.any(axis=0), axes.counts), []
+    if axes.features:
+        found = np.flatnonzero(occur.any(axis=0))
+        names = f" ({listed(axes.features[0][found])})" if len(axes.features) == 1 else ""
+        phrases.append(counted(len(found), "feature") + names)
+    if axes.subsets is not None:
+        found = np.flatnonzero(occur.any(axis=1))
+        phrases.append(f"{counted(len(found), 'subset')} ({listed(axes.subsets[found])})")
+    return f", in {joined(phrases)}" if phrases else ""
+
+
+def _filter_notes(outcomes: Outcomes) -> list[str]:
+    count = int(np.count_nonzero(np.isnan(outcomes.adjusted) & ~np.isnan(outcomes.pvalue)))
+    note = (
+        f"{counted(count, 'test')} {'has' if count == 1 else 'have'} too few non-zero values for "
+        "min_nonzero. Such a test is filtered out before the adjustment, and is never significant."
+    )
+    return [note] if count else []
+
+
+def _observation_notes(
+    study: Study, axes: EntryAxes, entries: Entries, compared: _Compared
+) -> list[str]:
+    """Return notes on the observations that have no label, and on those that tests did not use."""
+    codes, notes = study.codes if study.labelled_codes is None else study.labelled_codes, []
+    sizes = study.sizes(codes, axes)
+    # Older results of paired scans do not tell a missing label from a missing partner.
+    if unlabelled := len(codes) - int(sizes.sum()):
+        why = "a label is missing" if study.options or not study.is_paired else "of their labels"
+        notes.append(
+            f"{unlabelled:,} of the {len(codes):,} observations "
+            f"{'was' if unlabelled == 1 else 'were'} left out, because {why}."
+        )
+    available = _available_to(compared, study, sizes).reshape(
+        len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
+    )
+    used = entries.n1 if study.is_one_sample else entries.n1 + entries.n2
+    are_short = (used < available) & (entries.method > HAS_NAN)
+    if are_short.any():
+        available = np.broadcast_to(available, used.shape)[are_short]
+        notes.append(
+            f"{_shortfall_text(used[are_short], available, used.size)} {_why_unused(study)}"
+        )
+    return notes
+
+
+def _available_to(compared: _Compared, study: Study, sizes: Array) -> Array:
+    """Count the observations in the groups of each comparison, by comparison and subset."""
+    if compared.second is not None:
+        return np.asarray(sizes[compared.first] + sizes[compared.second])
+    if len(study.reference):
+        return np.asarray(sizes[compared.first] + sizes[study.reference].sum(axis=0))
+    return np.tile(sizes.sum(axis=0), (len(compared.first), 1))
+
+
+def _shortfall_text(used: Array, available: Array, tests: int) -> str:
+    worst = np.argmin(used / available)
+    share = f"{used[worst]:,} of the {available[worst]:,} observations in the groups compared"
+    subject = counted(len(used), "test")
+    if len(used) == tests:
+        subject = "The test" if tests == 1 else "Each test"
+    if (used == used[worst]).all() and (available == available[worst]).all():
+        return f"{subject} used only {share}."
+    return f"{subject} left some observations out. The worst case used only {share}."
+
+
+def _why_unused(study: Study) -> str:
+    rules = []
+    if study.is_stratified:
+        rules.append("A stratum is used only if it has values on both sides.")
+    if study.is_paired and not study.is_one_sample:
+        rules.append("An id is used only if it has a value in both groups.")
+    if not rules or (study.options is not None and study.options.omit_nans):
+        rules.append("Missing values are left out.")
+    return " ".join(rules)
+
+
+def _caution_notes(study: Study, entries: Entries) -> list[str]:
+    if not (untrusted := count_untrusted(study, entries)):
+        return []
+    significant = counted(int(np.count_nonzero(entries.adjusted <= LEVEL)), "significant test")
+    return [
+        f"Caution: for {untrusted:,} of the {significant}, the normal approximation cannot be "
+        "trusted. Most of the feature's values are tied, and the p-value may be far too small. "
+        'Use method="saddlepoint".'
+    ]

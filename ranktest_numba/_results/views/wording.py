@@ -1,0 +1,79 @@
+"""Counts, labels and numbers, as a view writes them."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._common.labels import as_typed
+from ..._common.types import Array
+
+NO_NUMBER = "-"
+NOT_RECORDED = "not recorded in this result"
+_LONGEST_LABEL = 40
+_MOST_LISTED = 5
+_LOG_UNDERFLOW = -700
+
+
+def counted(count: int, noun: str) -> str:
+    """Return, for example, "1 test" or "2,000 tests"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def counted_between(least: int, most: int, noun: str) -> str:
+    """Return, for example, "3 to 5 tests", or "5 tests" if the two are equal."""
+    return f"{span(least, most)} {noun}{'' if least == most == 1 else 's'}"
+
+
+def counts_by_name(counts: dict[str, int], noun: str) -> str:
+    """Return, for example, "exact for 2 tests; permuted for 1 test", or just the only name."""
+    counts = {name: count for name, count in counts.items() if count}
+    each = [f"{name} for {counted(count, noun)}" for name, count in counts.items()]
+    return "; ".join(each if len(each) > 1 else counts) or "none"
+
+
+def span(least: int, most: int) -> str:
+    return f"{most:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def joined(words: Sequence[str]) -> str:
+    """Return, for example, "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+
+
+def listed(labels: Array) -> str:
+    """Return the first few labels, and how many more there are."""
+    texts = list(map(label_text, labels[:_MOST_LISTED]))
+    more = len(labels) - len(texts)
+    return joined([*texts, f"{more:,} more"] if more else texts)
+
+
+def label_text(label: Any) -> str:
+    """Return a label on one short line. A long one loses its middle, as its ends tell it apart."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(label_text, label))})"
+    text = str(label)
+    if isinstance(label, np.datetime64):
+        text = str(np.datetime_as_string(label, "auto"))
+    elif isinstance(label, float) and len(text) > 15:
+        text = str(float(as_typed(label)))
+    # Control characters could move a terminal's cursor, or reverse the rest of the line.
+    text = "".join(own if own.isprintable() else repr(own)[1:-1] for own in text)
+    if len(text) > _LONGEST_LABEL:
+        kept = (_LONGEST_LABEL - 3) // 2
+        return f"{text[:kept]}...{text[-kept:]}"
+    return text if text.strip() == text != "" else repr(text)
+
+
+def number_text(value: float, style: str) -> str:
+    return NO_NUMBER if math.isnan(value) else format(value, style)
+
+
+def pvalue_text(pvalue: float, logarithm: float = 0) -> str:
+    """Return a p-value to three digits, and never as 0. The logarithm serves after underflow."""
+    if -math.inf < logarithm < _LOG_UNDERFLOW:
+        exponent, fraction = divmod(logarithm / math.log(10), 1)
+        digits, carry = f"{10**fraction:.2e}".split("e")
+        return f"{digits}e{int(exponent) + int(carry)}"
+    return "<1e-300" if pvalue < math.exp(_LOG_UNDERFLOW) else number_text(pvalue, ".3g")
