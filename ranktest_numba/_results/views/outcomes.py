@@ -12,6 +12,8 @@ from ..caution import LEVEL
 ROWS_SHOWN = 30
 LONGEST_WHOLE_TABLE = 36
 """It is a little above `ROWS_SHOWN`, because hiding a handful of rows would save nothing."""
+_MOST_TIES_BROKEN = 10_000
+"""Among tests with the very same p-value, the largest effects are sought among this many."""
 
 
 class Outcomes(NamedTuple):
@@ -57,38 +59,31 @@ def choose_rows(outcomes: Outcomes, comparisons: int = 1) -> Rows:
         )
     share = ROWS_SHOWN // comparisons
     if comparisons == 1 or share < 2 or np.count_nonzero(outcomes.adjusted <= LEVEL) <= ROWS_SHOWN:
-        return Rows(_most_significant(outcomes, outcomes.adjusted, 0, ROWS_SHOWN))
-    best = [
-        _most_significant(outcomes, adjusted, row * adjusted.size, share)
-        for row, adjusted in enumerate(outcomes.adjusted)
-    ]
+        return Rows(_most_significant(outcomes, None, ROWS_SHOWN))
+    best = [_most_significant(outcomes, row, share) for row in range(comparisons)]
     return Rows(np.concatenate(best), share)
 
 
-def _most_significant(outcomes: Outcomes, adjusted: Array, first: int, count: int) -> Array:
-    """Return the positions of the best tests, among those from `first` on that `adjusted` has.
+def _most_significant(outcomes: Outcomes, row: int | None, count: int) -> Array:
+    """Return the positions of the best tests of one comparison, or of all for None.
 
     Each key only breaks the ties of the one before it, so that no long array is sorted.
     """
-    keys: list[Callable[[Array], Array]] = [
-        lambda positions: at(outcomes.adjusted, positions),
-        lambda positions: at(outcomes.pvalue, positions),
-        lambda positions: at(outcomes.log_pvalue, positions),
-        lambda positions: -np.abs(outcomes.effect_at(positions)),
-    ]
-    flat, chosen = np.ravel(adjusted), np.arange(0)
-    if len(flat) > count:
-        tied = first + np.flatnonzero(~(flat > np.partition(flat, count - 1)[count - 1]))
-    else:
-        tied = first + np.arange(len(flat))
-    tied = tied[~np.isnan(at(outcomes.pvalue, tied))]
+    arrays = outcomes.adjusted, outcomes.pvalue, outcomes.log_pvalue
+    keys = [values if row is None else values[row] for values in arrays]
+    first = (row or 0) * keys[0].size
+    best, are_tied = np.zeros(keys[0].shape, bool), ~np.isnan(keys[1])
     for key in keys:
-        if len(tied) > (room := count - len(chosen)):
-            values = np.nan_to_num(key(tied), nan=np.inf)
-            last = np.partition(values, room - 1)[room - 1]
-            chosen, tied = np.r_[chosen, tied[values < last]], tied[values == last]
-    chosen = np.r_[chosen, tied[: count - len(chosen)]]
-    return np.asarray(chosen[np.lexsort([chosen, *(key(chosen) for key in reversed(keys))])])
+        values, room = key[are_tied], count - np.count_nonzero(best)
+        if len(values) > room:
+            values.partition(room - 1)
+            last = values[room - 1]  # It is NaN if min_nonzero has left too few adjusted p-values.
+            best |= are_tied & (~np.isnan(key) if np.isnan(last) else key < last)
+            are_tied &= np.isnan(key) if np.isnan(last) else key == last
+    chosen = first + np.r_[np.flatnonzero(best), np.flatnonzero(are_tied)[:_MOST_TIES_BROKEN]]
+    sizes = np.abs(outcomes.effect_at(chosen))
+    order = np.lexsort([-sizes, *(at(values, chosen) for values in reversed(arrays))])
+    return np.asarray(chosen[order[:count]])
 
 
 def at(values: Array, positions: Array) -> Array:
