@@ -13,7 +13,19 @@ os.environ["TQDM_DISABLE"] = "1"
 
 from ranktest_numba._runtime import interpreter
 
-from . import dense, designs, first_call, in_r, measure, routes, scaling, scans, subsets, tables
+from . import (
+    dense,
+    designs,
+    first_call,
+    in_r,
+    measure,
+    memory,
+    routes,
+    scaling,
+    scans,
+    subsets,
+    tables,
+)
 
 MANUAL = {
     "dense": dense.races,
@@ -28,7 +40,7 @@ SECTIONS = MANUAL | {
     "nearby-dense": dense.nearby_races,
     "nearby-scans": scans.nearby_races,
 }
-OWN_TABLES = {"scaling": scaling, "routes": routes, "first-call": first_call}
+OWN_TABLES = {"scaling": scaling, "routes": routes, "first-call": first_call, "memory": memory}
 
 
 def print_table(header, rows):

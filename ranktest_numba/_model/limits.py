@@ -34,7 +34,7 @@ RESAMPLES = 10_000_000
 """Random draws; max-t keeps one number for each."""
 
 SCAN_ENTRIES = 250_000_000
-"""Groups times subsets times features, at about 90 bytes each."""
+"""Groups times subsets times features. The manual has the memory that each takes."""
 
 STRATUM_COMPARISONS = 2_000_000
 """Strata times groups, or times pairs of groups: one feature's summaries are in memory at once."""
