@@ -10,6 +10,7 @@ from ._api.rank_genes_groups import rank_genes_groups
 from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._arguments.permutation_method import PermutationMethod
+from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
 from ._null.store import CacheInfo, cache_clear, cache_info, set_cache_limit
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.pairwise import PairwiseResult

@@ -1,28 +1,30 @@
-"""Opens the pickles of earlier releases, where they name private modules or attributes.
+"""Opens the pickles of earlier releases.
 
-Results of format 1 do so. Lazy results of both formats hold a Dask graph, which names the function
-of its tasks and their arguments' classes. If one of those moves, list its old path here.
+Two things may stand in the way. A stored state may have an older form, which an upgrade rewrites.
+Or the pickle may name private modules, as the results of format 1 do and the lazy results of
+formats 1 to 3 do. Those names are listed here, and lead to stand-ins. From format 4 on no pickle
+names a private module, so the list does not grow when code moves.
+
+An old lazy result that is opened and pickled again names the stand-ins, so they must keep their
+names too.
 """
 
 import operator
 import sys
-from dataclasses import replace
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._api.distributions import RankDistribution
+from ._arguments.permutation_method import PermutationMethod
 from ._common.pickling import UPGRADES
-from ._common.types import Outputs
+from ._common.types import Array
 from ._containers.container import Origin
-from ._designs.samples import Differences, TwoSamples
-from ._engine.estimates import Estimates
-from ._engine.naming import Naming
-from ._engine.rank_tests import RankTests
-from ._engine.run import run
-from ._inputs.samples import Samples, from_chunks
-from ._model.options import ASYMPTOTIC, AUTO, TWO_SIDED, Options
-from ._model.tests import Tests
+from ._engine.dask import _run_task
+from ._model.options import ASYMPTOTIC, AUTO, TWO_SIDED
+from ._null.store import CacheInfo
+from ._results.derived import method_names
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
@@ -30,6 +32,13 @@ from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 
 _PAIR_FIELDS = {"n1": "n", "effect": "rank_biserial"}
 _AUTO_AS_RELEASED = 7
+_OPTIONS = (
+    *("alternative", "method", "omit_nans", "refuse_nans", "continuity", "by_distance"),
+    *("zero_method", "decimals", "resamples", "seed"),
+)
+
+
+# Stand-ins for the classes that old pickles name.
 
 
 class Groups(NamedTuple):
@@ -43,8 +52,17 @@ class Grouping(NamedTuple):
     has_reference: bool
 
 
+class Naming(NamedTuple):
+    labels: Any = None
+    entries: Any = None
+    origin: Any = ()
+
+
 class Pairs:
-    """The design in a graph of format 2."""
+    """The design of a signed-rank test in a graph of format 2."""
+
+
+# Each upgrade takes the state of one format, and returns that of the next.
 
 
 def _rank_sum(state: dict[str, Any]) -> dict[str, Any]:
@@ -89,48 +107,118 @@ def _pairs_with_axes(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"axes": {"features": (state["features"],)}}
 
 
-def _options_from(old: Any, paired: bool) -> Options:
-    known = {name: value for name, value in vars(old).items() if name in Options.__match_args__}
+# The tasks of old graphs. Each writes a request of format 4, and passes it on.
+
+
+def _recipe(names: list[str], axis: Any, paired: bool) -> dict[str, Any]:
+    return {"names": names, "axis": axis, "paired": paired}
+
+
+def _options_from(old: Any, paired: bool) -> dict[str, Any]:
+    options = {name: value for name, value in vars(old).items() if name in _OPTIONS}
     method = AUTO if old.method == _AUTO_AS_RELEASED else old.method
-    return replace(Options(**known), method=method, paired=paired)
+    return options | {"method": method, "paired": paired}
 
 
-def _run_tests(old: Any, paired: bool, samples: Samples, naming: Naming, workers: int) -> Outputs:
-    design = Differences() if paired else TwoSamples()
-    job = RankTests(design, _options_from(old, paired), Tests._fields)
-    return run(job, samples, naming, workers)
+def _tests_request(options: Any, paired: bool, outputs: list[str]) -> dict[str, Any]:
+    return {"task": "tests", "options": _options_from(options, paired), "outputs": outputs}
+
+
+def _estimates_request(old: Any) -> dict[str, Any]:
+    keeps_digits, fields = getattr(old, "keeps_digits", False), ["estimate", "low", "high"]
+    lost = [f"lost_from_{name}" for name in fields if keeps_digits]
+    return {
+        "task": "estimates",
+        "paired": old.paired,
+        "level": old.level,
+        "options": _options_from(old.options, paired=False),
+        "keeps_digits": keeps_digits,
+        "outputs": [*fields, *lost, "empty", "unbounded"],
+    }
+
+
+def _run(
+    job: dict[str, Any], samples: Any, labels: Any, workers: int, warns: bool, chunks: Any
+) -> Array:
+    rest = {"samples": samples, "naming": {"labels": labels}, "workers": workers, "warns": warns}
+    return _run_task({"format": 4} | job | rest, *chunks)
 
 
 def _run_chunk_of_format_1(
     count: int, axis: Any, old: Any, workers: int, names: list[str], *chunks: Any
-) -> Any:
-    samples = from_chunks(["`x`", "`y`"][:count], axis, old.paired, chunks)
-    outputs = _run_tests(old, old.paired, samples, Naming(), workers)
-    outputs["effect"] = outputs["rank_biserial"]
-    if old.paired and old.alternative == TWO_SIDED:
-        outputs["z"] = -abs(outputs["z"])
-    return np.array([outputs[name].reshape(samples.geometry.batch) for name in names], np.float64)
+) -> Array:
+    outputs = ["rank_biserial" if name == "effect" else name for name in names]
+    samples = _recipe(["`x`", "`y`"][:count], axis, old.paired)
+    stacked = _run(_tests_request(old, old.paired, outputs), samples, None, workers, True, chunks)
+    if old.paired and old.alternative == TWO_SIDED and "z" in names:
+        stacked[names.index("z")] = -abs(stacked[names.index("z")])
+    return stacked[..., 0]
 
 
 def _run_chunk_of_format_2(
     old: Any, recipe: Any, naming: Naming, workers: int, warns: bool, *chunks: Any
-) -> Any:
-    samples = recipe(chunks)
-    origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
-    naming = naming._replace(origin=origin)
+) -> Array:
     if hasattr(old, "level"):
-        job = Estimates(old.paired, old.level, _options_from(old.options, paired=False))
-        outputs, names = run(job, samples, naming, workers), list(job.fields())
+        job = _estimates_request(old)
     else:
         paired = isinstance(old._design, Pairs)
-        outputs = _run_tests(old._options, paired, samples, naming, workers)
         names = ["statistic", "pvalue", "log_pvalue", *["z"] * (old._options.method == ASYMPTOTIC)]
         names += ["method", "rank_biserial", "n1"] if paired else ["method", "n1", "n2"]
-    stacked = np.array([outputs[name] for name in names], np.float64)
-    return stacked.reshape(len(names), *samples.geometry.batch, 1)
+        job = _tests_request(old._options, paired, names)
+    return _run(job, _recipe(*recipe.args), naming.labels, workers, warns, chunks)
+
+
+def _run_chunk_of_format_3(
+    old: Any, recipe: Any, naming: Naming, workers: int, warns: bool, *chunks: Any
+) -> Array:
+    if hasattr(old, "level"):
+        job = _estimates_request(old)
+    else:
+        job = _tests_request(old._options, old._options.paired, list(old._kept))
+    return _run(job, _recipe(*recipe.args), naming.labels, workers, warns, chunks)
+
+
+def _durations_of_format_3(rounded: Array, lost: Array, units: list[str]) -> Array:
+    return _run_task({"format": 4, "task": "durations"}, rounded, lost)
+
+
+_OLD_NAMES: dict[str, object] = {
+    # Format 1.
+    "_api.distributions.RankDistribution": RankDistribution,
+    "_api.lazy_batch._run_chunk": _run_chunk_of_format_1,
+    "_arguments.groups.Groups": Groups,
+    "_arguments.permutation_method.PermutationMethod": PermutationMethod,
+    "_null.store.CacheInfo": CacheInfo,
+    "_results.estimate.HodgesLehmannResult": HodgesLehmannResult,
+    "_results.pair.MannwhitneyuResult": MannwhitneyuResult,
+    "_results.pair.WilcoxonResult": WilcoxonResult,
+    "_results.scan.ScanResult": ScanResult,
+    "_runtime.records.Grouping": Grouping,
+    "_runtime.records.Options": SimpleNamespace,
+    # Format 2.
+    "_containers.samples.from_chunks": _recipe,
+    "_designs.pairs.Pairs": Pairs,
+    "_designs.two_samples.TwoSamples": SimpleNamespace,
+    "_engine.estimating.Estimating": SimpleNamespace,
+    "_engine.naming.Naming": Naming,
+    "_engine.run._call": operator.call,
+    "_engine.run._run_chunk": _run_chunk_of_format_2,
+    "_engine.testing.Testing": SimpleNamespace,
+    "_model.options.Options": SimpleNamespace,
+    # Format 3.
+    "_designs.samples.Differences": SimpleNamespace,
+    "_designs.samples.TwoSamples": SimpleNamespace,
+    "_engine.dask._run_chunk": _run_chunk_of_format_3,
+    "_engine.estimates.Estimates": SimpleNamespace,
+    "_engine.rank_tests.RankTests": SimpleNamespace,
+    "_inputs.samples.from_chunks": _recipe,
+    "_results.derived.method_names": method_names,
+    "_results.durations._as_timedelta": _durations_of_format_3,
+}
 
 
 def restore_old_formats() -> None:
+    """Register the upgrades and the old names. The rest of the package must be imported first."""
     UPGRADES.update(
         {
             (MannwhitneyuResult, 1): _rank_sum,
@@ -140,25 +228,7 @@ def restore_old_formats() -> None:
             (PairwiseResult, 2): _pairs_with_axes,
         }
     )
-    old_paths: dict[str, dict[str, Any]] = {
-        # Format 1. It also names `ScanResult`, `CacheInfo`, `PermutationMethod` and
-        # `RankDistribution`, which are where they were.
-        "_runtime.records": {"Grouping": Grouping, "Options": SimpleNamespace},
-        "_arguments.groups": {"Groups": Groups},
-        "_results.pair": {
-            "WilcoxonResult": WilcoxonResult,
-            "MannwhitneyuResult": MannwhitneyuResult,
-        },
-        "_results.estimate": {"HodgesLehmannResult": HodgesLehmannResult},
-        "_api.lazy_batch": {"_run_chunk": _run_chunk_of_format_1},
-        # Format 2. It also names `Options` and `Naming`, which are where they were.
-        "_containers.samples": {"from_chunks": from_chunks},
-        "_designs.pairs": {"Pairs": Pairs},
-        "_designs.two_samples": {"TwoSamples": SimpleNamespace},
-        "_engine.testing": {"Testing": SimpleNamespace},
-        "_engine.estimating": {"Estimating": SimpleNamespace},
-        "_engine.run": {"_call": operator.call, "_run_chunk": _run_chunk_of_format_2},
-    }
-    for path, names in old_paths.items():
-        name = f"{__package__}.{path}"
-        vars(sys.modules.setdefault(name, ModuleType(name))).update(names)
+    for old_name, stand_in in _OLD_NAMES.items():
+        module, _, name = f"{__package__}.{old_name}".rpartition(".")
+        # Whatever has that name today keeps it. The tests show that it can still stand in.
+        vars(sys.modules.setdefault(module, ModuleType(module))).setdefault(name, stand_in)

@@ -6,12 +6,13 @@ from typing import Any, Literal
 from .._arguments.options import flag, interval_options, worker_limit
 from .._common.annotations import Alternative, Axes, Data, NanPolicy
 from .._common.errors import BadTypeError
+from .._engine.dask import DURATIONS_TASK
+from .._engine.durations import with_durations
 from .._engine.estimates import Estimates
 from .._engine.naming import Naming
 from .._engine.run import run, run_lazily
 from .._inputs.comparable import check_differences
 from .._inputs.samples import Samples
-from .._results.durations import with_durations
 from .._results.hodges_lehmann import HodgesLehmannResult
 from .._results.views.intervals import IntervalRecord
 
@@ -79,7 +80,7 @@ def hodges_lehmann(
     outputs = samples.geometry.arrange(outputs)
     details = (outputs[name] for name in ("n1", "n2", "has_nan", "unbounded"))
     record = IntervalRecord(level, options, paired, y is not None, *details)
-    fields = with_durations(outputs, samples.kinds)
+    fields = with_durations(outputs, samples.kinds, DURATIONS_TASK)
     return HodgesLehmannResult._of(fields, samples.grid or samples.labels, record)
 
 

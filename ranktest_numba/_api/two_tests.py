@@ -5,9 +5,8 @@ from typing import Any, Literal, TypeVar
 from .._arguments.options import rank_sum_options, signed_rank_options, worker_limit
 from .._arguments.permutation_method import Method
 from .._common.annotations import Alternative, Axes, Data, NanPolicy, ZeroMethod
-from .._designs.samples import Differences, TwoSamples
 from .._engine.naming import Naming
-from .._engine.rank_tests import RankTests
+from .._engine.rank_tests import SampleTests
 from .._engine.run import run, run_lazily
 from .._engine.single import run_single
 from .._inputs.comparable import check_differences
@@ -171,8 +170,7 @@ def _run(
     samples = Samples.of(x, y, axis, options.paired, keepdims)
     if options.paired:
         check_differences(samples.kinds, are_from_zero=y is None, decimals=options.decimals)
-    design = Differences() if options.paired else TwoSamples()
-    job = RankTests(design, options, result._kept(options.method == ASYMPTOTIC))
+    job = SampleTests(options, result._kept(options.method == ASYMPTOTIC))
     naming = Naming(samples.labels)
     outputs = (run_lazily if samples.gives_lazy_results else run)(job, samples, naming, limit)
     return result._of_test(

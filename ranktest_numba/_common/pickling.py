@@ -7,7 +7,7 @@ _Public = TypeVar("_Public", bound=Callable[..., Any])
 
 FORMAT = 4
 
-UPGRADES: dict[tuple[type, int], Callable[[dict[str, Any]], dict[str, Any]]] = {}
+UPGRADES: dict[tuple[object, int], Callable[[dict[str, Any]], dict[str, Any]]] = {}
 """For a class and a format, from its state in that format to the next, if they differ."""
 
 
@@ -21,12 +21,12 @@ def stamped(**state: Any) -> dict[str, Any]:
     return {"format": FORMAT, **state}
 
 
-def unstamped(kind: type, state: dict[str, Any]) -> dict[str, Any]:
+def unstamped(kind: object, state: dict[str, Any]) -> dict[str, Any]:
     state = dict(state)
     version = state.pop("format", 1)
     if version > FORMAT:
         raise ValueError(
-            f"This {kind.__name__} was stored in format {version}, and this version of "
+            f"This object was stored in format {version}, and this version of "
             f"ranktest_numba reads up to {FORMAT}. Upgrade it."
         )
     for older in range(version, FORMAT):

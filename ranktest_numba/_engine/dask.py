@@ -1,22 +1,31 @@
-"""Runs a job as Dask tasks. Pickles of lazy results name `_run_chunk` and its arguments."""
+"""Runs a job as Dask tasks.
+
+A lazy result holds its graph, so a pickle of it names the function of its tasks and all of that
+function's arguments. The only such function is `ranktest_numba._run_task`, and for lazy results its
+request is plain data with a format number. Everything behind it is free to move.
+"""
 
 import itertools
 import math
 import operator
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._common.errors import import_extra, is_instance
+from .._common.pickling import public, stamped, unstamped
 from .._common.types import Array, Outputs
-from .._inputs.samples import Samples
+from .._inputs.samples import Samples, from_chunks
+from .._model.options import Options
 from .._sources.lazy import whole_slices
+from .durations import as_timedelta
+from .estimates import Estimates
 from .job import Job
 from .local import allocate, run_here
 from .naming import Naming
 from .progress import UNWATCHED, Progress
+from .rank_tests import SampleTests
 
 
 def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, warns: bool) -> Any:
@@ -33,7 +42,15 @@ def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, war
     for axis, size in zip(geometry.batch_axes, geometry.batch, strict=True):
         operands += dask_array.arange(size, chunks=-1), [str(axis)]
     # Dask already runs a task on every core, so by default a task starts no threads of its own.
-    task = partial(_run_chunk, job, samples.recipe(), naming, workers or 1, warns)
+    request = stamped(
+        **job.request(),
+        outputs=list(job.fields()),
+        samples=samples.recipe(),
+        naming=naming._asdict(),
+        workers=workers or 1,
+        warns=warns,
+    )
+    task = partial(_run_task, request)
     return dask_array.blockwise(
         operator.call,
         ["field", *map(str, geometry.batch_axes), "comparison"],
@@ -46,22 +63,39 @@ def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, war
     )
 
 
-def _run_chunk(
-    job: Job,
-    recipe: Callable[..., Samples],
-    naming: Naming,
-    workers: int,
-    warns: bool,
-    *chunks: Any,
-) -> Array:
-    samples = recipe(chunks)
+@public
+def _run_task(request: dict[str, Any], *chunks: Any) -> Array:
+    """Do what `request` asks for one chunk of each input.
+
+    For a job, `chunks` has one chunk of each sample, and then the positions of those chunks along
+    each axis of the slices. The outputs that the request names are stacked on a new first axis.
+    """
+    request = unstamped(_run_task, request)
+    if request["task"] == "durations":  # A lazy array's dtype cannot wait for its values.
+        return np.asarray(as_timedelta(chunks[0], chunks[1], ["ns"]))
+    job, samples = _job_for(request), from_chunks(chunks, **request["samples"])
     origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
+    naming = Naming(**request["naming"])._replace(origin=origin)
     outputs = allocate(samples.geometry.slices * job.width, job.fields())
-    run_here(job, samples, naming._replace(origin=origin), workers, UNWATCHED, outputs)
-    if warns:
+    run_here(job, samples, naming, request["workers"], UNWATCHED, outputs)
+    if request["warns"]:
         job.warn(outputs)
-    stacked = np.array(list(outputs.values()), np.float64)
-    return stacked.reshape(len(outputs), *samples.geometry.batch, job.width)
+    stacked = np.array([outputs[name] for name in request["outputs"]], np.float64)
+    return stacked.reshape(len(stacked), *samples.geometry.batch, job.width)
+
+
+DURATIONS_TASK = partial(_run_task, stamped(task="durations"))
+
+
+def _job_for(request: dict[str, Any]) -> Job:
+    """Return the job that gave this `Job.request`."""
+    if request["task"] == "job":
+        job: Job = request["job"]
+        return job
+    options = Options(**request["options"])
+    if request["task"] == "estimates":
+        return Estimates(request["paired"], request["level"], options, request["keeps_digits"])
+    return SampleTests(options, tuple({*request["outputs"], "pvalue", "method"}))
 
 
 def compute_now(stacked: Any, done: Progress) -> Array:

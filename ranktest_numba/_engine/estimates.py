@@ -1,6 +1,6 @@
 """The job of `hodges_lehmann`."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -37,6 +37,9 @@ class Estimates(Job):
             | flags
             | dict.fromkeys(["n1", "n2"], np.int32)
         )
+
+    def request(self) -> dict[str, Any]:
+        return {"task": "estimates", **asdict(self)}
 
     def blocks(self, sources: list[Source], threads: int) -> list[slice]:
         length = _COPIES * sum(source.shape[1] for source in sources)

@@ -28,6 +28,14 @@ class Job(ABC):
     def fields(self) -> dict[str, Any]:
         """The dtype of each output."""
 
+    def request(self) -> dict[str, Any]:
+        """Return what a Dask task needs to rebuild this job.
+
+        By default that is the job itself, which serves a graph that is computed at once. A job
+        whose results stay lazy must give plain data instead, because users may pickle its graph.
+        """
+        return {"task": "job", "job": self}
+
     def prepare(self, sources: list[Source]) -> list[Source]:
         """The sources in any form that suits it better, before they are read in bands."""
         return sources

@@ -8,6 +8,7 @@ import numpy as np
 from .._common.types import Array, Outputs
 from .._designs.design import Design, ScanDesign
 from .._designs.means import describe_sides, fields_of
+from .._designs.samples import Differences, TwoSamples
 from .._model.methods import METHODS
 from .._model.options import ASYMPTOTIC, AUTO, TOO_SMALL, Options
 from .._model.ranks import Ranked
@@ -84,6 +85,16 @@ class RankTests(Job):
         tests, tally = Tests.among(outputs), empty_tally()
         score(ranked.ranks, self._options.packed, tests, tally)
         return ScoredBlock(tests, ranked, describe), tally
+
+
+class SampleTests(RankTests):
+    """The job of `wilcoxon` and `mannwhitneyu`."""
+
+    def __init__(self, options: Options, kept: tuple[str, ...]) -> None:
+        super().__init__(Differences() if options.paired else TwoSamples(), options, kept)
+
+    def request(self) -> dict[str, Any]:
+        return {"task": "tests", "options": self._options.pickled()}
 
 
 class ScanTests(RankTests):

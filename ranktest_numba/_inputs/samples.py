@@ -1,8 +1,7 @@
 """The one or two inputs of a call, as sources of the same slices."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -81,12 +80,13 @@ class Samples:
     def close(self) -> None:
         self._sources = []
 
-    def recipe(self) -> Callable[[Sequence[Any]], "Samples"]:
-        """Makes samples like these from a chunk of each. It holds no data."""
-        return partial(from_chunks, [each.name for each in self.containers], *self._layout)
+    def recipe(self) -> dict[str, Any]:
+        """Return the arguments with which `from_chunks` makes samples like these."""
+        axis, paired = self._layout
+        return {"names": [each.name for each in self.containers], "axis": axis, "paired": paired}
 
 
-def from_chunks(names: list[str], axis: Any, paired: bool, chunks: Sequence[Any]) -> Samples:
+def from_chunks(chunks: Sequence[Any], names: list[str], axis: Any, paired: bool) -> Samples:
     return Samples(list(map(recognise_chunk, chunks, names)), axis, paired, are_chunks=True)
 
 

@@ -1,5 +1,7 @@
 """From the outputs that were kept to the fields that users read."""
 
+from functools import partial
+
 import numpy as np
 
 from .._common.types import Array
@@ -15,7 +17,7 @@ def method_names(codes: Array) -> Array:
     """A test with no result has the empty name."""
     names = np.array([METHODS[i].name if i in METHODS else "" for i in range(max(METHODS) + 1)])
     if hasattr(codes, "map_blocks"):
-        lazy: Array = codes.map_blocks(method_names, dtype=names.dtype)
+        lazy: Array = codes.map_blocks(partial(np.take, names), dtype=names.dtype)
         return lazy
     return names[codes]
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import anndata
 import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -183,3 +184,24 @@ def test_new_pickles_name_only_public_paths_and_carry_their_format():
         assert str(pickle.loads(data)) == str(result)
         with pytest.raises(ValueError, match="format 5"):
             pickle.loads(data.replace(b"format\x94K\x04", b"format\x94K\x05"))
+
+
+@pytest.mark.parametrize("name", LAZY_CALLS)
+def test_new_lazy_pickles_name_no_private_module(name):
+    result = LAZY_CALLS[name](da.from_array(X, (24, 3)), da.from_array(Y, (24, 3)))
+    data = pickle.dumps((result, getattr(result, "method", None)))
+    assert b"ranktest_numba." not in data
+    check(pickle.loads(data)[0], fields_of(LAZY_CALLS[name](X, Y)))
+
+
+def test_a_task_of_a_later_format_is_refused():
+    with pytest.raises(ValueError, match="format 5"):
+        rt._run_task({"format": 5, "task": "unheard of"})
+
+
+@READS_LAZY_GRAPHS
+@pytest.mark.parametrize("version", [2, 3])
+def test_old_lazy_results_can_be_stored_again(version):
+    again = pickle.loads(pickle.dumps(unpickled(version, "lazy")))
+    for name, result in again.items():
+        check(result, fields_of(LAZY_CALLS[name](X, Y)))
