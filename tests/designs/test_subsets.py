@@ -160,7 +160,7 @@ class TestResults:
     def test_views_and_pickles(self, data, scan):
         result = scan(data.rename(columns={"site": "<b>"}), "dose", by="<b>")
         assert "for 3 features, separately in 3 subsets" in " ".join(repr(result).split())
-        assert "(all subsets and features)" in repr(result.within("west"))
+        assert "(all subsets and features of the whole scan)" in result.within("west")._repr_html_()
         assert ">&lt;b&gt;</th>" in result._repr_html_()
         assert b"ranktest_numba." not in pickle.dumps(result)
         again = pickle.loads(pickle.dumps(result))

@@ -96,7 +96,7 @@ def test_a_large_result_counts_what_it_hides(effects):
     significant = np.count_nonzero(result.adjusted_pvalue <= 0.05)
     assert [row[0] for row in rows_of(result)] == result.top(30).feature.tolist()
     text = words_of(result)
-    assert f"{significant or 'None'} of the 499 tests that were made" in text
+    assert f"{significant or 'None'} of the 499 tests with a result" in text
     assert f"hides 470 rows, of which {max(significant - 30, 0) or 'none'} " in text
     assert text.count("yes, lower in drug") >= min(effects, 30)
     assert "1 of the 500 tests was not made, in 1 feature (lab_3), because of missing" in text
@@ -125,7 +125,7 @@ def test_a_one_sided_pairwise_view_shows_what_was_asked():
     table.loc[:19, "lab_5"] -= 5
     rows = rows_of(rt.pairwise_scan(table, np.repeat(list("abc"), 20), alternative="less"))
     assert sorted(row[:3] for row in rows[:2]) == [["a", "b", "lab_5"], ["a", "c", "lab_5"]]
-    assert rows[0][-4:] == ["yes,", "lower", "in", "a"]
+    assert " ".join(rows[0]).endswith(f"yes, lower in a than in {rows[0][1]}")
 
 
 def test_observations_that_strata_leave_out():
@@ -159,7 +159,7 @@ def test_omitted_values_show_in_the_sizes():
         ({"use_continuity": False}, "in 1 feature (0), because all the values are equal"),
         (
             {"by": np.arange(60) < 10},
-            "2 features (0 and 1) and 1 subset (True), because a side has",
+            "2 features (0 and 1) and 1 subset (True), because one of",
         ),
         ({"strata": ARMS}, "because no stratum has values on both sides"),
         ({"min_nonzero": 5}, "1 test has too few non-zero values"),
@@ -191,11 +191,17 @@ def test_a_fold_change_is_shown_only_for_logarithms():
 
 def test_a_part_of_a_result_gives_the_size_of_the_whole_family():
     pairs = rt.pairwise_scan(labs(2), np.arange(60) % 3, by=np.arange(60) < 30, adjust_within="all")
-    assert "over 12 tests (all pairs, subsets and" in words_of(pairs.within(True).against(0))
+    assert "over 12 tests (all pairs, subsets and features of the whole scan)" in words_of(
+        pairs.within(True).against(0)
+    )
 
 
 def test_labels_stay_text_and_stay_apart():
-    names = ["<script>$x$</script>", "a\nb\x1b[2J", *(f"{'long name ' * 9}{end}" for end in "12")]
+    names = [
+        "<script>$x$</script>",
+        "a\nb\x1b[2J",
+        *(f"{'long name ' * 4}{own}{' and so on' * 4}" for own in "12"),
+    ]
     result = rt.scan(labs(4).set_axis(names, axis=1), np.where(ARMS == "drug", "<i>", "&"))
     text = words_of(result)
     assert "<script>$x$</script>" in text
@@ -269,3 +275,39 @@ def test_results_with_nothing_to_show(shape, value):
     results += [rt.wilcoxon(data), rt.mannwhitneyu(data, data), rt.hodges_lehmann(data)]
     for result in results:
         assert "yes" not in words_of(result)
+
+
+def test_an_approximation_below_the_least_exact_pvalue_gets_a_caution():
+    text = words_of(rt.scan([1, 1, 1, 2, 2, 2], list("aaabbb")))
+    assert "0.0469 yes, lower in a" in text
+    assert "Caution: with so few observations no exact p-value can be below 0.1," in text
+
+
+def test_too_few_permutations_for_the_family():
+    table = labs(8)
+    table.iloc[:23, 0] += 9
+    few, many = (rt.scan(table, ARMS, method=rt.PermutationMethod(n, rng=0)) for n in (99, 999))
+    assert "so few permutations no p-value can be below 0.02," in words_of(few)
+    assert "so few" not in words_of(many)
+
+
+def test_max_t_explains_an_adjusted_value_below_the_pvalue():
+    result = rt.scan(range(60), ARMS, method=rt.PermutationMethod(99, rng=0), adjust="max-t")
+    assert [row[1:3] for row in rows_of(result)] == [["0.02", "0.01"]]
+    assert "can be below the p-value" in words_of(result)
+
+
+def test_the_auc_within_strata_is_described_as_such():
+    result = rt.scan(normal(60), ARMS, strata=np.arange(60) % 2)
+    assert "exceeds one in placebo from the same stratum" in words_of(result)
+
+
+def test_the_rest_of_one_of_two_groups_is_named():
+    assert "placebo against drug" in words_of(rt.scan(normal(60), ARMS, only=["placebo"]))
+    rows = rows_of(rt.scan(normal(60), ARMS, alternative="less"))
+    assert [row[:2] for row in rows] == [["drug", "placebo"], ["placebo", "drug"]]
+
+
+def test_a_narrow_interval_far_from_zero_keeps_its_digits():
+    result = rt.hodges_lehmann(1e9 + normal(30))
+    np.testing.assert_allclose(np.array(rows_of(result)[0], float), result, rtol=0, atol=1e-3)

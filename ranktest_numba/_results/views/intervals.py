@@ -1,5 +1,6 @@
 """The view of `hodges_lehmann`."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from .layout import Column, View
 from .outcomes import LONGEST_WHOLE_TABLE, ROWS_SHOWN, at
 from .rank_tests import Sides, sample_sizes, size_columns
 from .slices import FURTHER, NOT_COMPUTED, extent, label_columns, omission_notes, where
-from .wording import NO_NUMBER, counted, counts_by_name, number_text
+from .wording import NO_NUMBER, counted, counts_by_name
 
 _TITLE = "Hodges-Lehmann estimate"
 
@@ -50,9 +51,11 @@ def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> V
     positions = np.arange(n1.size if n1.size <= LONGEST_WHOLE_TABLE else ROWS_SHOWN)
     columns = label_columns(labels, shape, positions)
     columns += size_columns(n1, n2, were_made, positions, sides)
-    for name, values in fields.items():
-        shown = at(np.atleast_1d(np.asarray(values)), positions)
-        columns.append(Column(name, list(map(_value_text, shown)), is_numeric=True))
+    shown = [at(np.atleast_1d(np.asarray(values)), positions) for values in fields.values()]
+    rows = [_row_texts(row) for row in zip(*shown, strict=True)]
+    columns += [
+        Column(name, [row[i] for row in rows], is_numeric=True) for i, name in enumerate(fields)
+    ]
     notes = []
     if hidden := n1.size - len(positions):
         notes = [
@@ -66,7 +69,7 @@ def _estimate_text(sides: Sides) -> str:
     if not sides.are_paired:
         return "the shift from y to x (the median of all the differences x minus y)"
     subject = "x" if sides.second is None else "the paired differences x minus y"
-    return f"the pseudo-median of {subject} (the median of all the averages of two)"
+    return f"the pseudo-median of {subject} (the median of the averages of every two of them)"
 
 
 def _level_text(level: float, alternative: int) -> str:
@@ -81,7 +84,7 @@ def _level_text(level: float, alternative: int) -> str:
 def _gap_notes(record: IntervalRecord, were_made: Array, labels: Any) -> list[str]:
     """Return a note for each reason that left slices without an estimate, or without bounds."""
     has_nan, is_unbounded = np.atleast_1d(record.has_nan, record.is_unbounded)
-    remedy = 'Pass nan_policy="omit" to use the remaining observations'
+    remedy = 'Pass nan_policy="omit" to leave those out'
     gaps = (
         (has_nan, "There is no estimate", f"of missing values (NaN). {remedy}"),
         (~has_nan & ~were_made, "There is no estimate", "a sample has no values"),
@@ -99,7 +102,11 @@ def _gap_notes(record: IntervalRecord, were_made: Array, labels: Any) -> list[st
     return notes
 
 
-def _value_text(value: Any) -> str:
-    if isinstance(value, np.timedelta64):
-        return NO_NUMBER if np.isnat(value) else f"{value / np.timedelta64(1, 's'):,.12g} s"
-    return number_text(value, "z.6g")
+def _row_texts(values: tuple[Any, ...]) -> list[str]:
+    """Return an estimate and its bounds, with enough digits to show how far apart they are."""
+    unit = " s" if isinstance(values[0], np.timedelta64) else ""
+    numbers = [float(own / np.timedelta64(1, "s") if unit else own) for own in values]
+    finite, digits = [own for own in numbers if math.isfinite(own)], 6
+    if finite and 0 < (width := max(finite) - min(finite)) < math.inf:
+        digits = min(max(digits, 4 + math.ceil(math.log10(max(map(abs, finite)) / width))), 17)
+    return [NO_NUMBER if math.isnan(own) else f"{own:z.{digits}g}{unit}" for own in numbers]

@@ -21,13 +21,14 @@ from .wording import (
     counts_by_name,
     number_text,
     pvalue_text,
+    share_of_tests,
     span,
 )
 
 RANK_SUM = "Wilcoxon rank-sum test (Mann-Whitney U test)"
 SIGNED_RANK = "Wilcoxon signed-rank test"
 _ZERO_METHODS = {
-    codes.WILCOX: "zero differences are dropped before ranking",
+    codes.WILCOX: "zero differences count in the sample size, but are dropped before ranking",
     codes.PRATT: "zero differences are dropped after ranking (Pratt's method)",
     codes.ZSPLIT: "the ranks of zero differences are split between the two signs",
 }
@@ -39,6 +40,7 @@ class Sides(NamedTuple):
     first: str
     second: str | None  # None for a test against zero.
     are_paired: bool
+    are_in_strata: bool = False
 
 
 def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> dict[str, str]:
@@ -134,15 +136,13 @@ def effect_column(outcomes: Outcomes, positions: Array, sides: Sides) -> Column:
 def effect_note(sides: Sides) -> str:
     if not sides.are_paired:
         return (
-            f"The AUC is the chance that a value in {sides.first} exceeds one in {sides.second}, "
-            "with ties counting half. 0.5 means no difference."
+            f"The AUC is the chance that a value in {sides.first} exceeds one in {sides.second}"
+            f"{' from the same stratum' * sides.are_in_strata}, with ties counting half. 0.5 means "
+            "no difference."
         )
-    below, above = ("below zero", "above zero")
-    if sides.second is not None:
-        below, above = (f"{word} in {sides.first}" for word in ("lower", "higher"))
     return (
-        f"The rank-biserial correlation runs from -1 (always {below}) to 1 (always {above}). "
-        "0 means no difference."
+        "The rank-biserial correlation runs from -1, if all the non-zero differences are negative, "
+        "to 1, if they are all positive. 0 means no tendency either way."
     )
 
 
@@ -172,20 +172,17 @@ def _verdict(pvalue: float, adjusted: float, effect: float, first: str | None) -
 
 def significance_notes(outcomes: Outcomes, rows: Rows, is_adjusted: bool, each: str) -> list[str]:
     """Return how many tests are significant, and what is hidden. `each` names a comparison."""
-    made = int(np.count_nonzero(~np.isnan(outcomes.pvalue)))
+    made = int(np.count_nonzero(~np.isnan(outcomes.adjusted)))
     significant = int(np.count_nonzero(outcomes.adjusted <= LEVEL))
     if not made:
         return []
     rule = f"{'adjusted p' if is_adjusted else 'p'} <= {LEVEL}"
     if made > 1 and not is_adjusted:
         rule += ", with no allowance for the number of tests"
-    which = " that were made" if made < outcomes.total else ""
-    notes = [f"Significant means {rule}."]
-    if made > 1 and significant:
-        verb = "is" if significant == 1 else "are"
-        notes = [f"{significant:,} of the {made:,} tests{which} {verb} significant ({rule})."]
-    elif made > 1:
-        notes = [f"None of the {made:,} tests{which} is significant ({rule})."]
+    which = " with a result" if made < outcomes.total else ""
+    notes = [f"{share_of_tests(significant, made, which)} significant ({rule})."]
+    if made == 1:
+        notes = [f"Significant means {rule}."]
     if not significant:
         notes[0] += " A test that is not significant does not show that there is no difference."
     if hidden := outcomes.total - len(rows.positions):
@@ -210,7 +207,7 @@ def untested_notes(
     """
     all_equal = "all the differences are zero" if sides.are_paired else "all the values are equal"
     reasons = {
-        'of missing values (NaN). Pass nan_policy="omit" to test the remaining observations': (
+        'of missing values (NaN). Pass nan_policy="omit" to leave those out': (
             outcomes.method == codes.HAS_NAN
         ),
         why_empty: outcomes.among_requested(outcomes.method == codes.TOO_SMALL),
@@ -229,22 +226,37 @@ def untested_notes(
     return notes
 
 
-def small_sample_notes(
+def least_pvalue_notes(
     outcomes: Outcomes, sides: Sides, options: Options | None, family_size: int = 1
 ) -> list[str]:
-    """Return a note if nothing is significant and the sample sizes alone could explain that."""
-    were_made = outcomes.were_made
-    if options is None or not were_made.any() or (outcomes.adjusted <= LEVEL).any():
+    """Return notes where too few observations or permutations keep every p-value too large."""
+    were_made, notes = outcomes.were_made, []
+    if options is None or not were_made.any():
         return []
+    tails = 2 if options.alternative == codes.TWO_SIDED and not options.by_distance else 1
+    is_any_significant = bool((outcomes.adjusted <= LEVEL).any())
+
     # Beyond 100 a side there are always enough arrangements, and counting them could take long.
     n1, n2 = (min(_range_of(sizes, were_made)[1], 100) for sizes in (outcomes.n1, outcomes.n2))
-    arrangements = 2**n1 if sides.are_paired else math.comb(n1 + n2, n1)
-    is_doubled = options.alternative == codes.TWO_SIDED and not options.by_distance
-    least = min((1 + is_doubled) / arrangements, 1)
-    note = (
-        f"With so few observations no exact p-value can be below {pvalue_text(least)}, however "
-        "large the effect."
-    )
-    if least <= LEVEL:
-        note += " That leaves little room for an adjustment."
-    return [note] if least * family_size > LEVEL else []
+    least = min(tails / (2**n1 if sides.are_paired else math.comb(n1 + n2, n1)), 1)
+    if least * family_size > LEVEL:
+        are_too_small = (outcomes.method == codes.ASYMPTOTIC) & (outcomes.pvalue < least)
+        note = (
+            f"With so few observations no exact p-value can be below {pvalue_text(least)}, however "
+            "large the effect."
+        )
+        if are_too_small.any():
+            remedy = 'The normal approximation gave a smaller one, so use method="exact-ties".'
+            notes.append(f"Caution: {note[0].lower()}{note[1:]} {remedy}")
+        elif not is_any_significant:
+            notes.append(note + " That leaves little room for an adjustment." * (least <= LEVEL))
+
+    least = min(tails / (options.resamples + 1), 1)
+    were_drawn = (outcomes.method == codes.PERMUTATION).any()
+    if were_drawn and least * family_size > LEVEL and not is_any_significant:
+        notes.append(
+            f"With so few permutations no p-value can be below {pvalue_text(least)}, however large "
+            "the effect, which may be too large to be significant. Raise n_resamples, or use "
+            'method="saddlepoint".'
+        )
+    return notes

@@ -18,7 +18,7 @@ from .outcomes import Outcomes, at, choose_rows
 from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed, number_text
 
-_LONGEST_REPEATED_NAME = 16
+_LONGEST_REPEATED_NAME = 25
 _ADJUSTMENTS = {
     "bh": "Benjamini-Hochberg",
     "by": "Benjamini-Yekutieli",
@@ -38,12 +38,21 @@ class _Compared(NamedTuple):
 def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
     further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
     is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
-    if is_two_sided and len(study.tested) == len(study.names) == 2 and study.adjust != "max-t":
-        # Each of two groups is the other's rest, so the second row would repeat the first.
-        study = study._replace(tested=study.tested[:1], reference=study.tested[1:])
-        entries = entries.map(lambda values: values[:1])
-        further = f"The result also lists each test with the two groups swapped. {further}"
-    return _view(study, axes, entries, _Compared(study.tested, None), further)
+    compared = _Compared(study.tested, None)
+    if len(study.names) == 2 and not len(study.reference):  # Each group is the other's rest.
+        if is_two_sided and len(study.tested) == 2:  # The second row would repeat the first.
+            study, entries = (
+                study._replace(tested=study.tested[:1]),
+                entries.map(lambda own: own[:1]),
+            )
+            further = f"The result also lists each test with the two groups swapped. {further}"
+        compared = _Compared(study.tested, 1 - study.tested)
+        if len(study.tested) == 1:
+            study, compared = (
+                study._replace(reference=1 - study.tested),
+                _Compared(study.tested, None),
+            )
+    return _view(study, axes, entries, compared, further)
 
 
 def view_of_pairs(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> View:
@@ -59,6 +68,12 @@ def _view(
     rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
     firsts = compared.first[rows.positions // max(axes.size, 1)]
     names = [_name_of(study, group) for group in firsts]
+    if compared.second is not None:
+        seconds = compared.second[rows.positions // max(axes.size, 1)]
+        names = [
+            f"{own} than in {_name_of(study, other)}"
+            for own, other in zip(names, seconds, strict=True)
+        ]
     if max(map(len, names), default=0) > _LONGEST_REPEATED_NAME:
         names = [sides.first] * len(names)
     columns = [
@@ -73,14 +88,16 @@ def _view(
     facts = {"Comparison": _comparison_text(study, axes, compared, sides)}
     facts |= rank_tests.facts_about(outcomes, sides, study.options)
     facts["Adjustment"] = _adjustment_text(study, axes, compared)
-    family_size = study.family_sizes[1] if study.family_sizes and is_adjusted else 1
+    multiplies = is_adjusted and study.adjust != "max-t"
+    family_size = study.family_sizes[1] if study.family_sizes and multiplies else 1
     each = "group" if compared.second is None else "pair"
     notes = [
         *rank_tests.significance_notes(outcomes, rows, is_adjusted, each),
         *rank_tests.untested_notes(outcomes, sides, _why_empty(study), partial(_where, axes)),
         *_filter_notes(outcomes),
+        *_max_t_notes(study, entries),
         *_observation_notes(study, axes, entries, compared),
-        *rank_tests.small_sample_notes(outcomes, sides, study.options, family_size),
+        *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
         *_caution_notes(study, entries),
         rank_tests.effect_note(sides),
         further,
@@ -126,7 +143,7 @@ def _sides_of(study: Study, compared: _Compared) -> Sides:
         second = "the reference"
     else:
         second = _name_of(study, study.reference[0]) if len(study.reference) else "the rest"
-    return Sides(first, second, study.is_paired)
+    return Sides(first, second, study.is_paired, study.is_stratified)
 
 
 def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: Sides) -> str:
@@ -142,6 +159,7 @@ def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: 
         text += f" ({listed(study.names[study.reference])}, pooled)"
     elif compared.second is None and not len(study.reference):
         text += " (all the other groups, pooled)"
+    text += ", within each stratum" * study.is_stratified
     if axes.features:
         size = " x ".join(f"{length:,}" for length in axes.feature_shape)
         text += f", for {size} feature{'' if size == '1' else 's'}"
@@ -157,8 +175,6 @@ def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
     if study.adjust is None:
         return "none"
     name = _ADJUSTMENTS[study.adjust]
-    if study.family_sizes == (1, 1):
-        name = "none in effect: " + name
     comparison = "pair" if study.is_of_every_pair else "group"
     # A part of a result keeps the adjustment of the whole, so what it hides still counts.
     is_part_of_pairs = study.is_of_every_pair and compared.second is None
@@ -172,12 +188,16 @@ def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
     )
     fixed = [noun for noun, varies in varying.items() if varies and noun in within]
     pooled = [f"{noun}s" for noun, varies in varying.items() if varies and noun not in within]
-    tests = "the tests"
+    text = name
     if study.family_sizes is not None:
-        tests = counted_between(*study.family_sizes, "test")
-    text = f"{name}, over {tests}" + (f" (all {joined(pooled)})" if pooled else "")
+        text += f", over {counted_between(*study.family_sizes, 'test')}"
+    if pooled:
+        is_part = is_part_of_pairs or study.subset is not None
+        text += f" (all {joined(pooled)}{' of the whole scan' * is_part})"
     if fixed:
         text += f", separately for each {joined(fixed)}"
+    if study.family_sizes == (1, 1) and study.adjust != "max-t":
+        text += ", which changes nothing"
     if comparison in fixed and study.adjust != "max-t":
         text += f'. To allow for the number of {comparison}s too, pass adjust_within="all".'
     return text
@@ -212,7 +232,11 @@ def _why_empty(study: Study) -> str:
         return "there are no values"
     if study.is_paired:
         return "no id has a value in both groups"
-    return "no stratum has values on both sides" if study.is_stratified else "a side has no values"
+    return (
+        "no stratum has values on both sides"
+        if study.is_stratified
+        else "one of the two groups has no values"
+    )
 
 
 def _where(axes: EntryAxes, tests: Array) -> str:
@@ -235,6 +259,14 @@ def _filter_notes(outcomes: Outcomes) -> list[str]:
         "min_nonzero. Such a test is filtered out before the adjustment, and is never significant."
     )
     return [note] if count else []
+
+
+def _max_t_notes(study: Study, entries: Entries) -> list[str]:
+    note = (
+        "Max-t draws permutations of its own, and counts both tails together, so an adjusted "
+        "p-value can be below the p-value."
+    )
+    return [note] if study.adjust == "max-t" and (entries.adjusted < entries.pvalue).any() else []
 
 
 def _observation_notes(

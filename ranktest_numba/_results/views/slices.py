@@ -47,7 +47,7 @@ def view_of_tests(details: Any, labels: Any, options: Options, sides: Sides) -> 
             outcomes, sides, "a sample has no values", lambda tests: where(labels, tests)
         ),
         *omission_notes(options),
-        *rank_tests.small_sample_notes(outcomes, sides, options),
+        *rank_tests.least_pvalue_notes(outcomes, sides, options),
         _statistic_note(sides, options),
         rank_tests.effect_note(sides),
         FURTHER,
@@ -70,7 +70,9 @@ def _outcomes_of(details: Any, sides: Sides) -> Outcomes:
 
 def _statistic_note(sides: Sides, options: Options) -> str:
     if not sides.are_paired:
-        return "The statistic is U, the number of ways in which a value in x exceeds one in y."
+        return (
+            "The statistic is U: how often a value in x exceeds one in y, with ties counting half."
+        )
     if options.alternative != TWO_SIDED:
         return "The statistic is the sum of the ranks of the positive differences."
     return "The statistic is the smaller of the positive and the negative differences' rank sums."

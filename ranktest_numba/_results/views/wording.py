@@ -11,7 +11,7 @@ from ..._common.types import Array
 
 NO_NUMBER = "-"
 NOT_RECORDED = "not recorded in this result"
-_LONGEST_LABEL = 40
+_LONGEST_LABEL = 200  # Shorter ones are whole: they may differ in a single digit anywhere.
 _MOST_LISTED = 5
 _LOG_UNDERFLOW = -700
 
@@ -33,6 +33,14 @@ def counts_by_name(counts: dict[str, int], noun: str) -> str:
     return "; ".join(each if len(each) > 1 else counts) or "none"
 
 
+def share_of_tests(count: int, total: int, which: str = "") -> str:
+    """Return the start of a sentence, such as "Both tests are" or "1 of the 5 tests is"."""
+    if count == total:
+        return f"{'Both' if total == 2 else f'All {total:,}'} tests{which} are"
+    subject = f"{count:,}" if count else "Neither" if total == 2 else "None"
+    return f"{subject} of the {total:,} tests{which} {'is' if count <= 1 else 'are'}"
+
+
 def span(least: int, most: int) -> str:
     return f"{most:,}" if least == most else f"{least:,} to {most:,}"
 
@@ -50,7 +58,7 @@ def listed(labels: Array) -> str:
 
 
 def label_text(label: Any) -> str:
-    """Return a label on one short line. A long one loses its middle, as its ends tell it apart."""
+    """Return a label as one line of printable text."""
     if isinstance(label, tuple):
         return f"({', '.join(map(label_text, label))})"
     text = str(label)
