@@ -238,3 +238,14 @@ def test_a_view_loses_its_stale_dendrogram_and_its_parent_keeps_it(cells, column
 def test_any_spelling_of_the_adjustment(cells, adjust, name):
     rt.scan(cells, "kind", adjust=adjust).to_scanpy(cells)
     assert params(cells)["corr_method"] == name
+
+
+def test_the_layer_that_scanpy_logged_gets_scanpys_fold_changes(cells):
+    cells = anndata.AnnData(cells.layers["counts"], cells.obs, cells.var)
+    cells.layers["log"] = cells.X.copy()
+    sc.pp.log1p(cells, layer="log")
+    cells.uns.setdefault("log1p", {"base": None})
+    sc.tl.rank_genes_groups(cells, "kind", method="wilcoxon", layer="log")
+    expected = changes(cells)
+    rt.scan(cells, "kind", layer="log").to_scanpy(cells)
+    assert_close(changes(cells), expected, 1e-6)  # scanpy stores float32.

@@ -11,7 +11,7 @@ from ..._containers.anndata import scanpys_log_base
 from ..fold_change import log2_fold_change
 from ..scan_arrays import ScanArrays
 from .cells import match_cells, name_column
-from .matrix import Matrix, find_matrix, has_a_logarithm
+from .matrix import Matrix, find_matrix, is_in_logarithms
 
 _CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
 
@@ -81,18 +81,19 @@ def tables_of(
 def _log1p_base(result: ScanArrays, matrix: Matrix, adata: Any) -> float | None:
     """Return the base of the logarithm that the scanned values are in, or None if they are not.
 
-    scanpy notes that it took a logarithm, but not of which matrix. The note is taken to be about
-    `X` and `raw`, unless the values speak against that.
+    scanpy notes that it took a logarithm, but not of which matrix. Unless the values show which,
+    the note is taken to be about `X` and `raw`.
     """
     origin, noted = result._study.origin, scanpys_log_base(adata)
     if result._study.log1p:
         return origin.log1p_base or noted or np.e
-    if origin.layer is not None or matrix.holds_counts:
+    base = origin.log1p_base or (noted if matrix.was_scanned else None)
+    if base is None or matrix.holds_counts:
         return None
-    base = origin.log1p_base or (noted if matrix.was_scanned and matrix.layer is None else None)
-    if base and matrix.was_scanned and has_a_logarithm(result, matrix, adata, base):
-        return None
-    return base
+    is_logged = is_in_logarithms(result, matrix, adata, base) if matrix.was_scanned else None
+    if is_logged is None:
+        is_logged = origin.layer is None and (origin.log1p_base is not None or matrix.layer is None)
+    return base if is_logged else None
 
 
 def _by_group(rows: Array, groups: Array) -> Array:

@@ -72,21 +72,31 @@ def find_matrix(
     )
 
 
-def has_a_logarithm(result: ScanArrays, matrix: Matrix, adata: Any, base: float) -> bool:
-    """Return whether another matrix of the AnnData holds log(1 + x) of this one's values."""
+def is_in_logarithms(result: ScanArrays, matrix: Matrix, adata: Any, base: float) -> bool | None:
+    """Return whether the scanned matrix holds log(1 + x), as far as the others show.
+
+    It does if it is the logarithm of another matrix of the AnnData, and it does not if another is
+    its logarithm. Otherwise the answer is None.
+    """
     probes = _probes_of(result)
     values = _read(adata, matrix, probes)
     assert values is not None
-    with np.errstate(all="ignore"):
-        logarithms = np.log1p(values) / math.log(base)
-    if _are_close(values, logarithms):  # Zeros would pass for their own logarithms.
-        return False
-    return any(
-        (other.use_raw, other.layer) != (matrix.use_raw, matrix.layer)
-        and (others := _read(adata, other, probes)) is not None
-        and _are_close(others, logarithms)
-        for other in _matrices_with(result.features, result._study.unnamed, adata)
-    )
+
+    def logarithm(of: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(np.log1p(of) / math.log(base))
+
+    if _are_close(values, logarithm(values)):  # Zeros would pass for their own logarithms.
+        return None
+    verdict = None
+    for other in _matrices_with(result.features, result._study.unnamed, adata):
+        is_the_same = (other.use_raw, other.layer) == (matrix.use_raw, matrix.layer)
+        if is_the_same or (others := _read(adata, other, probes)) is None:
+            continue
+        if _are_close(values, logarithm(others)):
+            return True
+        verdict = False if _are_close(others, logarithm(values)) else verdict
+    return verdict
 
 
 def _are_close(first: Array, second: Array) -> bool:
