@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 import ranktest_numba as rt
-from ranktest_numba._api import scan as scan_api
-from ranktest_numba._api import two_tests
+from ranktest_numba._api import planning, two_tests
 from ranktest_numba._arguments import numbering, options
 from ranktest_numba._containers.pandas import Frame
 from ranktest_numba._designs import independent
@@ -60,7 +59,11 @@ def trials():
     yield "long", "100,000 v 100,000 x 4", rank_sum(100_000, 100_000, 4), off
     off = (routes, "_are_few_and_short", returning(False))
     yield "one by one", "dense scan, 43 v 61 x 20,000", dense_scan(43, 61, 20_000), off
-    off = (scan_api, "of_each_group", lambda table, choice, _: of_each_group(table, choice, False))
+    off = (
+        planning,
+        "of_each_group",
+        lambda table, choice, **_: of_each_group(table, choice, False),
+    )
     yield "mirroring", "the same", dense_scan(43, 61, 20_000), off
     off = (independent, "counted", lambda source, _: source)
     yield "from counts", "CSR scan of counts", sparse_scan(expression(20, normalised=False)), off

@@ -11,6 +11,7 @@ names too.
 
 import operator
 import sys
+from functools import partial
 from types import ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -22,15 +23,16 @@ from ._common.pickling import UPGRADES
 from ._common.types import Array
 from ._containers.container import Origin
 from ._engine.dask import _run_task
+from ._engine.fields import method_names
 from ._model.options import ASYMPTOTIC, AUTO, TWO_SIDED
 from ._null.store import CacheInfo
-from ._results.derived import method_names
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
 from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 
 _PAIR_FIELDS = {"n1": "n", "effect": "rank_biserial"}
+_RENAMED_IN_FORMAT_4 = {"z": "zstatistic", "adjusted": "adjusted_pvalue"}
 _AUTO_AS_RELEASED = 7
 _OPTIONS = (
     *("alternative", "method", "omit_nans", "refuse_nans", "continuity", "by_distance"),
@@ -107,6 +109,11 @@ def _pairs_with_axes(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"axes": {"features": (state["features"],)}}
 
 
+def _with_renamed_fields(key: str, state: dict[str, Any]) -> dict[str, Any]:
+    fields = {_RENAMED_IN_FORMAT_4.get(name, name): values for name, values in state[key].items()}
+    return state | {key: fields}
+
+
 # The tasks of old graphs. Each writes a request of format 4, and passes it on.
 
 
@@ -121,6 +128,7 @@ def _options_from(old: Any, paired: bool) -> dict[str, Any]:
 
 
 def _tests_request(options: Any, paired: bool, outputs: list[str]) -> dict[str, Any]:
+    outputs = [_RENAMED_IN_FORMAT_4.get(name, name) for name in outputs]
     return {"task": "tests", "options": _options_from(options, paired), "outputs": outputs}
 
 
@@ -226,6 +234,10 @@ def restore_old_formats() -> None:
             (ScanResult, 1): _scan,
             (ScanResult, 2): _scan_with_axes,
             (PairwiseResult, 2): _pairs_with_axes,
+            (MannwhitneyuResult, 3): partial(_with_renamed_fields, "details"),
+            (WilcoxonResult, 3): partial(_with_renamed_fields, "details"),
+            (ScanResult, 3): partial(_with_renamed_fields, "_fields"),
+            (PairwiseResult, 3): partial(_with_renamed_fields, "fields"),
         }
     )
     for old_name, stand_in in _OLD_NAMES.items():

@@ -2,10 +2,8 @@
 
 from collections.abc import Hashable, Iterable
 
-from .._arguments.groups import parse_choice
 from .._arguments.options import rank_sum_options
 from .._arguments.permutation_method import Method
-from .._arguments.scan_options import options_for_design, scan_options, with_family
 from .._common.annotations import (
     Adjustment,
     Alternative,
@@ -15,13 +13,10 @@ from .._common.annotations import (
     NanPolicy,
     ZeroMethod,
 )
-from .._designs.choose import design_of
-from .._designs.comparisons import of_every_pair
 from .._engine.scan import run_scan
 from .._inputs.table import Table
-from .._model.options import MAX_T, TWO_SIDED
 from .._results.pairwise import PairwiseResult
-from .._results.study import Study
+from .planning import plan_scan
 
 
 def pairwise_scan(
@@ -83,25 +78,25 @@ def pairwise_scan(
            [ 1., nan,  0.],
            [ 1.,  1., nan]])
     """
-    settings = scan_options(adjust, min_nonzero, log1p, log_base, workers, progress)
-    if settings.adjustment == MAX_T:
-        raise ValueError(
-            "adjust='max-t' would relabel every pair of groups anew, so pairwise_scan refuses it. "
-            "Use `scan` with a `reference`, or adjust='holm'."
-        )
-    options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
-    designed = strata is not None, paired_by is not None
-    options = options_for_design(options, settings, *designed, zero_method, decimals)
     if groups is None:
         raise ValueError("`groups` must have one label for each observation; got None.")
-    labels = {"groups": groups, "strata": strata, "paired_by": paired_by, "by": by}
-    table = Table(data, axis, layer, features, **labels)
-    choice = parse_choice(table.factors["groups"].names, None, only)
-    both_ways = options.alternative != TWO_SIDED
-    design = design_of(of_every_pair(table, choice.tested, both_ways), table, options)
-    settings = with_family(
-        settings, adjust_within, table.samples.geometry.slices, table.has_subsets
+    options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
+    table = Table(
+        data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by, by=by
     )
-    study = Study.of(table, choice, design, adjust, options, settings)
-    entries, sizes = run_scan(design, table, options, settings)
-    return PairwiseResult(study._replace(family_sizes=sizes), table.axes, entries)
+    plan = plan_scan(
+        table,
+        options,
+        every_pair=True,
+        only=only,
+        zero_method=zero_method,
+        decimals=decimals,
+        adjust=adjust,
+        adjust_within=adjust_within,
+        min_nonzero=min_nonzero,
+        log1p=log1p,
+        log_base=log_base,
+        workers=workers,
+        progress=progress,
+    )
+    return PairwiseResult(*run_scan(plan))

@@ -7,25 +7,21 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._arguments.groups import parse_choice
 from .._arguments.options import choose, count_of, flag, rank_sum_options
 from .._arguments.permutation_method import Method
-from .._arguments.scan_options import options_for_design, scan_options
 from .._common.annotations import Column, Shaped
 from .._common.errors import BadTypeError, is_instance
 from .._containers.recognise import recognise
-from .._designs.choose import design_of
-from .._designs.comparisons import of_each_group
+from .._engine.arrays import ScanArrays
+from .._engine.fold_change import scanpys_fold_change, scanpys_log2_ratio
 from .._engine.scan import run_scan
 from .._engine.unlogging import unlogged_means
 from .._inputs.table import Table
 from .._model.options import ASYMPTOTIC
-from .._results.fold_change import scanpys_fold_change, scanpys_log2_ratio
-from .._results.scan import ScanResult
-from .._results.study import Study
 from .._scanpy.accessors import obs_column_of
 from .._scanpy.arguments import choose_genes, choose_groups, choose_matrix, choose_target
 from .._scanpy.ranked_genes import ranked_genes, shares_expressed
+from .planning import plan_scan
 
 _AnnData = TypeVar("_AnnData", bound=Shaped)
 _Accessor: TypeAlias = Hashable  # From `anndata.acc`, which older AnnData lacks.
@@ -123,10 +119,8 @@ def rank_genes_groups(
     count = None if n_genes in (None, math.inf) else count_of("n_genes", n_genes)
     by_magnitude = _ranks_by_magnitude(rankby_abs, only_positive)
     averages_logs = _switch("mean_in_log_space", mean_in_log_space)
-    settings = scan_options(adjust, 0, True, None, workers, progress)
     pvalues = "exact-ties" if pvalues == "exact" else pvalues  # Expression data always have ties.
     options = rank_sum_options(pvalues, False, "two-sided", "propagate", "double", "pvalues")
-    options = options_for_design(options, settings, strata is not None, False, "wilcox")
     plain = options.method == ASYMPTOTIC and strata is None
     ignore_ties = not _switch("tie_correct", tie_correct) and plain
     options = dataclasses.replace(options, constant_is_null=True, ignore_ties=ignore_ties)
@@ -137,19 +131,24 @@ def rank_genes_groups(
     kept = choose_genes(cells, holder, mask, mask_var)
     chosen = choose_groups(cells, column, groups, reference, may_write=not out)
     table = Table(holder, 0, layer, kept, groups=chosen.codes, strata=strata)
-    present = table.factors["groups"]
-    only = [group for group in chosen.shown if group != chosen.reference]
-    choice = parse_choice(present.names, chosen.reference, only)
-    comparisons = of_each_group(table, choice, may_mirror=True)
-    design = design_of(comparisons._replace(names=chosen.names[comparisons.names]), table, options)
-    study = Study.of(table, choice, design, adjust, options, settings)
-    study = study._replace(names=chosen.names[present.names])
-    result = ScanResult(study, table.axes, run_scan(design, table, options, settings)[0])
+    plan = plan_scan(
+        table,
+        options,
+        reference=chosen.reference,
+        only=[group for group in chosen.shown if group != chosen.reference],
+        adjust=adjust,
+        adjust_within="group",
+        log1p=True,
+        workers=workers,
+        progress=progress,
+        group_names=chosen.names,
+    )
+    result = ScanArrays(*run_scan(plan))
     base = table.origin.log1p_base or math.e
     if averages_logs:
         changes = scanpys_fold_change(result.mean, result.mean_other, base)
     else:
-        changes = scanpys_log2_ratio(*unlogged_means(design, table, base, options, settings))
+        changes = scanpys_log2_ratio(*unlogged_means(plan, base))
 
     params = {
         "groupby": column,

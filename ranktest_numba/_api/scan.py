@@ -3,10 +3,8 @@
 from collections.abc import Hashable, Iterable
 from typing import Literal
 
-from .._arguments.groups import THE_ONLY_GROUP, parse_choice
 from .._arguments.options import rank_sum_options
 from .._arguments.permutation_method import Method
-from .._arguments.scan_options import options_for_design, scan_options, with_family
 from .._common.annotations import (
     Adjustment,
     Alternative,
@@ -16,14 +14,10 @@ from .._common.annotations import (
     NanPolicy,
     ZeroMethod,
 )
-from .._designs.choose import design_of
-from .._designs.comparisons import of_each_group, with_zero
 from .._engine.scan import run_scan
 from .._inputs.table import Table
-from .._model.options import MAX_T, TWO_SIDED
-from .._results.kruskal import kruskal_refusal
 from .._results.scan import ScanResult
-from .._results.study import Study
+from .planning import plan_scan
 
 
 def scan(
@@ -128,34 +122,23 @@ def scan(
     >>> result.groups.tolist(), result.pvalue.round(2)
     (['young'], array([[0.1, 0.4]]))
     """
-    settings = scan_options(adjust, min_nonzero, log1p, log_base, workers, progress)
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
-    if groups is None:
-        _refuse_without_groups(reference=reference, only=only, strata=strata, paired_by=paired_by)
-    is_paired = paired_by is not None or groups is None
-    options = options_for_design(
-        options, settings, strata is not None, is_paired, zero_method, decimals
+    table = Table(
+        data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by, by=by
     )
-    labels = {"groups": groups, "strata": strata, "paired_by": paired_by, "by": by}
-    table = Table(data, axis, layer, features, **labels)
-    if groups is None:
-        choice, comparisons = THE_ONLY_GROUP, with_zero(table)
-    else:
-        choice = parse_choice(table.factors["groups"].names, reference, only)
-        may_mirror = options.alternative == TWO_SIDED and settings.adjustment != MAX_T
-        comparisons = of_each_group(table, choice, may_mirror)
-    design = design_of(comparisons, table, options)
-    settings = with_family(
-        settings, adjust_within, table.samples.geometry.slices, table.has_subsets
+    plan = plan_scan(
+        table,
+        options,
+        reference=reference,
+        only=only,
+        zero_method=zero_method,
+        decimals=decimals,
+        adjust=adjust,
+        adjust_within=adjust_within,
+        min_nonzero=min_nonzero,
+        log1p=log1p,
+        log_base=log_base,
+        workers=workers,
+        progress=progress,
     )
-    study = Study.of(table, choice, design, adjust, options, settings)
-    entries, sizes = run_scan(design, table, options, settings, not kruskal_refusal(study))
-    return ScanResult(study._replace(family_sizes=sizes), table.axes, entries)
-
-
-def _refuse_without_groups(**arguments: object) -> None:
-    for name, value in arguments.items():
-        if value is not None:
-            raise ValueError(
-                f"`{name}` needs `groups`. Without them, each feature is tested against zero."
-            )
+    return ScanResult(*run_scan(plan))

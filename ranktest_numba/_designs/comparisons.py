@@ -1,11 +1,10 @@
 """Who is compared in a scan: each group with the rest or a reference, every pair, or zero."""
 
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments.factors import Factor, presence_of, renumbered
+from .._arguments.factors import Factor, renumbered
 from .._arguments.groups import GroupChoice
 from .._common.labels import plain
 from .._common.types import Array
@@ -27,11 +26,14 @@ class Comparisons(NamedTuple):
 
 
 def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Comparisons:
-    """Against the rest, the second of two groups only mirrors the first if it is two-sided."""
+    """Return the comparisons of each tested group with the reference, or with the rest.
+
+    With `may_mirror`, a comparison that is only the reverse of the first one is not made.
+    """
     (names, codes), (tested, reference) = table.factors["groups"], choice
     _check_size(len(tested), "groups" if len(tested) > 1 else "group", len(names), table)
     if not len(reference):
-        mirrors = may_mirror and len(tested) == len(names) == 2
+        mirrors = may_mirror and are_each_others_reverse(tested, len(names))
         first = tested[:1] if mirrors else tested
         return Comparisons(Factor(names, codes), Contrasts.of(first, REST), names[first], mirrors)
     code_of = np.full(len(names) + 1, -1, np.int32)
@@ -48,30 +50,55 @@ def with_zero(table: Table) -> Comparisons:
 
 
 def of_every_pair(table: Table, tested: Array, both_ways: bool) -> Comparisons:
-    """Each group against each later one. With `both_ways`, the reverse of each pair follows."""
     (names, codes), count = table.factors["groups"], len(tested)
     if count < 2:
         raise ValueError("`only` must name at least two groups, to make a pair.")
     _check_size(count * (count - 1) // (1 if both_ways else 2), "pairs of groups", count, table)
-    first, second = np.triu_indices(count, 1)
-    pairs = list(combinations(map(plain, names[tested]), 2))
+    contrasts, labels = every_pair(count, both_ways), np.fromiter(map(plain, names[tested]), object)
+    pairs = np.fromiter(zip(labels[contrasts.first], labels[contrasts.second], strict=True), object)
+    return Comparisons(
+        Factor(names[tested], renumbered(codes, len(names), tested)), contrasts, pairs
+    )
+
+
+def every_pair(groups: int, both_ways: bool) -> Contrasts:
+    """Return each group against each later one. With `both_ways`, the reverse of each follows."""
+    first, second = np.triu_indices(groups, 1)
     if both_ways:
         first, second = np.r_[first, second], np.r_[second, first]
-        pairs += [pair[::-1] for pair in pairs]
-    groups = Factor(names[tested], renumbered(codes, len(names), tested))
-    return Comparisons(groups, Contrasts.of(first, second), np.fromiter(pairs, object))
+    return Contrasts.of(first, second)
 
 
-def twins_among(comparisons: Comparisons, subsets: Factor) -> tuple[Array, Array, Array]:
-    """Where a subset has only two groups, each is the other's rest. Returns the two comparisons,
-    and the subset, wherever both are made.
+def reverses_of(contrasts: Contrasts, are_present: Array) -> Contrasts:
+    """Return the reverse of each comparison: the one that has the same two sides, swapped.
+
+    `are_present` says, by group and subset, which groups occur. The arrays that come back go by
+    comparison and subset. A group against the rest has a reverse only in a subset with exactly two
+    groups, where it is the other group against the rest. Elsewhere the reverse's first group is -1.
     """
-    groups, (first, second) = comparisons.groups, comparisons.contrasts
-    are_present = presence_of(groups, subsets)
-    are_made = are_present[first] & (second == REST)[:, np.newaxis]
-    (with_twins,) = np.nonzero((are_present.sum(axis=0) == 2) & (are_made.sum(axis=0) == 2))
-    twins = np.nonzero(are_made[:, with_twins].T)[1]
-    return twins[::2], twins[1::2], with_twins
+    groups, subsets = are_present.shape
+    first, second = (np.broadcast_to(side[:, None], (len(side), subsets)) for side in contrasts)
+    if contrasts.second[0] != REST:
+        return Contrasts(second, first)
+    has_reverse = are_present[contrasts.first] & (are_present.sum(axis=0) == 2)
+    other = np.arange(groups) @ are_present - first  # The sum of two positions, less one of them.
+    return Contrasts(np.where(has_reverse, other, -1), second)
+
+
+def positions_among(made: Contrasts, wanted: Contrasts) -> Array:
+    """Return the position of each wanted comparison among those that were made, or else -1."""
+    keys, wanted_keys = (own.first * 2**32 + own.second for own in (made, wanted))
+    order = np.argsort(keys)
+    found = order[np.searchsorted(keys, wanted_keys, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[found] == wanted_keys, found, -1)
+
+
+def are_each_others_reverse(tested: Array, groups: int) -> bool:
+    """Return whether these groups, each against the rest, are one comparison in both its orders."""
+    if len(tested) != 2:
+        return False
+    reverses = reverses_of(Contrasts.of(tested, REST), np.ones((groups, 1), bool))
+    return bool(reverses.first[0, 0] == tested[1])
 
 
 def _check_size(count: int, what: str | None, groups: int, table: Table) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from .._adjustment.shuffles import LabelShuffle, Shuffle
 from .._arguments.factors import Factor
 from .._common.types import Array
-from .._model.columns import REST, Grouping
+from .._model.columns import Grouping
 from .._model.options import Options
 from .._model.ranks import Ranked
 from .._ranking.groups.histograms import counted
@@ -58,8 +58,7 @@ class Independent(ScanDesign):
         codes, sizes, _, parts = self._grouping
         starts, members = self._by_subset
         rows = members[starts[subset] : starts[subset + 1]]
-        first, second = (side[comparison] for side in self.sides)
-        rows = rows[codes[rows] >= 0 if second == REST else np.isin(codes[rows], (first, second))]
+        rows = rows[np.logical_or(*self.sides.sides_of(comparison, codes[rows]))]
         strata = np.zeros_like(rows) if parts is None else parts[rows] % self._strata
         sizes = sizes.reshape(-1, self._strata, sizes.shape[1])[subset]
         n1, n2 = (side[:, comparison] for side in self.sides.sizes_among(sizes))

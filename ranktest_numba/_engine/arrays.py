@@ -1,83 +1,92 @@
-"""The arrays of a scan's result, which its views, its plot and its entry for scanpy read."""
+"""The fields of a finished scan as labelled arrays, each worked out when it is first read."""
 
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._common.annotations import Floats, Integers, Strings
 from .._common.types import Array
 from .._model.axes import EntryAxes
-from .._model.entries import Entries
-from .derived import complete_log, method_names, z_in_scan
-from .labelled import on_axes
+from .fields import FIELDS, Entries, ResultKind, log_pvalue_of, public_names, read_field
 from .study import Study
 
+_Class = TypeVar("_Class", bound=type["FieldArrays"])
 
-class ScanArrays:
-    """Those that are derived are worked out when they are first read."""
 
-    def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
-        self._study, self._axes, self._entries = study, axes, entries
+class FieldArrays:
+    """What the results of `scan` and `pairwise_scan` have in common."""
+
+    # These tell type checkers about the attributes that `with_fields` adds.
+    statistic: Floats
+    pvalue: Floats
+    log_pvalue: Floats
+    adjusted_pvalue: Floats
+    zstatistic: Floats
+    auc: Floats
+    log2_fold_change: Floats
+
+    def __init__(self, study: Study, axes: EntryAxes) -> None:
+        self._study, self._axes = study, axes
         self.groups: Array = study.names[study.tested]
         self.subsets: Array | None = axes.subsets
         self.features: Any = axes.feature_labels
-        self.statistic: Floats = self._labelled(entries.statistic, "statistic")
-        self.pvalue: Floats = self._labelled(entries.pvalue, "pvalue")
-        self.adjusted_pvalue: Floats = self._labelled(entries.adjusted, "adjusted_pvalue")
-        self.mean: Floats = self._labelled(entries.mean, "mean")
-        self.mean_other: Floats = self._labelled(entries.mean_other, "mean_other")
-        self.fraction_nonzero: Floats = self._labelled(entries.fraction_nonzero, "fraction_nonzero")
-        self.fraction_nonzero_other: Floats = self._labelled(
-            entries.fraction_nonzero_other, "fraction_nonzero_other"
-        )
 
-    @cached_property
-    def log_pvalue(self) -> Floats:
-        logarithms = complete_log(self._entries.pvalue, self._entries.log_pvalue)
-        return self._labelled(logarithms, "log_pvalue")
+    def _read(self, name: str) -> Any:
+        """Return a field in the shape that the result gives it, as a DataArray if it has maps."""
+        raise NotImplementedError
 
-    @cached_property
-    def zstatistic(self) -> Floats:
-        return self._labelled(z_in_scan(self._entries.z, self._entries.statistic), "zstatistic")
 
-    @cached_property
-    def auc(self) -> Floats:
-        return self._labelled(self._entries.auc(), "auc")
+class _FieldAttribute:
+    """Works like `functools.cached_property`, for a field of the table."""
 
-    @cached_property
-    def rank_biserial(self) -> Floats:
-        of_pairs = self._entries.rank_biserial
-        values = 2 * np.asarray(self.auc) - 1 if of_pairs is None else of_pairs
-        return self._labelled(values, "rank_biserial")
+    def __init__(self, name: str) -> None:
+        self._name, self.__doc__ = name, FIELDS[name].meaning
 
-    @cached_property
-    def n1(self) -> Integers:
-        return self._labelled(self._entries.n1.astype(np.int64), "n1")
+    def __get__(self, result: FieldArrays | None, owner: type | None = None) -> Any:
+        if result is None:
+            return self
+        values = vars(result)[self._name] = result._read(self._name)
+        return values
 
-    @cached_property
-    def n2(self) -> Integers:
-        return self._labelled(self._entries.n2.astype(np.int64), "n2")
 
-    @cached_property
-    def method(self) -> Strings:
-        return self._labelled(method_names(self._entries.method), "method")
+def with_fields(kind: ResultKind) -> Callable[[_Class], _Class]:
+    """Return a decorator that gives a class an attribute for each field of this kind of result."""
 
-    @cached_property
-    def log2_fold_change(self) -> Floats:
-        changes = self._study.log2_fold_change(self._entries.mean, self._entries.mean_other)
-        return self._labelled(changes, "log2_fold_change")
+    def add_attributes(result_class: _Class) -> _Class:
+        for name in public_names(kind):
+            setattr(result_class, name, _FieldAttribute(name))
+        return result_class
 
-    def _labelled(self, values: Array, name: str) -> Array:
-        labelled: Array = on_axes(values, name, self._axes, group=self.groups)
-        return labelled
+    return add_attributes
+
+
+@with_fields("scan")
+class ScanArrays(FieldArrays):
+    """The arrays of a `ScanResult`, which its plot and its entry for scanpy read."""
+
+    mean: Floats
+    mean_other: Floats
+    fraction_nonzero: Floats
+    fraction_nonzero_other: Floats
+    method: Strings
+    rank_biserial: Floats
+    n1: Integers
+    n2: Integers
+
+    def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
+        super().__init__(study, axes)
+        self._entries = entries
+
+    def _read(self, name: str) -> Any:
+        values = read_field(name, self._entries, self._study)
+        return self._axes.labelled(values, name, group=self.groups)
 
     def _of_group(self, name: str, row: int) -> Array:
-        """One of the arrays, by position along all the other axes."""
+        """Return one group's values of a field, flattened over the subsets and the features."""
         return np.ravel(np.asarray(getattr(self, name))[row])
 
     def _ranking(self, row: int) -> Array:
-        """A group's positions, from the smallest p-value up."""
-        entries = self._entries
-        log_pvalue = complete_log(entries.pvalue[row], entries.log_pvalue[row])
-        return np.lexsort((-np.abs(entries.z[row]).ravel(), log_pvalue.ravel()))
+        """Return the positions of one group's tests, from the smallest p-value up."""
+        own = {name: values[row] for name, values in self._entries.items()}
+        return np.lexsort((-np.abs(own["zstatistic"]).ravel(), log_pvalue_of(own).ravel()))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._common.types import Array, Outputs
 from .._designs.design import Design, ScanDesign
-from .._designs.means import describe_sides, fields_of
+from .._designs.means import describe_sides
 from .._designs.samples import Differences, TwoSamples
 from .._model.methods import METHODS
 from .._model.options import ASYMPTOTIC, AUTO, TOO_SMALL, Options
@@ -98,17 +98,17 @@ class SampleTests(RankTests):
 
 
 class ScanTests(RankTests):
-    """Its outputs are the `Entries` of a scan, but for the adjusted p-values."""
+    """The job of a scan. Its outputs are the stored fields, except for the adjusted p-values."""
 
     _design: ScanDesign
 
-    def __init__(self, design: ScanDesign, options: Options, with_plain_z: bool) -> None:
-        kept = ["statistic", "z", "pvalue", "log_pvalue", "method", "n1", "n2"]
-        kept += ["rank_biserial"] if options.paired else ["pairs"] if options.stratified else []
-        super().__init__(design, options, (*kept, "plain_z") if with_plain_z else tuple(kept))
+    def __init__(self, design: ScanDesign, options: Options, dtypes: dict[str, type]) -> None:
+        from_ranks = (name for name in dtypes if name in TEST_DTYPES or name == "plain_z")
+        super().__init__(design, options, tuple(from_ranks))
+        self._dtypes = dtypes
 
     def fields(self) -> dict[str, Any]:
-        return super().fields() | fields_of(self._options)
+        return self._dtypes
 
     def run(self, block: Block) -> None:
         (source,), design, options = block.sources, self._design, self._options

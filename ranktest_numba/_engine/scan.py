@@ -1,157 +1,181 @@
-"""The stages of a scan: test every comparison and feature, and then adjust the p-values."""
+"""Runs the plan of a scan: tests every comparison and feature, and then adjusts the p-values."""
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from .._adjustment.classical import adjust_over
 from .._adjustment.max_t import max_t
-from .._arguments.scan_options import ScanOptions
-from .._common.types import Array
-from .._designs.comparisons import twins_among
+from .._arguments.factors import presence_of
+from .._common.types import Array, Outputs
+from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
 from .._inputs.table import Table
-from .._model.entries import Entries
-from .._model.options import FAMILIES, MAX_T, TWO_SIDED, Options
+from .._model.axes import EntryAxes
+from .._model.options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
 from .._runtime.cores import thread_count
 from .._runtime.threads import listening
 from .._values.kinds import DURATIONS, NUMBERS, Kind
 from .._values.times import SECOND
+from .fields import FIELDS, Entries, map_fields, stored_dtypes, swapped_field
 from .local import allocate
 from .naming import EntryNames, Naming
 from .progress import Progress, progress_bar
 from .rank_tests import ScanTests
 from .run import run
+from .study import Study
 
 _MOST_VALUES_KEPT = 2**22
-"""Max-t goes over the data again for each family. So few are read only once."""
+"""Max-t goes over the data again for each family. Up to this many values are read only once."""
 
 
-def run_scan(
-    design: ScanDesign,
-    table: Table,
-    options: Options,
-    scan: ScanOptions,
-    with_plain_z: bool = False,
-) -> tuple[Entries, tuple[int, int] | None]:
-    """Return the entries, and the fewest and the most tests in a family that has any."""
-    relabels, mirrors = scan.adjustment == MAX_T, design.comparisons.mirrors
-    job = ScanTests(design, options, with_plain_z or relabels)
-    features = table.samples.geometry.slices
-    with progress_bar(scan.progress, features * (1 + design.width * relabels)) as done:
-        entries = _room_for(job, design, features)
-        tested = entries.map(lambda values: values[:1]) if mirrors else entries
-        _test(job, table, design.comparisons.names, scan.workers, done, tested)
-        _express_in_own_terms(tested, table.samples.kinds)
-        if relabels:
-            _adjust_by_relabelling(tested, design, table, options, scan, done)
-    table.samples.close()  # A transposed copy need not share the memory with the adjustment.
-    counted = tested.adjusted if relabels else _adjust(tested, design, options, scan)
-    family_sizes = _family_sizes(counted, scan.adjust_within)
-    if mirrors:
-        _mirror(entries)
-    entries.nonzero = None
-    return entries.map(table.arrange), family_sizes
+class ScanPlan(NamedTuple):
+    """Everything about a scan, after its arguments have been checked."""
+
+    table: Table
+    design: ScanDesign
+    options: Options
+    study: Study  # What the result will remember, which includes the adjustment.
+    min_nonzero: int
+    workers: int | None
+    progress: bool | None
 
 
-def _room_for(job: ScanTests, design: ScanDesign, features: int) -> Entries:
-    """Of the shape (comparisons, subsets, features), and laid out as the engine fills them:
-    feature by feature. A mirrored row follows the whole of the other.
+def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
+    """Run a scan, and return the three things that its result is made of."""
+    table, design, study = plan.table, plan.design, plan.study
+    dtypes, is_max_t = stored_dtypes(study), study.adjust == "max-t"
+    del dtypes["adjusted_pvalue"]  # It needs all the tests, so the job cannot fill it.
+    job, features = ScanTests(design, plan.options, dtypes), table.samples.geometry.slices
+    with progress_bar(plan.progress, features * (1 + design.width * is_max_t)) as done:
+        entries = _allocate_entries(dtypes, design, features)
+        # A mirrored comparison has a row in the result, but it is not tested.
+        tested = map_fields(lambda values: values[: design.shape[1]], entries)
+        _run_tests(job, plan, done, tested)
+        _convert_units(tested, table.samples.kinds)
+        if is_max_t:
+            _adjust_by_max_t(tested, plan, done)
+    table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
+    counted = tested["adjusted_pvalue"] if is_max_t else _adjust(tested, plan)
+    study = study._replace(family_sizes=_family_sizes(counted, study.adjust_within))
+    entries.pop("nonzero", None)
+    if design.comparisons.mirrors:
+        for name, values in entries.items():
+            values[1:] = swapped_field(name, tested)
+    return study, table.axes, map_fields(table.arrange, entries)
+
+
+def _allocate_entries(dtypes: dict[str, type], design: ScanDesign, features: int) -> Outputs:
+    """Return empty arrays of the shape (comparisons, subsets, features).
+
+    In memory they go feature by feature, as the job fills them. A mirrored comparison follows the
+    whole of the one that is tested.
     """
-    (subsets, rows), mirrors = design.shape, design.comparisons.mirrors
+    (subsets, comparisons), mirrors = design.shape, design.comparisons.mirrors
 
     def shaped(flat: Array) -> Array:
         if mirrors:
             return flat.reshape(2, features, subsets).swapaxes(1, 2)
-        return flat.reshape(features, subsets, rows).T
+        return flat.reshape(features, subsets, comparisons).T
 
-    memory = allocate((1 + mirrors) * design.width * features, job.fields())
-    arrays = {name: shaped(flat) for name, flat in memory.items()}
-    return Entries(**arrays, adjusted=np.empty(arrays["pvalue"].shape))
-
-
-def _test(
-    job: ScanTests, table: Table, names: Array, workers: int | None, done: Progress, into: Entries
-) -> None:
-    outputs = {name: getattr(into, name).T.reshape(-1, copy=False) for name in job.fields()}
-    naming = Naming(entries=EntryNames(names, table.axes, table.features.places))
-    run(job, table.samples, naming, workers, done, outputs)
+    entries = map_fields(shaped, allocate((1 + mirrors) * design.width * features, dtypes))
+    return entries | {"adjusted_pvalue": np.empty(entries["pvalue"].shape)}
 
 
-def _express_in_own_terms(entries: Entries, kinds: list[Kind]) -> None:
-    """Durations were ranked in nanoseconds. Dates and categories have no zero, and so no means."""
+def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress, entries: Entries) -> None:
+    table = plan.table
+    outputs = {name: entries[name].T.reshape(-1, copy=False) for name in job.fields()}
+    names = EntryNames(plan.design.comparisons.names, table.axes, table.features.places)
+    run(job, table.samples, Naming(entries=names), plan.workers, done, outputs)
+
+
+def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
+    """Turn nanoseconds into seconds, and blank the fields that dates and categories cannot have.
+
+    `kinds` has one kind of value for all the features, or else one for each.
+    """
     if kinds == [NUMBERS]:
         return
     are_durations = np.array([kind == DURATIONS for kind in kinds])
     have_zero = np.array([kind.has_zero for kind in kinds])
-    entries.nonzero = np.where(have_zero, entries.count_nonzero(), entries.n1 + entries.n2)
-    for mean in (entries.mean, entries.mean_other, entries.pooled_mean, entries.pooled_mean_other):
-        if mean is not None:
-            np.divide(mean, SECOND, out=mean, where=are_durations)
-            np.copyto(mean, np.nan, where=~have_zero)
-    for fraction in (entries.fraction_nonzero, entries.fraction_nonzero_other):
-        np.copyto(fraction, np.nan, where=~have_zero)
+    entries["nonzero"] = np.where(have_zero, _count_nonzero(entries), entries["n1"] + entries["n2"])
+    for name, values in entries.items():
+        if FIELDS[name].has_data_units:
+            np.divide(values, SECOND, out=values, where=are_durations)
+        if FIELDS[name].needs_zero:
+            np.copyto(values, np.nan, where=~have_zero)
 
 
-def _adjust(entries: Entries, design: ScanDesign, options: Options, scan: ScanOptions) -> Array:
+def _count_nonzero(entries: Entries) -> Array:
+    """Return the number of non-zero values on the two sides of each test together."""
+    if "nonzero" in entries:
+        return entries["nonzero"]
+    own = entries["fraction_nonzero"] * entries["n1"]
+    return np.asarray(np.rint(own + entries["fraction_nonzero_other"] * entries["n2"]))
+
+
+def _filtered(name: str, entries: Entries, min_nonzero: int) -> Array:
+    """Return a field with NaN for the tests that `min_nonzero` leaves out of the adjustment."""
+    if not min_nonzero:
+        return entries[name]
+    return np.where(_count_nonzero(entries) >= min_nonzero, entries[name], np.nan)
+
+
+def _adjust(entries: Entries, plan: ScanPlan) -> Array:
     """Fill in the adjusted p-values. Return the p-values that counted, with NaN for the others."""
-    pvalues, family = _where_counted(entries.pvalue, entries, scan.min_nonzero), scan.adjust_within
-    if scan.adjustment is None:
-        entries.adjusted[:] = pvalues
+    pvalues, adjusted = _filtered("pvalue", entries, plan.min_nonzero), entries["adjusted_pvalue"]
+    if plan.study.adjust is None:
+        adjusted[:] = pvalues
         return pvalues
-    adjust = partial(
-        adjust_over, axes=FAMILIES[family], method=scan.adjustment, workers=scan.workers
-    )
-    if family in ("group", "subset") or options.alternative != TWO_SIDED:
-        entries.adjusted[:] = adjust(pvalues)
-        return pvalues
-    first, second, subsets = twins_among(design.comparisons, design.subsets)
-    if len(subsets):
+    repeated, originals, subsets = _repeated_tests(plan)
+    if len(repeated):
         pvalues = pvalues.copy()
-        pvalues[second, subsets] = np.nan  # They are one test, which counts once.
-    entries.adjusted[:] = adjust(pvalues)
-    entries.adjusted[second, subsets] = entries.adjusted[first, subsets]
+        pvalues[repeated, subsets] = np.nan
+    family, method = FAMILIES[plan.study.adjust_within], ADJUSTMENTS[plan.study.adjust]
+    adjusted[:] = adjust_over(pvalues, family, method, plan.workers)
+    adjusted[repeated, subsets] = adjusted[originals, subsets]
     return pvalues
 
 
+def _repeated_tests(plan: ScanPlan) -> tuple[Array, Array, Array]:
+    """Return the comparisons that would put the same two-sided test into a family a second time.
+
+    Each is the reverse of an earlier one. The three arrays have its position, the position of that
+    earlier comparison, and the subset in which this holds.
+    """
+    design, study = plan.design, plan.study
+    spans_comparisons = study.adjust_within in ("feature", "all")
+    # Only a subset can have fewer groups than the scan, and so reverses that were not mirrored.
+    if not (spans_comparisons and plan.options.alternative == TWO_SIDED and plan.table.has_subsets):
+        return np.arange(0), np.arange(0), np.arange(0)
+    groups, contrasts = design.comparisons.groups, design.comparisons.contrasts
+    reverses = positions_among(
+        contrasts, reverses_of(contrasts, presence_of(groups, design.subsets))
+    )
+    repeated, subsets = np.nonzero((reverses >= 0) & (reverses < np.arange(len(reverses))[:, None]))
+    return repeated, reverses[repeated, subsets], subsets
+
+
+def _adjust_by_max_t(entries: Entries, plan: ScanPlan, done: Progress) -> None:
+    samples, threads = plan.table.samples, thread_count(plan.workers)
+    (source,) = samples.open(threads)
+    if source.values_per_slice().sum() <= _MOST_VALUES_KEPT:
+        source = source.take(slice(None))
+    counted = _filtered("plain_z", entries, plan.min_nonzero)
+    for row, subset in np.ndindex(counted.shape[:2]):
+        shuffle, z = plan.design.shuffle(subset, row, plan.options), counted[row, subset]
+        adjust = partial(max_t, source, shuffle, z, plan.options, threads)
+        entries["adjusted_pvalue"][row, subset] = listening(adjust, samples.are_huge)
+        done(len(z))
+
+
 def _family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:
+    """Return the fewest and the most tests in a family that has any. NaNs do not count."""
     axes, are_left_out = FAMILIES[family], np.isnan(pvalues)
     sizes = np.array([math.prod(pvalues.shape[axis] for axis in axes)])
     if are_left_out.any():
         sizes = sizes - np.count_nonzero(are_left_out, axis=axes)
     sizes = sizes[sizes > 0]
     return (int(sizes.min()), int(sizes.max())) if len(sizes) else None
-
-
-def _adjust_by_relabelling(
-    entries: Entries,
-    design: ScanDesign,
-    table: Table,
-    options: Options,
-    scan: ScanOptions,
-    done: Progress,
-) -> None:
-    assert entries.plain_z is not None
-    threads = thread_count(scan.workers)
-    (source,) = table.samples.open(threads)
-    if source.values_per_slice().sum() <= _MOST_VALUES_KEPT:
-        source = source.take(slice(None))
-    counted = _where_counted(entries.plain_z, entries, scan.min_nonzero)
-    for row, subset in np.ndindex(counted.shape[:2]):
-        shuffle, z = design.shuffle(subset, row, options), counted[row, subset]
-        adjust = partial(max_t, source, shuffle, z, options, threads)
-        entries.adjusted[row, subset] = listening(adjust, table.samples.are_huge)
-        done(len(z))
-
-
-def _where_counted(values: Array, entries: Entries, min_nonzero: int) -> Array:
-    """With NaN for the entries that the adjustment leaves out."""
-    if not min_nonzero:
-        return values
-    return np.where(entries.count_nonzero() >= min_nonzero, values, np.nan)
-
-
-def _mirror(entries: Entries) -> None:
-    for name, values in entries.arrays.items():
-        values[1:] = entries.reverse(name, slice(1))

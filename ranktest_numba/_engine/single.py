@@ -92,7 +92,7 @@ def _score_one(ranks: Array, options: Record, one: Any, tally: Array) -> None:
         one["deviation"],
         one["variance"],
         one["pairs"],
-        one["z"],
+        one["zstatistic"],
         one["rank_biserial"],
         one["pvalue"],
         one["log_pvalue"],
@@ -102,4 +102,6 @@ def _score_one(ranks: Array, options: Record, one: Any, tally: Array) -> None:
     )
     _score(ranks.reshape((1, 1, 1)), options, tests, tally)
     if tally[ASYMPTOTIC]:
-        tests.pvalue[0], tests.log_pvalue[0] = normal_pvalue(tests.z[0], tests.variance[0], options)
+        tests.pvalue[0], tests.log_pvalue[0] = normal_pvalue(
+            tests.zstatistic[0], tests.variance[0], options
+        )

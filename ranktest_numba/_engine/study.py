@@ -5,13 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._arguments.factors import presence_of
-from .._arguments.groups import GroupChoice
-from .._arguments.scan_options import ScanOptions
 from .._common.types import Array
 from .._containers.container import Origin
-from .._designs.design import ScanDesign
-from .._inputs.table import Table
 from .._model.axes import EntryAxes
 from .._model.options import Options
 from .._runtime.ranges import counts_of
@@ -45,41 +40,6 @@ class Study(NamedTuple):
     labelled_codes: Array | None = (
         None  # With `paired_by`: `codes`, unmatched observations included.
     )
-
-    @classmethod
-    def of(
-        cls,
-        table: Table,
-        choice: GroupChoice,
-        design: ScanDesign,
-        adjust: str | None,
-        options: Options,
-        scan: ScanOptions,
-    ) -> "Study":
-        groups, has_subsets = table.factors["groups"], table.axes.subsets is not None
-        names, codes = groups
-        return cls(
-            names,
-            design.taking_part(codes),
-            choice.tested,
-            choice.reference,
-            ids=table.ids,
-            groupby=table.groupby,
-            unnamed=table.unnamed,
-            adjust=adjust and adjust.lower(),
-            log1p=scan.log1p,
-            origin=table.origin,
-            continuity=options.continuity,
-            log_base=scan.log_base,
-            is_stratified=options.stratified,
-            is_paired=options.paired,
-            is_one_sample=design.comparisons.are_with_zero,
-            adjust_within=scan.adjust_within,
-            subset_codes=design.subsets.codes if has_subsets else None,
-            are_present=presence_of(groups, design.subsets) if has_subsets else None,
-            options=options,
-            labelled_codes=codes if "paired_by" in table.factors else None,
-        )
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
@@ -130,6 +90,22 @@ class Study(NamedTuple):
         if len(self.reference):
             return " + ".join(map(str, self.names[self.reference]))
         return "zero" if self.is_one_sample else "rest"
+
+    @property
+    def is_of_logarithms(self) -> bool:
+        """Whether the caller said that the data are logarithms."""
+        return bool(self.log1p or self.log_base)
+
+    @property
+    def why_no_kruskal(self) -> str | None:
+        """Why the scan does not give the Kruskal-Wallis test, to follow "this one"; or None."""
+        if len(self.reference) or self.is_one_sample:
+            return f"was against {self.against}"
+        if self.is_of_every_pair:
+            return "was of every pair of groups"
+        if len(self.tested) < len(self.names):
+            return "left some groups out, with `only`"
+        return "was within strata" if self.is_stratified else None
 
     def log2_fold_change(self, mean: Array, mean_other: Array) -> Array:
         if self.is_one_sample:

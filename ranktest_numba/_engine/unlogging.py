@@ -4,37 +4,35 @@ import math
 
 import numpy as np
 
-from .._arguments.scan_options import ScanOptions
 from .._common.types import Array, Outputs
 from .._designs.design import ScanDesign
 from .._designs.means import describe_sides, fields_of
-from .._inputs.table import Table
 from .._model.options import Options
 from .._sources.source import Source
 from .._sources.sparse import SparseSource
+from .fields import map_fields, swapped_field
 from .job import Block, Job
 from .naming import Naming
 from .progress import progress_bar
 from .run import run
+from .scan import ScanPlan
 
 
-def unlogged_means(
-    design: ScanDesign, table: Table, base: float, options: Options, scan: ScanOptions
-) -> tuple[Array, Array]:
+def unlogged_means(plan: ScanPlan, base: float) -> tuple[Array, Array]:
     """The group's and the other side's, each of the shape (comparisons, features).
 
     They need a pass of their own: undoing the logarithm can round distinct values into ties, so
     the tests must not see it.
     """
-    job = _Unlogging(design, base, options)
-    with progress_bar(scan.progress, table.samples.geometry.slices) as done:
-        outputs = run(job, table.samples, Naming(), scan.workers, done)
+    table, design = plan.table, plan.design
+    job = _Unlogging(design, base, plan.options)
+    with progress_bar(plan.progress, table.samples.geometry.slices) as done:
+        outputs = run(job, table.samples, Naming(), plan.workers, done)
     table.samples.close()
-    means = outputs["mean"], outputs["mean_other"]
-    own, other = (table.arrange(flat.reshape(-1, *design.shape).T) for flat in means)
+    means = map_fields(lambda flat: table.arrange(flat.reshape(-1, *design.shape).T), outputs)
     if design.comparisons.mirrors:
-        return np.vstack([own, other]), np.vstack([other, own])
-    return own, other
+        means = {name: np.vstack([means[name], swapped_field(name, means)]) for name in means}
+    return means["mean"], means["mean_other"]
 
 
 class _Unlogging(Job):

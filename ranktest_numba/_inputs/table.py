@@ -39,7 +39,7 @@ class Table:
         container, given = split_off_labels(container, labels, axis)
         self._data, self._axis, self._chosen, self._by = container, axis, features, given.get("by")
         self.factors = _factors_of(given, container.shape[axis])
-        self.has_subsets = "by" in given
+        self.has_groups, self.has_subsets = "groups" in given, "by" in given
         ids, groups = as_ids(container.labels(axis)), given.get("groups")
         ids = as_ids(groups.ids) if ids is None and groups else ids
         self.ids = None if ids is None else np.array(ids)

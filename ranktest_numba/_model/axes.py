@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._common.errors import import_extra
 from .._common.types import Array
 
 
@@ -56,6 +57,24 @@ class EntryAxes(NamedTuple):
             of_features[claim_name(wanted, f"feature_{axis}", used)] = labels[index]
         of_subsets = {claim_name(name, "subset", used): labels[subsets] for name, labels in self.by}
         return of_subsets | of_features
+
+    def labelled(self, values: Array, name: str, **groups: Array) -> Any:
+        """Return the values as a DataArray if the data were one with maps, and else as they are.
+
+        `groups` holds the labels of the axes that come before these, by their names.
+        """
+        if self.coords is None:
+            return values
+        used = {*self.dimensions, *self.coords}
+        leading = {claim_name(None, dimension, used): own for dimension, own in groups.items()}
+        if self.subsets is not None:
+            (title, _), *others = self.by
+            leading[claim_name(None if others else title, "subset", used)] = self.subsets
+        dims, xarray = (*leading, *self.dimensions), import_extra("xarray", "xarray")
+        array = xarray.DataArray(values, self.coords, dims, name)
+        return array.assign_coords(
+            {dimension: (dimension, own) for dimension, own in leading.items()}
+        )
 
     def labels_at(self, position: int) -> list[Any]:
         return [own[0] for own in self.columns_at(np.array([position])).values()]

@@ -64,6 +64,14 @@ class Contrasts(NamedTuple):
     def of(cls, first: Array, second: Array | int) -> "Contrasts":
         return cls(np.array(first, np.int64), np.full(len(first), second, np.int64))
 
+    def sides_of(self, comparison: int, codes: Array) -> tuple[Array, Array]:
+        """Return which observations lie on the first side of a comparison, and which on the second.
+
+        `codes` has each observation's group, or -1 if it is left out.
+        """
+        is_first, second = codes == self.first[comparison], self.second[comparison]
+        return is_first, (codes >= 0) & ~is_first if second == REST else codes == second
+
     def sizes_among(self, sizes: Array) -> tuple[Array, Array]:
         """Of the two sides. The last axis goes by group, and comes back by comparison."""
         own = sizes[..., self.first]

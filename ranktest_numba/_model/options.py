@@ -16,7 +16,7 @@ WILCOX, PRATT, ZSPLIT = range(3)
 TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT = range(7)
 AUTO = -1
 
-BH, BY, HOLM, BONFERRONI, MAX_T = range(5)
+BH, BY, HOLM, BONFERRONI = range(4)
 ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
 
 FAMILIES = {"group": (1, 2), "subset": (2,), "feature": (0,), "all": (0, 1, 2)}

@@ -22,7 +22,7 @@ class Tests(NamedTuple):
     deviation: Annotated[Array, "tests"]  # Twice the statistic's distance from its mean.
     variance: Annotated[Array, "tests"]  # Of the deviation under the null, given the ties.
     pairs: Annotated[Array, "tests"]  # The most that the statistic can be.
-    z: Annotated[Array, "tests"]  # SciPy's, with any continuity correction.
+    zstatistic: Annotated[Array, "tests"]  # SciPy's, with any continuity correction.
     rank_biserial: Annotated[Array, "tests"]
     pvalue: Annotated[Array, "tests"]
     log_pvalue: Annotated[Array, "tests"]  # 0 stands for log(pvalue), which is then accurate.

@@ -54,7 +54,9 @@ def score(ranks: Array, options: Record, tests: Tests, tally: Array) -> None:
             ) / 2
             tests.deviation[test], tests.variance[test] = deviation, sums.variance
             tests.pairs[test], tests.rank_biserial[test] = sums.pairs, deviation / sums.pairs
-            tests.z[test] = _z_score(deviation, _scipys_variance(sums, first, options), options)
+            tests.zstatistic[test] = _z_score(
+                deviation, _scipys_variance(sums, first, options), options
+            )
             tests.pvalue[test], tests.log_pvalue[test] = math.nan, 0.0
             test += np.uint64(1)
 

@@ -11,7 +11,7 @@ from .._common.types import Array
 from .._model.columns import REST, Columns, Contrasts, Grouping
 from .._model.ranks import RANKS, Patterns, Ranked, room_for_ranks
 from .._runtime.lanes import WIDTH
-from .._runtime.ranges import starts_of
+from .._runtime.ranges import members_of
 from .._sources.source import Source
 from .._values.numbers import as_float64
 from .._values.order import comparable, differences, is_plain, order_codes
@@ -130,13 +130,11 @@ def _rank_one_by_one(
     values: Array, grouping: Grouping, contrasts: Contrasts
 ) -> tuple[Ranked, Array]:
     """Each comparison as two samples, which are sorted eight features at a time."""
-    members = [np.flatnonzero(grouping.codes == group) for group in range(grouping.sizes.size)]
     each = []
-    for group, other in zip(*contrasts, strict=True):
-        others = members[:group] + members[group + 1 :] if other == REST else [members[other]]
-        sides = members[group], np.concatenate(others)
+    for comparison in range(len(contrasts.first)):
+        sides = map(np.flatnonzero, contrasts.sides_of(comparison, grouping.codes))
         x, y = (observations(values, rows[np.newaxis]) for rows in sides)
         each.append(rank_slices(Slices(x, y)))
     ranked = side_by_side(each, list(np.arange(len(each))[:, np.newaxis]), len(values))
-    rows = np.concatenate(members)
-    return ranked, tally_dense(values, [Members(starts_of(grouping.sizes[0]), rows, rows)], False)
+    starts, rows = members_of(grouping.codes, grouping.sizes.size)
+    return ranked, tally_dense(values, [Members(starts, rows, rows)], False)

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from .._common.types import Array
-from .._model.entries import Entries
+from .._engine.fields import Entries
+from .._engine.study import Study
 from .._model.options import ASYMPTOTIC
-from .study import Study
 
 LEVEL = 0.05
 _FACTOR = 2
@@ -27,14 +27,14 @@ _LOG_FACTORIALS = np.cumsum(np.log(np.arange(200).clip(1)))
 def count_untrusted(study: Study, entries: Entries) -> int:
     if study.is_paired:  # A sum of random signs has lighter tails than the normal.
         return 0
-    chosen = (entries.adjusted <= LEVEL) & (entries.method == ASYMPTOTIC)
-    n1, n2 = (counts[chosen].astype(np.float64) for counts in (entries.n1, entries.n2))
-    n, corrected = n1 + n2, entries.z[chosen]
-    own, other = entries.fraction_nonzero[chosen], entries.fraction_nonzero_other[chosen]
+    chosen = (entries["adjusted_pvalue"] <= LEVEL) & (entries["method"] == ASYMPTOTIC)
+    n1, n2 = (counts[chosen].astype(np.float64) for counts in (entries["n1"], entries["n2"]))
+    n, corrected = n1 + n2, entries["zstatistic"][chosen]
+    own, other = entries["fraction_nonzero"][chosen], entries["fraction_nonzero_other"][chosen]
     zeros = 1 - (n1 * own + n2 * other) / n
     with np.errstate(all="ignore"):
         # The variance tells Σq³, over the shares q of the tie blocks.
-        deviation = np.abs(entries.statistic[chosen] - n1 * n2 / 2)
+        deviation = np.abs(entries["statistic"][chosen] - n1 * n2 / 2)
         z = corrected * (deviation / (deviation - 0.5) if study.continuity else 1)
         variance = (deviation / z) ** 2
         cubes = 1 - 12 * variance * (n - 1) / (n1 * n2 * n**2)

@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 
 from .._common.errors import import_extra
-from .._common.types import Array, Index
+from .._common.types import Index
 from .._containers.xarray import DataArray
 from .._inputs.dimensions import Grid
-from .._model.axes import EntryAxes, claim_name
 
 
 def on_grid(values: Any, name: str, labels: Grid | Index | None) -> Any:
@@ -22,8 +21,12 @@ def is_lazy(values: Any) -> bool:
     return hasattr(values.data if DataArray.holds(values) else values, "dask")
 
 
-def frame_of(columns: dict[str, Any], labels: Any) -> Any:
-    """One row for each slice."""
+def frame_of(columns: dict[Any, Any], labels: Any = None) -> Any:
+    """Return a pandas DataFrame of these columns. Every frame of a result is built here.
+
+    The columns have one shape, and are flattened. The index comes from their coordinates if they
+    are DataArrays, or else from `labels`, or else from their positions.
+    """
     pandas, first = import_extra("pandas", "pandas"), next(iter(columns.values()))
     if DataArray.holds(first):
         labels = first.coords.to_index(first.dims) if first.dims else None
@@ -34,18 +37,3 @@ def frame_of(columns: dict[str, Any], labels: Any) -> Any:
         (columns,) = import_extra("dask", "dask").compute(columns)
     index = None if labels is None else labels.copy()  # Or naming it would name the next frame's.
     return pandas.DataFrame({name: np.ravel(column) for name, column in columns.items()}, index)
-
-
-def on_axes(values: Array, name: str, axes: EntryAxes, **groups: Array) -> Any:
-    """A scan's array, as a DataArray if it is of one's maps. `groups` label its first axes."""
-    if axes.coords is None:
-        return values
-    used = {*axes.dimensions, *axes.coords}
-    leading = {claim_name(None, dimension, used): labels for dimension, labels in groups.items()}
-    if axes.subsets is not None:
-        (title, _), *others = axes.by
-        leading[claim_name(None if others else title, "subset", used)] = axes.subsets
-    grid = {"dims": (*leading, *axes.dimensions), "coords": axes.coords}
-    return on_grid(values, name, grid).assign_coords(
-        {dim: (dim, own) for dim, own in leading.items()}
-    )

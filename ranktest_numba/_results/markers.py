@@ -6,10 +6,11 @@ import numpy as np
 
 from .._adjustment.classical import adjust_over
 from .._common.types import Array
+from .._engine.fields import auc_of
+from .._engine.study import Study
 from .._model.axes import EntryAxes
 from .._model.options import ADJUSTMENTS, FAMILIES, TOO_SMALL
 from .each_pair_once import EachPairOnce
-from .study import Study
 
 MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
@@ -41,16 +42,17 @@ def _have_values(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> Array:
     are_unmatched = study.presence(axes) & ~study.takes_part(axes)
     for row in range(pairs.groups):
         others = np.delete(np.arange(pairs.groups), row)
-        are_present[row] = (pairs.rows("method", row, others) != TOO_SMALL).any(axis=0)
+        are_present[row] = (pairs.entries(row, others)["method"] != TOO_SMALL).any(axis=0)
         if study.is_stratified:  # This mean takes in every stratum.
-            are_present[row] |= ~np.isnan(pairs.rows("pooled_mean", row, others[:1])[0])
+            are_present[row] |= ~np.isnan(pairs.entries(row, others[:1])["pooled_mean"][0])
     return are_present | are_unmatched
 
 
 def _measures_of(pairs: EachPairOnce, row: int, are_present: Array) -> Array:
     """Return the `MEASURES` against the groups that have values. The last is not yet adjusted."""
     others = np.delete(np.arange(pairs.groups), row)
-    auc, each, adjusted = (pairs.rows(name, row, others) for name in ("auc", "pvalue", "adjusted"))
+    entries = pairs.entries(row, others)
+    auc, each, adjusted = auc_of(entries), entries["pvalue"], entries["adjusted_pvalue"]
     # With no other group at all, the NaNs of them all stand.
     rivals = are_present[others] | ~are_present[others].any(axis=0)
     pvalue = each.max(axis=0, where=rivals, initial=0)

@@ -1,45 +1,31 @@
 """The result of `pairwise_scan`."""
 
 from collections.abc import Hashable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._arguments.groups import row_of
 from .._arguments.options import count_of
-from .._common.annotations import Floats
-from .._common.errors import import_extra
 from .._common.pickling import public, stamped, unstamped
-from .._common.types import Array
+from .._engine.arrays import FieldArrays, with_fields
+from .._engine.fields import Entries, public_names, read_field
+from .._engine.study import Study
 from .._model.axes import EntryAxes
-from .._model.entries import Entries
-from .derived import complete_log, z_in_scan
 from .each_pair_once import EachPairOnce
-from .labelled import on_axes
+from .labelled import frame_of
 from .markers import best_markers
-from .scan import ScanResult
-from .study import Study
-from .subsets import one_subset
+from .scan import ScanResult, one_subset
 from .views.layout import as_html, as_text
 from .views.scans import view_of_pairs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-_COLUMNS = (
-    "statistic",
-    "pvalue",
-    "log_pvalue",
-    "adjusted_pvalue",
-    "zstatistic",
-    "auc",
-    "log2_fold_change",
-)
-
 
 @public
-class PairwiseResult:
+@with_fields("pairs")
+class PairwiseResult(FieldArrays):
     """Rank tests of each group against each other one, for each feature.
 
     Attributes
@@ -52,50 +38,17 @@ class PairwiseResult:
     """
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
-        self._study, self._axes = study._replace(is_of_every_pair=True), axes
-        self._pairs = EachPairOnce(entries, len(study.tested))
-        self.groups: Array = study.names[study.tested]
-        self.subsets: Array | None = axes.subsets
-        self.features: Any = axes.feature_labels
+        super().__init__(study._replace(is_of_every_pair=True), axes)
+        self._pairs = EachPairOnce(entries, study)
 
     def __getstate__(self) -> dict[str, Any]:
-        fields = self._pairs.kept.arrays
+        fields = self._pairs.kept
         return stamped(study=self._study.pickled(), axes=self._axes._asdict(), fields=fields)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = unstamped(PairwiseResult, state)
         study, axes = Study.unpickled(state["study"]), EntryAxes(**state["axes"])
-        PairwiseResult.__init__(self, study, axes, Entries(**state["fields"]))
-
-    @cached_property
-    def statistic(self) -> Floats:
-        return self._labelled(self._pairs.square("statistic"), "statistic")
-
-    @cached_property
-    def pvalue(self) -> Floats:
-        return self._labelled(self._pairs.square("pvalue"), "pvalue")
-
-    @cached_property
-    def log_pvalue(self) -> Floats:
-        logarithms = complete_log(*map(self._pairs.square, ("pvalue", "log_pvalue")))
-        return self._labelled(logarithms, "log_pvalue")
-
-    @cached_property
-    def adjusted_pvalue(self) -> Floats:
-        return self._labelled(self._pairs.square("adjusted"), "adjusted_pvalue")
-
-    @cached_property
-    def zstatistic(self) -> Floats:
-        return self._labelled(z_in_scan(*map(self._pairs.square, ("z", "statistic"))), "zstatistic")
-
-    @cached_property
-    def auc(self) -> Floats:
-        return self._labelled(self._pairs.square("auc"), "auc")
-
-    @cached_property
-    def log2_fold_change(self) -> Floats:
-        changes = self._study.log2_fold_change(*map(self._pairs.square, ("mean", "mean_other")))
-        return self._labelled(changes, "log2_fold_change")
+        PairwiseResult.__init__(self, study, axes, state["fields"])
 
     def within(self, label: Hashable) -> "PairwiseResult":
         """One subset's result, without that axis. Its adjusted p-values stay as they are."""
@@ -109,7 +62,7 @@ class PairwiseResult:
         column, tested = row_of(group, self.groups), self._study.tested
         others = np.delete(np.arange(len(tested)), column)
         study = self._study._replace(tested=tested[others], reference=tested[[column]])
-        return ScanResult(study, self._axes, self._pairs.entries(others, column))
+        return ScanResult(study, self._axes, dict(self._pairs.entries(others, column)))
 
     def markers(self, n: int = 10) -> "DataFrame":
         """Each group's `n` best features by ``min_auc``, their worst AUC against any other group.
@@ -118,7 +71,8 @@ class PairwiseResult:
         from them all. ``adjusted_pvalue`` adjusts that within the scan's families.
         """
         best = best_markers(self._study, self._axes, self._pairs, count_of("n", n))
-        return import_extra("pandas", "pandas").DataFrame(best)
+        frame: DataFrame = frame_of(best)
+        return frame
 
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row for each group, reference, subset and feature."""
@@ -127,12 +81,11 @@ class PairwiseResult:
             "group": self.groups[first].repeat(size),
             "reference": self.groups[second].repeat(size),
         }
-        columns |= self._axes.columns_at(
-            np.tile(np.arange(size), len(first)), [*columns, *_COLUMNS]
-        )
-        for name in _COLUMNS:  # Not through the properties, which would keep what they lay out.
-            columns[name] = np.asarray(vars(PairwiseResult)[name].func(self))[first, second].ravel()
-        return import_extra("pandas", "pandas").DataFrame(columns)
+        names, entries = public_names("pairs"), self._pairs.entries(first, second)
+        columns |= self._axes.columns_at(np.tile(np.arange(size), len(first)), [*columns, *names])
+        columns |= {name: read_field(name, entries, self._study).ravel() for name in names}
+        frame: DataFrame = frame_of(columns)
+        return frame
 
     def __repr__(self) -> str:
         return as_text(view_of_pairs(self._study, self._axes, self._pairs))
@@ -140,8 +93,10 @@ class PairwiseResult:
     def _repr_html_(self) -> str:
         return as_html(view_of_pairs(self._study, self._axes, self._pairs))
 
-    def _labelled(self, values: Array, name: str) -> Array:
-        labelled: Array = on_axes(
-            values, name, self._axes, group=self.groups, reference=self.groups
-        )
-        return labelled
+    def _read(self, name: str) -> Any:
+        count = len(self.groups)
+        first, second = np.indices((count, count)).reshape(2, -1)
+        values = read_field(name, self._pairs.entries(first, second), self._study)
+        values[first == second] = np.nan if values.dtype.kind == "f" else values.dtype.type()
+        square = values.reshape(count, count, *values.shape[1:])
+        return self._axes.labelled(square, name, group=self.groups, reference=self.groups)

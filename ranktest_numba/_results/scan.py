@@ -8,16 +8,16 @@ import numpy as np
 from .._arguments.groups import row_of
 from .._arguments.options import count_of
 from .._common.annotations import Shaped
-from .._common.errors import import_extra
+from .._common.labels import plain
 from .._common.pickling import public, stamped, unstamped
 from .._common.types import Array
+from .._engine.arrays import ScanArrays
+from .._engine.fields import Entries, map_fields, public_names
+from .._engine.study import Study
 from .._model.axes import EntryAxes
-from .._model.entries import Entries
 from .kruskal import KruskalResult, kruskal
-from .scan_arrays import ScanArrays
+from .labelled import frame_of
 from .scanpy.entry import write_to_scanpy
-from .study import Study
-from .subsets import one_subset
 from .views.layout import as_html, as_text
 from .views.scans import view_of_scan
 from .volcano import draw_volcano
@@ -25,24 +25,6 @@ from .volcano import draw_volcano
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
-
-_COLUMNS = (
-    "statistic",
-    "pvalue",
-    "log_pvalue",
-    "adjusted_pvalue",
-    "zstatistic",
-    "auc",
-    "log2_fold_change",
-    "mean",
-    "mean_other",
-    "fraction_nonzero",
-    "fraction_nonzero_other",
-    "method",
-    "rank_biserial",
-    "n1",
-    "n2",
-)
 
 
 @public
@@ -66,11 +48,11 @@ class ScanResult(ScanArrays):
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "_entries"}
         state |= {"_study": self._study.pickled(), "_axes": self._axes._asdict()}
-        return stamped(**state, _fields=self._entries.arrays)
+        return stamped(**state, _fields=dict(self._entries))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = unstamped(ScanResult, state)
-        study, entries = Study.unpickled(state["_study"]), Entries(**state.pop("_fields"))
+        study, entries = Study.unpickled(state["_study"]), state.pop("_fields")
         axes = EntryAxes(**state["_axes"])
         self.__dict__ = state | {"_study": study, "_axes": axes, "_entries": entries}
 
@@ -126,8 +108,19 @@ class ScanResult(ScanArrays):
     def _frame(self, chosen: Array) -> Any:
         """`chosen` has a row of positions for each group."""
         columns = {"group": np.repeat(self.groups, chosen.shape[1])}
-        columns |= self._axes.columns_at(chosen.ravel(), ["group", *_COLUMNS])
-        for name in _COLUMNS:
+        columns |= self._axes.columns_at(chosen.ravel(), ["group", *public_names("scan")])
+        for name in public_names("scan"):
             values = np.asarray(getattr(self, name)).reshape(len(chosen), self._axes.size)
             columns[name] = np.take_along_axis(values, chosen, axis=1).ravel()
-        return import_extra("pandas", "pandas").DataFrame(columns)
+        return frame_of(columns)
+
+
+def one_subset(
+    label: Any, study: Study, axes: EntryAxes, entries: Entries
+) -> tuple[Study, EntryAxes, Entries]:
+    """Return the parts of a result for the subset with this label, without the axis of subsets."""
+    if axes.subsets is None:
+        raise ValueError("`within` chooses one subset, but this scan had no `by`.")
+    subset = row_of(label, axes.subsets, "`label`")
+    own = map_fields(lambda values: values[:, subset].copy(), entries)
+    return study.within(subset, plain(axes.subsets[subset])), axes.without_subsets(), own

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._common.annotations import Floats, Integers, Strings
 from .._common.pickling import public, stamped, unstamped
-from .._common.types import Array, Index
+from .._common.types import Index
+from .._engine.fields import Entries, auc_of, log_pvalue_of, method_names, rank_biserial_of
 from .._model.options import ASYMPTOTIC, TWO_SIDED, Options
-from .derived import complete_log, method_names
 from .labelled import frame_of, on_grid
 from .views.layout import View, as_html, as_text
 from .views.rank_tests import Sides
@@ -44,7 +44,13 @@ class _TestResult(tuple[Floats, Floats]):
     @classmethod
     def _kept(cls, has_z: bool) -> tuple[str, ...]:
         """The fields of `Tests` that it needs."""
-        return *cls._fields, "log_pvalue", *(["z"] if has_z else []), "method", *cls._own_details
+        return (
+            *cls._fields,
+            "log_pvalue",
+            *(["zstatistic"] if has_z else []),
+            "method",
+            *cls._own_details,
+        )
 
     @classmethod
     def _of_test(
@@ -52,7 +58,7 @@ class _TestResult(tuple[Floats, Floats]):
     ) -> Self:
         has_z = options.method == ASYMPTOTIC
         if has_z and cls._folds_z and options.alternative == TWO_SIDED:
-            details["z"] = -abs(details["z"])
+            details["zstatistic"] = -abs(details["zstatistic"])
         return cls._of(details, has_z, labels, options, has_y)
 
     @classmethod
@@ -128,17 +134,20 @@ class _TestResult(tuple[Floats, Floats]):
         if self._options is None:
             return None
         sides = Sides("x", "y" if self._has_y else None, isinstance(self, WilcoxonResult))
-        return view_of_tests(self._details, self._labels, self._options, sides)
+        return view_of_tests(self._stored, self._labels, self._options, sides)
 
-    def _detail(self, name: str) -> Array:
-        try:
-            detail: Array = self._details[name]
-        except KeyError:
-            raise AttributeError("This result has only a statistic and a p-value.") from None
-        return detail
+    @property
+    def _stored(self) -> Entries:
+        """The fields of `Tests` that were kept, by name."""
+        if isinstance(self._details, np.void):  # The record of a single test has other fields too.
+            return {name: self._details[name] for name in self._kept(self._has_z)}
+        if len(self._details) == len(self._fields):
+            raise AttributeError("This result has only a statistic and a p-value.")
+        stored: Entries = self._details
+        return stored
 
     def _count(self, name: str) -> Integers:
-        return self._labelled(self._detail(name).astype(np.int64), name)
+        return self._labelled(self._stored[name].astype(np.int64), name)
 
     def _labelled(self, values: _Field, name: str) -> _Field:
         labelled: _Field = on_grid(values, name, self._labels)
@@ -157,18 +166,17 @@ class _TestResult(tuple[Floats, Floats]):
         """The z-score behind the p-value. Only with ``method="asymptotic"``."""
         if not self._has_z:
             raise AttributeError("`zstatistic` is only there with method='asymptotic'.")
-        return self._labelled(self._detail("z"), "zstatistic")
+        return self._labelled(self._stored["zstatistic"], "zstatistic")
 
     @cached_property
     def method(self) -> Strings:
         """What ran for each slice; ``""`` for one with no result."""
-        return self._labelled(method_names(self._detail("method")), "method")
+        return self._labelled(method_names(self._stored["method"]), "method")
 
     @cached_property
     def log_pvalue(self) -> Floats:
         """The natural logarithm of the p-value, accurate where that underflows."""
-        logs = complete_log(self._detail("pvalue"), self._detail("log_pvalue"))
-        return self._labelled(logs, "log_pvalue")
+        return self._labelled(log_pvalue_of(self._stored), "log_pvalue")
 
     def to_frame(self) -> "DataFrame":
         """A pandas DataFrame with one row per slice, labelled as the input was."""
@@ -221,12 +229,12 @@ class WilcoxonResult(_TestResult):
     @cached_property
     def n(self) -> Integers:
         """Pairs left after NaNs and masks, zero differences included."""
-        return self._labelled(self._detail("n1").astype(np.int64), "n")
+        return self._labelled(self._stored["n1"].astype(np.int64), "n")
 
     @property
     def rank_biserial(self) -> Floats:
         """(T+ - T-) / (T+ + T-): positive when x is larger."""
-        return self._labelled(self._detail("rank_biserial"), "rank_biserial")
+        return self._labelled(self._stored["rank_biserial"], "rank_biserial")
 
 
 @public
@@ -249,14 +257,9 @@ class MannwhitneyuResult(_TestResult):
     @cached_property
     def auc(self) -> Floats:
         """U / (n1·n2): the chance that an x exceeds a y, with ties counting half."""
-        return self._labelled(self._auc(), "auc")
+        return self._labelled(auc_of(self._stored), "auc")
 
     @cached_property
     def rank_biserial(self) -> Floats:
         """2·auc - 1: positive when x is larger."""
-        return self._labelled(2 * self._auc() - 1, "rank_biserial")
-
-    def _auc(self) -> Floats:
-        statistic, n1, n2 = map(self._detail, ("statistic", "n1", "n2"))
-        share: Floats = statistic / np.maximum(n1.astype(np.float64) * n2, 1)
-        return share
+        return self._labelled(rank_biserial_of(self._stored), "rank_biserial")

@@ -9,8 +9,8 @@ import numpy as np
 
 from .._common.errors import import_extra
 from .._common.types import Array
+from .._engine.arrays import ScanArrays
 from .caution import LEVEL
-from .scan_arrays import ScanArrays
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

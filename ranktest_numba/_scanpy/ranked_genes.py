@@ -6,7 +6,7 @@ import numpy as np
 
 from .._common.errors import import_extra
 from .._common.types import Array, Index
-from .._results.scan_arrays import ScanArrays
+from .._engine.arrays import ScanArrays
 from .._results.scanpy.entry import tables_of
 
 

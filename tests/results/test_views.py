@@ -178,7 +178,9 @@ def test_features_that_a_mask_leaves_out_are_not_reported_as_lost():
 @pytest.mark.parametrize("design", [{}, {"groups": [0, 1] * 30, "paired_by": np.arange(60) // 2}])
 def test_signed_ranks_show_the_rank_biserial_correlation(design):
     result = rt.scan(np.exp(labs(3)) - 1, **design, reference=0 if design else None, log_base=2)
-    assert [row[1] for row in rows_of(result)] == [f"{r:.3f}" for r in result.rank_biserial[0]]
+    assert [row[1 + bool(design)] for row in rows_of(result)] == [
+        f"{r:.3f}" for r in result.rank_biserial[0]
+    ]
     assert "AUC" not in words_of(result)
     assert ("fold change" in words_of(result)) == bool(design)
 

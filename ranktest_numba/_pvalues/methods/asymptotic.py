@@ -24,7 +24,7 @@ def _approximate(chosen: Array, options: Record, tests: Tests) -> None:
     for position in chosen:
         test = np.uint64(position)
         tests.pvalue[test], tests.log_pvalue[test] = normal_pvalue(
-            tests.z[test], tests.variance[test], options
+            tests.zstatistic[test], tests.variance[test], options
         )
 
 

@@ -9,7 +9,7 @@ from ..._common.labels import preview
 from ..._common.types import Array
 from ..._containers.labels import read_labels
 from ..._containers.recognise import recognise
-from ..study import Study
+from ..._engine.study import Study
 
 
 class Cells(NamedTuple):

@@ -8,8 +8,9 @@ from ..._common.errors import BadTypeError, is_instance
 from ..._common.labels import plain
 from ..._common.types import Array
 from ..._containers.anndata import scanpys_log_base
-from ..fold_change import log2_fold_change
-from ..scan_arrays import ScanArrays
+from ..._engine.arrays import ScanArrays
+from ..._engine.fields import map_fields
+from ..._engine.fold_change import log2_fold_change
 from .cells import match_cells, name_column
 from .matrix import Matrix, find_matrix, is_in_logarithms
 
@@ -53,10 +54,10 @@ def _of_groups_with_cells(result: ScanArrays) -> ScanArrays:
         raise ValueError("scanpy's entry needs a scan of groups, with one axis of features.")
     if study.subset is None:
         return result
-    if not np.minimum(result._entries.n1, result._entries.n2).any():
+    if not np.minimum(result._entries["n1"], result._entries["n2"]).any():
         raise ValueError(f"The subset {study.subset} lacks a side of every comparison.")
     (rows,) = np.nonzero(study.presence(axes)[:, 0])
-    entries = result._entries.map(lambda values: values[rows])
+    entries = map_fields(lambda values: values[rows], result._entries)
     return ScanArrays(study._replace(tested=study.tested[rows]), axes, entries)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from ..._common.types import Array
 from ..._containers.container import Origin
 from ..._containers.recognise import recognise
-from ..scan_arrays import ScanArrays
-from ..study import Study
+from ..._engine.arrays import ScanArrays
+from ..._engine.study import Study
 from .cells import Cells, cannot_match
 
 _PROBES = 8
@@ -39,7 +39,7 @@ def find_matrix(
     candidates.sort(key=lambda matrix: not _is_stated(matrix, study.origin))
     probes = _probes_of(result)
     nearest, least, reordered = None, _SAMPLING_ERROR, False
-    scanned = result.mean if (pooled := result._entries.pooled_mean) is None else pooled
+    scanned = result._entries.get("pooled_mean", result.mean)
     for matrix in candidates:
         values = _read(adata, matrix, probes)
         if values is None:

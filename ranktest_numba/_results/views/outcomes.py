@@ -1,11 +1,11 @@
 """The numbers of some rank tests, and which of the tests a view has room for."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._common.types import Array
+from ..._engine.fields import Entries, OnDemand, rank_biserial_of
 from ..._model.options import HAS_NAN
 from ..caution import LEVEL
 
@@ -17,16 +17,26 @@ _MOST_TIES_BROKEN = 10_000
 
 
 class Outcomes(NamedTuple):
-    """Arrays of one shape, with an element for each test. A position counts through all axes."""
+    """Some tests. Their arrays have one shape, and a position counts through all its axes."""
 
-    pvalue: Array
-    log_pvalue: Array  # 0 stands for log(pvalue).
-    adjusted: Array  # The p-values themselves, if they were not adjusted.
-    method: Array
-    n1: Array
-    n2: Array
-    effect_at: Callable[[Array], Array]  # Gives the rank-biserial correlations at some positions.
+    stored: Entries  # Without an adjustment, "adjusted_pvalue" holds the p-values.
     requested: Array | None = None  # False where a mask of features left the test out.
+
+    @property
+    def pvalue(self) -> Array:
+        return self.stored["pvalue"]
+
+    @property
+    def adjusted(self) -> Array:
+        return self.stored["adjusted_pvalue"]
+
+    @property
+    def method(self) -> Array:
+        return self.stored["method"]
+
+    @property
+    def sizes(self) -> tuple[Array, Array]:
+        return self.stored["n1"], self.stored["n2"]
 
     @property
     def total(self) -> int:
@@ -36,6 +46,10 @@ class Outcomes(NamedTuple):
     def were_made(self) -> Array:
         """Whether each test had values on both sides, and no NaN that stopped it."""
         return np.asarray(self.method > HAS_NAN)
+
+    def at(self, positions: Array) -> Entries:
+        """Return the stored fields of the tests at these positions."""
+        return OnDemand(self.stored, lambda name: at(self.stored[name], positions))
 
     def among_requested(self, condition: Array) -> Array:
         return condition if self.requested is None else condition & self.requested
@@ -69,7 +83,7 @@ def _most_significant(outcomes: Outcomes, row: int | None, count: int) -> Array:
 
     Each key only breaks the ties of the one before it, so that no long array is sorted.
     """
-    arrays = outcomes.adjusted, outcomes.pvalue, outcomes.log_pvalue
+    arrays = outcomes.adjusted, outcomes.pvalue, outcomes.stored["log_pvalue"]
     keys = [values if row is None else values[row] for values in arrays]
     first = (row or 0) * keys[0].size
     best, are_tied = np.zeros(keys[0].shape, bool), ~np.isnan(keys[1])
@@ -81,7 +95,7 @@ def _most_significant(outcomes: Outcomes, row: int | None, count: int) -> Array:
             best |= are_tied & (~np.isnan(key) if np.isnan(last) else key < last)
             are_tied &= np.isnan(key) if np.isnan(last) else key == last
     chosen = first + np.r_[np.flatnonzero(best), np.flatnonzero(are_tied)[:_MOST_TIES_BROKEN]]
-    sizes = np.abs(outcomes.effect_at(chosen))
+    sizes = np.abs(rank_biserial_of(outcomes.at(chosen)))
     order = np.lexsort([-sizes, *(at(values, chosen) for values in reversed(arrays))])
     return np.asarray(chosen[order[:count]])
 

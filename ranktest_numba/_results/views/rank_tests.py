@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Array
+from ..._engine.fields import FIELDS, rank_biserial_of
 from ..._model import options as codes
 from ..._model.methods import METHODS
 from ..._model.options import Options
@@ -45,7 +46,7 @@ class Sides(NamedTuple):
 
 def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> dict[str, str]:
     """Return the lines on the sample sizes, the alternative and the way to the p-values."""
-    facts = {"Sample sizes": sample_sizes(outcomes.n1, outcomes.n2, outcomes.were_made, sides)}
+    facts = {"Sample sizes": sample_sizes(*outcomes.sizes, outcomes.were_made, sides)}
     facts |= request_facts(sides, options)
     methods = {
         _method_text(code, options): int(np.count_nonzero(outcomes.method == code))
@@ -126,11 +127,12 @@ def size_columns(
     ]
 
 
-def effect_column(outcomes: Outcomes, positions: Array, sides: Sides) -> Column:
-    """Return the AUC, or the rank-biserial correlation for pairs, whose `auc` is no probability."""
-    effects = outcomes.effect_at(positions)
-    heading, values = ("rank-biserial", effects) if sides.are_paired else ("AUC", (1 + effects) / 2)
-    return Column(heading, [number_text(value, "z.3f") for value in values], is_numeric=True)
+def field_column(name: str, values: Array) -> Column:
+    """Return the column that the table of fields describes. Infinite values are left blank."""
+    shown = FIELDS[name].shown
+    assert shown is not None
+    cells = [number_text(own if math.isfinite(own) else math.nan, shown.style) for own in values]
+    return Column(shown.heading, cells, is_numeric=True)
 
 
 def effect_note(sides: Sides) -> str:
@@ -151,12 +153,12 @@ def pvalue_columns(
 ) -> list[Column]:
     """Return the p-values and the verdicts. `firsts` names each row's first side, if it has two."""
     pvalues, adjusted = at(outcomes.pvalue, positions), at(outcomes.adjusted, positions)
-    texts = list(map(pvalue_text, pvalues, at(outcomes.log_pvalue, positions)))
+    texts = list(map(pvalue_text, pvalues, outcomes.at(positions)["log_pvalue"]))
     columns = [Column("p-value", texts, is_numeric=True)]
     if is_adjusted:
         columns.append(Column("adjusted p", list(map(pvalue_text, adjusted)), is_numeric=True))
     names = repeat(None) if firsts is None else firsts
-    verdicts = map(_verdict, pvalues, adjusted, outcomes.effect_at(positions), names)
+    verdicts = map(_verdict, pvalues, adjusted, rank_biserial_of(outcomes.at(positions)), names)
     return [*columns, Column("significant", list(verdicts))]
 
 
@@ -237,7 +239,7 @@ def least_pvalue_notes(
     is_any_significant = bool((outcomes.adjusted <= LEVEL).any())
 
     # Beyond 100 a side there are always enough arrangements, and counting them could take long.
-    n1, n2 = (min(_range_of(sizes, were_made)[1], 100) for sizes in (outcomes.n1, outcomes.n2))
+    n1, n2 = (min(_range_of(sizes, were_made)[1], 100) for sizes in outcomes.sizes)
     least = min(tails / (2**n1 if sides.are_paired else math.comb(n1 + n2, n1)), 1)
     if least * family_size > LEVEL:
         are_too_small = (outcomes.method == codes.ASYMPTOTIC) & (outcomes.pvalue < least)

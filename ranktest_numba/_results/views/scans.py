@@ -6,17 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._common.types import Array
+from ..._designs.comparisons import are_each_others_reverse
+from ..._engine.fields import FIELDS, Entries, map_fields, read_field
+from ..._engine.study import Study
 from ..._model.axes import EntryAxes
-from ..._model.entries import Entries
+from ..._model.columns import REST, Contrasts
 from ..._model.options import HAS_NAN, TWO_SIDED
 from ..caution import LEVEL, count_untrusted
 from ..each_pair_once import EachPairOnce
-from ..study import Study
 from . import rank_tests
 from .layout import Column, View
-from .outcomes import Outcomes, at, choose_rows
+from .outcomes import Outcomes, choose_rows
 from .rank_tests import Sides
-from .wording import counted, counted_between, joined, label_text, listed, number_text
+from .wording import counted, counted_between, joined, label_text, listed
 
 _LONGEST_REPEATED_NAME = 25
 _ADJUSTMENTS = {
@@ -40,10 +42,10 @@ def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
     is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
     compared = _Compared(study.tested, None)
     if len(study.names) == 2 and not len(study.reference):  # Each group is the other's rest.
-        if is_two_sided and len(study.tested) == 2:  # The second row would repeat the first.
+        if is_two_sided and are_each_others_reverse(study.tested, 2):
             study, entries = (
                 study._replace(tested=study.tested[:1]),
-                entries.map(lambda own: own[:1]),
+                map_fields(lambda own: own[:1], entries),
             )
             further = f"The result also lists each test with the two groups swapped. {further}"
         compared = _Compared(study.tested, 1 - study.tested)
@@ -56,15 +58,16 @@ def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
 
 
 def view_of_pairs(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> View:
-    compared = _Compared(*(study.tested[side] for side in pairs.groups_as_tested()))
+    compared = _Compared(*(study.tested[side] for side in pairs.made))
     further = "See .to_frame() for all the numbers, and .against(group) for one reference."
-    return _view(study, axes, pairs.as_tested(), compared, further)
+    return _view(study, axes, pairs.as_made(), compared, further)
 
 
 def _view(
     study: Study, axes: EntryAxes, entries: Entries, compared: _Compared, further: str
 ) -> View:
-    outcomes, sides = _outcomes_of(entries, axes), _sides_of(study, compared)
+    requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
+    outcomes, sides = Outcomes(entries, requested), _sides_of(study, compared)
     rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
     firsts = compared.first[rows.positions // max(axes.size, 1)]
     names = [_name_of(study, group) for group in firsts]
@@ -78,9 +81,10 @@ def _view(
         names = [sides.first] * len(names)
     columns = [
         *_label_columns(study, axes, compared, rows.positions),
-        *rank_tests.size_columns(entries.n1, entries.n2, outcomes.were_made, rows.positions, sides),
-        rank_tests.effect_column(outcomes, rows.positions, sides),
-        *_fold_change_columns(study, entries, rows.positions),
+        *rank_tests.size_columns(
+            entries["n1"], entries["n2"], outcomes.were_made, rows.positions, sides
+        ),
+        *_field_columns(study, outcomes.at(rows.positions)),
         *rank_tests.pvalue_columns(
             outcomes, rows.positions, is_adjusted, None if study.is_one_sample else names
         ),
@@ -103,18 +107,6 @@ def _view(
         further,
     ]
     return View(_title_of(study), facts, columns if len(rows.positions) else [], notes)
-
-
-def _outcomes_of(entries: Entries, axes: EntryAxes) -> Outcomes:
-    def effect_at(positions: Array) -> Array:
-        if entries.rank_biserial is not None:
-            return at(entries.rank_biserial, positions)
-        return np.asarray(2 * entries.map(partial(at, positions=positions)).auc() - 1)
-
-    shape = entries.pvalue.shape
-    requested = None if axes.mask is None else np.broadcast_to(axes.mask, shape)
-    numbers = entries.pvalue, entries.log_pvalue, entries.adjusted, entries.method
-    return Outcomes(*numbers, entries.n1, entries.n2, effect_at, requested)
 
 
 def _title_of(study: Study) -> str:
@@ -217,14 +209,15 @@ def _label_columns(
     return [Column(label_text(name), list(map(label_text, own))) for name, own in labels.items()]
 
 
-def _fold_change_columns(study: Study, entries: Entries, positions: Array) -> list[Column]:
-    """Return the fold changes only if the caller said that the data are logarithms."""
-    changes = study.log2_fold_change(at(entries.mean, positions), at(entries.mean_other, positions))
-    if not (study.log1p or study.log_base) or np.isnan(changes).all():
-        return []
-    # One infinite value decides a mean all by itself.
-    cells = [number_text(change if np.isfinite(change) else np.nan, "z.2f") for change in changes]
-    return [Column("log2 fold change", cells, is_numeric=True)]
+def _field_columns(study: Study, shown: Entries) -> list[Column]:
+    """Return a column for each field that this kind of scan shows, unless it has no numbers."""
+    names = [name for name, own in FIELDS.items() if own.shown and own.shown.condition(study)]
+    fields = {name: read_field(name, shown, study) for name in names}
+    return [
+        rank_tests.field_column(name, values)
+        for name, values in fields.items()
+        if np.isfinite(values).any()
+    ]
 
 
 def _why_empty(study: Study) -> str:
@@ -266,7 +259,11 @@ def _max_t_notes(study: Study, entries: Entries) -> list[str]:
         "Max-t draws permutations of its own, and counts both tails together, so an adjusted "
         "p-value can be below the p-value."
     )
-    return [note] if study.adjust == "max-t" and (entries.adjusted < entries.pvalue).any() else []
+    return (
+        [note]
+        if study.adjust == "max-t" and (entries["adjusted_pvalue"] < entries["pvalue"]).any()
+        else []
+    )
 
 
 def _observation_notes(
@@ -285,8 +282,8 @@ def _observation_notes(
     available = _available_to(compared, study, sizes).reshape(
         len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
     )
-    used = entries.n1 if study.is_one_sample else entries.n1 + entries.n2
-    are_short = (used < available) & (entries.method > HAS_NAN)
+    used = entries["n1"] if study.is_one_sample else entries["n1"] + entries["n2"]
+    are_short = (used < available) & (entries["method"] > HAS_NAN)
     if are_short.any():
         available = np.broadcast_to(available, used.shape)[are_short]
         notes.append(
@@ -297,11 +294,10 @@ def _observation_notes(
 
 def _available_to(compared: _Compared, study: Study, sizes: Array) -> Array:
     """Count the observations in the groups of each comparison, by comparison and subset."""
-    if compared.second is not None:
-        return np.asarray(sizes[compared.first] + sizes[compared.second])
-    if len(study.reference):
-        return np.asarray(sizes[compared.first] + sizes[study.reference].sum(axis=0))
-    return np.tile(sizes.sum(axis=0), (len(compared.first), 1))
+    second = REST if compared.second is None else compared.second
+    if compared.second is None and len(study.reference):  # It is pooled into one more group.
+        sizes, second = np.vstack([sizes, sizes[study.reference].sum(axis=0)]), len(sizes)
+    return np.asarray(np.add(*Contrasts.of(compared.first, second).sizes_among(sizes.T)).T)
 
 
 def _shortfall_text(used: Array, available: Array, tests: int) -> str:
@@ -329,7 +325,9 @@ def _why_unused(study: Study) -> str:
 def _caution_notes(study: Study, entries: Entries) -> list[str]:
     if not (untrusted := count_untrusted(study, entries)):
         return []
-    significant = counted(int(np.count_nonzero(entries.adjusted <= LEVEL)), "significant test")
+    significant = counted(
+        int(np.count_nonzero(entries["adjusted_pvalue"] <= LEVEL)), "significant test"
+    )
     return [
         f"Caution: for {untrusted:,} of the {significant}, the normal approximation cannot be "
         "trusted. Most of the feature's values are tied, and the p-value may be far too small. "

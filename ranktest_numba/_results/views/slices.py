@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..._common.types import Array
+from ..._engine.fields import Entries, auc_of, map_fields, rank_biserial_of
 from ..._model.options import TWO_SIDED, Options
 from ..labelled import is_lazy
 from . import rank_tests
 from .layout import Column, View
-from .outcomes import Outcomes, at, choose_rows
+from .outcomes import Outcomes, choose_rows
 from .rank_tests import Sides
 from .wording import label_text, listed, number_text
 
@@ -17,7 +18,7 @@ NOT_COMPUTED = "The result is lazy, so it has no numbers yet. Pass it to dask.co
 FURTHER = "See .to_frame() for all the numbers."
 
 
-def view_of_tests(details: Any, labels: Any, options: Options, sides: Sides) -> View:
+def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides) -> View:
     """Return the view of one of the two tests. `details` has the fields of `Tests` by name."""
     title, shape = rank_tests.RANK_SUM, np.shape(details["pvalue"])
     if sides.are_paired:
@@ -25,20 +26,21 @@ def view_of_tests(details: Any, labels: Any, options: Options, sides: Sides) -> 
     facts = {"Comparison": f"{sides.first} against {sides.second or 'zero'}{extent(shape)}"}
     if is_lazy(details["pvalue"]):
         return View(title, facts | rank_tests.request_facts(sides, options), [], [NOT_COMPUTED])
-    outcomes = _outcomes_of(details, sides)
+    outcomes = _outcomes_of(details)
     facts |= rank_tests.facts_about(outcomes, sides, options)
     if outcomes.total > 1:
         facts["Adjustment"] = "none. To allow for the number of tests, use adjust_pvalues."
     rows = choose_rows(outcomes)
-    statistics = at(np.atleast_1d(details["statistic"]), rows.positions)
+    shown = outcomes.at(rows.positions)
+    effect, read = ("rank_biserial", rank_biserial_of) if sides.are_paired else ("auc", auc_of)
     names = None if sides.second is None else [sides.first] * len(rows.positions)
     columns = [
         *label_columns(labels, shape, rows.positions),
-        *rank_tests.size_columns(
-            outcomes.n1, outcomes.n2, outcomes.were_made, rows.positions, sides
+        *rank_tests.size_columns(*outcomes.sizes, outcomes.were_made, rows.positions, sides),
+        Column(
+            "statistic", [number_text(own, ",.15g") for own in shown["statistic"]], is_numeric=True
         ),
-        Column("statistic", [number_text(own, ",.15g") for own in statistics], is_numeric=True),
-        rank_tests.effect_column(outcomes, rows.positions, sides),
+        rank_tests.field_column(effect, read(shown)),
         *rank_tests.pvalue_columns(outcomes, rows.positions, False, names),
     ]
     notes = [
@@ -55,17 +57,9 @@ def view_of_tests(details: Any, labels: Any, options: Options, sides: Sides) -> 
     return View(title, facts, columns if len(rows.positions) else [], notes)
 
 
-def _outcomes_of(details: Any, sides: Sides) -> Outcomes:
-    names = "statistic", "pvalue", "log_pvalue", "method", "n1", "n1" if sides.are_paired else "n2"
-    statistic, pvalue, log_pvalue, method, n1, n2 = (np.atleast_1d(details[own]) for own in names)
-
-    def effect_at(positions: Array) -> Array:
-        if sides.are_paired:
-            return at(np.atleast_1d(details["rank_biserial"]), positions)
-        pairs = np.maximum(at(n1, positions).astype(np.float64) * at(n2, positions), 1)
-        return np.asarray(2 * at(statistic, positions) / pairs - 1)
-
-    return Outcomes(pvalue, log_pvalue, pvalue, method, n1, n2, effect_at)
+def _outcomes_of(details: Entries) -> Outcomes:
+    stored = map_fields(np.atleast_1d, details)
+    return Outcomes({"n2": stored["n1"], "adjusted_pvalue": stored["pvalue"]} | stored)
 
 
 def _statistic_note(sides: Sides, options: Options) -> str:

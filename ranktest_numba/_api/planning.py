@@ -1,0 +1,198 @@
+"""Checks the arguments that `scan`, `pairwise_scan` and `rank_genes_groups` share into a plan."""
+
+import dataclasses
+import math
+import numbers
+from typing import Any
+
+from .._arguments.factors import presence_of
+from .._arguments.groups import THE_ONLY_GROUP, GroupChoice, parse_choice
+from .._arguments.options import (
+    ZERO_METHODS,
+    choose,
+    count_of,
+    decimal_places,
+    flag,
+    worker_limit,
+)
+from .._common.errors import BadTypeError
+from .._common.types import Array
+from .._designs.choose import design_of
+from .._designs.comparisons import Comparisons, of_each_group, of_every_pair, with_zero
+from .._engine.scan import ScanPlan
+from .._engine.study import Study
+from .._inputs.table import Table
+from .._model.methods import METHODS
+from .._model.options import (
+    ADJUSTMENTS,
+    AUTO,
+    FAMILIES,
+    PERMUTATION,
+    SADDLEPOINT,
+    TWO_SIDED,
+    WILCOX,
+    Options,
+)
+
+
+def plan_scan(
+    table: Table,
+    options: Options,
+    *,
+    every_pair: bool = False,
+    reference: Any = None,
+    only: Any = None,
+    zero_method: Any = "wilcox",
+    decimals: Any = None,
+    adjust: Any,
+    adjust_within: Any = None,
+    min_nonzero: Any = 0,
+    log1p: Any,
+    log_base: Any = None,
+    workers: Any,
+    progress: Any,
+    group_names: Array | None = None,
+) -> ScanPlan:
+    """Return a checked plan. The arguments that `scan` has too mean the same here.
+
+    `options` are those of a single rank-sum test. With `every_pair`, the groups are compared with
+    each other. If the table's groups are mere numbers, `group_names` has the name of each.
+    """
+    adjust = _checked_adjustment(adjust, options, every_pair)
+    if not table.has_groups:
+        others = {name: table.factors.get(name) for name in ("strata", "paired_by")}
+        _refuse_without_groups(reference=reference, only=only, **others)
+    options = _options_for_design(options, table, zero_method, decimals)
+    choice, comparisons = _comparisons_of(table, options, adjust, every_pair, reference, only)
+    names, codes = table.factors["groups"]
+    if group_names is not None:
+        comparisons = comparisons._replace(names=group_names[comparisons.names])
+    design = design_of(comparisons, table, options)
+    study = Study(
+        names=names if group_names is None else group_names[names],
+        codes=design.taking_part(codes),
+        tested=choice.tested,
+        reference=choice.reference,
+        ids=table.ids,
+        groupby=table.groupby,
+        unnamed=table.unnamed,
+        adjust=adjust,
+        log1p=flag("log1p", log1p),
+        origin=table.origin,
+        continuity=options.continuity,
+        log_base=_checked_log_base(log_base),
+        is_stratified=options.stratified,
+        is_paired=options.paired,
+        is_one_sample=not table.has_groups,
+        is_of_every_pair=every_pair,
+        adjust_within=_checked_family(adjust_within, adjust, table),
+        options=options,
+        labelled_codes=codes if "paired_by" in table.factors else None,
+    )
+    if table.has_subsets:
+        are_present = presence_of(table.factors["groups"], design.subsets)
+        study = study._replace(subset_codes=design.subsets.codes, are_present=are_present)
+    return ScanPlan(
+        table,
+        design,
+        options,
+        study,
+        min_nonzero=count_of("min_nonzero", min_nonzero),
+        workers=worker_limit(workers),
+        progress=None if progress is None else flag("progress", progress),
+    )
+
+
+def _checked_adjustment(adjust: Any, options: Options, every_pair: bool) -> str | None:
+    """Return the name of the adjustment in lower case, or None for no adjustment."""
+    if adjust is None:
+        return None
+    name = choose("adjust", adjust, {own: own for own in (*ADJUSTMENTS, "max-t")}, also=" or None")
+    if name == "max-t" and every_pair:
+        raise ValueError(
+            "adjust='max-t' would relabel every pair of groups anew, so pairwise_scan refuses it. "
+            "Use `scan` with a `reference`, or adjust='holm'."
+        )
+    if name == "max-t" and options.method != PERMUTATION:
+        raise ValueError(
+            "adjust='max-t' relabels the observations, so it needs a PermutationMethod, such as "
+            "method=PermutationMethod(n_resamples=9999, rng=0)."
+        )
+    return name
+
+
+def _refuse_without_groups(**arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None:
+            raise ValueError(
+                f"`{name}` needs `groups`. Without them, each feature is tested against zero."
+            )
+
+
+def _options_for_design(options: Options, table: Table, zero_method: Any, decimals: Any) -> Options:
+    """Return the options for pairs or for strata, if the table has those."""
+    zeros, places = choose("zero_method", zero_method, ZERO_METHODS), decimal_places(decimals)
+    is_stratified = "strata" in table.factors
+    if "paired_by" in table.factors or not table.has_groups:
+        if is_stratified:
+            raise ValueError(
+                "`paired_by` excludes `strata`: each pair is already compared only with itself."
+            )
+        return dataclasses.replace(options, paired=True, zero_method=zeros, decimals=places)
+    if zeros != WILCOX:
+        raise ValueError(
+            f"zero_method={zero_method!r} is about pairs, so it needs `paired_by`, or no `groups`."
+        )
+    if places is not None:
+        raise ValueError(
+            "`decimals` rounds the differences of pairs, so it needs `paired_by`, or no `groups`. "
+            "Independent groups are ranked as they are, so round the data themselves if need be."
+        )
+    if not is_stratified:
+        return options
+    method = METHODS[SADDLEPOINT if options.method == AUTO else options.method]
+    if method.why_not_strata:
+        raise ValueError(f"method={method.name!r} cannot serve `strata`: {method.why_not_strata}.")
+    return dataclasses.replace(
+        options, method=method.code, stratified=True, continuity=False, constant_is_null=True
+    )
+
+
+def _comparisons_of(
+    table: Table, options: Options, adjust: str | None, every_pair: bool, reference: Any, only: Any
+) -> tuple[GroupChoice, Comparisons]:
+    """Return the groups that the caller chose, and the comparisons to make between them."""
+    if not table.has_groups:
+        return THE_ONLY_GROUP, with_zero(table)
+    choice = parse_choice(table.factors["groups"].names, reference, only)
+    is_two_sided = options.alternative == TWO_SIDED
+    if every_pair:
+        return choice, of_every_pair(table, choice.tested, both_ways=not is_two_sided)
+    return choice, of_each_group(table, choice, may_mirror=is_two_sided and adjust != "max-t")
+
+
+def _checked_log_base(log_base: Any) -> float | None:
+    if log_base is None:
+        return None
+    if not (isinstance(log_base, numbers.Real) and 1 < float(log_base) < math.inf):
+        raise BadTypeError(f"`log_base` must be a number above 1, or None; got {log_base!r}.")
+    return float(log_base)
+
+
+def _checked_family(adjust_within: Any, adjust: str | None, table: Table) -> str:
+    """Return `adjust_within`, or its default."""
+    # Max-t needs relabellings that a whole family shares.
+    for_max_t = "subset" if table.has_subsets else "group"
+    if adjust_within is None and adjust == "max-t":
+        return for_max_t
+    if adjust_within is None:
+        # With one test for each group, a family for each group would adjust nothing.
+        return "all" if table.samples.geometry.slices == 1 and not table.has_subsets else "group"
+    family = choose("adjust_within", adjust_within, {own: own for own in FAMILIES}, also=" or None")
+    if adjust == "max-t" and family != for_max_t:
+        raise ValueError(
+            f"adjust='max-t' relabels one comparison's observations for all its features, so "
+            f"{'with' if table.has_subsets else 'without'} `by` it takes only "
+            f"adjust_within={for_max_t!r}; got {adjust_within!r}."
+        )
+    return family

@@ -1,0 +1,325 @@
+"""The table of the fields that a scan's result has.
+
+Allocation, the swapping of sides, pickles, attributes, frames and views all read `FIELDS`. To add a
+field, add a row. If the field is stored, also fill it in `ScanTests.run`.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
+from operator import itemgetter
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._common.types import Array
+from .._model.methods import METHODS
+from .study import Study
+
+Entries: TypeAlias = Mapping[str, Array]
+"""The stored fields of a scan, by name. Each array has a row for each comparison, and then the
+axes of the subsets and the features. One element of them all is an entry, which is one test.
+"""
+ResultKind: TypeAlias = Literal["scan", "pairs"]
+Condition: TypeAlias = Callable[[Study], bool]
+
+
+def _always(study: Study) -> bool:
+    return True
+
+
+def _never(study: Study) -> bool:
+    return False
+
+
+def _if_paired(study: Study) -> bool:
+    return study.is_paired
+
+
+def _if_stratified(study: Study) -> bool:
+    return study.is_stratified
+
+
+class Shown(NamedTuple):
+    """How a field appears as a column of a printed result."""
+
+    heading: str
+    style: str  # A format specification, as in `format(value, style)`.
+    condition: Condition = _always
+
+
+class Field(NamedTuple):
+    """One quantity that a scan has for every test.
+
+    Attributes
+    ----------
+    name, meaning
+        The name of its attribute, of its column in a frame and of its array in a pickle; and the
+        attribute's docstring.
+    results
+        The kinds of result that have it as an attribute and in their frames: "scan" for a
+        `ScanResult`, and "pairs" for a `PairwiseResult`. A field for internal use has none.
+    is_stored, dtype
+        Whether a scan allocates and fills an array for it, and of which dtype.
+    read
+        Computes what the user sees from the stored arrays. By default that is the stored array.
+    swapped
+        Computes the stored array for the same tests with their two sides swapped. By default it
+        does not change. A field that is not stored needs no rule, as it is read from the others.
+    is_directed
+        Whether, in a one-sided scan, the swapped value is unknown and must be stored as well.
+    needs_zero, has_data_units
+        Whether it is NaN for dates and categories, which have no zero; and whether it is measured
+        in the data's own units, which for durations are seconds.
+    shown
+        Its column in a printed result. Sample sizes and p-values are always shown, and have none.
+    """
+
+    name: str
+    meaning: str
+    results: tuple[ResultKind, ...] = ("scan", "pairs")
+    is_stored: Condition = _always
+    dtype: type = np.float64
+    read: Callable[[Entries, Study], Array] | None = None
+    swapped: Callable[[Entries], Array] | None = None
+    is_directed: Condition = _never
+    needs_zero: bool = False
+    has_data_units: bool = False
+    shown: Shown | None = None
+
+
+def log_pvalue_of(stored: Entries) -> Array:
+    """Return log(p). It is stored only where log(pvalue) would be inaccurate, and is else 0."""
+    kept = stored["log_pvalue"]
+    return np.where(kept != 0, kept, np.log(np.where(kept != 0, 1.0, stored["pvalue"])))[()]
+
+
+def auc_of(stored: Entries) -> Array:
+    """Return U / (n1·n2), or for the signed-rank test (1 + the rank-biserial correlation) / 2."""
+    if "rank_biserial" in stored:
+        auc: Array = (1 + stored["rank_biserial"]) / 2
+        return auc
+    largest = _largest_statistic(stored)
+    auc = stored["statistic"] / np.where(largest > 0, largest, 1)  # An empty test is NaN already.
+    return auc
+
+
+def rank_biserial_of(stored: Entries) -> Array:
+    return stored["rank_biserial"] if "rank_biserial" in stored else 2 * auc_of(stored) - 1
+
+
+def method_names(codes: Array) -> Array:
+    """Return the name of each test's method, or "" for a test with no result."""
+    names = np.array([METHODS[i].name if i in METHODS else "" for i in range(max(METHODS) + 1)])
+    if hasattr(codes, "map_blocks"):  # The graph of a lazy result must name nothing private.
+        lazy: Array = codes.map_blocks(partial(np.take, names), dtype=names.dtype)
+        return lazy
+    return names[codes]
+
+
+def _largest_statistic(stored: Entries) -> Array:
+    return stored["pairs"] if "pairs" in stored else stored["n1"].astype(np.float64) * stored["n2"]
+
+
+def _swapped_statistic(stored: Entries) -> Array:
+    if "rank_biserial" in stored:  # Two-sided, it is the smaller of T+ and T- in either order.
+        return stored["statistic"]
+    return _largest_statistic(stored) - stored["statistic"]
+
+
+def _finite_z(stored: Entries, study: Study) -> Array:
+    """Return z, with 0 for a constant feature, whose stored z is infinite or NaN."""
+    z = stored["zstatistic"]
+    return np.where(np.isfinite(z) | np.isnan(stored["statistic"]), z, 0.0)
+
+
+def _negated(name: str) -> Callable[[Entries], Array]:
+    return lambda stored: 0.0 - stored[name]  # Unlike a bare minus, this never gives -0.0.
+
+
+def _as_int64(name: str) -> Callable[[Entries, Study], Array]:
+    return lambda stored, _: stored[name].astype(np.int64)
+
+
+_ROWS = (
+    Field(
+        "statistic",
+        "The group's U, or the signed-rank statistic. Within strata it is a weighted sum.",
+        swapped=_swapped_statistic,
+        is_directed=_if_paired,  # One-sided, it is T+, and T- cannot be found from what is stored.
+    ),
+    Field("pvalue", "The p-value, before any adjustment.", is_directed=_always),
+    Field(
+        "log_pvalue",
+        "The natural logarithm of the p-value, which is accurate where that underflows.",
+        read=lambda stored, _: log_pvalue_of(stored),
+        is_directed=_always,
+    ),
+    Field("adjusted_pvalue", "The p-value, adjusted within its family.", is_directed=_always),
+    Field(
+        "zstatistic",
+        "The z-score, with any continuity correction. It is positive if the group is higher.",
+        read=_finite_z,
+        swapped=_negated("zstatistic"),
+        is_directed=_always,
+    ),
+    Field(
+        "auc",
+        "The chance that a value of the group exceeds one of the other side; ties count half.",
+        is_stored=_never,
+        read=lambda stored, _: auc_of(stored),
+        shown=Shown("AUC", ".3f", lambda study: not study.is_paired),
+    ),
+    Field(
+        "log2_fold_change",
+        "The base-2 logarithm of the ratio of the means.",
+        is_stored=_never,
+        read=lambda stored, study: study.log2_fold_change(stored["mean"], stored["mean_other"]),
+        shown=Shown("log2 fold change", "z.2f", lambda study: study.is_of_logarithms),
+    ),
+    Field(
+        "mean",
+        "The mean of the group.",
+        results=("scan",),
+        swapped=itemgetter("mean_other"),
+        needs_zero=True,
+        has_data_units=True,
+    ),
+    Field(
+        "mean_other",
+        "The mean of the other side.",
+        results=("scan",),
+        swapped=itemgetter("mean"),
+        needs_zero=True,
+        has_data_units=True,
+    ),
+    Field(
+        "fraction_nonzero",
+        "The share of the group's values that are not zero.",
+        results=("scan",),
+        swapped=itemgetter("fraction_nonzero_other"),
+        needs_zero=True,
+    ),
+    Field(
+        "fraction_nonzero_other",
+        "The share of the other side's values that are not zero.",
+        results=("scan",),
+        swapped=itemgetter("fraction_nonzero"),
+        needs_zero=True,
+    ),
+    Field(
+        "method",
+        'The name of the method that gave the p-value, or "" if there is none.',
+        results=("scan",),
+        dtype=np.uint8,
+        read=lambda stored, _: method_names(stored["method"]),
+        is_directed=_always,
+    ),
+    Field(
+        "rank_biserial",
+        "The rank-biserial correlation, from -1 to 1. It is positive if the group is higher.",
+        results=("scan",),
+        is_stored=_if_paired,
+        read=lambda stored, _: rank_biserial_of(stored),
+        swapped=_negated("rank_biserial"),
+        shown=Shown("rank-biserial", "z.3f", _if_paired),
+    ),
+    Field(
+        "n1",
+        "The number of the group's observations that the test used, or of its pairs.",
+        results=("scan",),
+        dtype=np.int32,
+        read=_as_int64("n1"),
+        swapped=itemgetter("n2"),
+    ),
+    Field(
+        "n2",
+        "The number of the other side's observations that the test used, or of its pairs.",
+        results=("scan",),
+        dtype=np.int32,
+        read=_as_int64("n2"),
+        swapped=itemgetter("n1"),
+    ),
+    Field(
+        "plain_z",
+        "The z-score without continuity correction, for max-t and the Kruskal-Wallis test.",
+        results=(),
+        is_stored=lambda study: study.adjust == "max-t" or study.why_no_kruskal is None,
+        swapped=_negated("plain_z"),
+    ),
+    Field(
+        "pairs",
+        "The largest possible statistic, which within strata is a weighted sum of n1·n2.",
+        results=(),
+        is_stored=_if_stratified,
+    ),
+    Field(
+        "pooled_mean",
+        "The mean of the group over all strata, without their weights.",
+        results=(),
+        is_stored=_if_stratified,
+        swapped=itemgetter("pooled_mean_other"),
+        needs_zero=True,
+        has_data_units=True,
+    ),
+    Field(
+        "pooled_mean_other",
+        "The mean of the other side over all strata, without their weights.",
+        results=(),
+        is_stored=_if_stratified,
+        swapped=itemgetter("pooled_mean"),
+        needs_zero=True,
+        has_data_units=True,
+    ),
+    Field(
+        "nonzero",
+        "The non-zero values on both sides together. It is dropped after the adjustment.",
+        results=(),
+        is_stored=_if_stratified,
+    ),
+)
+FIELDS = {field.name: field for field in _ROWS}
+"""Frames have their columns in this order."""
+
+
+def stored_dtypes(study: Study) -> dict[str, type]:
+    """Return the dtype of each field that this scan stores."""
+    return {name: field.dtype for name, field in FIELDS.items() if field.is_stored(study)}
+
+
+def public_names(kind: ResultKind) -> list[str]:
+    return [name for name, field in FIELDS.items() if kind in field.results]
+
+
+def read_field(name: str, stored: Entries, study: Study) -> Array:
+    """Return a field as the user sees it."""
+    read = FIELDS[name].read
+    return stored[name] if read is None else read(stored, study)
+
+
+def swapped_field(name: str, stored: Entries) -> Array:
+    """Return a stored field as it is when the two sides of each test are swapped."""
+    swapped = FIELDS[name].swapped
+    return stored[name] if swapped is None else swapped(stored)
+
+
+def map_fields(change: Callable[[Array], Array], stored: Entries) -> dict[str, Array]:
+    return {name: change(values) for name, values in stored.items()}
+
+
+class OnDemand(Mapping[str, Array]):
+    """Entries whose arrays are made only when they are asked for, and are not kept."""
+
+    def __init__(self, names: Iterable[str], array_for: Callable[[str], Array]) -> None:
+        self._names, self._array_for = list(names), array_for
+
+    def __getitem__(self, name: str) -> Array:
+        return self._array_for(name)
+
+    def __contains__(self, name: Any) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
