@@ -50,23 +50,28 @@ class PolarsColumn(Column):
     def as_labels(self) -> Any:
         """An Enum keeps its order, as a pandas categorical does."""
         column = self.data
-        if is_instance(column.dtype, "polars", "Enum"):
+        if _is_dtype(column.dtype, "Enum"):
             return Factor(_listed(column.dtype.categories), _codes_of(column))
-        if is_instance(column.dtype, "polars", "Time") and _has_nanoseconds(column):
+        if _is_dtype(column.dtype, "Time") and _has_nanoseconds(column):
             return (
                 column.to_physical().cast(import_extra("polars", "all").Duration("ns")).to_numpy()
             )
         if getattr(column.dtype, "time_unit", None) == "ns" and _has_nanoseconds(column):
             return _with_zone(column.to_numpy(), getattr(column.dtype, "time_zone", None))
+        if (
+            _is_dtype(column.dtype, "Date", "Datetime")
+            and not column.dt.year().is_between(1, 9999).all()
+        ):
+            return column.to_numpy()  # Python has no such dates, and Polars 1.10 would panic.
         try:
             return _listed(column)
-        except (OverflowError, ValueError):  # A date beyond the year 9999.
+        except (OverflowError, ValueError):  # A duration beyond Python's.
             return column.to_numpy()
 
     def as_factor(self) -> Any:
         column, dtype = self.data, self.data.dtype
         # Polars 1.10 cannot find the distinct values of a Decimal column.
-        is_other = is_instance(dtype, "polars", "Enum", "Object", "Null", "Decimal")
+        is_other = _is_dtype(dtype, "Enum", "Object", "Null", "Decimal")
         if is_other or dtype.is_nested() or column.is_empty():
             return self.as_labels()
         keys = column.to_physical()
@@ -81,15 +86,20 @@ class PolarsColumn(Column):
 
     def _read(self) -> tuple[Array, Kind]:
         column, dtype = self.data, self.data.dtype
-        if is_instance(dtype, "polars", "Enum"):
+        if _is_dtype(dtype, "Enum"):
             return positions_of(self.as_labels())
-        if is_instance(dtype, "polars", "Time"):
+        if _is_dtype(dtype, "Time"):
             return column.to_physical().to_numpy(), TIMES_OF_DAY
         if getattr(dtype, "time_zone", None):
             return column.to_numpy(), ZONED_DATES
         if dtype.is_nested():
             raise refusal(self.name, "values", f" of dtype {dtype}")
         return contents_of(InMemory(_values(column), self.name))
+
+
+def _is_dtype(dtype: Any, *names: str) -> bool:
+    """Older versions of Polars give some dtypes as classes, and not as their instances."""
+    return dtype.base_type().__name__ in names
 
 
 def _codes_of(column: Any) -> Array:

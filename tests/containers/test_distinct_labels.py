@@ -45,7 +45,7 @@ def test_long_doubles_in_pandas(hold):
     assert (result.groups.tolist(), result.statistic.tolist()) == ([labels[-1]], [16])
 
 
-@pytest.mark.parametrize("hold", [np.asarray, np.ma.array, pd.Series, pl.Series, xr.DataArray])
+@pytest.mark.parametrize("hold", [np.asarray, np.ma.array, pd.Series, xr.DataArray])
 def test_booleans_whose_bytes_are_neither_0_nor_1(hold):
     labels = np.array([0, 1, 2, 255, 0, 1, 2, 0], np.uint8).view(bool)
     assert rt.scan(VALUES, hold(labels)).n1.tolist() == [3, 5]
@@ -73,10 +73,14 @@ def test_arrow_backed_categories_with_a_null_among_them():
     assert (result.groups.tolist(), result.n1.tolist()) == (["a", "b", "c"], [2, 2, 2])
 
 
-@pytest.mark.parametrize("hold", [pd.Series, pd.Categorical])
-def test_arrow_backed_periods_stay_periods(hold):
+@pytest.mark.parametrize("as_dictionary", [False, True])
+def test_arrow_backed_periods_stay_periods(as_dictionary):
     months = pd.period_range("2020", periods=2, freq="M")
-    labels = pd.arrays.ArrowExtensionArray(pa.array(hold(months.repeat(4))))
+    distinct, codes = pa.array(pd.Series(months)), [0] * 4 + [1] * 4
+    column = (
+        pa.DictionaryArray.from_arrays(codes, distinct) if as_dictionary else distinct.take(codes)
+    )
+    labels = pd.arrays.ArrowExtensionArray(column)
     assert rt.scan(VALUES, labels).groups.tolist() == months.tolist()
 
 

@@ -245,7 +245,8 @@ def arrow_columns():
 
 def polars_columns():
     numbers = pl.Series([1, None, 2, 1])
-    for kind in (pl.Int128, pl.Boolean, pl.Decimal(38, 9), pl.Date, pl.Time, pl.String, pl.Binary):
+    widest = getattr(pl, "Int128", pl.Int64)  # Polars 1.10 has none.
+    for kind in (widest, pl.Boolean, pl.Decimal(38, 9), pl.Date, pl.Time, pl.String, pl.Binary):
         yield numbers.cast(kind)
     yield from (pl.Series([odd, None, odd, odd]) for odd in ([1], {"a": 1}, object(), None))
     yield pl.Series([[1, 2]] * 4, dtype=pl.Array(pl.Int8, 2))
