@@ -14,7 +14,7 @@ from ranktest_numba._designs.comparisons import of_each_group
 from ranktest_numba._engine import local, rank_tests
 from ranktest_numba._pvalues.methods import saddlepoint
 from ranktest_numba._ranking import routes
-from ranktest_numba._ranking.sorting import label_keys, shared_sort
+from ranktest_numba._ranking.sorting import label_keys
 from ranktest_numba._runtime import gufunc
 
 from .dense import samples
@@ -83,9 +83,6 @@ def trials():
     yield "few labels", "A/B table, text", tall, (numbering, "number_few", returning(None))
     small = partial(rt.scan, experiment(22)[["arm", "seconds"]], "arm", reference="control")
     yield "few columns", "one scan of 22 rows", small, (Frame, "_has_few_columns", False)
-    coded = experiment(5_000_000).astype({"arm": "category"})
-    tall = partial(rt.scan, coded, "arm", reference="control", features=["seconds"], progress=False)
-    yield "shared sort", "its skewed metric alone", tall, (shared_sort, "_SHORTEST_SHARED", np.inf)
     off = (local, "repay_threads", returning(True))
     yield "one thread", "20 v 20 x 100", rank_sum(20, 20, 100), off
     off = (gufunc, "_BALLAST", tuple(np.zeros((2, 1), np.uint8)))

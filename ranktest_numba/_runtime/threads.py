@@ -7,9 +7,9 @@ With no pool and no state between calls, there is nothing for either to break.
 import contextvars
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import TypeVar
 
 import numpy as np
@@ -27,7 +27,6 @@ class _Abandoned(BaseException):
 
 class _Helper(threading.local):
     abandoned: threading.Event | None = None
-    idle: threading.Semaphore | None = None  # Counts the threads that its call may yet use.
 
 
 _helper = _Helper()
@@ -76,8 +75,6 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
             work(task)
         return
     waiting, abandoned = deque(enumerate(tasks)), threading.Event()
-    outer_idle = _helper.idle
-    idle = outer_idle or threading.Semaphore(max(threads - len(tasks), 0))
     failures: dict[int, BaseException] = {}
 
     def drain(catch: type[BaseException]) -> None:
@@ -85,8 +82,6 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
             try:
                 position, task = waiting.popleft()
             except IndexError:
-                if outer_idle is None:  # A borrowed thread is given back by its borrower.
-                    idle.release()
                 return
             try:
                 work(task)
@@ -94,33 +89,18 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
                 failures[position] = error
 
     def assist() -> None:
-        _helper.abandoned, _helper.idle = abandoned, idle
+        _helper.abandoned = abandoned
         drain(BaseException)
 
     try:
-        _helper.idle = idle
         helpers = [_started(assist) for _ in range(min(threads, len(tasks)) - 1)]
         drain(Exception)
         for helper in filter(None, helpers):
             helper.join()
     finally:
-        _helper.idle = outer_idle
         abandoned.set()
     if failures:
         raise failures[min(failures)]
-
-
-@contextmanager
-def idle_thread() -> Iterator[bool]:
-    """Within a task, borrow a thread that its call may use but has no task for, if there is one."""
-    idle = _helper.idle
-    if idle is None or not idle.acquire(blocking=False):
-        yield False
-        return
-    try:
-        yield True
-    finally:
-        idle.release()
 
 
 def _started(target: Callable[[], None]) -> threading.Thread | None:

@@ -10,8 +10,7 @@ from ranktest_numba._api import two_tests
 from ranktest_numba._engine import rank_tests
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import histograms as counts
-from ranktest_numba._ranking.sorting import label_keys, shared_sort
-from ranktest_numba._runtime import cores
+from ranktest_numba._ranking.sorting import label_keys
 from ranktest_numba._sources import compressed
 from ranktest_numba._sources import sparse as sparse_sources
 
@@ -213,14 +212,12 @@ class TestSortKeys:
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_one_tall_column_is_sorted_on_every_core(monkeypatch, watch, workers):
-    monkeypatch.setattr(cores, "thread_count", lambda workers: workers)
-    shared, rng = watch(shared_sort, "run_tasks"), np.random.default_rng(0)
+def test_one_tall_column(workers):
+    rng = np.random.default_rng(0)
     data, labels = rng.normal(size=(600_000, 1)).round(4), rng.integers(2, size=600_000)
     assert_as_scipy(rt.scan(data, labels, reference=0, workers=workers), data, labels, 0)
     samples = data[labels == 0], data[labels == 1]
     assert_close(rt.mannwhitneyu(*samples, workers=workers), stats.mannwhitneyu(*samples))
-    assert len(shared) == 2 * (workers - 1)
 
 
 class TestCounts:

@@ -1,11 +1,10 @@
 """Tasks shared among threads."""
 
 import threading
-from contextlib import ExitStack
 
 import pytest
 
-from ranktest_numba._runtime.threads import idle_thread, run_tasks
+from ranktest_numba._runtime.threads import run_tasks
 
 
 def test_each_task_runs_once_and_threads_run_together():
@@ -25,16 +24,3 @@ def test_the_error_is_that_of_the_earliest_task():
 
     with pytest.raises(ValueError, match="0"):
         run_tasks(fail, range(2), 2)
-
-
-@pytest.mark.parametrize("threads", [1, 2, 5])
-def test_a_task_can_borrow_only_the_idle_threads(threads):
-    borrowed = []
-
-    def borrow_all(_):
-        with ExitStack() as loans:
-            borrowed.append(sum(loans.enter_context(idle_thread()) for _ in range(9)))
-
-    run_tasks(lambda task: (borrow_all(task), borrow_all(task)), [0], threads)
-    borrow_all(None)
-    assert borrowed == [threads - 1, threads - 1, 0]

@@ -8,7 +8,6 @@ from ..._runtime.gufunc import gufunc
 from ..._runtime.jit import inlined, template
 from ..._runtime.lanes import WIDTH, read, store
 from ..._runtime.ranges import starts_of
-from ..sorting.shared_sort import sort_rows
 from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, value_keys
 from .walk import walk
 
@@ -42,7 +41,7 @@ def _sorted_keys(slices: Slices, buffer: Array) -> Array:
     """Each row has a vector's room to spare after its keys, for the last store to spill into."""
     keys = buffer[: len(slices.x)]
     _pack_rows(slices, keys)
-    sort_rows(keys.view(np.float64)[:, :-WIDTH])
+    keys.view(np.float64)[:, :-WIDTH].sort()
     return keys
 
 

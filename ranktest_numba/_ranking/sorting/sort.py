@@ -9,7 +9,6 @@ from ..._model.columns import Columns
 from ..._runtime.ranges import starts_of
 from ..._values.order import rankable, split_mask
 from . import label_keys, position_keys
-from .shared_sort import sort_rows
 from .sorted_columns import BOUNDS, Layout, SortedColumns
 
 
@@ -65,4 +64,4 @@ def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
 
 def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
     for own, width in matrices:
-        sort_rows(keys[own].reshape(-1, width))
+        keys[own].reshape(-1, width).sort()
