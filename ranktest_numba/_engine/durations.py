@@ -32,7 +32,7 @@ def with_durations(outputs: Outputs, kinds: list[Kind], lazy_task: Callable[...,
         durations = as_timedelta(np.where(are_times, rounded, 0), lost, list(_TICKS_PER_SECOND))
         boxed = np.fromiter(durations.flat, object).reshape(durations.shape)
         fields = np.where(are_times, boxed, rounded)
-    return {name: fields[i] for i, name in enumerate(_FIELDS)}
+    return {name: fields[i].copy() for i, name in enumerate(_FIELDS)}
 
 
 def as_timedelta(rounded: Array, lost: Array, units: list[str]) -> Any:

@@ -1,6 +1,5 @@
 """Runs a job in this process: over every block of every band of its samples, on threads."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -48,9 +47,5 @@ def run_here(
 
 
 def allocate(count: int, fields: dict[str, Any]) -> Outputs:
-    """Cut from one allocation, which gets huge pages. Small ones cost a third more in faults."""
-    words = [math.ceil(count * np.dtype(dtype).itemsize / 8) for dtype in fields.values()]
-    memory, outputs = np.empty(sum(words), np.int64), {}
-    for (name, dtype), length in zip(fields.items(), words, strict=True):
-        outputs[name], memory = memory[:length].view(dtype)[:count], memory[length:]
-    return outputs
+    """Return an empty array for each field. They share no memory, so each is freed by itself."""
+    return {name: np.empty(count, dtype) for name, dtype in fields.items()}

@@ -166,3 +166,21 @@ def test_volcanos_on_a_shared_axis_all_stay_in_view(result):
     result.plot_volcano("z", right)
     plt.close(figure)
     assert left.get_ylim()[1] > -result.log_pvalue.min() / np.log(10)
+
+
+@pytest.mark.parametrize(
+    ("call", "field"),
+    [
+        (lambda data: rt.scan(data, np.arange(12) % 2), "pvalue"),
+        (lambda data: rt.scan(data, np.arange(12) % 3), "mean"),
+        (lambda data: rt.pairwise_scan(data, np.arange(12) % 3), "pvalue"),
+        (lambda data: rt.mannwhitneyu(data[:6], data[6:]), "pvalue"),
+        (rt.hodges_lehmann, "low"),
+        (lambda data: rt.hodges_lehmann((9 * data).astype(int).astype("m8[s]")), "low"),
+    ],
+)
+def test_a_field_that_is_kept_keeps_no_other_alive(call, field):
+    kept = owner = getattr(call(np.random.default_rng(0).random((12, 500))), field)
+    while owner.base is not None:
+        owner = owner.base
+    assert owner.nbytes == kept.nbytes
