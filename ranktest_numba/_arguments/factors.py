@@ -12,8 +12,8 @@ from .._common.types import Array
 from .._runtime.ranges import counts_of, looked_up
 from .numbering import number_few, number_objects
 
-_FIRST_FEW = 4096
-"""Observations, which mostly show every group already."""
+_FEWEST_COMPARED = 4096
+"""Sorting fewer labels than this takes no time worth saving."""
 
 
 class Factor(NamedTuple):
@@ -65,9 +65,7 @@ def compacted(codes: Array, count: int) -> Factor:
         occurring = np.unique(codes[codes >= 0])
         places = np.where(codes < 0, -1, np.searchsorted(occurring, codes))
         return Factor(occurring, places.astype(np.int32))
-    occurring = np.flatnonzero(counts_of(codes[:_FIRST_FEW], count))
-    if len(occurring) < count:
-        occurring = np.flatnonzero(counts_of(codes, count))
+    occurring = np.flatnonzero(counts_of(codes, count))
     if len(occurring) == count:
         return Factor(occurring, codes.astype(np.int32, copy=False))
     return Factor(occurring, renumbered(codes, count, occurring))
@@ -133,7 +131,7 @@ def _factorise_array(labels: Array) -> Factor:
     values, few = np.ma.getdata(labels), None
     if values.dtype == bool:  # Any byte but 0 is True, and yet NumPy sorts the bytes.
         values = values.view(np.uint8) != 0
-    if len(labels) > _FIRST_FEW and not np.ma.isMaskedArray(labels):
+    if len(labels) > _FEWEST_COMPARED and not np.ma.isMaskedArray(labels):
         few = number_few(lambda position: values == values[position], len(values))
     if few:
         names, places = _factorise_array(values[few[0]])

@@ -1,7 +1,6 @@
 """Gives equal labels one number, in the order in which they first appear."""
 
 import itertools
-import struct
 from collections import defaultdict
 from collections.abc import Callable
 from operator import itemgetter
@@ -10,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from .._common.types import Array
-from .._runtime.ranges import looked_up
 
 _MOST_COMPARED = 16
 _OBJECTS_AT_ONCE = 2**15
@@ -51,13 +49,12 @@ def _number_piece(labels: Array, code_of: dict[Any, int]) -> Array:
     if len(labels) == _OBJECTS_AT_ONCE:
         identities = np.frombuffer(labels.tobytes(), np.intp)
         if few := number_few(lambda i: identities == identities[i], len(labels)):
-            return looked_up(_look_up(labels[few[0]].tolist(), code_of), few[1])
+            return np.asarray(_look_up(labels[few[0]].tolist(), code_of)[few[1]])
     return _look_up(labels.tolist(), code_of)
 
 
 def _look_up(labels: list[Any], code_of: dict[Any, int]) -> Array:
     codes = itemgetter(*labels)(code_of) if len(labels) > 1 else [code_of[labels[0]]]
-    # Python packs integers two to five times as fast as NumPy converts them.
-    if len(code_of) <= 256:
+    if len(code_of) <= 256:  # Python packs bytes much faster than NumPy converts integers.
         return np.frombuffer(bytes(codes), np.uint8)
-    return np.frombuffer(struct.pack(f"={len(codes)}i", *codes), np.int32)
+    return np.array(codes, np.int32)

@@ -51,8 +51,6 @@ def is_missing_label(label: Any) -> bool:
 
 
 def is_same_label(a: Any, b: Any) -> bool:
-    if isinstance(a, str) and isinstance(b, str):
-        return a == b
     if isinstance(a, tuple) and isinstance(b, tuple):
         return len(a) == len(b) and all(map(is_same_label, a, b))
     if any(isinstance(label, tuple | list) or np.ndim(label) for label in (a, b)):

@@ -1,6 +1,5 @@
 """pandas tables and columns, and Dask's, which become those."""
 
-from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -20,7 +19,6 @@ from .container import Column, Container, InMemory, contents_of
 from .recognise import recognise, recognised
 
 _LIBRARIES = ("pandas", "dask.dataframe")
-_LABELS_AT_ONCE = 4096
 _FEW_COLUMNS = 4
 
 
@@ -54,11 +52,8 @@ class PandasColumn(Column):
     def as_factor(self) -> Any:
         dtype = self.data.dtype
         if _holds_objects(dtype):
-            objects = self.data.to_numpy(object)
-            if not _are_many_plain_texts(objects):
-                return objects
-            codes, distinct = import_extra("pandas", "pandas").factorize(objects)
-            return decoded(distinct, codes, self.name)
+            # `pandas.factorize` would merge texts that agree up to a null character.
+            return self.data.to_numpy(object)
         if is_instance(dtype, "pandas", "CategoricalDtype"):
             return self.data
         column = _array_of(self.data)
@@ -95,17 +90,6 @@ def _holds_objects(dtype: Any) -> bool:
     return bool(dtype == np.dtype(object) or getattr(dtype, "storage", None) == "python")
 
 
-def _are_many_plain_texts(objects: Array) -> bool:
-    """pandas numbers those faster than a dict does, by a half at 50,000. But it would merge texts
-    that agree up to a null character, and some dates with a zone.
-    """
-    pieces = (objects[i : i + _LABELS_AT_ONCE] for i in range(0, len(objects), _LABELS_AT_ONCE))
-    with suppress(TypeError, UnicodeError):
-        are_many = len(set(objects[:_LABELS_AT_ONCE])) > _LABELS_AT_ONCE // 2
-        return are_many and not any(b"\0" in "".join(own.tolist()).encode() for own in pieces)
-    return False
-
-
 def _array_of(column: Any) -> Any:
     return getattr(column, "array", column)
 
@@ -121,9 +105,7 @@ class Frame(NamedColumns):
         return any(is_instance(data, library, "DataFrame") for library in _LIBRARIES)
 
     def column(self, position: int) -> Any:
-        name, columns = self._names[position], self._names
-        is_plain_key = type(name) is str and columns.is_unique
-        return self.data[name] if is_plain_key else self.data.iloc[:, position]  # `iloc` is slow.
+        return self.data.iloc[:, position]
 
     def labels(self, axis: int) -> Index:
         return super().labels(axis) if axis else self.data.index

@@ -2,8 +2,6 @@
 
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .container import Container, InMemory
 
 _Class = TypeVar("_Class", bound=type[Container])
@@ -21,6 +19,4 @@ def recognise(data: Any, name: str) -> Container:
 
 
 def container_for(data: object) -> type[Container] | None:
-    if type(data) in (list, str) or (type(data) is np.ndarray and not data.dtype.names):
-        return None
     return next((container for container in _RECOGNISED if container.holds(data)), None)

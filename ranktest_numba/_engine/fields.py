@@ -7,7 +7,7 @@ field, add a row. If the field is stored, also fill it in `ScanTests.run`.
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -96,11 +96,10 @@ def log_pvalue_of(stored: Entries) -> Array:
 def auc_of(stored: Entries) -> Array:
     """Return U / (n1·n2), or for the signed-rank test (1 + the rank-biserial correlation) / 2."""
     if "rank_biserial" in stored:
-        auc: Array = (1 + stored["rank_biserial"]) / 2
-        return auc
+        return cast(Array, (1 + stored["rank_biserial"]) / 2)
     largest = _largest_statistic(stored)
-    auc = stored["statistic"] / np.where(largest > 0, largest, 1)  # An empty test is NaN already.
-    return auc
+    # The statistic of a test with an empty sample is NaN already.
+    return cast(Array, stored["statistic"] / np.where(largest > 0, largest, 1))
 
 
 def rank_biserial_of(stored: Entries) -> Array:

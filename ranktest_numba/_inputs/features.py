@@ -21,8 +21,6 @@ class Features(NamedTuple):
 
     def arrange(self, values: Array) -> Array:
         """From a last axis of features as they were read, to the result's axes."""
-        if self.places is None and len(self.labels) == 1:
-            return values
         shape = tuple(map(len, self.labels))
         if self.places is not None:
             left_out = math.nan if values.dtype.kind == "f" else 0

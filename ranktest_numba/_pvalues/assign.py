@@ -35,8 +35,7 @@ def _tests_by_method(
         raise nan_error(block.describe(int(np.argmax(codes == HAS_NAN))))
     for code, count in enumerate(tally.tolist()):
         if count and code in METHODS:
-            are_all = count == len(codes)
-            yield METHODS[code], np.arange(count) if are_all else np.flatnonzero(codes == code)
+            yield METHODS[code], np.flatnonzero(codes == code)
 
 
 def nan_error(where: str) -> ValueError:

@@ -11,8 +11,6 @@ import numba
 
 def thread_count(workers: int | None) -> int:
     """`workers`, within the cores that this process may use; or for None, what the setting asks."""
-    if workers == 1:
-        return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     wanted = workers or min(_asked_of_openmp(), _asked_of_numba(), _container_quota())
     return int(min(wanted, cores or 1, numba.config.NUMBA_NUM_THREADS))

@@ -1,7 +1,6 @@
 """What the later stages ask of an input."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
 
 import numpy as np
 
@@ -46,10 +45,5 @@ class Source(ABC):
     def columns(self, block: slice) -> Columns:
         values = self.dense(block)
         count, length = values.shape
-        rows = np.broadcast_to(self._every_row, values.shape)
+        rows = np.broadcast_to(np.arange(length, dtype=np.int32), values.shape)
         return Columns(np.arange(count + 1) * length, rows.ravel(), values.ravel())
-
-    @cached_property
-    def _every_row(self) -> Array:
-        """The blocks of a tall table share it."""
-        return np.arange(self.shape[1], dtype=np.int32)

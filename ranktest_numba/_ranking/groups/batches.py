@@ -25,11 +25,10 @@ def side_by_side(batches: list[Ranked], comparisons: list[Array], slices: int) -
     width = sum(map(len, comparisons))
     if width == 1:
         return batches[0]
-    whole = np.dtype((np.void, RANKS.itemsize))  # NumPy copies records field by field.
-    ranks = np.empty((slices, 1, width), whole)
+    ranks = np.empty((slices, 1, width), RANKS)
     for batch, own in zip(batches, comparisons, strict=True):
-        ranks[:, 0, own] = batch.ranks.view(whole).reshape(len(own), slices).T
-    return Ranked(ranks.view(RANKS), partial(_find_patterns, batches, comparisons, slices))
+        ranks[:, 0, own] = batch.ranks.reshape(len(own), slices).T
+    return Ranked(ranks, partial(_find_patterns, batches, comparisons, slices))
 
 
 def _find_patterns(

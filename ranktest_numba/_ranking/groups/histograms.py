@@ -54,8 +54,6 @@ def counted(source: Source, grouping: Grouping) -> Source:
     is_whole = source.shape[0] == transposer.width
     if not (is_whole and lines.values.dtype in _DTYPES and lines.values.flags.c_contiguous):
         return source
-    if not np.array_equal(lines.values[:64], np.floor(lines.values[:64])):  # Saves the survey.
-        return source
     highest = np.zeros((len(transposer.tasks), source.shape[0]), np.int32)
 
     def survey(i: int) -> None:
