@@ -11,7 +11,7 @@ from pathlib import Path
 os.environ["NUMBA_NUM_THREADS"] = "2"  # For the peers too.
 os.environ["TQDM_DISABLE"] = "1"
 
-from ranktest_numba._runtime import interpreter
+from ranktest_numba._jit import interpreter
 
 from . import (
     dense,

@@ -8,7 +8,7 @@ import tracemalloc
 import numpy as np
 
 import ranktest_numba as rt
-from ranktest_numba._model import limits
+from ranktest_numba import _limits as limits
 
 HEADER = ("limit", "scan", "bytes kept for each", "at the peak", "peak at the limit")
 ROWS = np.arange(24)

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 import ranktest_numba as rt
+from ranktest_numba._api import arguments as options
 from ranktest_numba._api import planning, two_tests
-from ranktest_numba._arguments import numbering, options
-from ranktest_numba._containers.pandas import Frame
+from ranktest_numba._data.containers.pandas import Frame
+from ranktest_numba._data.labels import factors as numbering
 from ranktest_numba._designs import independent
 from ranktest_numba._designs.comparisons import of_each_group
 from ranktest_numba._engine import local, rank_tests
-from ranktest_numba._pvalues.methods import saddlepoint
+from ranktest_numba._inference.methods import saddlepoint
+from ranktest_numba._jit import gufunc
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.sorting import label_keys
-from ranktest_numba._runtime import gufunc
 
 from .dense import samples
 from .measure import duration, median_times, multiple

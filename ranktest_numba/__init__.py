@@ -2,16 +2,21 @@
 
 from . import _released
 from ._api.adjust import adjust_pvalues
-from ._api.distributions import rank_sum_distribution, signed_rank_distribution
+from ._api.distributions import (
+    CacheInfo,
+    cache_clear,
+    cache_info,
+    rank_sum_distribution,
+    set_cache_limit,
+    signed_rank_distribution,
+)
 from ._api.hodges_lehmann import hodges_lehmann
-from ._api.pairwise_scan import pairwise_scan
+from ._api.permutation_method import PermutationMethod
 from ._api.precompile import precompile
 from ._api.rank_genes_groups import rank_genes_groups
-from ._api.scan import scan
+from ._api.scans import pairwise_scan, scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
-from ._arguments.permutation_method import PermutationMethod
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
-from ._null.store import CacheInfo, cache_clear, cache_info, set_cache_limit
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult

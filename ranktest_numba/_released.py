@@ -17,19 +17,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._api.distributions import RankDistribution
-from ._arguments.permutation_method import PermutationMethod
-from ._common.pickling import UPGRADES
-from ._common.types import Array
-from ._containers.container import Origin
+from ._api.distributions import CacheInfo, RankDistribution
+from ._api.permutation_method import PermutationMethod
+from ._data.containers.container import Origin
 from ._engine.dask import _run_task
 from ._engine.fields import method_names
-from ._model.options import ASYMPTOTIC, AUTO, TWO_SIDED
-from ._null.store import CacheInfo
+from ._options import ASYMPTOTIC, AUTO, TWO_SIDED
+from ._pickling import UPGRADES
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
 from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
+from ._types import Array
 
 _PAIR_FIELDS = {"n1": "n", "effect": "rank_biserial"}
 _RENAMED_IN_FORMAT_4 = {"z": "zstatistic", "adjusted": "adjusted_pvalue"}

@@ -4,7 +4,7 @@ import warnings
 import pytest
 
 import ranktest_numba as rt
-from ranktest_numba._runtime import interpreter
+from ranktest_numba._jit import interpreter
 
 interpreter.seconds_left = 0  # The tests are small, but it is compiled code that they must reach.
 os.environ.setdefault("MPLBACKEND", "Agg")

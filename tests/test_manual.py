@@ -9,9 +9,9 @@ import nbclient
 import nbformat
 import pytest
 
-from ranktest_numba._model import limits
+from ranktest_numba import _limits as limits
 
-from .runtime.test_processes import output_of, python
+from .engine.test_processes import output_of, python
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

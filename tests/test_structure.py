@@ -13,9 +13,8 @@ import ranktest_numba as rt
 
 PACKAGE = Path(rt.__file__).parent
 LAYERS = (
-    *("_common", "_runtime", "_model", "_arguments", "_values", "_sources", "_containers"),
-    *("_inputs", "_ranking", "_null", "_pvalues", "_intervals", "_adjustment", "_designs"),
-    *("_engine", "_results", "_scanpy", "_api"),
+    *("_jit", "_data", "_ranking", "_distributions", "_inference", "_designs", "_engine"),
+    *("_scanpy", "_results", "_api"),
 )
 
 
@@ -33,11 +32,23 @@ def imported_by(path):
                 yield next(filter(Path.exists, candidates), source / name.name / "__init__.py")
 
 
+def layer_of(path):
+    """The modules at the top lie below every folder, but for the two that import from them all."""
+    top = path.relative_to(PACKAGE).parts[0]
+    if top in ("__init__.py", "_released.py"):
+        return len(LAYERS)
+    return -1 if top.endswith(".py") else LAYERS.index(top)
+
+
 def test_folders_import_one_way():
-    for path in PACKAGE.glob("_*/**/*.py"):
-        own = LAYERS.index(path.relative_to(PACKAGE).parts[0])
+    for path in PACKAGE.rglob("*.py"):
         for imported in imported_by(path):
-            assert LAYERS.index(imported.relative_to(PACKAGE).parts[0]) <= own, (path, imported)
+            assert layer_of(imported) <= layer_of(path), (path, imported)
+
+
+def test_the_tests_mirror_the_folders():
+    folders = {path.parent.name for path in Path(__file__).parent.glob("*/test_*.py")}
+    assert folders == {layer.removeprefix("_") for layer in LAYERS} | {"released"}
 
 
 def test_no_files_import_each_other():

@@ -1,1 +1,1 @@
-"""The public functions: their signatures, docstrings and checks."""
+"""The public functions, with their docstrings and the checks of their arguments."""

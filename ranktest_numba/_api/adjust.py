@@ -2,12 +2,12 @@
 
 from numpy.typing import ArrayLike
 
-from .._adjustment.classical import adjust_over
-from .._arguments.geometry import check_axes
-from .._arguments.options import choose
-from .._common.annotations import Adjustment, Floats
-from .._inputs.floats import read_floats
-from .._model.options import ADJUSTMENTS
+from .._checks import choose
+from .._data.geometry import check_axes
+from .._inference.adjustment import adjust_over
+from .._options import ADJUSTMENTS
+from .._types import Adjustment, Floats
+from .arguments import read_floats
 
 
 def adjust_pvalues(

@@ -1,23 +1,23 @@
 """`signed_rank_distribution` and `rank_sum_distribution`."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments.geometry import check_length
-from .._arguments.options import integer
-from .._common.annotations import Floats
-from .._common.pickling import public, stamped, unstamped
-from .._common.types import Array
-from .._inputs.floats import read_floats
-from .._null.tie_free.tables import (
+from .._checks import integer
+from .._data.geometry import check_length
+from .._distributions.store import STORE
+from .._distributions.tie_free import (
     distribution_function,
     null_for,
     probabilities,
     quantiles,
     refusal,
 )
+from .._pickling import public, stamped, unstamped
+from .._types import Array, Floats
+from .arguments import read_floats
 
 
 class RankDistribution:
@@ -117,3 +117,63 @@ def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
     array([24., 76.])
     """
     return RankDistribution(n1=n1, n2=n2)
+
+
+@public
+class CacheInfo(NamedTuple):
+    """The state of the distribution store."""
+
+    hits: int
+    misses: int
+    entries: int
+    nbytes: int
+    limit: int
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(self), stamped()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        unstamped(type(self), state)
+
+
+def cache_info() -> CacheInfo:
+    """Report on the store of exact null distributions.
+
+    Returns
+    -------
+    CacheInfo
+        A named tuple of ``hits``, ``misses``, ``entries``, ``nbytes`` and ``limit``.
+
+    Examples
+    --------
+    >>> from ranktest_numba import cache_clear, cache_info, mannwhitneyu
+    >>> cache_clear()
+    >>> _ = mannwhitneyu([1, 2, 3], [4, 5]), mannwhitneyu([4, 5], [1, 2, 3])
+    >>> cache_info().entries, cache_info().hits
+    (1, 1)
+    """
+    with STORE.lock:
+        return CacheInfo(STORE.hits, STORE.misses, len(STORE.entries), STORE.nbytes, STORE.limit)
+
+
+def cache_clear() -> None:
+    """Empty the store of exact null distributions and reset its counts. The limit stays."""
+    with STORE.lock:
+        STORE.entries.clear()
+        STORE.hits = STORE.misses = STORE.nbytes = 0
+
+
+def set_cache_limit(nbytes: int) -> None:
+    """Bound the store of exact null distributions; the least recently used ones go first.
+
+    Parameters
+    ----------
+    nbytes : int
+        The most bytes to keep, 256 MiB at first. A larger distribution is used but not kept.
+    """
+    limit = integer("nbytes", nbytes)
+    if limit < 0:
+        raise ValueError(f"`nbytes` must be 0 or more, not {limit}.")
+    with STORE.lock:
+        STORE.limit = limit
+        STORE.evict()

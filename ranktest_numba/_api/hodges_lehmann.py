@@ -3,18 +3,17 @@
 import numbers
 from typing import Any, Literal
 
-from .._arguments.options import flag, interval_options, worker_limit
-from .._common.annotations import Alternative, Axes, Data, NanPolicy
-from .._common.errors import BadTypeError
+from .._checks import flag
+from .._data.samples import Samples, check_differences
 from .._engine.dask import DURATIONS_TASK
-from .._engine.durations import with_durations
-from .._engine.estimates import Estimates
-from .._engine.naming import Naming
+from .._engine.estimates import Estimates, with_durations
+from .._engine.job import Naming
 from .._engine.run import run, run_lazily
-from .._inputs.comparable import check_differences
-from .._inputs.samples import Samples
+from .._errors import BadTypeError
 from .._results.hodges_lehmann import HodgesLehmannResult
-from .._results.views.intervals import IntervalRecord
+from .._results.views.slices import IntervalRecord
+from .._types import Alternative, Axes, Data, NanPolicy
+from .arguments import interval_options, worker_limit
 
 
 def hodges_lehmann(

@@ -1,29 +1,27 @@
-"""Checks the arguments that `scan`, `pairwise_scan` and `rank_genes_groups` share into a plan."""
+"""Checks the arguments that `scan`, `pairwise_scan` and `rank_genes_groups` share into a plan.
+
+What a scan holds fixed while it makes its comparisons.
+"""
 
 import dataclasses
 import math
 import numbers
 from typing import Any
 
-from .._arguments.factors import presence_of
-from .._arguments.groups import THE_ONLY_GROUP, GroupChoice, parse_choice
-from .._arguments.options import (
-    ZERO_METHODS,
-    choose,
-    count_of,
-    decimal_places,
-    flag,
-    worker_limit,
-)
-from .._common.errors import BadTypeError
-from .._common.types import Array
-from .._designs.choose import design_of
+from .._checks import choose, count_of, flag
+from .._data.labels.arguments import THE_ONLY_GROUP, GroupChoice, parse_choice
+from .._data.labels.factors import presence_of
+from .._data.samples import check_differences
+from .._data.table import Table
 from .._designs.comparisons import Comparisons, of_each_group, of_every_pair, with_zero
+from .._designs.design import ScanDesign
+from .._designs.independent import Independent
+from .._designs.matched import Matched, each_with_zero, match
 from .._engine.scan import ScanPlan
 from .._engine.study import Study
-from .._inputs.table import Table
-from .._model.methods import METHODS
-from .._model.options import (
+from .._errors import BadTypeError
+from .._inference.pvalues import METHODS
+from .._options import (
     ADJUSTMENTS,
     AUTO,
     FAMILIES,
@@ -33,6 +31,8 @@ from .._model.options import (
     WILCOX,
     Options,
 )
+from .._types import Array
+from .arguments import ZERO_METHODS, decimal_places, worker_limit
 
 
 def plan_scan(
@@ -196,3 +196,16 @@ def _checked_family(adjust_within: Any, adjust: str | None, table: Table) -> str
             f"adjust_within={for_max_t!r}; got {adjust_within!r}."
         )
     return family
+
+
+def design_of(comparisons: Comparisons, table: Table, options: Options) -> ScanDesign:
+    subsets, kinds = table.factors["by"], table.samples.kinds
+    if comparisons.are_with_zero:
+        check_differences(kinds, are_from_zero=True, decimals=options.decimals)
+        return Matched(comparisons, subsets, each_with_zero(subsets))
+    if "paired_by" in table.factors:
+        check_differences(kinds, are_from_zero=False, decimals=options.decimals)
+        return Matched(
+            comparisons, subsets, match(comparisons, subsets, table.factors["paired_by"])
+        )
+    return Independent(comparisons, subsets, table.factors.get("strata"))

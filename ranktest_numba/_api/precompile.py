@@ -8,17 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments.permutation_method import PermutationMethod
-from .._common.errors import import_extra
-from .._common.types import Array
-from .._model.columns import Columns
-from .._runtime import interpreter
-from .._sources.backed import BySlice
-from .._sources.picks import Picks
+from .._data.sources.backed import BySlice
+from .._data.sources.on_disk import Picks
+from .._data.sources.source import Columns
+from .._errors import import_extra
+from .._jit import interpreter
+from .._types import Array
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
-from .pairwise_scan import pairwise_scan
-from .scan import scan
+from .permutation_method import PermutationMethod
+from .scans import pairwise_scan, scan
 from .two_tests import mannwhitneyu, wilcoxon
 
 _DRAWN = PermutationMethod(9, rng=0)

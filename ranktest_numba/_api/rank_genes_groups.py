@@ -7,20 +7,26 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._arguments.options import choose, count_of, flag, rank_sum_options
-from .._arguments.permutation_method import Method
-from .._common.annotations import Column, Shaped
-from .._common.errors import BadTypeError, is_instance
-from .._containers.recognise import recognise
+from .._checks import choose, count_of, flag
+from .._data.containers.container import recognise
+from .._data.table import Table
 from .._engine.arrays import ScanArrays
-from .._engine.fold_change import scanpys_fold_change, scanpys_log2_ratio
 from .._engine.scan import run_scan
-from .._engine.unlogging import unlogged_means
-from .._inputs.table import Table
-from .._model.options import ASYMPTOTIC
-from .._scanpy.accessors import obs_column_of
-from .._scanpy.arguments import choose_genes, choose_groups, choose_matrix, choose_target
-from .._scanpy.ranked_genes import ranked_genes, shares_expressed
+from .._engine.study import scanpys_fold_change, scanpys_log2_ratio
+from .._errors import BadTypeError, is_instance
+from .._options import ASYMPTOTIC
+from .._scanpy.arguments import (
+    choose_genes,
+    choose_groups,
+    choose_matrix,
+    choose_target,
+    obs_column_of,
+)
+from .._scanpy.entry import ranked_genes, shares_expressed
+from .._scanpy.unlogging import unlogged_means
+from .._types import Column, Shaped
+from .arguments import rank_sum_options
+from .permutation_method import Method
 from .planning import plan_scan
 
 _AnnData = TypeVar("_AnnData", bound=Shaped)

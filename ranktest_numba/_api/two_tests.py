@@ -2,17 +2,16 @@
 
 from typing import Any, Literal, TypeVar
 
-from .._arguments.options import rank_sum_options, signed_rank_options, worker_limit
-from .._arguments.permutation_method import Method
-from .._common.annotations import Alternative, Axes, Data, NanPolicy, ZeroMethod
-from .._engine.naming import Naming
+from .._data.samples import Samples, check_differences
+from .._engine.job import Naming
 from .._engine.rank_tests import SampleTests
 from .._engine.run import run, run_lazily
 from .._engine.single import run_single
-from .._inputs.comparable import check_differences
-from .._inputs.samples import Samples
-from .._model.options import ASYMPTOTIC, Options
+from .._options import ASYMPTOTIC, Options
 from .._results.two_tests import MannwhitneyuResult, WilcoxonResult
+from .._types import Alternative, Axes, Data, NanPolicy, ZeroMethod
+from .arguments import rank_sum_options, signed_rank_options, worker_limit
+from .permutation_method import Method
 
 _Result = TypeVar("_Result", WilcoxonResult, MannwhitneyuResult)
 

@@ -1,1 +1,1 @@
-"""Who is compared with whom, and what is held fixed."""
+"""Says which observations are compared with which, and what is held fixed meanwhile."""

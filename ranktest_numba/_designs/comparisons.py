@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._arguments.factors import Factor, renumbered
-from .._arguments.groups import GroupChoice
-from .._common.labels import plain
-from .._common.types import Array
-from .._inputs.table import Table
-from .._model import limits
-from .._model.columns import REST, ZERO, Contrasts
-from .._runtime.ranges import looked_up
+from .. import _limits as limits
+from .._data.labels.arguments import GroupChoice
+from .._data.labels.factors import Factor, renumbered
+from .._data.labels.matching import plain
+from .._data.table import Table
+from .._jit.ranges import looked_up
+from .._ranking.ranks import REST, ZERO, Contrasts
+from .._types import Array
 
 
 class Comparisons(NamedTuple):

@@ -5,13 +5,12 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from .._adjustment.shuffles import Shuffle
-from .._arguments.factors import Factor
-from .._common.types import Array
-from .._model.columns import Contrasts
-from .._model.options import Options
-from .._model.ranks import Ranked
-from .._sources.source import Source
+from .._data.labels.factors import Factor
+from .._data.sources.source import Source
+from .._inference.max_t_scores import Shuffle
+from .._options import Options
+from .._ranking.ranks import Contrasts, Ranked
+from .._types import Array
 from .comparisons import Comparisons
 
 

@@ -4,17 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._adjustment.shuffles import LabelShuffle, Shuffle
-from .._arguments.factors import Factor
-from .._common.types import Array
-from .._model.columns import Grouping
-from .._model.options import Options
-from .._model.ranks import Ranked
+from .._data.labels.factors import Factor
+from .._data.sources.batches import MOST_SLICES, dense_blocks, sparse_blocks
+from .._data.sources.source import Source
+from .._inference.max_t_scores import LabelShuffle, Shuffle
+from .._jit.ranges import members_of
+from .._options import Options
 from .._ranking.groups.histograms import counted
+from .._ranking.ranks import Grouping, Ranked
 from .._ranking.routes import rank_groups
-from .._runtime.ranges import members_of
-from .._sources.blocks import MOST_SLICES, dense_blocks, sparse_blocks
-from .._sources.source import Source
+from .._types import Array
 from .comparisons import Comparisons
 from .design import ScanDesign
 

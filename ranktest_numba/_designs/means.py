@@ -5,11 +5,11 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._common.types import Array, Outputs, Record
-from .._model.columns import REST, Contrasts
-from .._model.options import Options
-from .._runtime.gufunc import gufunc
-from .._runtime.jit import inlined
+from .._jit.decorators import inlined
+from .._jit.gufunc import gufunc
+from .._options import Options
+from .._ranking.ranks import REST, Contrasts
+from .._types import Array, Outputs, Record
 
 
 class Means(NamedTuple):

@@ -1,1 +1,1 @@
-"""Runs any job over blocks, threads, files and Dask."""
+"""Runs a call over batches, threads, files and Dask, and fills the fields of its result."""

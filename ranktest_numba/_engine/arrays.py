@@ -5,9 +5,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._common.annotations import Floats, Integers, Strings
-from .._common.types import Array
-from .._model.axes import EntryAxes
+from .._data.axes import EntryAxes
+from .._types import Array, Floats, Integers, Strings
 from .fields import FIELDS, Entries, ResultKind, log_pvalue_of, public_names, read_field
 from .study import Study
 

@@ -13,17 +13,15 @@ from typing import Any
 
 import numpy as np
 
-from .._common.errors import import_extra, is_instance
-from .._common.pickling import public, stamped, unstamped
-from .._common.types import Array, Outputs
-from .._inputs.samples import Samples, from_chunks
-from .._model.options import Options
-from .._sources.lazy import whole_slices
-from .durations import as_timedelta
-from .estimates import Estimates
-from .job import Job
+from .._data.containers.dask import whole_slices
+from .._data.samples import Samples, from_chunks
+from .._errors import import_extra, is_instance
+from .._options import Options
+from .._pickling import public, stamped, unstamped
+from .._types import Array, Outputs
+from .estimates import Estimates, as_timedelta
+from .job import Job, Naming
 from .local import allocate, run_here
-from .naming import Naming
 from .progress import UNWATCHED, Progress
 from .rank_tests import SampleTests
 

@@ -11,8 +11,8 @@ from typing import Any, Literal, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from .._common.types import Array
-from .._model.methods import METHODS
+from .._inference.pvalues import METHODS
+from .._types import Array
 from .study import Study
 
 Entries: TypeAlias = Mapping[str, Array]

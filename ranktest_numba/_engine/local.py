@@ -6,14 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._common.types import Outputs
-from .._inputs.samples import Samples
-from .._runtime import cores
-from .._runtime.threads import run_tasks
-from .._sources.blocks import repay_threads
-from .._sources.source import Source
-from .job import Block, Job
-from .naming import Naming
+from .._data.samples import Samples
+from .._data.sources.batches import repay_threads
+from .._data.sources.source import Source
+from .._jit.threads import run_tasks, thread_count
+from .._types import Outputs
+from .job import Block, Job, Naming
 from .progress import Progress
 
 
@@ -25,7 +23,7 @@ def run_here(
     done: Progress,
     outputs: Outputs,
 ) -> None:
-    threads = cores.thread_count(workers)
+    threads = thread_count(workers)
     sources = job.prepare(samples.open(threads))
 
     def visit(work: Callable[[Block], None], band: list[Source], offset: int, own: slice) -> None:

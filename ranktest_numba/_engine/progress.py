@@ -6,8 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .._common.errors import import_extra
-from .._runtime.terminal import is_interactive
+from .._errors import import_extra, is_interactive
 
 _SECONDS_BEFORE_UNASKED_BAR = 1.0
 

@@ -5,18 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from .._common.types import Array, Outputs
+from .._data.sources.source import Source
 from .._designs.design import Design, ScanDesign
 from .._designs.means import describe_sides
-from .._designs.samples import Differences, TwoSamples
-from .._model.methods import METHODS
-from .._model.options import ASYMPTOTIC, AUTO, TOO_SMALL, Options
-from .._model.ranks import Ranked
-from .._model.tests import TEST_DTYPES, ScoredBlock, Tests
-from .._pvalues.assign import assign_pvalues, check_limits, empty_tally, warn_if_too_small
-from .._pvalues.repeats import find_repeats
-from .._pvalues.scoring import score
-from .._sources.source import Source
+from .._designs.two_tests import Differences, TwoSamples
+from .._inference.pvalues import (
+    METHODS,
+    assign_pvalues,
+    check_limits,
+    empty_tally,
+    warn_if_too_small,
+)
+from .._inference.repeats import find_repeats
+from .._inference.scoring import score
+from .._inference.tests import TEST_DTYPES, ScoredBlock, Tests
+from .._options import ASYMPTOTIC, AUTO, TOO_SMALL, Options
+from .._ranking.ranks import Ranked
+from .._types import Array, Outputs
 from .job import Block, Job
 from .local import allocate
 

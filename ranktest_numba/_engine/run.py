@@ -3,14 +3,13 @@
 import math
 from functools import partial
 
-from .._common.types import Outputs
-from .._inputs.samples import Samples
-from .._runtime.interpreter import interpreted_if
-from .._runtime.threads import listening
+from .._data.samples import Samples
+from .._jit.interpreter import interpreted_if
+from .._jit.threads import listening
+from .._types import Outputs
 from .dask import as_dask, compute_now, unstacked
-from .job import Job
+from .job import Job, Naming
 from .local import allocate, run_here
-from .naming import Naming
 from .progress import UNWATCHED, Progress
 
 _MOST_INTERPRETED = 1000

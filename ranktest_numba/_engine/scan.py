@@ -6,22 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._adjustment.classical import adjust_over
-from .._adjustment.max_t import max_t
-from .._arguments.factors import presence_of
-from .._common.types import Array, Outputs
+from .._data.axes import EntryAxes
+from .._data.labels.factors import presence_of
+from .._data.table import Table
+from .._data.values.kinds import DURATIONS, NUMBERS, Kind
+from .._data.values.numbers import SECOND
 from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
-from .._inputs.table import Table
-from .._model.axes import EntryAxes
-from .._model.options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
-from .._runtime.cores import thread_count
-from .._runtime.threads import listening
-from .._values.kinds import DURATIONS, NUMBERS, Kind
-from .._values.times import SECOND
+from .._inference.adjustment import adjust_over
+from .._inference.max_t import max_t
+from .._jit.threads import listening, thread_count
+from .._options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
+from .._types import Array, Outputs
 from .fields import FIELDS, Entries, map_fields, stored_dtypes, swapped_field
+from .job import EntryNames, Naming
 from .local import allocate
-from .naming import EntryNames, Naming
 from .progress import Progress, progress_bar
 from .rank_tests import ScanTests
 from .run import run

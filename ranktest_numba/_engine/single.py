@@ -1,25 +1,29 @@
-"""One short slice, by the same kernels but without the machinery for batches."""
+"""One short slice, by the same kernels but without the machinery for batches.
 
+The commonest inputs of a single test, as floats, without the machinery for containers.
+"""
+
+import sys
 from collections.abc import Callable
 from functools import cache, partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from .._common.types import Array, Record
-from .._inputs.short import is_series, short_floats
-from .._model.options import ASYMPTOTIC, PACKED_OPTIONS, TOO_SMALL, Options
-from .._model.ranks import RANKS, Ranked
-from .._model.tests import TEST_DTYPES, ScoredBlock, Tests
-from .._pvalues.assign import assign_pvalues, empty_tally, warn_if_too_small
-from .._pvalues.methods.asymptotic import normal_pvalue
-from .._pvalues.scoring import score
+from .._data.values.numbers import EXACT_INTEGERS
+from .._inference.methods.asymptotic import normal_pvalue
+from .._inference.pvalues import assign_pvalues, empty_tally, warn_if_too_small
+from .._inference.scoring import score
+from .._inference.tests import TEST_DTYPES, ScoredBlock, Tests
+from .._jit.decorators import template
+from .._jit.gufunc import gufunc
+from .._jit.interpreter import interpreted_if
+from .._options import ASYMPTOTIC, PACKED_OPTIONS, TOO_SMALL, Options
+from .._ranking.ranks import RANKS, Ranked
 from .._ranking.routes import LONGEST_IN_LANES
 from .._ranking.samples import long, short
 from .._ranking.samples.keys import Slices
-from .._runtime.gufunc import gufunc
-from .._runtime.interpreter import interpreted_if
-from .._runtime.jit import template
+from .._types import Array, Record
 
 _NO_SAMPLE = np.empty(0)
 """Stands for the y of a one-sample test."""
@@ -28,6 +32,8 @@ _SINGLE = np.dtype([("ranks", RANKS), *TEST_DTYPES.items()], align=True)
 _RANKS_BYTES = RANKS.itemsize
 
 _score = score.body
+
+_FLOAT = np.dtype(np.float64)
 
 
 def run_single(first: Any, second: Any, options: Options) -> Any:
@@ -105,3 +111,39 @@ def _score_one(ranks: Array, options: Record, one: Any, tally: Array) -> None:
         tests.pvalue[0], tests.log_pvalue[0] = normal_pvalue(
             tests.zstatistic[0], tests.variance[0], options
         )
+
+
+def short_floats(sample: Any, longest: int) -> Array | None:
+    """Of an array, a list or a Series of plain numbers; None for anything that needs more care."""
+    kind = type(sample)
+    if kind is list or kind is tuple:
+        return _from_numbers(sample) if len(sample) <= longest else None
+    if kind is not np.ndarray:
+        if not (is_series(sample) and isinstance(sample.dtype, np.dtype)):
+            return None
+        sample = sample.values
+    if sample.ndim != 1 or len(sample) > longest:
+        return None
+    if sample.dtype is _FLOAT:
+        return cast(Array, sample)
+    if sample.dtype.kind not in "biuf" or sample.dtype.itemsize > 8:
+        return None
+    return _unless_rounded(sample.astype(_FLOAT))
+
+
+def is_series(sample: Any) -> bool:
+    return type(sample) is getattr(sys.modules.get("pandas"), "Series", None)
+
+
+def _from_numbers(numbers: Any) -> Array | None:
+    if not set(map(type, numbers)) <= {float, int, np.float64}:
+        return None
+    try:
+        return _unless_rounded(np.array(numbers, _FLOAT))
+    except OverflowError:
+        return None
+
+
+def _unless_rounded(floats: Array) -> Array | None:
+    """Huge values may have been integers."""
+    return None if np.count_nonzero(np.abs(floats) >= EXACT_INTEGERS) else floats

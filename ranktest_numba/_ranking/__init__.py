@@ -1,1 +1,1 @@
-"""Puts each slice in order and summarises its ranks."""
+"""Puts each slice in order, and summarises its ranks and its ties."""

@@ -1,27 +1,37 @@
-"""Chooses how a block is ranked. Every route gives the same `Ranks`.
+"""Ranks dense samples of any dtype, masked or not. Each row of `x` is in one slice.
+
+Chooses how a block is ranked. Every route gives the same `Ranks`.
 
 The manual's page on architecture has what each route gains, and `benchmarks/routes.py` measures it.
 """
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from .._common.types import Array
-from .._model.columns import REST, Columns, Contrasts, Grouping
-from .._model.ranks import RANKS, Patterns, Ranked, room_for_ranks
-from .._runtime.lanes import WIDTH
-from .._runtime.ranges import members_of
-from .._sources.source import Source
-from .._values.numbers import as_float64
-from .._values.order import comparable, differences, is_plain, order_codes
+from .._data.sources.source import Columns, Source
+from .._data.values.numbers import as_float64
+from .._data.values.order import (
+    comparable,
+    differences,
+    fits_float64,
+    is_plain,
+    order_codes,
+    rankable,
+    rounded,
+    split_mask,
+)
+from .._jit.lanes import WIDTH
+from .._jit.ranges import members_of
+from .._types import Array
 from .groups.against_reference import rank_against_reference
 from .groups.against_rest import rank_against_rest
 from .groups.all_pairs import rank_all_pairs
-from .groups.batches import observations, side_by_side
-from .groups.from_counts import rank_histograms
-from .groups.histograms import CountedSource
+from .groups.histograms import CountedSource, rank_histograms
+from .groups.one_by_one import observations, side_by_side
 from .groups.tallies import Members, sort_and_tally, tally_dense
+from .ranks import RANKS, REST, Contrasts, Grouping, Patterns, Ranked, room_for_ranks
 from .samples import histogram, long, short
 from .samples.keys import Slices
 
@@ -35,6 +45,39 @@ _SHORTEST_FOR_A_HISTOGRAM, _FEWEST_FOR_A_HISTOGRAM = 32, 4
 
 _MOST_SORTS = 2
 """How often the average value may be sorted in lanes, rather than once in its column."""
+
+
+def rank_values(x: Array, y: Array) -> Ranked:
+    (x, x_mask), (y, y_mask) = split_mask(x), split_mask(y)
+    if x_mask is not None or y_mask is not None:
+        return _rank_masked(comparable(x, y), [x_mask, y_mask], paired=False)
+    return rank_slices(
+        Slices(x, y) if x.dtype == y.dtype == np.int64 else Slices(*comparable(x, y))
+    )
+
+
+def rank_differences(x: Array, y: Array | None, decimals: int | None) -> Ranked:
+    x, x_mask = split_mask(x)
+    y, y_mask = (None, None) if y is None else split_mask(y)
+    masks = [mask for mask in (x_mask, y_mask) if mask is not None]
+    if y is not None and decimals is None and not masks and fits_float64(x) and fits_float64(y):
+        return rank_slices(Slices(as_float64(x), as_float64(y), True))  # It subtracts as it reads.
+    x = differences(x, y)
+    x, nothing = rankable(rounded(x, decimals)), np.empty((len(x), 0))
+    if masks:
+        return _rank_masked([x, nothing], [masks[0] | masks[-1], None], paired=True)
+    return rank_slices(Slices(x, nothing, True))
+
+
+def _rank_masked(samples: Sequence[Array], masks: Sequence[Array | None], paired: bool) -> Ranked:
+    """What is masked goes in as NaN. Only the true NaNs answer to `nan_policy`."""
+    x, y = (
+        sample if mask is None else np.where(mask, np.nan, sample)
+        for sample, mask in zip(samples, masks, strict=True)
+    )
+    ranked = rank_slices(Slices(x, y, paired))
+    ranked.ranks["nans"][:, 0, 0] = sum(np.isnan(sample).sum(axis=1) for sample in samples)
+    return ranked
 
 
 def rank_slices(slices: Slices) -> Ranked:

@@ -1,1 +1,1 @@
-"""What the caller gets back."""
+"""The result classes, with their frames, their printed views and their plots."""

@@ -4,11 +4,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._common.types import Array
 from .._designs.comparisons import every_pair, positions_among, reverses_of
 from .._engine.fields import FIELDS, Entries, OnDemand, swapped_field
 from .._engine.study import Study
-from .._model.columns import Contrasts
+from .._ranking.ranks import Contrasts
+from .._types import Array
 
 
 class EachPairOnce:

@@ -2,13 +2,12 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
-from .._common.annotations import Floats
-from .._common.pickling import public, stamped, unstamped
-from .._common.types import Index, Outputs
-from .._model.options import Options
-from .labelled import frame_of, on_grid
-from .views.intervals import IntervalRecord, view_of_intervals
+from .._options import Options
+from .._pickling import public, stamped, unstamped
+from .._types import Floats, Index, Outputs
+from .frames import frame_of, on_grid
 from .views.layout import View, as_html, as_text
+from .views.slices import IntervalRecord, view_of_intervals
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -1,26 +1,33 @@
-"""The result of `pairwise_scan`."""
+"""The result of `pairwise_scan`.
+
+The features that set one group apart from every other.
+"""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._arguments.groups import row_of
-from .._arguments.options import count_of
-from .._common.pickling import public, stamped, unstamped
+from .._checks import count_of
+from .._data.axes import EntryAxes
+from .._data.labels.matching import row_of
 from .._engine.arrays import FieldArrays, with_fields
-from .._engine.fields import Entries, public_names, read_field
+from .._engine.fields import Entries, auc_of, public_names, read_field
 from .._engine.study import Study
-from .._model.axes import EntryAxes
+from .._inference.adjustment import adjust_over
+from .._options import ADJUSTMENTS, FAMILIES, TOO_SMALL
+from .._pickling import public, stamped, unstamped
+from .._types import Array
 from .each_pair_once import EachPairOnce
-from .labelled import frame_of
-from .markers import best_markers
+from .frames import frame_of
 from .scan import ScanResult, one_subset
 from .views.layout import as_html, as_text
 from .views.scans import view_of_pairs
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
 
 @public
@@ -100,3 +107,49 @@ class PairwiseResult(FieldArrays):
         values[first == second] = np.nan if values.dtype.kind == "f" else values.dtype.type()
         square = values.reshape(count, count, *values.shape[1:])
         return self._axes.labelled(square, name, group=self.groups, reference=self.groups)
+
+
+def best_markers(study: Study, axes: EntryAxes, pairs: EachPairOnce, n: int) -> dict[Any, Array]:
+    """Return the columns of a table of each group's `n` best features."""
+    groups, are_present = pairs.groups, _have_values(study, axes, pairs)
+    measures = np.stack([_measures_of(pairs, row, are_present) for row in range(groups)], axis=1)
+    measures = measures.reshape(len(MEASURES), groups, *axes.counts)
+    if study.adjust is not None:
+        family = FAMILIES[study.adjust_within]
+        measures[-1] = adjust_over(measures[-1], family, ADJUSTMENTS[study.adjust], 1)
+    measures = measures.reshape(len(MEASURES), groups, axes.size)
+    least, mean, _, _ = measures
+    best = np.lexsort((-mean, -least))[:, :n]
+    columns = {"group": np.repeat(study.names[study.tested], best.shape[1])}
+    columns |= axes.columns_at(best.ravel(), ["group", *MEASURES])
+    for name, values in zip(MEASURES, measures, strict=True):
+        columns[name] = np.take_along_axis(values, best, axis=1).ravel()
+    return columns
+
+
+def _have_values(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> Array:
+    """Return whether each group has values, for each subset and feature.
+
+    A group that has values, but no stratum or id in common with another, still counts as a rival.
+    """
+    are_present = np.empty((pairs.groups, *axes.shape), bool)
+    are_unmatched = study.presence(axes) & ~study.takes_part(axes)
+    for row in range(pairs.groups):
+        others = np.delete(np.arange(pairs.groups), row)
+        are_present[row] = (pairs.entries(row, others)["method"] != TOO_SMALL).any(axis=0)
+        if study.is_stratified:  # This mean takes in every stratum.
+            are_present[row] |= ~np.isnan(pairs.entries(row, others[:1])["pooled_mean"][0])
+    return are_present | are_unmatched
+
+
+def _measures_of(pairs: EachPairOnce, row: int, are_present: Array) -> Array:
+    """Return the `MEASURES` against the groups that have values. The last is not yet adjusted."""
+    others = np.delete(np.arange(pairs.groups), row)
+    entries = pairs.entries(row, others)
+    auc, each, adjusted = auc_of(entries), entries["pvalue"], entries["adjusted_pvalue"]
+    # With no other group at all, the NaNs of them all stand.
+    rivals = are_present[others] | ~are_present[others].any(axis=0)
+    pvalue = each.max(axis=0, where=rivals, initial=0)
+    counted = np.where(np.isnan(adjusted).any(axis=0, where=rivals), np.nan, pvalue)
+    least, mean = auc.min(axis=0, where=rivals, initial=1), auc.mean(axis=0, where=rivals)
+    return np.array([least, mean, pvalue, counted])

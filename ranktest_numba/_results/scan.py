@@ -1,23 +1,25 @@
-"""The result of `scan`."""
+"""Kruskal and Wallis's (1952) test, from a scan of every group against the rest.
+
+The result of `scan`.
+"""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._arguments.groups import row_of
-from .._arguments.options import count_of
-from .._common.annotations import Shaped
-from .._common.labels import plain
-from .._common.pickling import public, stamped, unstamped
-from .._common.types import Array
+from .._checks import count_of
+from .._data.axes import EntryAxes
+from .._data.labels.matching import plain, row_of
+from .._distributions.probability import chi_square_tail
 from .._engine.arrays import ScanArrays
 from .._engine.fields import Entries, map_fields, public_names
 from .._engine.study import Study
-from .._model.axes import EntryAxes
-from .kruskal import KruskalResult, kruskal
-from .labelled import frame_of
-from .scanpy.entry import write_to_scanpy
+from .._options import HAS_NAN
+from .._pickling import public, stamped, unstamped
+from .._scanpy.entry import write_to_scanpy
+from .._types import Array, Floats, Shaped
+from .frames import frame_of
 from .views.layout import as_html, as_text
 from .views.scans import view_of_scan
 from .volcano import draw_volcano
@@ -25,6 +27,37 @@ from .volcano import draw_volcano
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
+
+
+class KruskalResult(NamedTuple):
+    statistic: Floats
+    pvalue: Floats
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return tuple, (tuple(self),)  # A pickle must name nothing private.
+
+
+def kruskal(study: Study, axes: EntryAxes, entries: Entries) -> KruskalResult:
+    if "plain_z" not in entries or study.why_no_kruskal:
+        reason = study.why_no_kruskal or "was stored by a release that kept too little for it"
+        raise ValueError(
+            f"kruskal() needs a plain scan of every group against the rest, but this one {reason}."
+        )
+    n1, n2 = entries["n1"].astype(np.float64), entries["n2"]
+    are_present = (n1 > 0) | (entries["method"] == HAS_NAN)  # R also leaves out an empty group.
+    # A constant feature gets NaN, as in SciPy.
+    terms = np.where(
+        np.isfinite(entries["zstatistic"]),
+        n2 / np.maximum(n1 + n2, 1) * entries["plain_z"] ** 2,
+        np.nan,
+    )
+    freedom = np.asarray(are_present.sum(axis=0) - 1)
+    statistic = np.where(freedom > 0, terms.sum(axis=0, where=are_present), np.nan)
+    pvalue = np.empty(axes.shape)
+    chi_square_tail(statistic.ravel(), freedom.flatten(), pvalue.reshape(-1))
+    return KruskalResult(
+        axes.labelled(statistic[()], "statistic"), axes.labelled(pvalue[()], "pvalue")
+    )
 
 
 @public

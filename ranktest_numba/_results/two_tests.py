@@ -7,12 +7,11 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
-from .._common.annotations import Floats, Integers, Strings
-from .._common.pickling import public, stamped, unstamped
-from .._common.types import Index
 from .._engine.fields import Entries, auc_of, log_pvalue_of, method_names, rank_biserial_of
-from .._model.options import ASYMPTOTIC, TWO_SIDED, Options
-from .labelled import frame_of, on_grid
+from .._options import ASYMPTOTIC, TWO_SIDED, Options
+from .._pickling import public, stamped, unstamped
+from .._types import Floats, Index, Integers, Strings
+from .frames import frame_of, on_grid
 from .views.layout import View, as_html, as_text
 from .views.rank_tests import Sides
 from .views.slices import view_of_tests

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._common.errors import import_extra
-from .._common.types import Array
 from .._engine.arrays import ScanArrays
-from .caution import LEVEL
+from .._errors import import_extra
+from .._types import Array
+from .views.caution import LEVEL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

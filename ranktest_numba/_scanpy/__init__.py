@@ -1,1 +1,1 @@
-"""Stands in for scanpy's call: its arguments, and the entry that it stores."""
+"""Reads the arguments of scanpy's `rank_genes_groups`, and writes the entry that scanpy reads."""

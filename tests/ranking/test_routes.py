@@ -7,12 +7,12 @@ from scipy import sparse, stats
 
 import ranktest_numba as rt
 from ranktest_numba._api import two_tests
+from ranktest_numba._data.sources import compressed
+from ranktest_numba._data.sources import sparse as sparse_sources
 from ranktest_numba._engine import rank_tests
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import histograms as counts
 from ranktest_numba._ranking.sorting import label_keys
-from ranktest_numba._sources import compressed
-from ranktest_numba._sources import sparse as sparse_sources
 
 from ..api.test_scan import FIELDS
 from ..reference import assert_close, assert_same, scipy_by_slice

@@ -1,1 +1,1 @@
-"""Ranks every comparison of groups from one pass over each column."""
+"""Ranks every comparison of groups from one pass over each feature."""

@@ -4,14 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from ..._common.types import Array, Record
-from ..._model.columns import Contrasts
-from ..._model.ranks import Ranked, Ranks, record
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
+from ..._jit.decorators import inlined
+from ..._jit.gufunc import gufunc
+from ..._types import Array, Record
+from ..ranks import Contrasts, Ranked, Ranks, record
 from ..sorting.sorted_columns import SortedColumns
-from ..tie_blocks import block_end, next_tie, spread_added, spread_of_singles
-from .pooled_ties import find_patterns
+from .tie_blocks import block_end, find_patterns, next_tie, spread_added, spread_of_singles
 
 _WALK = np.dtype(
     [

@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array, Record
-from ..._model.columns import Contrasts
-from ..._model.ranks import Patterns, Ranked, Ranks, record
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
-from ..._runtime.ranges import starts_of
+from ..._jit.decorators import inlined
+from ..._jit.gufunc import gufunc
+from ..._jit.ranges import starts_of
+from ..._types import Array, Record
+from ..ranks import Contrasts, Patterns, Ranked, Ranks, record
 from ..sorting.sorted_columns import SortedColumns
-from ..tie_blocks import append_pattern, block_end, spread_added, spread_of_singles
+from .tie_blocks import append_pattern, block_end, spread_added, spread_of_singles
 
 
 def rank_against_rest(

@@ -8,16 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array, Record
-from ..._model.columns import Contrasts
-from ..._model.ranks import Ranked, Ranks, record
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import INT_0, inlined, kernel, leaf
-from ..._runtime.lanes import WIDTH, aligned_empty, load, store
-from ..._runtime.ranges import divide_up
+from ..._jit.decorators import INT_0, inlined, kernel, leaf
+from ..._jit.gufunc import gufunc
+from ..._jit.lanes import WIDTH, aligned_empty, load, store
+from ..._jit.ranges import divide_up
+from ..._types import Array, Record
+from ..ranks import Contrasts, Ranked, Ranks, record
 from ..sorting.sorted_columns import SortedColumns
-from ..tie_blocks import block_end, next_tie, spread_added, spread_of_singles
-from .pooled_ties import find_patterns
+from .tie_blocks import block_end, find_patterns, next_tie, spread_added, spread_of_singles
 
 
 class _Walk(NamedTuple):

@@ -7,16 +7,15 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
-from ..._model.columns import Columns, Grouping
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import template
-from ..._runtime.lanes import WIDTH, lane, read, repeat, where
-from ..._runtime.shell import STRIDED
-from ..._values.numbers import as_float64
-from ..._values.order import fits_float64, split_mask
-from ..sorting.parts import sort_within_parts
-from ..sorting.sort import as_floats
+from ..._data.sources.source import Columns
+from ..._data.values.numbers import as_float64
+from ..._data.values.order import fits_float64, split_mask
+from ..._jit.decorators import template
+from ..._jit.gufunc import STRIDED, gufunc
+from ..._jit.lanes import WIDTH, lane, read, repeat, where
+from ..._types import Array
+from ..ranks import Grouping
+from ..sorting.sort import as_floats, sort_within_parts
 from ..sorting.sorted_columns import SortedColumns
 
 TALLY = np.dtype([("present", "i8"), ("nonzero", "i8"), ("nans", "i8"), ("total", "f8")])

@@ -2,11 +2,9 @@
 
 import numpy as np
 
-from ..._common.types import Array, Lanes
-from ..._model.ranks import Ranks, record
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
-from ..._runtime.lanes import (
+from ..._jit.decorators import inlined
+from ..._jit.gufunc import gufunc
+from ..._jit.lanes import (
     WIDTH,
     aligned_empty,
     bits_of,
@@ -19,6 +17,8 @@ from ..._runtime.lanes import (
     store,
     where,
 )
+from ..._types import Array, Lanes
+from ..ranks import Ranks, record
 from .keys import Slices
 
 LONGEST = 2**21

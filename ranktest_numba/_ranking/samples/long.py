@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from ..._common.types import Array
-from ..._model.ranks import Patterns
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined, template
-from ..._runtime.lanes import WIDTH, read, store
-from ..._runtime.ranges import starts_of
-from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, value_keys
-from .walk import walk
+from ..._jit.decorators import inlined, template
+from ..._jit.gufunc import gufunc
+from ..._jit.lanes import WIDTH, read, store
+from ..._jit.ranges import starts_of
+from ..._types import Array
+from ..ranks import Patterns
+from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, value_keys, walk
 
 _BATCH_KEYS = 2**16
 _MOST_KEYS = 2**21

@@ -1,1 +1,1 @@
-"""Sorts the non-zero values of columns, with the group of each."""
+"""Sorts the non-zero values of each feature, together with the group of each value."""

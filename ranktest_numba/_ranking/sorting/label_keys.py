@@ -8,9 +8,9 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
-from ..._model.columns import Columns
-from ..._runtime.gufunc import gufunc
+from ..._data.sources.source import Columns
+from ..._jit.gufunc import gufunc
+from ..._types import Array
 from .sorted_columns import Layout, SortedColumns
 
 # Keys of 64 bits lie between these, the bits of normal floats, which sort a sixth faster.

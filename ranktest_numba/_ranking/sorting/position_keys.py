@@ -6,10 +6,10 @@ only further down are put right first.
 
 import numpy as np
 
-from ..._common.types import Array
-from ..._model.columns import Columns
-from ..._runtime.gufunc import gufunc
-from ..._runtime.jit import inlined
+from ..._data.sources.source import Columns
+from ..._jit.decorators import inlined
+from ..._jit.gufunc import gufunc
+from ..._types import Array
 from .sorted_columns import Layout, SortedColumns
 
 _PADDING = _ALL_BUT_THE_SIGN = 2**63 - 1

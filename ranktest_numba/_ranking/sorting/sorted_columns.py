@@ -4,7 +4,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
+from ..._types import Array
 
 BOUNDS = np.dtype([("start", "i8"), ("positives", "i8"), ("nans", "i8"), ("stop", "i8")])
 """Where a column's negatives, positives and NaNs begin, and where it ends."""

@@ -1,1 +1,1 @@
-"""What a result looks like when it is printed, or shown in a notebook."""
+"""Shows a result as text when it is printed, and as HTML in a notebook."""

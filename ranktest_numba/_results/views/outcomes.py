@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
 from ..._engine.fields import Entries, OnDemand, rank_biserial_of
-from ..._model.options import HAS_NAN
-from ..caution import LEVEL
+from ..._options import HAS_NAN
+from ..._types import Array
+from .caution import LEVEL
 
 ROWS_SHOWN = 30
 LONGEST_WHOLE_TABLE = 36

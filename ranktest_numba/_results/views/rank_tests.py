@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
+from ... import _options as codes
 from ..._engine.fields import FIELDS, rank_biserial_of
-from ..._model import options as codes
-from ..._model.methods import METHODS
-from ..._model.options import Options
-from ..caution import LEVEL
+from ..._inference.pvalues import METHODS
+from ..._options import Options
+from ..._types import Array
+from .caution import LEVEL
 from .layout import Column
 from .outcomes import Outcomes, Rows, at
 from .wording import (

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._common.types import Array
+from ..._data.axes import EntryAxes
 from ..._designs.comparisons import are_each_others_reverse
 from ..._engine.fields import FIELDS, Entries, map_fields, read_field
 from ..._engine.study import Study
-from ..._model.axes import EntryAxes
-from ..._model.columns import REST, Contrasts
-from ..._model.options import HAS_NAN, TWO_SIDED
-from ..caution import LEVEL, count_untrusted
+from ..._options import HAS_NAN, TWO_SIDED
+from ..._ranking.ranks import REST, Contrasts
+from ..._types import Array
 from ..each_pair_once import EachPairOnce
 from . import rank_tests
+from .caution import LEVEL, count_untrusted
 from .layout import Column, View
 from .outcomes import Outcomes, choose_rows
 from .rank_tests import Sides

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._common.labels import as_typed
-from ..._common.types import Array
+from ..._data.labels.matching import as_typed
+from ..._types import Array
 
 NO_NUMBER = "-"
 NOT_RECORDED = "not recorded in this result"

@@ -1,1 +1,0 @@
-"""Adjustment of p-values for the number of tests."""

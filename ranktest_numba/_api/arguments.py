@@ -1,0 +1,125 @@
+"""From the caller's spellings to `Options`.
+
+Arguments that are plain numbers, such as p-values, rather than samples.
+"""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .. import _options as codes
+from .._checks import choose, flag, integer
+from .._data.containers.container import recognise
+from .._data.values.kinds import NUMBERS
+from .._data.values.numbers import as_float64, as_numbers
+from .._errors import BadTypeError
+from .._inference.pvalues import METHODS
+from .._options import Options
+from .._types import Array
+from .permutation_method import is_permutation_method, resamples_and_seed
+
+_ALTERNATIVES = {"two-sided": codes.TWO_SIDED, "less": codes.LESS, "greater": codes.GREATER}
+ZERO_METHODS = {"wilcox": codes.WILCOX, "pratt": codes.PRATT, "zsplit": codes.ZSPLIT}
+_TWO_SIDED = {"double": False, "distance": True}
+_NAN_POLICIES = {"propagate": (False, False), "omit": (True, False), "raise": (False, True)}
+_INTERVAL_METHODS = {"auto": codes.AUTO, "exact": codes.EXACT, "asymptotic": codes.ASYMPTOTIC}
+
+
+def decimal_places(decimals: Any) -> int | None:
+    return None if decimals is None else integer("decimals", decimals, "an integer or None")
+
+
+def worker_limit(workers: object) -> int | None:
+    """The most threads to use, or None for every core."""
+    if workers is None:
+        return None
+    allowed = "a positive integer, or None or -1 for every core"
+    count = integer("workers", workers, allowed)
+    if count < 1 and count != -1:
+        raise ValueError(f"`workers` must be {allowed}; got {workers!r}.")
+    return None if count == -1 else count
+
+
+def _shared(alternative: object, nan_policy: object) -> dict[str, Any]:
+    omit, refuse = choose("nan_policy", nan_policy, _NAN_POLICIES, any_case=False)
+    side = choose("alternative", alternative, _ALTERNATIVES)
+    return {"alternative": side, "omit_nans": omit, "refuse_nans": refuse}
+
+
+def _method(method: object, any_case: bool, name: str = "method") -> dict[str, Any]:
+    if is_permutation_method(method):
+        resamples, seed = resamples_and_seed(method)
+        return {"method": codes.PERMUTATION, "resamples": resamples, "seed": seed}
+    named = {own.name: code for code, own in METHODS.items() if code != codes.PERMUTATION}
+    named = {"auto": codes.AUTO} | named
+    return {"method": choose(name, method, named, any_case, " or a PermutationMethod")}
+
+
+def _signed_rank_options(
+    method: object,
+    zero_method: object,
+    correction: object,
+    alternative: object,
+    nan_policy: object,
+    decimals: object,
+) -> Options:
+    if isinstance(method, str) and method == "approx":
+        method = "asymptotic"
+    return Options(
+        paired=True,
+        continuity=flag("correction", correction),
+        zero_method=choose("zero_method", zero_method, ZERO_METHODS),
+        decimals=decimal_places(decimals),
+        **_shared(alternative, nan_policy),
+        **_method(method, any_case=False),
+    )
+
+
+def _rank_sum_options(
+    method: object,
+    use_continuity: object,
+    alternative: object,
+    nan_policy: object,
+    two_sided: object,
+    name_of_method: str = "method",
+) -> Options:
+    return Options(
+        continuity=flag("use_continuity", use_continuity),
+        by_distance=choose("two_sided", two_sided, _TWO_SIDED),
+        **_shared(alternative, nan_policy),
+        **_method(method, any_case=True, name=name_of_method),
+    )
+
+
+def _remembered(parse: Any) -> Any:
+    """Parsing takes longer than a small test does. A PermutationMethod is never remembered."""
+    cached = lru_cache(maxsize=256, typed=True)(parse)
+
+    def parse_or_recall(*arguments: object) -> Any:
+        if type(arguments[0]) is str:
+            try:
+                return cached(*arguments)
+            except TypeError:  # Unhashable, and so wrong: let the parser say how.
+                pass
+        return parse(*arguments)
+
+    return parse_or_recall
+
+
+signed_rank_options = _remembered(_signed_rank_options)
+rank_sum_options = _remembered(_rank_sum_options)
+
+
+def interval_options(method: object, alternative: object, nan_policy: object) -> Options:
+    code = choose("method", method, _INTERVAL_METHODS)
+    return Options(method=code, **_shared(alternative, nan_policy))
+
+
+def read_floats(data: Any, name: str) -> Array:
+    """With NaN for whatever is missing or masked."""
+    container = recognise(data, name)
+    if others := [kind for kind in container.kinds if kind != NUMBERS]:
+        raise BadTypeError(f"{name} must hold real numbers; got {others[0]}.")
+    floats: Array = np.ma.filled(as_float64(as_numbers(container.load(), name)), np.nan)
+    return floats

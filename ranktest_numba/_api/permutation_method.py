@@ -1,0 +1,92 @@
+"""`PermutationMethod`, ours and SciPy's."""
+
+import math
+import numbers
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, Protocol, TypeAlias
+
+import numpy as np
+
+from .._errors import BadTypeError, is_instance
+from .._pickling import public, stamped, unstamped
+
+
+@public
+@dataclass
+class PermutationMethod:
+    """Asks for a permutation p-value. SciPy's class of this name is accepted in its place.
+
+    Parameters
+    ----------
+    n_resamples : int or inf
+        If this covers every arrangement the p-value is exact, and is reported as
+        ``"exact-ties"``. Otherwise this many are drawn: p = (hits + 1) / (n_resamples + 1).
+    batch : int, optional
+        Accepted for SciPy's sake. Memory is bounded without it, and it never changes a result.
+    random_state : int, RandomState or Generator, optional
+        The older name of `rng`. With neither, the seed comes from NumPy's global state.
+    rng : int or Generator, optional
+        One seed gives a slice the same p-value alone or in any batch.
+
+    Examples
+    --------
+    >>> from ranktest_numba import PermutationMethod, mannwhitneyu
+    >>> result = mannwhitneyu([0, 0, 0, 0], [1, 1, 1, 1, 0], method=PermutationMethod())
+    >>> print(result.method, round(result.pvalue, 4))
+    exact-ties 0.0794
+    """
+
+    n_resamples: int | float = 9999
+    batch: int | None = None
+    random_state: int | np.random.RandomState | np.random.Generator | None = None
+    _: KW_ONLY
+    rng: int | np.random.SeedSequence | np.random.Generator | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return stamped(**vars(self))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(unstamped(type(self), state))
+
+
+class Permutes(Protocol):
+    """Our `PermutationMethod`, or SciPy's."""
+
+    @property
+    def n_resamples(self) -> float: ...
+
+
+Method: TypeAlias = Literal["auto", "exact", "exact-ties", "saddlepoint", "asymptotic"] | Permutes
+
+
+def is_permutation_method(method: object) -> bool:
+    return isinstance(method, PermutationMethod) or is_instance(
+        method, "scipy.stats", "PermutationMethod"
+    )
+
+
+def resamples_and_seed(method: Any) -> tuple[float, int]:
+    """Check the method. The seed is drawn once, so that all threads and tasks share it."""
+    if method.n_resamples != math.inf:
+        _check_count("n_resamples", method.n_resamples, "a positive integer or inf")
+    if method.batch is not None:
+        _check_count("batch", method.batch, "a positive integer or None")
+    if method.rng is not None and method.random_state is not None:
+        raise TypeError("A PermutationMethod takes `rng` or `random_state`, but it has both.")
+    source = method.random_state if method.rng is None else method.rng
+    if source is None or source is np.random or isinstance(source, np.random.RandomState):
+        entropy = (source or np.random).bytes(8)
+    else:
+        try:
+            entropy = np.random.default_rng(source).bytes(8)
+        except (TypeError, ValueError):
+            raise BadTypeError(
+                f"`rng` must be a non-negative integer, a Generator or None, not {source!r}."
+            ) from None
+    resamples = math.inf if method.n_resamples > 1e300 else float(method.n_resamples)
+    return resamples, int.from_bytes(entropy) >> 1
+
+
+def _check_count(name: str, value: Any, allowed: str) -> None:
+    if not (isinstance(value, numbers.Real) and value % 1 == 0 and not value < 1):
+        raise BadTypeError(f"`{name}` must be {allowed}, not {value!r}.")

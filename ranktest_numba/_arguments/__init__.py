@@ -1,1 +1,0 @@
-"""Checks what the caller passed, in plain Python."""

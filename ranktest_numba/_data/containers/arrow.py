@@ -1,0 +1,164 @@
+"""Arrow tables and columns. Their rows have only positions."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import BadTypeError, import_extra, is_instance
+from ..._types import Array
+from ..labels.factors import Factor, decoded
+from ..labels.matching import identity_of, is_missing_label
+from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, refusal
+from ..values.numbers import EXACT_INTEGERS
+from .container import Column, InMemory, contents_of, recognise, recognised
+from .tables import NamedColumns, positions_of, rank_by_position
+
+
+@recognised
+class ArrowTable(NamedColumns):
+    def __init__(self, data: Any, name: str) -> None:
+        names = np.array(data.column_names, object)
+        # pandas stores its index as columns, and notes which they are.
+        index = (data.schema.pandas_metadata or {}).get("index_columns", [])
+        kept = np.flatnonzero([name not in index for name in names])
+        super().__init__(data, name, names, len(data), kept)
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "pyarrow", "Table", "RecordBatch")
+
+    def column(self, position: int) -> Any:
+        return self.data.column(position)
+
+
+@recognised
+class ArrowColumn(Column):
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "pyarrow", "Array", "ChunkedArray")
+
+    def as_labels(self) -> Any:
+        """A dictionary keeps its order, as a pandas categorical does."""
+        if _is_of_pandas(self.data):
+            return _as_pandas(self.data)
+        is_dictionary = is_instance(self.data.type, "pyarrow", "DictionaryType")
+        return _factor_of(self.data, self.name) if is_dictionary else listed(self.data)
+
+    def as_factor(self) -> Any:
+        is_dictionary = is_instance(self.data.type, "pyarrow", "DictionaryType")
+        if is_dictionary or _is_of_pandas(self.data):
+            return self.as_labels()
+        return self.as_unordered_factor()
+
+    def as_unordered_factor(self) -> Any:
+        """Return the labels so that groups are sorted, even if this is a dictionary."""
+        if _is_of_pandas(self.data):
+            return np.asarray(_as_pandas(self.data), object)
+        if is_instance(self.data.type, "pyarrow", "DictionaryType"):
+            # Arrow cannot merge dictionaries that have a null, or that outgrow their indices.
+            return decoded(*_factor_of(self.data, self.name), self.name)
+        try:
+            column = import_extra("pyarrow", "all").chunked_array(
+                _chunks(self.data), self.data.type
+            )
+            encoded = column.dictionary_encode().combine_chunks()
+        except NotImplementedError:  # Not every type can be a key.
+            return listed(self.data)
+        codes = np.asarray(encoded.indices.cast("int32").fill_null(-1))
+        return decoded(listed(encoded.dictionary), codes, self.name)
+
+    def _read(self) -> tuple[Array, Kind]:
+        arrow, column = import_extra("pyarrow", "all"), self.data
+        if _is_of_pandas(column):
+            return contents_of(recognise(_as_pandas(column), self.name))
+        if arrow.types.is_dictionary(column.type):
+            factor = _factor_of(column, self.name)
+            if column.type.ordered and rank_by_position(factor.names):
+                self._check_one_order(factor.names)
+                return positions_of(factor)
+            values = [chunk.dictionary.take(chunk.indices) for chunk in _chunks(column)]
+            column = arrow.chunked_array(values, column.type.value_type)
+        if arrow.types.is_run_end_encoded(column.type):
+            column = import_extra("pyarrow.compute", "all").run_end_decode(column)
+        if arrow.types.is_time(column.type):
+            return _values(column.cast(arrow.time64("ns")).cast("int64")), TIMES_OF_DAY
+        if getattr(column.type, "tz", None):
+            return _values(column), ZONED_DATES
+        if arrow.types.is_nested(column.type) or arrow.types.is_interval(column.type):
+            raise refusal(self.name, "values", f" of type {column.type}")
+        return contents_of(InMemory(_values(column), self.name))
+
+    def _check_one_order(self, categories: Array) -> None:
+        """Each chunk has a dictionary of its own."""
+        position_of = {identity_of(label): position for position, label in enumerate(categories)}
+        for chunk in _chunks(self.data):
+            own = dict.fromkeys(map(identity_of, listed(chunk.dictionary)))
+            if (np.diff([position_of[label] for label in own if label in position_of]) != 1).any():
+                raise BadTypeError(
+                    f"{self.name} has chunks whose dictionaries differ, so the order of its "
+                    "categories is unknown. Give every chunk the same dictionary."
+                )
+
+
+def _chunks(column: Any) -> list[Any]:
+    return list(getattr(column, "chunks", [column]))
+
+
+def _factor_of(column: Any, name: str) -> Factor:
+    """Each chunk's dictionary may hold a label twice, or a missing one."""
+    code_of: dict[Any, int] = {}
+    names: list[Any] = []
+    codes = [np.empty(0, np.int64)]
+
+    def code_for(label: Any) -> int:
+        code = code_of.setdefault(identity_of(label), len(code_of))
+        if code == len(names):
+            names.append(label)
+        return code
+
+    for chunk in _chunks(column):
+        labels = listed(chunk.dictionary)
+        if {dict, list} & set(map(type, labels)):
+            raise BadTypeError(f"{name} must hold single values; got type {column.type}.")
+        own_codes = [-1 if is_missing_label(label) else code_for(label) for label in labels]
+        indices = np.asarray(chunk.indices.cast("int64").fill_null(-1))
+        codes.append(np.array([*own_codes, -1])[indices])
+    return Factor(np.fromiter(names, object), np.concatenate(codes))
+
+
+def _values(column: Any) -> Array:
+    """Nulls become NaN. That makes integers floats, unless it would round them."""
+    values: Array = column.to_numpy(zero_copy_only=False)
+    may_be_rounded = column.null_count and values.dtype == np.float64
+    return listed(column) if may_be_rounded and (abs(values) >= EXACT_INTEGERS).any() else values
+
+
+def listed(column: Any) -> Array:
+    """As Python's own types, unless those cannot hold the values."""
+    if is_instance(column.type, "pyarrow", "Time64Type") and column.type.unit == "ns":
+        since_midnight = column.cast("int64").cast("duration[ns]").to_numpy(zero_copy_only=False)
+        if (since_midnight > since_midnight.astype("m8[us]")).any():
+            return np.asarray(since_midnight)
+    try:
+        return np.fromiter(column.to_pylist(), object, len(column))
+    except (OverflowError, ValueError):  # A date beyond the year 9999, for one.
+        return np.asarray(column.to_numpy(zero_copy_only=False))
+
+
+def _is_of_pandas(column: Any) -> bool:
+    """Periods and intervals, which Arrow stores as mere integers and pairs."""
+    kind = getattr(column.type, "value_type", column.type)
+    return str(getattr(kind, "extension_name", "")).startswith("pandas.")
+
+
+def _as_pandas(column: Any) -> Any:
+    if not is_instance(column.type, "pyarrow", "DictionaryType"):
+        return column.type.to_pandas_dtype().__from_arrow__(column)
+    pandas, ordered = import_extra("pandas", "pandas"), column.type.ordered
+    chunks = [
+        pandas.Categorical.from_codes(
+            chunk.indices.fill_null(-1).to_numpy(), _as_pandas(chunk.dictionary), ordered
+        )
+        for chunk in _chunks(column)
+    ]
+    return pandas.api.types.union_categoricals(chunks)

@@ -1,0 +1,89 @@
+"""Dask arrays, with chunks of any other container.
+
+Dask arrays.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..._errors import BadTypeError, is_instance
+from ..._types import Array
+from ..sources.source import Source
+from ..values.kinds import NUMBERS
+from .container import Container, recognise, recognised
+
+
+@recognised
+class DaskArray(Container):
+    gives_lazy_results = True
+
+    def __init__(self, data: Any, name: str) -> None:
+        super().__init__(data, name)
+        if any(map(math.isnan, self.shape)):
+            raise ValueError(f"{name} has chunks of unknown size. Call `compute_chunk_sizes()`.")
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "dask.array", "Array")
+
+    @property
+    def lazy(self) -> Any:
+        return self.data
+
+    @property
+    def title(self) -> None:
+        """Its `name` is a key in its graph."""
+
+    def load(self) -> Array:
+        return recognise_chunk(self.data.compute(), self.name).load()
+
+    def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        return LazySource(self.data, axes[0], partial(_open_chunk, self.name, axes))
+
+    def choose(self, positions: Array, axis: int) -> Container:
+        return DaskArray(self.data[:, positions] if axis else self.data[positions], self.name)
+
+    def as_matrix(self, axis: int) -> Container:
+        others = [i for i in range(len(self.shape)) if i != axis]
+        shape = math.prod(self.shape[i] for i in others), self.shape[axis]
+        return DaskArray(self.data.transpose([*others, axis]).reshape(shape), self.name)
+
+
+def _open_chunk(name: str, axes: tuple[int, ...], chunk: Any) -> Source:
+    return recognise_chunk(chunk, name).open(axes, 1)
+
+
+def recognise_chunk(chunk: Any, name: str) -> Container:
+    container = recognise(chunk, name)
+    if chunk.dtype == object and container.kinds != [NUMBERS]:  # The whole passed for numbers.
+        raise BadTypeError(
+            f"{name} is a Dask array of objects that are {container.kinds[0]}. Give it a "
+            "timedelta64 or datetime64 dtype."
+        )
+    return container
+
+
+def whole_slices(array: Any, axes: tuple[int, ...]) -> Any:
+    """Rechunked, if need be, so that no slice is split between chunks."""
+    if all(len(array.chunks[axis]) == 1 for axis in axes):
+        return array
+    automatic = "auto" if array.size and array.dtype != object else None
+    chunks = {axis: -1 if axis in axes else automatic for axis in range(array.ndim)}
+    # Dask's peer-to-peer method cannot move sparse or masked chunks.
+    return array.rechunk(
+        chunks, method=None if type(array._meta).__name__ == "ndarray" else "tasks"
+    )
+
+
+class LazySource(Source):
+    """A two-dimensional Dask array, for work that needs a few slices here and now."""
+
+    def __init__(self, array: Any, axis: int, open_chunk: Callable[[Any], Source]) -> None:
+        self._array, self._axis = whole_slices(array, (axis,)), axis
+        self._open = open_chunk
+        self.shape = array.shape[1 - axis], array.shape[axis]
+
+    def take(self, which: slice | Array) -> Source:
+        return self._open((self._array[which] if self._axis else self._array[:, which]).compute())

@@ -1,0 +1,130 @@
+"""Polars tables and columns. Their rows have only positions."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._errors import BadTypeError, import_extra, is_instance
+from ..._types import Array
+from ..labels.factors import Factor, decoded, number_few
+from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, refusal
+from ..values.numbers import EXACT_INTEGERS
+from .container import Column, InMemory, contents_of, recognised
+from .tables import NamedColumns, positions_of
+
+
+@recognised
+class PolarsTable(NamedColumns):
+    def __init__(self, data: Any, name: str) -> None:
+        if is_instance(data, "polars", "LazyFrame"):
+            raise BadTypeError(f"{name} is a LazyFrame. Call `collect()` on it first.")
+        names = np.array(data.columns, object)
+        super().__init__(data, name, names, len(data), np.arange(len(names)))
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "polars", "DataFrame", "LazyFrame")
+
+    def column(self, position: int) -> Any:
+        return self.data.to_series(position)
+
+
+@recognised
+class PolarsColumn(Column):
+    def __init__(self, data: Any, name: str) -> None:
+        # Its own methods would read a name such as "^a$" as a pattern.
+        super().__init__(data.alias(""), name)
+        self._title = data.name
+
+    @staticmethod
+    def holds(data: object) -> bool:
+        return is_instance(data, "polars", "Series")
+
+    @property
+    def title(self) -> object:
+        return self._title
+
+    def as_labels(self) -> Any:
+        """An Enum keeps its order, as a pandas categorical does."""
+        column = self.data
+        if _is_dtype(column.dtype, "Enum"):
+            return Factor(_listed(column.dtype.categories), _codes_of(column))
+        if _is_dtype(column.dtype, "Time") and _has_nanoseconds(column):
+            return (
+                column.to_physical().cast(import_extra("polars", "all").Duration("ns")).to_numpy()
+            )
+        if getattr(column.dtype, "time_unit", None) == "ns" and _has_nanoseconds(column):
+            return _with_zone(column.to_numpy(), getattr(column.dtype, "time_zone", None))
+        if (
+            _is_dtype(column.dtype, "Date", "Datetime")
+            and not column.dt.year().is_between(1, 9999).all()
+        ):
+            return column.to_numpy()  # Python has no such dates, and Polars 1.10 would panic.
+        try:
+            return _listed(column)
+        except (OverflowError, ValueError):  # A duration beyond Python's.
+            return column.to_numpy()
+
+    def as_factor(self) -> Any:
+        column, dtype = self.data, self.data.dtype
+        # Polars 1.10 cannot find the distinct values of a Decimal column.
+        is_other = _is_dtype(dtype, "Enum", "Object", "Null", "Decimal")
+        if is_other or dtype.is_nested() or column.is_empty():
+            return self.as_labels()
+        keys = column.to_physical()
+        if few := number_few(lambda position: keys.eq_missing(keys.slice(position, 1)), len(keys)):
+            distinct, codes = column.gather(few[0]), few[1]
+        else:
+            distinct = column.unique()
+            numbers = np.arange(len(distinct), dtype=np.int32)
+            codes = _codes_of(keys.replace_strict(distinct.to_physical(), numbers))
+        labels = PolarsColumn(distinct, self.name).as_labels()
+        return decoded(labels, codes, self.name)
+
+    def _read(self) -> tuple[Array, Kind]:
+        column, dtype = self.data, self.data.dtype
+        if _is_dtype(dtype, "Enum"):
+            return positions_of(self.as_labels())
+        if _is_dtype(dtype, "Time"):
+            return column.to_physical().to_numpy(), TIMES_OF_DAY
+        if getattr(dtype, "time_zone", None):
+            return column.to_numpy(), ZONED_DATES
+        if dtype.is_nested():
+            raise refusal(self.name, "values", f" of dtype {dtype}")
+        return contents_of(InMemory(_values(column), self.name))
+
+
+def _is_dtype(dtype: Any, *names: str) -> bool:
+    """Older versions of Polars give some dtypes as classes, and not as their instances."""
+    return dtype.base_type().__name__ in names
+
+
+def _codes_of(column: Any) -> Array:
+    codes = column.to_physical()
+    return np.asarray(codes.cast(int).fill_null(-1) if codes.null_count() else codes)
+
+
+def _has_nanoseconds(column: Any) -> bool:
+    """Python's own types would merge such labels."""
+    return bool((column.to_physical() % 1000 != 0).any())
+
+
+def _with_zone(utc: Array, zone: str | None) -> Any:
+    if zone is None:
+        return utc
+    return import_extra("pandas", "pandas").DatetimeIndex(utc, tz="UTC").tz_convert(zone)
+
+
+def _values(column: Any) -> Array:
+    """Nulls become NaN. That makes integers floats, unless it would round them."""
+    if not column.dtype.is_integer():
+        return np.asarray(column.to_numpy())
+    if "128" in str(column.dtype):  # NumPy has no such type.
+        return _listed(column)
+    values: Array = column.to_numpy()
+    are_rounded = column.null_count() and (np.abs(values) >= EXACT_INTEGERS).any()
+    return _listed(column) if are_rounded else values
+
+
+def _listed(column: Any) -> Array:
+    return np.fromiter(column.to_list(), object, len(column))

@@ -1,0 +1,162 @@
+"""A scan's features: their labels, which of them are read, and where their entries belong.
+
+Which features of a matrix a scan is to read.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._errors import BadTypeError
+from .._types import Array, Index
+from .containers.container import Container
+from .containers.xarray import DataArray
+from .labels.alignment import check_observations, is_given_name
+from .labels.factors import Factor
+from .labels.matching import is_missing_label, plain, position_by_meaning, preview
+from .labels.reading import read_labels
+from .values.arrays import as_array
+
+
+class Features(NamedTuple):
+    labels: tuple[Array, ...]  # Along each of the result's axes.
+    read: Array | None = None  # Ascending positions in the flattened data, or None for all.
+    places: Array | None = None  # Those that they have in the flattened result, if others.
+
+    def arrange(self, values: Array) -> Array:
+        """From a last axis of features as they were read, to the result's axes."""
+        shape = tuple(map(len, self.labels))
+        if self.places is not None:
+            left_out = math.nan if values.dtype.kind == "f" else 0
+            placed = np.full((*values.shape[:-1], math.prod(shape)), left_out, values.dtype)
+            placed[..., self.places], values = values, placed
+        return values.reshape(*values.shape[:-1], *shape)
+
+
+def features_of(data: Container, axis: int, chosen: Any) -> Features:
+    axes = [i for i in range(len(data.shape)) if i != axis]
+    if chosen is not None and not axes:
+        raise ValueError("`data` is one column, so there are no `features` to choose from.")
+    if chosen is None or len(axes) > 1:
+        labels = tuple(
+            np.arange(data.shape[i]) if (names := data.labels(i)) is None else np.array(names)
+            for i in axes
+        )
+        read = None if chosen is None else np.flatnonzero(_mask_of(chosen, data, axes))
+        return Features(labels, read, read)
+    positions, names = _positions_of(chosen, data, axes[0]), data.labels(axes[0])
+    places = np.argsort(positions)
+    are_in_order = np.array_equal(positions, positions[places])
+    labels = (positions if names is None else np.array(names)[positions],)
+    return Features(labels, positions[places], None if are_in_order else places)
+
+
+def _positions_of(chosen: Any, data: Container, axis: int) -> Array:
+    if isinstance(chosen, dict):  # Its keys, less any that it marks False.
+        chosen = [name for name, value in chosen.items() if value is not False]
+    given = read_labels(chosen, "`features`")
+    positions = parse_features(given.values, data.labels(axis), data.shape[axis])
+    if is_mask(given.values):
+        check_observations(given._replace(dimension=None), data, axis, "`features`")
+    return positions
+
+
+def _mask_of(chosen: Any, data: Container, axes: list[int]) -> Array:
+    if (
+        isinstance(data, DataArray)
+        and DataArray.holds(chosen)
+        and any(map(is_given_name, chosen.dims))
+    ):
+        chosen = _lined_up(chosen, data.data, [data.dimension(axis) for axis in axes])
+    shape, mask = tuple(data.shape[axis] for axis in axes), as_array(chosen, "`features`")
+    if mask.dtype != bool or mask.shape != shape:
+        raise ValueError(
+            f"The data have several axes of features, so `features` must be a boolean mask of "
+            f"shape {shape}; got {mask.dtype} values of shape {mask.shape}."
+        )
+    return np.asarray(np.ma.filled(mask, False))
+
+
+def _lined_up(mask: Any, data: Any, dimensions: list[Any]) -> Any:
+    """By the names of its dimensions. It is repeated along those that it lacks."""
+    for name in mask.dims:
+        if name not in dimensions:
+            raise ValueError(f"`features` lies along {name!r}, which is not among {dimensions}.")
+        own, of_data = mask.indexes.get(name), data.indexes.get(name)
+        differ = own is not None and of_data is not None and not own.equals(of_data)
+        if differ or mask.sizes[name] != data.sizes[name]:
+            raise ValueError(
+                f"`features` and `data` differ along {name!r}. Align them first, with "
+                "`features.reindex_like(data, fill_value=False)`."
+            )
+    return mask.variable.set_dims({name: data.sizes[name] for name in dimensions}).data
+
+
+def is_mask(chosen: Any) -> bool:
+    return (
+        np.ndim(chosen) == 1
+        and len(chosen) > 0
+        and all(type(v) in (bool, np.bool_) for v in chosen)
+    )
+
+
+def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
+    """Their positions, in the order given."""
+    if isinstance(chosen, set | frozenset):  # It has no order, so the data's stands.
+        return np.sort(parse_features(np.fromiter(chosen, object), names, count))
+    if isinstance(chosen, Factor):
+        chosen = np.array([*chosen.names, None], object)[chosen.codes]
+    if is_mask(chosen):
+        if len(chosen) != count:
+            raise ValueError(
+                f"As a mask, `features` must have one value for each of the {count:,} features; "
+                f"got {len(chosen):,}."
+            )
+        return np.flatnonzero(np.asarray(chosen, bool))
+    wanted = list(chosen) if np.ndim(chosen) else [chosen]
+    if any(map(is_missing_label, wanted)) and any(type(v) in (bool, np.bool_) for v in wanted):
+        raise ValueError("As a mask, `features` must have no missing values. Fill them first.")
+    positions = _as_positions(wanted, count) if names is None else _by_name(wanted, list(names))
+    _, firsts = np.unique(positions, return_index=True)
+    if len(repeated := np.setdiff1d(np.arange(len(positions)), firsts)):
+        raise ValueError(f"`features` has {plain(wanted[repeated[0]])!r} twice.")
+    return positions
+
+
+def _as_positions(wanted: list[Any], count: int) -> Array:
+    for value in wanted:
+        if not isinstance(value, int | np.integer) or not -count <= value < count:
+            raise ValueError(
+                f"The data's features have no names, so `features` must be positions among the "
+                f"{count:,}, or a boolean mask; got {plain(value)!r}."
+            )
+    return np.array(wanted, np.int64) % max(count, 1)
+
+
+def _by_name(wanted: list[Any], names: list[Any]) -> Array:
+    position_of: dict[Any, int] = {}
+    for position, name in enumerate(names):
+        position_of[name] = -1 if name in position_of else position
+    try:
+        unknown = [name for name in wanted if name not in position_of]
+    except TypeError:
+        raise BadTypeError(
+            "`features` must be one flat list of names, or a boolean mask."
+        ) from None
+    for name in unknown:
+        if (found := position_by_meaning(name, names)) is None:
+            break
+        position_of[name] = position_of[names[found]]
+    if missing := [plain(name) for name in unknown if name not in position_of]:
+        raise ValueError(
+            f"`features` must be a boolean mask, or names among {preview(names)}; "
+            f"{preview(missing)} are not."
+        )
+    positions = np.array([position_of[name] for name in wanted], np.int64)
+    if (positions < 0).any():
+        ambiguous = wanted[positions.argmin()]
+        raise ValueError(
+            f"Several features are named {plain(ambiguous)!r}. Give `features` as a mask."
+        )
+    return positions

@@ -1,0 +1,1 @@
+"""Reads, numbers, compares and checks the labels of observations and features."""

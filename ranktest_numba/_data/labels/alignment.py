@@ -1,0 +1,214 @@
+"""Data are matched by position, as in SciPy. This speaks up where labels contradict positions."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._errors import import_extra, is_instance, warn
+from ..._types import Index
+from ..containers.container import Container
+from ..containers.xarray import DataArray
+from ..geometry import Geometry
+from .matching import is_same_label
+from .reading import Labels
+
+_UNNAMED_DIMENSION = re.compile(r"dim_\d+")
+
+
+def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:
+    if len(samples) == 1:
+        return
+    _check_dimensions(samples, geometry, paired)
+    if all(isinstance(sample, DataArray) for sample in samples):
+        _check_coordinates(samples, geometry)
+    for axis in range(geometry.ndim) if paired else geometry.batch_axes:
+        x, y = (_along(sample, axis, geometry)[1] for sample in samples)
+        if x is None or y is None or len(x) != len(y) or _are_equal(x, y):
+            continue
+        are_columns = geometry.ndim == 2 and axis == 1 and not _is_named(samples[0])
+        if axis not in geometry.axes or (are_columns and _share_any(x, y)):
+            _require_same(x, y, axis)
+        elif not are_columns:
+            _warn_if_misplaced(x, y, "`x` and `y`", "`y.reindex_like(x)`")
+
+
+def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | None:
+    """Return a copy of the labels of a one-dimensional batch, or None if it has none."""
+    if len(geometry.batch) != 1:
+        return None
+    candidates = (_along(sample, geometry.batch_axes[0], geometry)[1] for sample in samples)
+    fitting = (own for own in candidates if own is not None and len(own) == geometry.slices)
+    return next((own.copy() for own in fitting), None)
+
+
+def check_observations(
+    labels: Labels,
+    table: Container,
+    axis: int,
+    argument: str,
+    earlier: Sequence[tuple[str, Labels]] = (),
+) -> None:
+    """Raise an error, or warn once, if the index of `labels` contradicts another.
+
+    It is compared with that of the data along `axis`, and then with those of the `earlier`
+    columns of labels, each of which comes with the name of its argument.
+    """
+    along = labels.dimension
+    others = [table.dimension(i) for i in range(len(table.shape)) if i != axis]
+    if along in others and is_given_name(along):
+        raise ValueError(
+            f"{argument} lies along {along!r}, which holds the features. Check `axis`."
+        )
+    for name, other in [("`data`", Labels(None, None, table.labels(axis))), *earlier]:
+        if other.ids is None or labels.ids is None or len(other.ids) != len(labels.ids):
+            continue
+        if _are_equal(labels.ids, other.ids):
+            return  # That index has been compared with all the others.
+        ids = other.ids
+        ids = import_extra("pandas", "pandas").Index(ids) if isinstance(ids, np.ndarray) else ids
+        is_aligned_by_pandas = labels.has_index or other.has_index
+        is_index = is_instance(labels.ids, "pandas", "Index")
+        if is_aligned_by_pandas and is_index and _are_same_set(labels.ids, ids):
+            whose = "the data's index" if name == "`data`" else f"the index of {name}"
+            whose = "the index of its other column" if name == argument else whose
+            raise ValueError(
+                f"{argument} has {whose} in another order. Reindex it, or pass "
+                f"`{argument.strip('`')}.to_numpy()` to match them by position."
+            )
+        both = f"The columns of {argument}" if name == argument else f"{name} and {argument}"
+        if _warn_if_misplaced(ids, labels.ids, both, "`reindex`"):
+            return
+
+
+def is_given_name(dimension: object) -> bool:
+    """Rather than none, or one that xarray made up."""
+    return not _UNNAMED_DIMENSION.fullmatch(str(dimension or "dim_0"))
+
+
+def as_ids(labels: Index | None) -> Index | None:
+    """None for the numbers that pandas gives to rows that have no ids."""
+    numbered = is_instance(labels, "pandas", "RangeIndex")
+    return (
+        None if labels is None or (numbered and (labels.start, labels.step) == (0, 1)) else labels
+    )
+
+
+def _along(sample: Container, axis: int, geometry: Geometry) -> tuple[object, Index | None]:
+    """The name and labels of an axis of the broadcast shape."""
+    own = axis - (geometry.ndim - len(sample.shape))
+    return (sample.dimension(own), sample.labels(own)) if own >= 0 else (None, None)
+
+
+def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:
+    if not all(map(_is_named, samples)):
+        return
+    x, y = ([_along(s, axis, geometry)[0] for axis in range(geometry.ndim)] for s in samples)
+    x_shape, y_shape = (geometry.padded(sample.shape) for sample in samples)
+    for axis in range(geometry.ndim) if paired else geometry.batch_axes:
+        if x[axis] == y[axis] or None in (x[axis], y[axis]):
+            continue
+        named = not any(_UNNAMED_DIMENSION.fullmatch(str(names[axis])) for names in (x, y))
+        moved = (x[axis] in y or y[axis] in x) and (named or None not in x + y)
+        renamed = named and axis not in geometry.axes and x_shape[axis] == y_shape[axis]
+        if moved or renamed:
+            raise ValueError(
+                f"The dimensions of `x` and `y` differ in name or order: axis {axis} is "
+                f"{x[axis]!r} in `x` and {y[axis]!r} in `y`. Transpose or rename one of them, or "
+                "pass plain arrays to pair them by position."
+            )
+
+
+def _check_coordinates(samples: Sequence[Container], geometry: Geometry) -> None:
+    """Where no index vouches for the order of the slices, other coordinates may tell of it."""
+    x, y = (sample.data for sample in samples)
+    axis_of = {_along(samples[0], axis, geometry)[0]: axis for axis in geometry.batch_axes}
+    indexed = x.indexes.keys() & y.indexes.keys()
+    for name in sorted(x.coords.keys() & y.coords.keys(), key=str):
+        of_x, of_y = x.coords[name].variable, y.coords[name].variable
+        if of_x.sizes != of_y.sizes or {*of_x.dims} - axis_of.keys() or {*of_x.dims} <= indexed:
+            continue
+        if of_x.ndim == 1 and of_x.dtype.kind in "OSTU":
+            _require_same(of_x.to_numpy(), of_y.to_numpy(), axis_of[of_x.dims[0]])
+        elif not of_x.broadcast_equals(of_y):  # It may be a covariate, and no label.
+            warn(
+                f"The coordinate {name!r} differs between `x` and `y`, which were matched by "
+                f"position. Align them first, or call `drop_vars({name!r})` to silence this."
+            )
+
+
+def _require_same(x: Index, y: Index, axis: int) -> None:
+    for position, (a, b) in enumerate(zip(x, y, strict=True)):
+        if not is_same_label(a, b):
+            raise ValueError(
+                f"The {'columns' if axis == 1 else 'labels'} of `x` and `y` differ in name or "
+                f"order: position {position} of axis {axis} is {a!r} in `x` and {b!r} in `y`. "
+                "Align them first, or pass plain arrays to pair them by position."
+            )
+
+
+def _warn_if_misplaced(first: Index, second: Index, both: str, aligner: str) -> bool:
+    """Warn if an id that both indexes have stands in different places. Return whether it did."""
+    if as_ids(first) is None or as_ids(second) is None:
+        return False
+    a, b = _comparable(first, second)
+    differ = ~np.asarray(a == b, bool)
+    in_first, in_second = differ & a.isin(b) & ~a.isna(), differ & b.isin(a) & ~b.isna()
+    if is_misplaced := bool((in_first | in_second).any()):
+        position = int((in_first | in_second).argmax())
+        (shared,) = (first if in_first[position] else second)[position : position + 1].tolist()
+        warn(
+            f"{both} have ids in common, but in another order: {shared!r} is the first that stands "
+            f"in different places. They were matched by position. Align them with {aligner} to "
+            "match them by id, or pass one as a plain array, with `to_numpy()`, to silence this."
+        )
+    return is_misplaced
+
+
+def _is_named(sample: Container) -> bool:
+    return bool(sample.shape) and sample.dimension(0) is not None
+
+
+def _are_equal(first: Index, second: Index) -> bool:
+    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
+        return np.array_equal(first, second)
+    return bool(first.equals(second))
+
+
+def _share_any(first: Index, second: Index) -> bool:
+    if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
+        return not set(first).isdisjoint(second)
+    a, b = _comparable(first, second)
+    return bool(a.isin(b).any())
+
+
+def _are_same_set(first: Index, second: Index) -> bool:
+    if first.nlevels != second.nlevels:
+        return False
+    return bool(first.isin(second).all() and second.isin(first).all())
+
+
+def _comparable(first: Index, second: Index) -> list[Any]:
+    """Flat indexes in which 7, 7.0 and "7" are one id."""
+    pandas = import_extra("pandas", "pandas")
+    flat = [pandas.Index(np.asarray(ids), tupleize_cols=False) for ids in (first, second)]
+    kinds = {ids.dtype.kind for ids in flat}
+    if kinds <= set("iuf") or kinds == {"M"}:
+        return flat
+    return [
+        ids.astype(object)
+        if ids.inferred_type == "string"
+        else ids.map(_as_text, "ignore").astype(object)
+        for ids in flat
+    ]
+
+
+def _as_text(label: object) -> str:
+    if isinstance(label, tuple):
+        return ", ".join(map(_as_text, label))
+    if isinstance(label, bytes):
+        return label.decode(errors="backslashreplace")
+    if isinstance(label, float) and label.is_integer():
+        return str(int(label))
+    return str(label).removesuffix(" 00:00:00")

@@ -1,0 +1,120 @@
+"""The data of a scan as a matrix, with its columns of labels and the features that are chosen."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from .axes import EntryAxes
+from .containers.container import Container, recognise
+from .containers.xarray import DataArray, grid_of
+from .features import Features, features_of
+from .geometry import check_axes, check_length
+from .labels.alignment import as_ids
+from .labels.arguments import Labelling, split_off_labels
+from .labels.factors import Factor, numbered_within, single_label
+from .samples import Samples
+
+
+class Table:
+    """The data of a scan, with the labels of their observations.
+
+    `factors` holds the labels by the name of their argument, and leaves out those that are None.
+    But there are always groups and subsets: without the argument, there is one of each.
+
+    Whatever takes memory for each feature is built only when it is read, so that a scan which is
+    too large can be refused first.
+    """
+
+    def __init__(
+        self, data: Any, axis: Any, layer: str | None, features: Any, **labels: Any
+    ) -> None:
+        container = recognise(data, "`data`")
+        container = container if layer is None else container.layer(layer)
+        axis, self.origin = _check_axis(axis, container), container.origin
+        container, given = split_off_labels(container, labels, axis)
+        self._data, self._axis, self._chosen, self._by = container, axis, features, given.get("by")
+        self.factors = _factors_of(given, container.shape[axis])
+        self.has_groups, self.has_subsets = "groups" in given, "by" in given
+        ids, groups = as_ids(container.labels(axis)), given.get("groups")
+        ids = as_ids(groups.ids) if ids is None and groups else ids
+        self.ids = None if ids is None else np.array(ids)
+        self.groupby = groups.title if groups else None
+
+    @property
+    def feature_count(self) -> int:
+        """The number of features in the result, which keeps the shape of several axes of them."""
+        lengths = [length for i, length in enumerate(self._data.shape) if i != self._axis]
+        is_shortened = self._chosen is not None and len(lengths) == 1
+        return len(self.features.labels[0]) if is_shortened else math.prod(lengths)
+
+    @cached_property
+    def features(self) -> Features:
+        return features_of(self._data, self._axis, self._chosen)
+
+    @cached_property
+    def axes(self) -> EntryAxes:
+        return _axes_of(self._data, self._axis, self.features, self._by)
+
+    @cached_property
+    def unnamed(self) -> int | None:
+        return _count_if_unnamed(self._data, self._axis)
+
+    @cached_property
+    def samples(self) -> Samples:
+        container, axis = self._data, self._axis
+        if len(container.shape) != 2:
+            container, axis = container.as_matrix(axis), 1
+        if self.features.read is not None:
+            container = container.choose(self.features.read, 1 - axis)
+        return Samples([container], axis, paired=False)
+
+    def arrange(self, values: Array) -> Array:
+        """From the shape (comparisons, subsets, features as read) to the result's."""
+        return self.features.arrange(values[:, 0] if self.axes.subsets is None else values)
+
+
+def _factors_of(given: dict[str, Labelling], observations: int) -> dict[str, Factor]:
+    factors = {argument: labelling.factor for argument, labelling in given.items()}
+    if "by" in factors and not len(factors["by"].names):
+        raise ValueError("`by` has no label that is not missing, so there are no subsets.")
+    if "by" in factors and "strata" in factors:
+        factors["strata"] = numbered_within(factors["strata"], factors["by"])
+    return dict.fromkeys(("groups", "by"), single_label("all", observations)) | factors
+
+
+def _axes_of(data: Container, axis: int, features: Features, by: Labelling | None) -> EntryAxes:
+    dimensions = tuple(data.dimension(i) for i in range(len(data.shape)) if i != axis)
+    axes = EntryAxes(features.labels, dimensions)
+    if features.read is not None and len(dimensions) > 1:
+        axes = axes._replace(mask=features.arrange(np.ones(len(features.read), bool)))
+    if isinstance(data, DataArray) and len(dimensions) > 1:
+        axes = axes._replace(coords=grid_of(data.data, None, (axis,), keepdims=False)["coords"])
+    return axes if by is None else axes._replace(subsets=by.factor.names, by=by.columns)
+
+
+def _count_if_unnamed(data: Container, axis: int) -> int | None:
+    """Of a matrix's features, if they have only positions."""
+    if len(data.shape) != 2:
+        return None
+    names, count = data.labels(1 - axis), data.shape[1 - axis]
+    if names is None or not count:
+        return count
+    return (
+        None if isinstance(names[0], str) or not np.array_equal(names, np.arange(count)) else count
+    )
+
+
+def _check_axis(axis: Any, data: Container) -> int:
+    ndim = len(data.shape)
+    if not ndim:
+        raise ValueError("`data` must be a column, a table or an array; got no array or table.")
+    if isinstance(axis, str) and axis in (names := [data.dimension(i) for i in range(ndim)]):
+        axis = names.index(axis)
+    if axis is None or isinstance(axis, tuple | list):
+        raise ValueError(f"`axis` must be the one axis that holds the observations; got {axis!r}.")
+    (checked,) = check_axes(axis, ndim)
+    check_length(data.shape[checked])
+    return checked

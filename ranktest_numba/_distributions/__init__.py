@@ -1,0 +1,1 @@
+"""Computes the null distributions of the rank statistics, and keeps those that are costly."""

@@ -1,0 +1,1 @@
+"""Counts the exact null distribution of a given pattern of ties."""

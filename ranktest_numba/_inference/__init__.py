@@ -1,0 +1,4 @@
+"""Turns ranks into statistics, p-values, adjusted p-values and confidence intervals."""
+
+# Importing a method's module registers it.
+from .methods import asymptotic, exact, exact_ties, permutation, saddlepoint  # noqa: F401

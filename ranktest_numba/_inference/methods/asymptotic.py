@@ -1,0 +1,44 @@
+"""`method="asymptotic"`: the normal approximation."""
+
+import math
+
+import numpy as np
+
+from ..._distributions.probability import LOG_2, TINY, normal_tail
+from ..._jit.decorators import inlined
+from ..._jit.gufunc import gufunc
+from ..._options import ASYMPTOTIC, TWO_SIDED, Options
+from ..._types import Array, Record
+from ..pvalues import NEARLY_CERTAIN, PValueMethod, register
+from ..tests import ScoredBlock, Tests
+
+
+def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
+    _approximate(chosen, options.packed, block.tests)
+
+
+@gufunc("(chosen), options -> tests")
+def _approximate(chosen: Array, options: Record, tests: Tests) -> None:
+    for position in chosen:
+        test = np.uint64(position)
+        tests.pvalue[test], tests.log_pvalue[test] = normal_pvalue(
+            tests.zstatistic[test], tests.variance[test], options
+        )
+
+
+@inlined
+def normal_pvalue(z: float, variance: float, options: Record) -> tuple[float, float]:
+    """And its logarithm, as `Tests` keep it."""
+    # For two constant samples, SciPy 1.17's continuity correction makes z infinite, and so p is 1.
+    if variance == 0 and not options.paired and (options.continuity or options.constant_is_null):
+        return 1.0, 0.0
+    if options.alternative == TWO_SIDED:
+        probability, logarithm = normal_tail(abs(z))
+        return 2 * probability, logarithm + LOG_2 if 2 * probability < TINY else 0.0
+    probability, logarithm = normal_tail(options.alternative * z)
+    if probability > NEARLY_CERTAIN:
+        return probability, math.log1p(-normal_tail(-options.alternative * z)[0])
+    return probability, logarithm if probability < TINY else 0.0
+
+
+register(PValueMethod("asymptotic", ASYMPTOTIC, compute))

@@ -1,0 +1,73 @@
+"""`method="exact-ties"`: count over each test's own tie patterns."""
+
+import numpy as np
+
+from ... import _limits as limits
+from ..._distributions.counting.plan import ADDITIONS, CELLS, WAYS
+from ..._distributions.tie_free import refusal
+from ..._options import EXACT_TIES, PERMUTATION, Options
+from ..._ranking.ranks import Ties
+from ..._types import Array
+from ..pvalues import Limit, PValueMethod, register
+from ..tests import ScoredBlock, by_sizes
+from . import counting, exact
+
+_LIMIT_NAMES = {
+    ADDITIONS: f"{limits.TIE_ADDITIONS:,} additions",
+    CELLS: f"{limits.TIE_CELLS:,} table cells",
+    WAYS: f"2^{limits.TIE_WAYS_BITS} ways to pick from one side of the largest tie block, which "
+    f"spares only up to {limits.EXACT_PAIRS:,} pairs",
+}
+
+
+def check(block: ScoredBlock, chosen: Array, options: Options) -> None:
+    for ties in block.tie_batches(np.setdiff1d(chosen, _tabled(block, chosen, options))):
+        _plans_within_limits(block, ties, options)
+
+
+def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
+    if len(tabled := _tabled(block, chosen, options)):
+        exact.compute(block, tabled, options)
+        chosen = np.setdiff1d(chosen, tabled)
+    for ties in block.tie_batches(chosen):
+        counting.carry_out(block.tests, ties, _plans_within_limits(block, ties, options), options)
+
+
+def _tabled(block: ScoredBlock, chosen: Array, options: Options) -> Array:
+    """Long samples without ties, for which the tie-free table reaches further than counting."""
+    ranks, tests = block.ranked.ranks, block.tests
+    if options.paired or ranks.shape[1] > 1:
+        return chosen[:0]
+    distinct = ranks.reshape(-1)["distinct"][chosen]
+    is_untied = distinct - tests.n1[chosen] == tests.n2[chosen]
+    long = by_sizes(block, chosen[is_untied & (distinct > limits.TIE_SAFE_OBSERVATIONS)], options)
+    tabled = [members for sizes, members in long if not refusal(sizes.of_table)]
+    return np.sort(np.concatenate([chosen[:0], *tabled]))
+
+
+def _plans_within_limits(block: ScoredBlock, ties: Ties, options: Options) -> Array:
+    plans = counting.make_plans(ties, options)
+    if not plans["exceeds"].any():
+        return plans
+    first = np.flatnonzero(plans["exceeds"])[0]
+    test, limit = block.describe(ties.chosen[first]), _LIMIT_NAMES[plans["exceeds"][first]]
+    why = ""
+    if options.method == PERMUTATION:
+        why = f"`n_resamples` of {options.resamples:,.0f} asks for every arrangement. "
+    if ties.have_one_stratum:
+        raise ValueError(
+            f"{why}Exact counting over the ties is refused for {test}: with "
+            f"{plans['outside'][first]:,} observations outside its largest tie block it is beyond "
+            f"the limit of {limit}. Any {limits.TIE_SAFE_PAIRS:,} pairs or "
+            f"{limits.TIE_SAFE_OBSERVATIONS} observations are within the limits, and any number "
+            "with at most 100 outside that block. Use method='saddlepoint', or 'asymptotic'."
+        )
+    raise ValueError(
+        f"{why}Exact counting within strata is refused for {test}: it is beyond the limit of "
+        f"{limit}. "
+        f"Any {limits.STRATA_SAFE_ARRANGEMENTS:,} arrangements are within the limits. Use "
+        "method='saddlepoint', or a PermutationMethod with a finite `n_resamples`."
+    )
+
+
+register(PValueMethod("exact-ties", EXACT_TIES, compute, Limit(exact.may_be_too_long, check)))

@@ -1,1 +1,0 @@
-"""Hodges-Lehmann estimates: order statistics of pairwise differences."""

@@ -1,1 +1,0 @@
-"""The terms that all stages share: options, summaries, relabellings and limits."""

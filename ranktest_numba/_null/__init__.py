@@ -1,1 +1,0 @@
-"""Null distributions, and the store that keeps them."""

@@ -1,1 +1,0 @@
-"""Exact distributions over a tie pattern."""

@@ -1,1 +1,0 @@
-"""Distributions without ties, which depend only on the sample sizes."""

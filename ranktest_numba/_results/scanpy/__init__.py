@@ -1,1 +1,0 @@
-"""The entry of `adata.uns` that `to_scanpy` writes."""

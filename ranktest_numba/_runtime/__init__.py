@@ -1,1 +1,0 @@
-"""Compilation, vector lanes, threads and errors: what every stage stands on."""

@@ -1,0 +1,139 @@
+"""The entry of `adata.uns` that scanpy's getters, filter and plots read.
+
+What `scanpy.tl.rank_genes_groups` stores of a scan, down to its dtypes and its order of ties.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._data.containers.anndata import scanpys_log_base
+from .._data.labels.matching import plain
+from .._engine.arrays import ScanArrays
+from .._engine.fields import map_fields
+from .._engine.study import log2_fold_change
+from .._errors import BadTypeError, import_extra, is_instance
+from .._types import Array, Index
+from .cells import match_cells, name_column
+from .matrix import Matrix, find_matrix, is_in_logarithms
+
+_CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
+
+
+def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
+    if not is_instance(adata, "anndata", "AnnData"):
+        raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
+    result = _of_groups_with_cells(result)
+    study = result._study
+    matrix, cells = find_matrix(result, study, match_cells(study, adata), adata)
+    changes = result.log2_fold_change
+    if not study.log_base:
+        base = _log1p_base(result, matrix, adata)
+        changes = log2_fold_change(result.mean, result.mean_other, base)
+    order = np.argsort(-result.zstatistic, axis=1, kind="stable")
+    tables = tables_of(result, matrix.features, changes, order, np.float64)
+    # Writing turns a view into a copy of its parent, which would undo any earlier deletion.
+    adata.uns[key] = tables
+    params = {
+        "groupby": name_column(study, cells, adata, f"{key}_groups"),
+        "reference": study.against,
+        "method": "wilcoxon",
+        "use_raw": matrix.use_raw,
+        "layer": matrix.layer,
+        "corr_method": _CORRECTION_NAMES.get(study.adjust, study.adjust),
+    }
+    adata.uns[key] = {"params": params} | tables
+
+
+def _of_groups_with_cells(result: ScanArrays) -> ScanArrays:
+    """A subset may lack some, and scanpy's plots fail on those."""
+    study, axes = result._study, result._axes
+    if axes.subsets is not None:
+        raise ValueError(
+            "scanpy's entry has no place for subsets. Choose one first, as in "
+            f"`result.within({plain(axes.subsets[0])!r}).to_scanpy(adata)`."
+        )
+    if study.is_one_sample or len(axes.features) != 1:
+        raise ValueError("scanpy's entry needs a scan of groups, with one axis of features.")
+    if study.subset is None:
+        return result
+    if not np.minimum(result._entries["n1"], result._entries["n2"]).any():
+        raise ValueError(f"The subset {study.subset} lacks a side of every comparison.")
+    (rows,) = np.nonzero(study.presence(axes)[:, 0])
+    entries = map_fields(lambda values: values[rows], result._entries)
+    return ScanArrays(study._replace(tested=study.tested[rows]), axes, entries)
+
+
+def tables_of(
+    result: ScanArrays, names: Array, changes: Array, order: Array, precision: type[Any]
+) -> dict[str, Any]:
+    """Each has a field for each group, with its genes in that row of `order`."""
+    with np.errstate(all="ignore"):
+        columns = {
+            "names": np.broadcast_to(names, changes.shape),
+            "scores": result.zstatistic.astype(precision),
+            "pvals": result.pvalue,
+            "pvals_adj": result.adjusted_pvalue,
+            "logfoldchanges": changes.astype(precision),
+        }
+    return {
+        name: _by_group(np.take_along_axis(values, order, axis=1), result.groups)
+        for name, values in columns.items()
+    }
+
+
+def _log1p_base(result: ScanArrays, matrix: Matrix, adata: Any) -> float | None:
+    """Return the base of the logarithm that the scanned values are in, or None if they are not.
+
+    scanpy notes that it took a logarithm, but not of which matrix. Unless the values show which,
+    the note is taken to be about `X` and `raw`.
+    """
+    origin, noted = result._study.origin, scanpys_log_base(adata)
+    if result._study.log1p:
+        return origin.log1p_base or noted or np.e
+    base = origin.log1p_base or (noted if matrix.was_scanned else None)
+    if base is None or matrix.holds_counts:
+        return None
+    is_logged = is_in_logarithms(result, matrix, adata, base) if matrix.was_scanned else None
+    if is_logged is None:
+        is_logged = origin.layer is None and (origin.log1p_base is not None or matrix.layer is None)
+    return base if is_logged else None
+
+
+def _by_group(rows: Array, groups: Array) -> Array:
+    # From a list of pairs, NumPy would rename the field "".
+    dtype = np.dtype({"names": list(map(str, groups)), "formats": [rows.dtype] * len(groups)})
+    return np.rec.fromarrays(list(rows), dtype)
+
+
+def ranked_genes(
+    result: ScanArrays, changes: Array, count: int | None, by_magnitude: bool
+) -> dict[str, Any]:
+    scores = np.abs(result.zstatistic) if by_magnitude else result.zstatistic
+    count = min(count or len(result.features), len(result.features))
+    order = np.array([_best(row, count) for row in np.fmax(scores, -np.inf)])
+    return tables_of(result, result.features.astype(object), changes, order, np.float32)
+
+
+def _best(scores: Array, count: int) -> Array:
+    """A selection and then a reversed sort, which leaves equal scores where scanpy does."""
+    chosen = np.argpartition(scores, -count)[-count:] if count else np.arange(0)
+    return chosen[np.argsort(scores[chosen])[::-1]]
+
+
+def shares_expressed(
+    result: ScanArrays, genes: Index, shown: list[Any], has_reference: bool
+) -> dict[str, Any]:
+    """`shown` has the tested groups, and among them any reference."""
+    pandas, columns = import_extra("pandas", "anndata"), list(map(str, shown))
+    own = dict(zip(result.groups.tolist(), result.fraction_nonzero, strict=True))
+    other = result.fraction_nonzero_other
+    # Within strata each group weighs the reference differently. Otherwise the rows are equal.
+    reference = pandas.DataFrame(other).median().to_numpy() if has_reference else None
+    shares = {"pts": np.array([own.get(group, reference) for group in shown])}
+    if not has_reference:
+        shares["pts_rest"] = other
+    return {
+        name: pandas.DataFrame(rows.T.copy(), genes.copy(), columns)
+        for name, rows in shares.items()
+    }

@@ -1,0 +1,61 @@
+"""The means of a scan of logarithms of 1 + x, as means of x."""
+
+import math
+
+import numpy as np
+
+from .._data.sources.source import Source
+from .._data.sources.sparse import SparseSource
+from .._designs.design import ScanDesign
+from .._designs.means import describe_sides, fields_of
+from .._engine.fields import map_fields, swapped_field
+from .._engine.job import Block, Job, Naming
+from .._engine.progress import progress_bar
+from .._engine.run import run
+from .._engine.scan import ScanPlan
+from .._options import Options
+from .._types import Array, Outputs
+
+
+def unlogged_means(plan: ScanPlan, base: float) -> tuple[Array, Array]:
+    """The group's and the other side's, each of the shape (comparisons, features).
+
+    They need a pass of their own: undoing the logarithm can round distinct values into ties, so
+    the tests must not see it.
+    """
+    table, design = plan.table, plan.design
+    job = _Unlogging(design, base, plan.options)
+    with progress_bar(plan.progress, table.samples.geometry.slices) as done:
+        outputs = run(job, table.samples, Naming(), plan.workers, done)
+    table.samples.close()
+    means = map_fields(lambda flat: table.arrange(flat.reshape(-1, *design.shape).T), outputs)
+    if design.comparisons.mirrors:
+        means = {name: np.vstack([means[name], swapped_field(name, means)]) for name in means}
+    return means["mean"], means["mean_other"]
+
+
+class _Unlogging(Job):
+    """The design does the averaging, so that it weighs any strata as it does in the scan."""
+
+    is_light = True
+
+    def __init__(self, design: ScanDesign, base: float, options: Options) -> None:
+        self._design, self._base, self._options = design, base, options
+        self.width = design.width
+
+    def fields(self) -> dict[str, type]:
+        return fields_of(self._options)
+
+    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
+        return self._design.blocks(sources, threads)
+
+    def run(self, block: Block) -> None:
+        (source,), count = block.sources, block.slices.stop - block.slices.start
+        columns = source.columns(block.slices)
+        values = np.expm1(columns.values.astype(np.float64) * math.log(self._base))
+        unlogged = SparseSource(columns._replace(values=values), source.shape[1], is_canonical=True)
+        tallies = self._design.rank_and_tally(unlogged, slice(0, count), self._options)[1]
+        describe_sides(tallies, self._design.sides, self._options, block.outputs)
+
+    def warn(self, outputs: Outputs) -> None:
+        """The scan has said all there is to say."""

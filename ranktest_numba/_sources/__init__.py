@@ -1,1 +1,0 @@
-"""Matrices of slices, read a block at a time. One module for each way of storing them."""

@@ -1,0 +1,49 @@
+"""Type names shared by the package.
+
+The annotations of the public functions.
+"""
+
+from collections.abc import Hashable, Sequence
+from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+Outputs: TypeAlias = dict[str, Array]
+
+Index: TypeAlias = Any
+"""The labels along one axis: a pandas Index, or an array of a table's column names."""
+
+Record: TypeAlias = Any
+"""One element of a structured array; compiled code reads its fields as attributes."""
+
+Lanes: TypeAlias = Any
+"""A SIMD vector, which exists only in compiled code."""
+
+Probability: TypeAlias = tuple[float, float]
+"""A probability and its natural logarithm, which outlives underflow."""
+
+
+class Shaped(Protocol):
+    """A sparse matrix, a table, an AnnData, or an array on disk."""
+
+    @property
+    def shape(self) -> object: ...
+
+
+Data: TypeAlias = ArrayLike | Shaped
+Column: TypeAlias = Data | Sequence[Hashable | Data] | str | int
+"""One label for each observation, or the name of the column that has them; or a list of such."""
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+Strings: TypeAlias = NDArray[np.str_]
+
+Axes: TypeAlias = SupportsIndex | str | tuple[SupportsIndex | str, ...] | None
+Alternative: TypeAlias = Literal["two-sided", "less", "greater"]
+NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
+ZeroMethod: TypeAlias = Literal["wilcox", "pratt", "zsplit"]
+Adjustment: TypeAlias = Literal["bh", "by", "holm", "bonferroni"]
+Family: TypeAlias = Literal["group", "subset", "feature", "all"]
