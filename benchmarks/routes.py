@@ -66,7 +66,7 @@ def trials():
         lambda table, choice, **_: of_each_group(table, choice, False),
     )
     yield "mirroring", "the same", dense_scan(43, 61, 20_000), off
-    off = (independent, "counted", lambda source, _: source)
+    off = (independent, "with_histograms", lambda source, _: source)
     yield "from counts", "CSR scan of counts", sparse_scan(expression(20, normalised=False)), off
     cells = expression(20)
     by_column = cells.copy()
@@ -84,7 +84,7 @@ def trials():
     yield "few labels", "A/B table, text", tall, (numbering, "number_few", returning(None))
     small = partial(rt.scan, experiment(22)[["arm", "seconds"]], "arm", reference="control")
     yield "few columns", "one scan of 22 rows", small, (Frame, "_has_few_columns", False)
-    off = (local, "repay_threads", returning(True))
+    off = (local, "are_worth_threads", returning(True))
     yield "one thread", "20 v 20 x 100", rank_sum(20, 20, 100), off
     off = (gufunc, "_BALLAST", tuple(np.zeros((2, 1), np.uint8)))
     yield "ballast", "500 v 500 x 4,000", rank_sum(500, 500, 4000), off

@@ -9,7 +9,7 @@ from ._errors import BadTypeError
 _Meaning = TypeVar("_Meaning")
 
 
-def choose(
+def check_choice(
     name: str,
     value: object,
     meanings: Mapping[str, _Meaning],
@@ -26,20 +26,20 @@ def choose(
         raise ValueError(f"`{name}` must be one of {allowed}; got {value!r}.") from None
 
 
-def flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: Any) -> bool:
     if getattr(value, "ndim", 0) or value not in (True, False):
         raise BadTypeError(f"`{name}` must be True or False; got {value!r}.")
     return bool(value)
 
 
-def integer(name: str, value: Any, allowed: str = "an integer") -> int:
+def check_integer(name: str, value: Any, allowed: str = "an integer") -> int:
     try:
         return operator.index(value)
     except TypeError:
         raise BadTypeError(f"`{name}` must be {allowed}; got {value!r}.") from None
 
 
-def count_of(name: str, value: Any) -> int:
-    if (count := integer(name, value)) < 0:
+def check_count(name: str, value: Any) -> int:
+    if (count := check_integer(name, value)) < 0:
         raise ValueError(f"`{name}` must be 0 or more; got {count}.")
     return count

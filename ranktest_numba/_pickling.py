@@ -17,11 +17,11 @@ def public(named: _Public) -> _Public:
     return named
 
 
-def stamped(**state: Any) -> dict[str, Any]:
+def with_format(**state: Any) -> dict[str, Any]:
     return {"format": FORMAT, **state}
 
 
-def unstamped(kind: object, state: dict[str, Any]) -> dict[str, Any]:
+def upgraded(kind: object, state: dict[str, Any]) -> dict[str, Any]:
     state = dict(state)
     version = state.pop("format", 1)
     if version > FORMAT:

@@ -31,7 +31,7 @@ from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 from ._types import Array
 
 _PAIR_FIELDS = {"n1": "n", "effect": "rank_biserial"}
-_RENAMED_IN_FORMAT_4 = {"z": "zstatistic", "adjusted": "adjusted_pvalue"}
+_RENAMED_IN_FORMAT_4 = {"z": "zstatistic", "adjusted": "adjusted_pvalue", "pairs": "max_statistic"}
 _AUTO_AS_RELEASED = 7
 _OPTIONS = (
     *("alternative", "method", "omit_nans", "refuse_nans", "continuity", "by_distance"),

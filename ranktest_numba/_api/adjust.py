@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from .._checks import choose
+from .._checks import check_choice
 from .._data.geometry import check_axes
 from .._inference.adjustment import adjust_over
 from .._options import ADJUSTMENTS
@@ -36,7 +36,7 @@ def adjust_pvalues(
     >>> adjust_pvalues([0.01, float("nan"), 0.04])
     array([0.02,  nan, 0.04])
     """
-    code = choose("method", method, ADJUSTMENTS)
+    code = check_choice("method", method, ADJUSTMENTS)
     values = read_floats(pvalues, "`pvalues`")
     outside = (values < 0) | (values > 1)
     if outside.any():

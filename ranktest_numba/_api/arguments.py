@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import _options as codes
-from .._checks import choose, flag, integer
+from .._checks import check_choice, check_flag, check_integer
 from .._data.containers.container import recognise
 from .._data.values.kinds import NUMBERS
 from .._data.values.numbers import as_float64, as_numbers
@@ -27,7 +27,7 @@ _INTERVAL_METHODS = {"auto": codes.AUTO, "exact": codes.EXACT, "asymptotic": cod
 
 
 def decimal_places(decimals: Any) -> int | None:
-    return None if decimals is None else integer("decimals", decimals, "an integer or None")
+    return None if decimals is None else check_integer("decimals", decimals, "an integer or None")
 
 
 def worker_limit(workers: object) -> int | None:
@@ -35,15 +35,15 @@ def worker_limit(workers: object) -> int | None:
     if workers is None:
         return None
     allowed = "a positive integer, or None or -1 for every core"
-    count = integer("workers", workers, allowed)
+    count = check_integer("workers", workers, allowed)
     if count < 1 and count != -1:
         raise ValueError(f"`workers` must be {allowed}; got {workers!r}.")
     return None if count == -1 else count
 
 
 def _shared(alternative: object, nan_policy: object) -> dict[str, Any]:
-    omit, refuse = choose("nan_policy", nan_policy, _NAN_POLICIES, any_case=False)
-    side = choose("alternative", alternative, _ALTERNATIVES)
+    omit, refuse = check_choice("nan_policy", nan_policy, _NAN_POLICIES, any_case=False)
+    side = check_choice("alternative", alternative, _ALTERNATIVES)
     return {"alternative": side, "omit_nans": omit, "refuse_nans": refuse}
 
 
@@ -53,7 +53,7 @@ def _method(method: object, any_case: bool, name: str = "method") -> dict[str, A
         return {"method": codes.PERMUTATION, "resamples": resamples, "seed": seed}
     named = {own.name: code for code, own in METHODS.items() if code != codes.PERMUTATION}
     named = {"auto": codes.AUTO} | named
-    return {"method": choose(name, method, named, any_case, " or a PermutationMethod")}
+    return {"method": check_choice(name, method, named, any_case, " or a PermutationMethod")}
 
 
 def _signed_rank_options(
@@ -68,8 +68,8 @@ def _signed_rank_options(
         method = "asymptotic"
     return Options(
         paired=True,
-        continuity=flag("correction", correction),
-        zero_method=choose("zero_method", zero_method, ZERO_METHODS),
+        continuity=check_flag("correction", correction),
+        zero_method=check_choice("zero_method", zero_method, ZERO_METHODS),
         decimals=decimal_places(decimals),
         **_shared(alternative, nan_policy),
         **_method(method, any_case=False),
@@ -85,8 +85,8 @@ def _rank_sum_options(
     name_of_method: str = "method",
 ) -> Options:
     return Options(
-        continuity=flag("use_continuity", use_continuity),
-        by_distance=choose("two_sided", two_sided, _TWO_SIDED),
+        continuity=check_flag("use_continuity", use_continuity),
+        by_distance=check_choice("two_sided", two_sided, _TWO_SIDED),
         **_shared(alternative, nan_policy),
         **_method(method, any_case=True, name=name_of_method),
     )
@@ -112,7 +112,7 @@ rank_sum_options = _remembered(_rank_sum_options)
 
 
 def interval_options(method: object, alternative: object, nan_policy: object) -> Options:
-    code = choose("method", method, _INTERVAL_METHODS)
+    code = check_choice("method", method, _INTERVAL_METHODS)
     return Options(method=code, **_shared(alternative, nan_policy))
 
 

@@ -5,17 +5,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._checks import integer
+from .._checks import check_integer
 from .._data.geometry import check_length
 from .._distributions.store import STORE
 from .._distributions.tie_free import (
     distribution_function,
-    null_for,
     probabilities,
     quantiles,
-    refusal,
+    tie_free_table,
+    why_no_table,
 )
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 from .._types import Array, Floats
 from .arguments import read_floats
 
@@ -24,12 +24,12 @@ class RankDistribution:
     """A tie-free null distribution on the integers from 0 up. Its methods take arrays."""
 
     def __init__(self, **sizes: object) -> None:
-        self._sizes = tuple(integer(name, size) for name, size in sizes.items())
+        self._sizes = tuple(check_integer(name, size) for name, size in sizes.items())
         for name, size in zip(sizes, self._sizes, strict=True):
             if size < 1:
                 raise ValueError(f"`{name}` must be 1 or more; got {size}.")
         check_length(sum(self._sizes))
-        if reason := refusal(self._sizes):
+        if reason := why_no_table(self._sizes):
             raise ValueError(
                 f"The exact distribution is refused: {reason}. Test with method='saddlepoint' "
                 "or method='asymptotic'."
@@ -37,10 +37,10 @@ class RankDistribution:
 
     def __reduce__(self) -> tuple[Any, ...]:
         make = signed_rank_distribution if len(self._sizes) == 1 else rank_sum_distribution
-        return make, self._sizes, stamped()
+        return make, self._sizes, with_format()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(type(self), state))
+        vars(self).update(upgraded(type(self), state))
 
     def __repr__(self) -> str:
         name = "signed_rank" if len(self._sizes) == 1 else "rank_sum"
@@ -48,23 +48,25 @@ class RankDistribution:
 
     def pmf(self, k: ArrayLike) -> Floats:
         """P(X = k), which is 0 unless k is a whole number in the support."""
-        k, null = read_floats(k, "`k`"), null_for(self._sizes, cumulative=False)
+        k, null = read_floats(k, "`k`"), tie_free_table(self._sizes, cumulative=False)
         nearer_end = np.where(k == np.floor(k), np.minimum(k, null.total - k), -1)
         return _with_nans(k, probabilities(null, nearer_end))
 
     def cdf(self, k: ArrayLike) -> Floats:
         """P(X ≤ k)."""
         k = read_floats(k, "`k`")
-        return _with_nans(k, distribution_function(null_for(self._sizes), self._sizes, np.floor(k)))
+        return _with_nans(
+            k, distribution_function(tie_free_table(self._sizes), self._sizes, np.floor(k))
+        )
 
     def sf(self, k: ArrayLike) -> Floats:
         """P(X > k)."""
-        k, null = read_floats(k, "`k`"), null_for(self._sizes)
+        k, null = read_floats(k, "`k`"), tie_free_table(self._sizes)
         return _with_nans(k, distribution_function(null, self._sizes, null.total - 1 - np.floor(k)))
 
     def ppf(self, q: ArrayLike) -> Floats:
         """The least k with ``cdf(k) ≥ q``. As in SciPy, it is -1 at 0 and NaN outside [0, 1]."""
-        q, null = read_floats(q, "`q`"), null_for(self._sizes)
+        q, null = read_floats(q, "`q`"), tie_free_table(self._sizes)
         inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, self._sizes, q)))
         return np.where((q >= 0) & (q <= 1), inside, np.nan)[()]
 
@@ -130,10 +132,10 @@ class CacheInfo(NamedTuple):
     limit: int
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(self), stamped()
+        return type(self), tuple(self), with_format()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        unstamped(type(self), state)
+        upgraded(type(self), state)
 
 
 def cache_info() -> CacheInfo:
@@ -171,7 +173,7 @@ def set_cache_limit(nbytes: int) -> None:
     nbytes : int
         The most bytes to keep, 256 MiB at first. A larger distribution is used but not kept.
     """
-    limit = integer("nbytes", nbytes)
+    limit = check_integer("nbytes", nbytes)
     if limit < 0:
         raise ValueError(f"`nbytes` must be 0 or more, not {limit}.")
     with STORE.lock:

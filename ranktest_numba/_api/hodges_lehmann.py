@@ -3,7 +3,7 @@
 import numbers
 from typing import Any, Literal
 
-from .._checks import flag
+from .._checks import check_flag
 from .._data.samples import Samples, check_differences
 from .._engine.dask import DURATIONS_TASK
 from .._engine.estimates import Estimates, with_durations
@@ -67,7 +67,7 @@ def hodges_lehmann(
     >>> print(*hodges_lehmann([10, 13, 17, 22], [1, 2, 4, 8]))
     11.5 2.0 21.0
     """
-    if flag("paired", paired) and y is None:
+    if check_flag("paired", paired) and y is None:
         raise ValueError("`paired` is True, but there is no `y` to pair with `x`.")
     options = interval_options(method, alternative, nan_policy)
     level, paired = _check_level(confidence_level), bool(paired) or y is None

@@ -8,7 +8,7 @@ from typing import Any, Literal, Protocol, TypeAlias
 import numpy as np
 
 from .._errors import BadTypeError, is_instance
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 
 
 @public
@@ -43,10 +43,10 @@ class PermutationMethod:
     rng: int | np.random.SeedSequence | np.random.Generator | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return stamped(**vars(self))
+        return with_format(**vars(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(unstamped(type(self), state))
+        vars(self).update(upgraded(type(self), state))
 
 
 class Permutes(Protocol):

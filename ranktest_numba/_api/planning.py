@@ -8,7 +8,7 @@ import math
 import numbers
 from typing import Any
 
-from .._checks import choose, count_of, flag
+from .._checks import check_choice, check_count, check_flag
 from .._data.labels.arguments import THE_ONLY_GROUP, GroupChoice, parse_choice
 from .._data.labels.factors import presence_of
 from .._data.samples import check_differences
@@ -70,14 +70,14 @@ def plan_scan(
     design = design_of(comparisons, table, options)
     study = Study(
         names=names if group_names is None else group_names[names],
-        codes=design.taking_part(codes),
+        codes=design.without_left_out(codes),
         tested=choice.tested,
         reference=choice.reference,
         ids=table.ids,
         groupby=table.groupby,
         unnamed=table.unnamed,
         adjust=adjust,
-        log1p=flag("log1p", log1p),
+        log1p=check_flag("log1p", log1p),
         origin=table.origin,
         continuity=options.continuity,
         log_base=_checked_log_base(log_base),
@@ -97,9 +97,9 @@ def plan_scan(
         design,
         options,
         study,
-        min_nonzero=count_of("min_nonzero", min_nonzero),
+        min_nonzero=check_count("min_nonzero", min_nonzero),
         workers=worker_limit(workers),
-        progress=None if progress is None else flag("progress", progress),
+        progress=None if progress is None else check_flag("progress", progress),
     )
 
 
@@ -107,7 +107,9 @@ def _checked_adjustment(adjust: Any, options: Options, every_pair: bool) -> str 
     """Return the name of the adjustment in lower case, or None for no adjustment."""
     if adjust is None:
         return None
-    name = choose("adjust", adjust, {own: own for own in (*ADJUSTMENTS, "max-t")}, also=" or None")
+    name = check_choice(
+        "adjust", adjust, {own: own for own in (*ADJUSTMENTS, "max-t")}, also=" or None"
+    )
     if name == "max-t" and every_pair:
         raise ValueError(
             "adjust='max-t' would relabel every pair of groups anew, so pairwise_scan refuses it. "
@@ -131,7 +133,7 @@ def _refuse_without_groups(**arguments: object) -> None:
 
 def _options_for_design(options: Options, table: Table, zero_method: Any, decimals: Any) -> Options:
     """Return the options for pairs or for strata, if the table has those."""
-    zeros, places = choose("zero_method", zero_method, ZERO_METHODS), decimal_places(decimals)
+    zeros, places = check_choice("zero_method", zero_method, ZERO_METHODS), decimal_places(decimals)
     is_stratified = "strata" in table.factors
     if "paired_by" in table.factors or not table.has_groups:
         if is_stratified:
@@ -188,7 +190,9 @@ def _checked_family(adjust_within: Any, adjust: str | None, table: Table) -> str
     if adjust_within is None:
         # With one test for each group, a family for each group would adjust nothing.
         return "all" if table.samples.geometry.slices == 1 and not table.has_subsets else "group"
-    family = choose("adjust_within", adjust_within, {own: own for own in FAMILIES}, also=" or None")
+    family = check_choice(
+        "adjust_within", adjust_within, {own: own for own in FAMILIES}, also=" or None"
+    )
     if adjust == "max-t" and family != for_max_t:
         raise ValueError(
             f"adjust='max-t' relabels one comparison's observations for all its features, so "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._data.sources.backed import BySlice
-from .._data.sources.on_disk import Picks
+from .._data.sources.on_disk import Selection
 from .._data.sources.source import Columns
 from .._errors import import_extra
 from .._jit import interpreter
@@ -102,7 +102,7 @@ def _run_each_route() -> None:
 
 def _read_as_from_a_file() -> None:
     one_value = Columns(np.array([0, 1]), np.zeros(1, np.int32), np.ones(1))
-    BySlice(one_value, Picks(1, None), Picks(1, None)).take(slice(None))
+    BySlice(one_value, Selection(1, None), Selection(1, None)).take(slice(None))
 
 
 def _containers_of(values: Array) -> Iterator[Any]:

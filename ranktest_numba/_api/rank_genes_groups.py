@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
-from .._checks import choose, count_of, flag
+from .._checks import check_choice, check_count, check_flag
 from .._data.containers.container import recognise
 from .._data.table import Table
 from .._engine.arrays import ScanArrays
@@ -121,8 +121,8 @@ def rank_genes_groups(
             f"Only method='wilcoxon' is offered here; for {method!r} use "
             "scanpy.tl.rank_genes_groups. To choose how p-values are found, pass `pvalues`."
         )
-    adjust = choose("corr_method", corr_method, _CORRECTIONS, any_case=False)
-    count = None if n_genes in (None, math.inf) else count_of("n_genes", n_genes)
+    adjust = check_choice("corr_method", corr_method, _CORRECTIONS, any_case=False)
+    count = None if n_genes in (None, math.inf) else check_count("n_genes", n_genes)
     by_magnitude = _ranks_by_magnitude(rankby_abs, only_positive)
     averages_logs = _switch("mean_in_log_space", mean_in_log_space)
     pvalues = "exact-ties" if pvalues == "exact" else pvalues  # Expression data always have ties.
@@ -181,7 +181,7 @@ def _ranks_by_magnitude(rankby_abs: Any, only_positive: Any) -> bool:
     by_magnitude = _switch("rankby_abs", rankby_abs)
     if only_positive is None:
         return by_magnitude
-    if flag("only_positive", only_positive) and by_magnitude:
+    if check_flag("only_positive", only_positive) and by_magnitude:
         raise ValueError(
             "`only_positive=True` is the opposite of `rankby_abs=True`. Pass only one."
         )
@@ -190,4 +190,4 @@ def _ranks_by_magnitude(rankby_abs: Any, only_positive: Any) -> bool:
 
 def _switch(name: str, value: Any) -> bool:
     """Return the value of a flag. scanpy only tests its truth, so None is False."""
-    return value is not None and flag(name, value)
+    return value is not None and check_flag(name, value)

@@ -14,7 +14,7 @@ from .containers.container import Container
 from .containers.xarray import DataArray
 from .labels.alignment import check_observations, is_given_name
 from .labels.factors import Factor
-from .labels.matching import is_missing_label, plain, position_by_meaning, preview
+from .labels.matching import format_labels, is_missing_label, position_by_meaning, to_python_scalar
 from .labels.reading import read_labels
 from .values.arrays import as_array
 
@@ -120,7 +120,7 @@ def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
     positions = _as_positions(wanted, count) if names is None else _by_name(wanted, list(names))
     _, firsts = np.unique(positions, return_index=True)
     if len(repeated := np.setdiff1d(np.arange(len(positions)), firsts)):
-        raise ValueError(f"`features` has {plain(wanted[repeated[0]])!r} twice.")
+        raise ValueError(f"`features` has {to_python_scalar(wanted[repeated[0]])!r} twice.")
     return positions
 
 
@@ -129,7 +129,7 @@ def _as_positions(wanted: list[Any], count: int) -> Array:
         if not isinstance(value, int | np.integer) or not -count <= value < count:
             raise ValueError(
                 f"The data's features have no names, so `features` must be positions among the "
-                f"{count:,}, or a boolean mask; got {plain(value)!r}."
+                f"{count:,}, or a boolean mask; got {to_python_scalar(value)!r}."
             )
     return np.array(wanted, np.int64) % max(count, 1)
 
@@ -148,15 +148,15 @@ def _by_name(wanted: list[Any], names: list[Any]) -> Array:
         if (found := position_by_meaning(name, names)) is None:
             break
         position_of[name] = position_of[names[found]]
-    if missing := [plain(name) for name in unknown if name not in position_of]:
+    if missing := [to_python_scalar(name) for name in unknown if name not in position_of]:
         raise ValueError(
-            f"`features` must be a boolean mask, or names among {preview(names)}; "
-            f"{preview(missing)} are not."
+            f"`features` must be a boolean mask, or names among {format_labels(names)}; "
+            f"{format_labels(missing)} are not."
         )
     positions = np.array([position_of[name] for name in wanted], np.int64)
     if (positions < 0).any():
         ambiguous = wanted[positions.argmin()]
         raise ValueError(
-            f"Several features are named {plain(ambiguous)!r}. Give `features` as a mask."
+            f"Several features are named {to_python_scalar(ambiguous)!r}. Give `features` as a mask."
         )
     return positions

@@ -19,17 +19,17 @@ class Geometry(NamedTuple):
 
     ndim: int
     axes: Shape
-    batch: Shape  # The other axes, broadcast: one slice for each element.
+    outer_shape: Shape  # The other axes, broadcast: one slice for each element.
     cores: list[Shape]  # Each sample's shape along `axes`; broadcast too, for pairs.
     result: Shape
 
     @property
-    def batch_axes(self) -> Shape:
+    def outer_axes(self) -> Shape:
         return tuple(axis for axis in range(self.ndim) if axis not in self.axes)
 
     @property
     def slices(self) -> int:
-        return math.prod(self.batch)
+        return math.prod(self.outer_shape)
 
     def arrange(self, outputs: Outputs) -> Outputs:
         """In the shape of the results, which for one slice makes them numbers."""
@@ -47,14 +47,14 @@ def geometry_of(shapes: Sequence[Shape], axis: Any, paired: bool, keepdims: bool
     if axis is None:
         cores = [(math.prod(core),) for core in cores]
     others = [tuple(n for i, n in enumerate(shape) if i not in axes) for shape in padded]
-    batch = _broadcast(others, shapes, f"must broadcast together, apart from axis {axis}")
+    outer_shape = _broadcast(others, shapes, f"must broadcast together, apart from axis {axis}")
     if paired:
         rule = f"are paired, so they must have the same length along axis {axis}"
         cores = [_broadcast(cores, shapes, rule)] * len(cores)
     check_length(math.prod(cores[0]) if paired else sum(map(math.prod, cores)))
-    sizes = iter(batch)
+    sizes = iter(outer_shape)
     kept = tuple(1 if i in axes else next(sizes) for i in range(ndim))
-    return Geometry(ndim, axes, batch, cores, kept if keepdims else batch)
+    return Geometry(ndim, axes, outer_shape, cores, kept if keepdims else outer_shape)
 
 
 def check_length(observations: int) -> None:

@@ -18,7 +18,7 @@ from .containers.xarray import Grid, grid_of, line_up, names_dimensions
 from .geometry import Geometry, geometry_of
 from .labels.alignment import check_samples, slice_labels
 from .sources.source import DenseSource, Source
-from .values.kinds import Kind, mixture
+from .values.kinds import Kind, mixed_kinds_error
 
 _MOST_QUICK_CELLS = 2**27
 
@@ -97,22 +97,22 @@ def _open_sample(
 ) -> Source:
     axes = tuple(axis - (geometry.ndim - len(sample.shape)) for axis in geometry.axes)
     broadcast = min(axes) < 0 or math.prod(sample.shape) != geometry.slices * math.prod(core)
-    if not broadcast and sample.reads_in_blocks(axes):
+    if not broadcast and sample.reads_in_batches(axes):
         return sample.open(axes, threads)
 
     def arrange(array: Array) -> Array:
         array = array.reshape(geometry.padded(array.shape))
-        array = array.transpose(geometry.batch_axes + geometry.axes)
+        array = array.transpose(geometry.outer_axes + geometry.axes)
         if len(core) < len(geometry.axes):
             array = array.reshape(-1)
-        shape = geometry.batch + core
+        shape = geometry.outer_shape + core
         return array if array.shape == shape else np.broadcast_to(array, shape)
 
     values = sample.load()
     arranged = arrange(np.asarray(values))
     if isinstance(values, np.ma.MaskedArray):
         arranged = np.ma.array(arranged, mask=arrange(np.ma.getmaskarray(values)))
-    return DenseSource(arranged, sample.name, len(geometry.batch))
+    return DenseSource(arranged, sample.name, len(geometry.outer_shape))
 
 
 def common_kinds(samples: Sequence[Container], geometry: Geometry) -> list[Kind]:
@@ -120,7 +120,9 @@ def common_kinds(samples: Sequence[Container], geometry: Geometry) -> list[Kind]
     for sample in samples:
         first, *others = sample.kinds
         if others and geometry.ndim - 1 in geometry.axes:  # Its columns would be ranked together.
-            raise mixture(sample.name, first, next(kind for kind in others if kind != first))
+            raise mixed_kinds_error(
+                sample.name, first, next(kind for kind in others if kind != first)
+            )
     filled = [sample for sample in samples if all(sample.shape)] or samples
     of_x, of_y = filled[0].kinds, filled[-1].kinds
     for position in range(max(len(of_x), len(of_y))):

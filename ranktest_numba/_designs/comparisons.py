@@ -7,9 +7,9 @@ import numpy as np
 from .. import _limits as limits
 from .._data.labels.arguments import GroupChoice
 from .._data.labels.factors import Factor, renumbered
-from .._data.labels.matching import plain
+from .._data.labels.matching import to_python_scalar
 from .._data.table import Table
-from .._jit.ranges import looked_up
+from .._jit.ranges import look_up
 from .._ranking.ranks import REST, ZERO, Contrasts
 from .._types import Array
 
@@ -39,7 +39,7 @@ def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Compar
     code_of = np.full(len(names) + 1, -1, np.int32)
     code_of[tested], code_of[reference] = np.arange(len(tested)), len(tested)
     pooled = names[reference[0]] if len(reference) == 1 else list(names[reference])
-    groups = Factor(np.fromiter([*names[tested], pooled], object), looked_up(code_of, codes))
+    groups = Factor(np.fromiter([*names[tested], pooled], object), look_up(code_of, codes))
     return Comparisons(groups, Contrasts.of(np.arange(len(tested)), len(tested)), names[tested])
 
 
@@ -54,7 +54,10 @@ def of_every_pair(table: Table, tested: Array, both_ways: bool) -> Comparisons:
     if count < 2:
         raise ValueError("`only` must name at least two groups, to make a pair.")
     _check_size(count * (count - 1) // (1 if both_ways else 2), "pairs of groups", count, table)
-    contrasts, labels = every_pair(count, both_ways), np.fromiter(map(plain, names[tested]), object)
+    contrasts, labels = (
+        every_pair(count, both_ways),
+        np.fromiter(map(to_python_scalar, names[tested]), object),
+    )
     pairs = np.fromiter(zip(labels[contrasts.first], labels[contrasts.second], strict=True), object)
     return Comparisons(
         Factor(names[tested], renumbered(codes, len(names), tested)), contrasts, pairs

@@ -17,7 +17,7 @@ from .comparisons import Comparisons
 class Design(ABC):
     """It is sent to Dask's workers, so it must pickle."""
 
-    width = 1
+    tests_per_slice = 1
     """How many tests each slice gets."""
 
     def prepare(self, sources: list[Source]) -> list[Source]:
@@ -25,11 +25,11 @@ class Design(ABC):
         return sources
 
     @abstractmethod
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
         """Ranges of slices that are each ranked at once."""
 
     @abstractmethod
-    def rank(self, sources: list[Source], block: slice, options: Options) -> Ranked: ...
+    def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked: ...
 
 
 class ScanDesign(Design):
@@ -44,18 +44,18 @@ class ScanDesign(Design):
     def __init__(self, comparisons: Comparisons, subsets: Factor) -> None:
         self.comparisons, self.subsets = comparisons, subsets
         self.shape = len(subsets.names), len(comparisons.contrasts.first)
-        self.width = math.prod(self.shape)
+        self.tests_per_slice = math.prod(self.shape)
 
-    def taking_part(self, codes: Array) -> Array:
+    def without_left_out(self, codes: Array) -> Array:
         """With -1 for the observations that are left out."""
         return np.where(self.left_out, np.int32(-1), codes) if self.left_out.any() else codes
 
-    def rank(self, sources: list[Source], block: slice, options: Options) -> Ranked:
-        return self.rank_and_tally(sources[0], block, options)[0]
+    def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
+        return self.rank_and_tally(sources[0], batch, options)[0]
 
     @abstractmethod
     def rank_and_tally(
-        self, source: Source, block: slice, options: Options
+        self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
         """A feature is a slice in each subset. The tallies go by slice, stratum and side."""
 

@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from .._data.labels.factors import Factor
-from .._data.sources.batches import MOST_SLICES, dense_blocks, sparse_blocks
+from .._data.sources.batches import MOST_SLICES, dense_batches, sparse_batches
 from .._data.sources.source import Source
 from .._inference.max_t_scores import LabelShuffle, Shuffle
-from .._jit.ranges import members_of
+from .._jit.ranges import positions_by_code
 from .._options import Options
-from .._ranking.groups.histograms import counted
+from .._ranking.groups.histograms import with_histograms
 from .._ranking.ranks import Grouping, Ranked
 from .._ranking.routes import rank_groups
 from .._types import Array
@@ -29,23 +29,23 @@ class Independent(ScanDesign):
             self._strata = max(len(strata.names), 1)
             self.left_out |= strata.codes < 0
             parts = parts * np.int32(self._strata) + strata.codes
-        count, codes = len(subsets.names) * self._strata, self.taking_part(codes)
+        count, codes = len(subsets.names) * self._strata, self.without_left_out(codes)
         self._grouping = Grouping.of(codes, len(names), parts if count > 1 else None, count)
 
     def prepare(self, sources: list[Source]) -> list[Source]:
-        return [counted(sources[0], self._grouping)]
+        return [with_histograms(sources[0], self._grouping)]
 
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
         (band,), (parts, groups) = sources, self._grouping.sizes.shape
         most = max(MOST_SLICES // (parts * max(self.shape[1], groups - 1)), 1)
         if band.stored is not None:
-            return sparse_blocks(band.stored, threads, most)
-        return dense_blocks(band.shape[0], _COPIES_OF_A_DENSE_BLOCK * band.shape[1], threads, most)
+            return sparse_batches(band.stored, threads, most)
+        return dense_batches(band.shape[0], _COPIES_OF_A_DENSE_BLOCK * band.shape[1], threads, most)
 
     def rank_and_tally(
-        self, source: Source, block: slice, options: Options
+        self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
-        ranked, tallies = rank_groups(source, block, self._grouping, self.sides)
+        ranked, tallies = rank_groups(source, batch, self._grouping, self.sides)
         if options.stratified and tallies["nans"].any():
             # The NaNs of a stratum with an empty side do not spread. A masked side is empty too.
             sides = self.sides.sizes_among(tallies["present"] + tallies["nans"])
@@ -65,4 +65,4 @@ class Independent(ScanDesign):
 
     @cached_property
     def _by_subset(self) -> tuple[Array, Array]:
-        return members_of(self.subsets.codes, len(self.subsets.names))
+        return positions_by_code(self.subsets.codes, len(self.subsets.names))

@@ -9,14 +9,14 @@ import numpy as np
 
 from .. import _limits as limits
 from .._data.labels.factors import Factor, combinations_of, renumbered
-from .._data.labels.matching import plain
-from .._data.sources.batches import MOST_SLICES, dense_blocks
+from .._data.labels.matching import to_python_scalar
+from .._data.sources.batches import MOST_SLICES, dense_batches
 from .._data.sources.source import Source
 from .._data.values.numbers import as_float64
 from .._inference.max_t_scores import Shuffle, SignShuffle
-from .._jit.ranges import counts_of, members_of
+from .._jit.ranges import count_codes, positions_by_code
 from .._options import Options
-from .._ranking.groups.one_by_one import observations, side_by_side
+from .._ranking.groups.one_by_one import gather_samples, join_comparisons
 from .._ranking.groups.tallies import TALLY, Members, tally_dense
 from .._ranking.ranks import REST, Contrasts, Ranked
 from .._ranking.routes import rank_differences
@@ -27,7 +27,7 @@ from .design import ScanDesign
 _A_LONE_ZERO = np.array((1, 0, 0, 0.0), TALLY)
 
 
-class Pairs(NamedTuple):
+class Partners(NamedTuple):
     """Those of each subset and comparison in turn, from its start on, in the order of their ids."""
 
     starts: Array
@@ -35,11 +35,11 @@ class Pairs(NamedTuple):
     partners: Array | None  # None for zero.
 
 
-def each_with_zero(subsets: Factor) -> Pairs:
-    return Pairs(*members_of(subsets.codes, len(subsets.names)), None)
+def each_with_zero(subsets: Factor) -> Partners:
+    return Partners(*positions_by_code(subsets.codes, len(subsets.names)), None)
 
 
-def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Pairs:
+def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Partners:
     """Each comparison uses the ids that both its groups have, in each subset."""
     groups, (first, second) = comparisons.groups, comparisons.contrasts
     if REST in second or isinstance(groups.names[-1], list):
@@ -53,23 +53,27 @@ def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Pairs:
     are_matched = (own >= 0) & (other >= 0)
     rows, partners = own[are_matched].astype(np.int64), other[are_matched].astype(np.int64)
     if not len(rows) and not (len(subsets.names) > 1 and _is_any_shared(ids, groups)):
-        where = f"both in {plain(groups.names[second[0]])!r} and in a group that is tested"
+        where = (
+            f"both in {to_python_scalar(groups.names[second[0]])!r} and in a group that is tested"
+        )
         where = where if (second == second[0]).all() else "in two groups"
         raise ValueError(
             f"No id of `paired_by` occurs {where}. It must name the subject, and not the sample."
         )
     tests = subsets.codes[rows] * np.int64(len(first)) + np.nonzero(are_matched)[0]
-    starts, order = members_of(tests, len(subsets.names) * len(first))
-    return Pairs(starts, rows[order], partners[order])
+    starts, order = positions_by_code(tests, len(subsets.names) * len(first))
+    return Partners(starts, rows[order], partners[order])
 
 
 def _check_each_once(groups: Factor, subjects: Factor, ids: Factor, subsets: Factor) -> None:
     cells = combinations_of(groups, subjects)
-    is_repeated = counts_of(cells.codes, len(cells.names)) > 1
+    is_repeated = count_codes(cells.codes, len(cells.names)) > 1
     if not is_repeated.any():
         return
     row = np.argmax(cells.codes == np.flatnonzero(is_repeated)[-1])
-    repeated, group, subset = (plain(own.names[own.codes[row]]) for own in (ids, groups, subsets))
+    repeated, group, subset = (
+        to_python_scalar(own.names[own.codes[row]]) for own in (ids, groups, subsets)
+    )
     where = f" of subset {subset!r}" if len(subsets.names) > 1 else ""
     raise ValueError(
         f"`paired_by` has the id {repeated!r} more than once in group {group!r}{where}. Average "
@@ -81,7 +85,7 @@ def _check_each_once(groups: Factor, subjects: Factor, ids: Factor, subsets: Fac
 def _rows_by_subject(groups: Factor, subjects: Factor, comparisons: int) -> Array:
     """By group and subject, with -1 for none. A subject that only one group has is left out."""
     codes = np.where(groups.codes < 0, -1, subjects.codes)
-    shared = np.flatnonzero(counts_of(codes, len(subjects.names)) > 1)
+    shared = np.flatnonzero(count_codes(codes, len(subjects.names)) > 1)
     if comparisons * len(shared) > limits.MATCHES:
         raise ValueError(
             f"{comparisons:,} comparisons of {len(shared):,} ids are beyond the limit of "
@@ -109,7 +113,7 @@ class _Batch(NamedTuple):
 
 
 class Matched(ScanDesign):
-    def __init__(self, comparisons: Comparisons, subsets: Factor, pairs: Pairs) -> None:
+    def __init__(self, comparisons: Comparisons, subsets: Factor, pairs: Partners) -> None:
         super().__init__(comparisons, subsets)
         self._pairs, self._batches = pairs, _batches_of(pairs)
         self.sides = Contrasts(*np.arange(2 * self.shape[1]).reshape(-1, 2).T.copy())
@@ -118,18 +122,18 @@ class Matched(ScanDesign):
             if rows is not None:
                 self.left_out[rows] = False
 
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
-        (count, length), most = sources[0].shape, max(MOST_SLICES // self.width, 1)
-        return dense_blocks(count, length + 2 * len(self._pairs.rows), threads, most)
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
+        (count, length), most = sources[0].shape, max(MOST_SLICES // self.tests_per_slice, 1)
+        return dense_batches(count, length + 2 * len(self._pairs.rows), threads, most)
 
     def rank_and_tally(
-        self, source: Source, block: slice, options: Options
+        self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
-        values, each = source.dense(block), []
+        values, each = source.dense(batch), []
         for _, rows, partners in self._batches:
-            y = None if partners is None else observations(values, partners)
-            each.append(rank_differences(observations(values, rows), y, options.decimals))
-        ranked = side_by_side(each, [batch.tests for batch in self._batches], len(values))
+            y = None if partners is None else gather_samples(values, partners)
+            each.append(rank_differences(gather_samples(values, rows), y, options.decimals))
+        ranked = join_comparisons(each, [batch.tests for batch in self._batches], len(values))
         tallies = self._tally(values, ranked.ranks[:, 0], options)
         return ranked.reshaped(1, self.shape[1]), tallies.reshape(-1, 1, 2 * self.shape[1])
 
@@ -153,7 +157,7 @@ class Matched(ScanDesign):
         return SignShuffle(rows[own], partners, len(self.left_out), options)
 
 
-def _batches_of(pairs: Pairs) -> list[_Batch]:
+def _batches_of(pairs: Partners) -> list[_Batch]:
     lengths, batches = np.diff(pairs.starts), []
     order = np.argsort(lengths, kind="stable")
     for tests in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._data.sources.batches import dense_blocks, sparse_blocks, stored_together
+from .._data.sources.batches import dense_batches, sparse_batches, stored_per_slice
 from .._data.sources.source import Columns, Source
-from .._data.values.order import comparable
-from .._jit.ranges import places_of
+from .._data.values.order import as_comparable
+from .._jit.ranges import expand_ranges
 from .._options import Options
 from .._ranking.ranks import Contrasts, Grouping, Ranked
 from .._ranking.routes import rank_columns, rank_differences, rank_values
@@ -16,48 +16,48 @@ _X_AGAINST_Y = Contrasts(np.array([0]), np.array([1]))
 
 
 class TwoSamples(Design):
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
-        if (stored := stored_together(sources)) is not None:
-            return sparse_blocks(stored, threads)
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
+        if (stored := stored_per_slice(sources)) is not None:
+            return sparse_batches(stored, threads)
         x, y = sources
-        return dense_blocks(x.shape[0], x.shape[1] + y.shape[1], threads)
+        return dense_batches(x.shape[0], x.shape[1] + y.shape[1], threads)
 
-    def rank(self, sources: list[Source], block: slice, options: Options) -> Ranked:
+    def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
         x, y = sources
         if x.stored is None or y.stored is None:
-            return rank_values(x.dense(block), y.dense(block))
+            return rank_values(x.dense(batch), y.dense(batch))
         # Sparse samples are a scan of x stacked on y, with y as the reference.
         codes = np.arange(2, dtype=np.int32)
         grouping = Grouping(codes, np.array([[x.shape[1], y.shape[1]]]), codes)
-        return rank_columns(_stacked(x.columns(block), y.columns(block)), grouping, _X_AGAINST_Y)[0]
+        return rank_columns(_stacked(x.columns(batch), y.columns(batch)), grouping, _X_AGAINST_Y)[0]
 
 
 def _stacked(x: Columns, y: Columns) -> Columns:
     """Only the sample matters, so rows 0 and 1 stand for all of x's and y's."""
     starts = x.starts + y.starts
-    x_places = places_of(starts[:-1], x.lengths)
-    y_places = places_of(starts[:-1] + x.lengths, y.lengths)
+    x_places = expand_ranges(starts[:-1], x.lengths)
+    y_places = expand_ranges(starts[:-1] + x.lengths, y.lengths)
     rows, values = np.zeros(starts[-1], np.int32), np.empty(starts[-1])
     rows[y_places] = 1
-    values[x_places], values[y_places] = comparable(x.values, y.values)
+    values[x_places], values[y_places] = as_comparable(x.values, y.values)
     return Columns(starts, rows, values)
 
 
 class Differences(Design):
     """Of pairs, or of one sample from zero."""
 
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
         length = sum(source.shape[1] for source in sources)
-        if (stored := stored_together(sources)) is not None:
+        if (stored := stored_per_slice(sources)) is not None:
             length = 4 * int(stored.max(initial=0))  # Each is padded to the fullest.
-        return dense_blocks(sources[0].shape[0], length, threads)
+        return dense_batches(sources[0].shape[0], length, threads)
 
-    def rank(self, sources: list[Source], block: slice, options: Options) -> Ranked:
+    def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
         length = sources[0].shape[1]
         if any(source.stored is None for source in sources):
-            x, *y = (source.dense(block) for source in sources)
+            x, *y = (source.dense(batch) for source in sources)
         else:
-            x, *y = _stored_pairs([source.columns(block) for source in sources], length)
+            x, *y = _stored_pairs([source.columns(batch) for source in sources], length)
         ranked = rank_differences(x, y[0] if y else None, options.decimals)
         if x.shape[1] < length:
             ranked.ranks["zeros"] += length - x.shape[1]

@@ -48,7 +48,7 @@ def from_log(logarithm: float) -> Probability:
 
 
 @inlined
-def mirror_unless(direct: bool, probability: Probability) -> Probability:
+def complement_unless(direct: bool, probability: Probability) -> Probability:
     """The chance itself, or else its complement, which must not be tiny."""
     return probability if direct else (1 - probability[0], 0.0)
 

@@ -13,14 +13,14 @@ from .._jit.decorators import inlined
 from .._options import WILCOX, ZSPLIT
 from .._types import Record
 
-BY_COIN = -1
+SIGN_FLIPS = -1
 
 
 class Relabellings(NamedTuple):
     n: int
     picks: int  # Or BY_COIN.
     orientation: int  # 1 if the picks stand for the first sample, and -1 for the second.
-    lift: int  # By how much zero differences raise the others' ranks.
+    rank_offset: int  # By how much zero differences raise the others' ranks.
     split_zeros: int  # Zero differences that SciPy's tables and variance flip too.
 
 
@@ -29,8 +29,10 @@ def relabellings_of(ranks: Record, options: Record) -> Relabellings:
     if not options.paired:
         return subsets_in(ranks)
     n, zeros = int(np.int64(ranks.n1) + ranks.n2), int(np.int64(ranks.zeros))
-    lift = 0 if options.zero_method == WILCOX else zeros
-    return Relabellings(n, BY_COIN, 1, lift, zeros if options.zero_method == ZSPLIT else 0)
+    rank_offset = 0 if options.zero_method == WILCOX else zeros
+    return Relabellings(
+        n, SIGN_FLIPS, 1, rank_offset, zeros if options.zero_method == ZSPLIT else 0
+    )
 
 
 @inlined
@@ -40,7 +42,7 @@ def subsets_in(ranks: Record) -> Relabellings:
 
 
 @inlined
-def takes_part(ranks: Record, options: Record) -> bool:
+def can_be_tested(ranks: Record, options: Record) -> bool:
     """Whether the stratum has anything to compare."""
     return bool(ranks.n1 + ranks.n2 + ranks.zeros if options.paired else min(ranks.n1, ranks.n2))
 
@@ -48,45 +50,45 @@ def takes_part(ranks: Record, options: Record) -> bool:
 @inlined
 def is_symmetric(null: Relabellings) -> bool:
     """Whether swapping the samples leaves the null distribution as it is, whatever the ties."""
-    return null.picks == BY_COIN or 2 * null.picks == null.n
+    return null.picks == SIGN_FLIPS or 2 * null.picks == null.n
 
 
 @inlined
 def mean_sum(null: Relabellings, picks: int) -> int:
     """Of the scores of that many picks."""
-    if picks == BY_COIN:
-        return null.n * (null.n + 1) // 2 + null.n * null.lift
+    if picks == SIGN_FLIPS:
+        return null.n * (null.n + 1) // 2 + null.n * null.rank_offset
     return picks * (null.n + 1)
 
 
 @inlined
 def deviation_of(ranks: Record, null: Relabellings) -> int:
     """The first sample's sum of scores less its mean: twice the statistic's distance from its."""
-    observed = ranks.rank_sum + 2 * null.lift * ranks.n1
-    return int(observed - mean_sum(null, BY_COIN if null.picks == BY_COIN else ranks.n1))
+    observed = ranks.rank_sum + 2 * null.rank_offset * ranks.n1
+    return int(observed - mean_sum(null, SIGN_FLIPS if null.picks == SIGN_FLIPS else ranks.n1))
 
 
 @inlined
 def variance_of(ranks: Record, null: Relabellings) -> float:
     """Of the deviation, given the ties (Lehmann 1975). For coins it is the sum of squared ranks."""
     n = float(null.n)
-    if null.picks == BY_COIN:
-        return float(ranks.spread / 4 + n * (null.lift + (n + 1) / 2) ** 2)
+    if null.picks == SIGN_FLIPS:
+        return float(ranks.spread / 4 + n * (null.rank_offset + (n + 1) / 2) ** 2)
     return float(null.picks * (null.n - null.picks) * ranks.spread / (n * (n - 1)))
 
 
 @inlined
-def pairs_of(null: Relabellings) -> int:
+def max_statistic_of(null: Relabellings) -> int:
     """The most that the statistic can be: n1·n2, or T+ and T- together."""
-    if null.picks == BY_COIN:
-        return mean_sum(null, BY_COIN) + null.split_zeros * (null.split_zeros + 1) // 2
+    if null.picks == SIGN_FLIPS:
+        return mean_sum(null, SIGN_FLIPS) + null.split_zeros * (null.split_zeros + 1) // 2
     return null.picks * (null.n - null.picks)
 
 
 @inlined
-def count_up_to(n: int, picks: int, bound: float) -> float:
+def count_relabellings(n: int, picks: int, bound: float) -> float:
     """How many relabellings there are, or any number above `bound` if there are more than that."""
-    if picks == BY_COIN:
+    if picks == SIGN_FLIPS:
         return 2.0 ** min(n, 1023)
     count = 1.0
     for i in range(1, min(picks, 1024) + 1):  # By then a float is infinite.
@@ -103,7 +105,7 @@ def weight_of(ranks: Record) -> float:
 
 
 @inlined
-def grain_of(pairs: float) -> float:
+def sum_resolution(pairs: float) -> float:
     """Weighted sums lie on no common lattice. Tails count them in grains, of which half of one is
     beyond any rounding error.
     """

@@ -16,10 +16,10 @@ import numpy as np
 from .. import _limits as limits
 from .._jit.decorators import inlined, leaf, template
 from .._jit.gufunc import gufunc
-from .._jit.threads import listening
+from .._jit.threads import run_interruptibly
 from .._types import Array, Probability
 from . import store
-from .probability import SCALE, SCALE_BITS, from_scaled, mirror_unless
+from .probability import SCALE, SCALE_BITS, complement_unless, from_scaled
 from .sums import count_sign_flips
 
 _LONGEST_AVOIDABLE_TABLE = 2**17
@@ -33,7 +33,7 @@ _PERIOD = 840
 """Every i up to 8 divides it."""
 
 
-class Null(NamedTuple):
+class TieFreeTable(NamedTuple):
     """A distribution on 0..total. If `m` is 0 `values` is its table, else its closed form."""
 
     values: Annotated[Array, "values"]
@@ -42,7 +42,7 @@ class Null(NamedTuple):
     n: int = 0
 
 
-def refusal(sizes: tuple[int, ...]) -> str | None:
+def why_no_table(sizes: tuple[int, ...]) -> str | None:
     """Why there is no table for these pairs, or these two sample sizes; None if there is."""
     if len(sizes) == 1:
         if sizes[0] <= limits.EXACT_PAIRS:
@@ -59,27 +59,27 @@ def refusal(sizes: tuple[int, ...]) -> str | None:
     )
 
 
-def null_for(sizes: tuple[int, ...], cumulative: bool = True) -> Null:
+def tie_free_table(sizes: tuple[int, ...], cumulative: bool = True) -> TieFreeTable:
     """The signed-rank distribution for one size, or the rank-sum distribution for two."""
     if len(sizes) == 1:
         n = sizes[0]
         table = store.fetch(("signed-rank", n, cumulative), lambda: _signed_rank(n, cumulative))
-        return Null(table, n * (n + 1) // 2)
+        return TieFreeTable(table, n * (n + 1) // 2)
     m, n = sorted(sizes)
     if m <= limits.EXACT_ANY_SIZE and m * n // 2 > _LONGEST_AVOIDABLE_TABLE:
         weights = store.fetch(
             ("rank-sum", m, cumulative),
             lambda: closed_form_weights(m, cumulative),
         )
-        return Null(weights, m * n, m, n)
+        return TieFreeTable(weights, m * n, m, n)
     key = ("rank-sum", m, n, cumulative)
-    return Null(store.fetch(key, lambda: tabulate(m, n, cumulative)), m * n)
+    return TieFreeTable(store.fetch(key, lambda: tabulate(m, n, cumulative)), m * n)
 
 
 def _signed_rank(n: int, cumulative: bool) -> Array:
     table = np.empty(n * (n + 1) // 4 + 1)
     ranks = np.arange(1, n + 1, dtype=np.int64)
-    listening(lambda: _count_sign_flips(ranks, cumulative, table), n > _MOST_QUICK_PAIRS)
+    run_interruptibly(lambda: _count_sign_flips(ranks, cumulative, table), n > _MOST_QUICK_PAIRS)
     return table
 
 
@@ -87,7 +87,7 @@ _count_sign_flips = gufunc("(scores), () -> (values)")(count_sign_flips)
 
 
 @template
-def at_most(null: Null, value: int) -> Probability:
+def at_most(null: TieFreeTable, value: int) -> Probability:
     """P(statistic ≤ value), from a cumulative table."""
     mirrored = value > null.total // 2
     if mirrored:
@@ -95,10 +95,10 @@ def at_most(null: Null, value: int) -> Probability:
     scaled = 0.0
     if value >= 0:
         scaled = closed_form(null.values, null.m, null.n, value) if null.m else null.values[value]
-    return mirror_unless(not mirrored, from_scaled(scaled))
+    return complement_unless(not mirrored, from_scaled(scaled))
 
 
-def probabilities(null: Null, values: Array) -> Array:
+def probabilities(null: TieFreeTable, values: Array) -> Array:
     """`at_most` for whole floats. From a table of points, values up to the centre give points."""
     whole = np.clip(np.nan_to_num(values), -1, null.total).astype(np.int64).ravel()
     result = np.empty(len(whole))
@@ -107,12 +107,12 @@ def probabilities(null: Null, values: Array) -> Array:
 
 
 @gufunc("null, (points) -> (points)")
-def _probabilities(null: Null, values: Array, result: Array) -> None:
+def _probabilities(null: TieFreeTable, values: Array, result: Array) -> None:
     for i in range(len(values)):
         result[i] = at_most(null, values[i])[0]
 
 
-def distribution_function(null: Null, sizes: tuple[int, ...], values: Array) -> Array:
+def distribution_function(null: TieFreeTable, sizes: tuple[int, ...], values: Array) -> Array:
     """P(statistic ≤ value). A level such as 1/2 or 7/10 is met exactly, not missed by a hair."""
     cumulative = probabilities(null, values)
     if len(sizes) == 2 and min(sizes) < 64:
@@ -122,7 +122,7 @@ def distribution_function(null: Null, sizes: tuple[int, ...], values: Array) -> 
     return np.where(values == (null.total - 1) / 2, 0.5, cumulative)
 
 
-def quantiles(null: Null, sizes: tuple[int, ...], levels: Array) -> Array:
+def quantiles(null: TieFreeTable, sizes: tuple[int, ...], levels: Array) -> Array:
     """The least values whose cumulative probability reaches each level, by bisection."""
     low, high = np.full(levels.shape, -1), np.full(levels.shape, null.total)
     for _ in range(null.total.bit_length()):

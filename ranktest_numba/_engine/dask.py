@@ -17,12 +17,12 @@ from .._data.containers.dask import whole_slices
 from .._data.samples import Samples, from_chunks
 from .._errors import import_extra, is_instance
 from .._options import Options
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 from .._types import Array, Outputs
 from .estimates import Estimates, as_timedelta
 from .job import Job, Naming
-from .local import allocate, run_here
-from .progress import UNWATCHED, Progress
+from .local import allocate, run_locally
+from .progress import NO_PROGRESS, Progress
 from .rank_tests import SampleTests
 
 
@@ -37,10 +37,10 @@ def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, war
         within = tuple(i for i, axis in enumerate(axes) if axis in geometry.axes)
         names = [f"{axis} of {position}" if axis in geometry.axes else str(axis) for axis in axes]
         operands += whole_slices(array, within), names
-    for axis, size in zip(geometry.batch_axes, geometry.batch, strict=True):
+    for axis, size in zip(geometry.outer_axes, geometry.outer_shape, strict=True):
         operands += dask_array.arange(size, chunks=-1), [str(axis)]
     # Dask already runs a task on every core, so by default a task starts no threads of its own.
-    request = stamped(
+    request = with_format(
         **job.request(),
         outputs=list(job.fields()),
         samples=samples.recipe(),
@@ -51,12 +51,12 @@ def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, war
     task = partial(_run_task, request)
     return dask_array.blockwise(
         operator.call,
-        ["field", *map(str, geometry.batch_axes), "comparison"],
+        ["field", *map(str, geometry.outer_axes), "comparison"],
         *(dask.delayed(task), None),  # One node of the graph, so that it is sent only once.
         *operands,
-        new_axes={"field": len(job.fields()), "comparison": job.width},
+        new_axes={"field": len(job.fields()), "comparison": job.tests_per_slice},
         concatenate=True,
-        meta=np.empty((0,) * (len(geometry.batch) + 2)),
+        meta=np.empty((0,) * (len(geometry.outer_shape) + 2)),
         token="ranktest",
     )
 
@@ -68,21 +68,21 @@ def _run_task(request: dict[str, Any], *chunks: Any) -> Array:
     For a job, `chunks` has one chunk of each sample, and then the positions of those chunks along
     each axis of the slices. The outputs that the request names are stacked on a new first axis.
     """
-    request = unstamped(_run_task, request)
+    request = upgraded(_run_task, request)
     if request["task"] == "durations":  # A lazy array's dtype cannot wait for its values.
         return np.asarray(as_timedelta(chunks[0], chunks[1], ["ns"]))
     job, samples = _job_for(request), from_chunks(chunks, **request["samples"])
     origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
     naming = Naming(**request["naming"])._replace(origin=origin)
-    outputs = allocate(samples.geometry.slices * job.width, job.fields())
-    run_here(job, samples, naming, request["workers"], UNWATCHED, outputs)
+    outputs = allocate(samples.geometry.slices * job.tests_per_slice, job.fields())
+    run_locally(job, samples, naming, request["workers"], NO_PROGRESS, outputs)
     if request["warns"]:
         job.warn(outputs)
     stacked = np.array([outputs[name] for name in request["outputs"]], np.float64)
-    return stacked.reshape(len(stacked), *samples.geometry.batch, job.width)
+    return stacked.reshape(len(stacked), *samples.geometry.outer_shape, job.tests_per_slice)
 
 
-DURATIONS_TASK = partial(_run_task, stamped(task="durations"))
+DURATIONS_TASK = partial(_run_task, with_format(task="durations"))
 
 
 def _job_for(request: dict[str, Any]) -> Job:
@@ -101,7 +101,7 @@ def compute_now(stacked: Any, done: Progress) -> Array:
     slices = map(math.prod, itertools.product(*stacked.chunks[1:-1]))
     sizes = dict(zip((task.key for task in tasks.flat), slices, strict=True))
     client = getattr(dask.base.get_scheduler(collections=[stacked]), "__self__", None)
-    if done is not UNWATCHED and is_instance(client, "distributed", "Client"):
+    if done is not NO_PROGRESS and is_instance(client, "distributed", "Client"):
         return _compute_on_cluster(client, tasks, list(sizes.values()), done)
     # Dask's local schedulers report each task as it ends.
     report = import_extra("dask.callbacks", "dask").Callback

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._data.sources.batches import dense_blocks
+from .._data.sources.batches import dense_batches
 from .._data.sources.source import Source
 from .._data.values.kinds import Kind
 from .._data.values.numbers import SECOND
@@ -18,13 +18,13 @@ from .._inference.hodges_lehmann import estimate_block, lost_digits, ranks_wante
 from .._inference.pvalues import nan_error, warn_if_too_small
 from .._options import Options
 from .._types import Array, Outputs
-from .job import Block, Job
+from .job import Batch, Job
 
 _FIELDS = ("estimate", "low", "high")
 
 _FEW_OBSERVATIONS = 100
 _COPIES = 4
-"""About how many copies of a block are alive at once."""
+"""About how many copies of a batch are alive at once."""
 _TICKS_PER_SECOND = {"ns": 10**9, "us": 10**6, "s": 1}
 
 
@@ -47,19 +47,19 @@ class Estimates(Job):
     def request(self) -> dict[str, Any]:
         return {"task": "estimates", **asdict(self)}
 
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
         length = _COPIES * sum(source.shape[1] for source in sources)
-        return dense_blocks(sources[0].shape[0], length, threads)
+        return dense_batches(sources[0].shape[0], length, threads)
 
     def is_quick(self, lengths: list[int]) -> bool:
         return sum(lengths) <= _FEW_OBSERVATIONS and self.options.is_quick(sum(lengths))
 
-    def run(self, block: Block) -> None:
-        x, *others = (source.dense(block.slices) for source in block.sources)
+    def run(self, batch: Batch) -> None:
+        x, *others = (source.dense(batch.slices) for source in batch.sources)
         y = others[0] if others else None
-        ordered, outputs = sort_samples(x, y, self.paired), block.outputs
+        ordered, outputs = sort_samples(x, y, self.paired), batch.outputs
         if self.options.refuse_nans and ordered.has_nan.any():
-            raise nan_error(block.describe(int(ordered.has_nan.argmax())))
+            raise nan_error(batch.describe(int(ordered.has_nan.argmax())))
         wanted, filled = self.options.omit_nans | ~ordered.has_nan, ordered.sizes.all(axis=1)
         ranks = ranks_wanted(ordered, wanted & filled, self.level, self.options)
         results, bounded = estimate_block(ordered, ranks), ranks[:, 2:].any(axis=1)

@@ -116,7 +116,11 @@ def method_names(codes: Array) -> Array:
 
 
 def _largest_statistic(stored: Entries) -> Array:
-    return stored["pairs"] if "pairs" in stored else stored["n1"].astype(np.float64) * stored["n2"]
+    return (
+        stored["max_statistic"]
+        if "max_statistic" in stored
+        else stored["n1"].astype(np.float64) * stored["n2"]
+    )
 
 
 def _swapped_statistic(stored: Entries) -> Array:
@@ -246,7 +250,7 @@ _ROWS = (
         swapped=_negated("plain_z"),
     ),
     Field(
-        "pairs",
+        "max_statistic",
         "The largest possible statistic, which within strata is a weighted sum of n1·n2.",
         results=(),
         is_stored=_if_stratified,

@@ -1,4 +1,4 @@
-"""What the engine runs: work that turns a block of slices into some numbers for each.
+"""What the engine runs: work that turns a batch of slices into some numbers for each.
 
 Names a slice, or an entry of a scan, for an error message.
 """
@@ -10,22 +10,22 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.axes import EntryAxes
-from .._data.labels.matching import plain
+from .._data.labels.matching import to_python_scalar
 from .._data.sources.source import Source
 from .._types import Array, Outputs
 
 
-class Block(NamedTuple):
+class Batch(NamedTuple):
     sources: list[Source]  # In memory, one for each sample.
     slices: slice
-    outputs: Outputs  # The block's own part of them.
+    outputs: Outputs  # The batch's own part of them.
     describe: Callable[[int], str]  # Names what an output is for, in an error message.
 
 
 class Job(ABC):
     """It is sent to Dask's workers, so it must pickle."""
 
-    width = 1
+    tests_per_slice = 1
     """How many numbers each output has for one slice."""
 
     is_light = False
@@ -48,11 +48,11 @@ class Job(ABC):
         return sources
 
     @abstractmethod
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]: ...
+    def batches(self, sources: list[Source], threads: int) -> list[slice]: ...
 
     @abstractmethod
-    def run(self, block: Block) -> None:
-        """Fill the block's outputs."""
+    def run(self, batch: Batch) -> None:
+        """Fill the batch's outputs."""
 
     @abstractmethod
     def warn(self, outputs: Outputs) -> None:
@@ -63,10 +63,10 @@ class Job(ABC):
         return self.is_light
 
     def may_refuse(self, sources: list[Source]) -> bool:
-        """Whether every block should pass `check` before any is run."""
+        """Whether every batch should pass `check` before any is run."""
         return False
 
-    def check(self, block: Block) -> None:
+    def check(self, batch: Batch) -> None:
         raise NotImplementedError
 
 
@@ -81,12 +81,12 @@ class EntryNames(NamedTuple):
         within_feature, comparison = divmod(position, len(self.comparisons))
         offset, subset = divmod(within_feature, subsets)
         feature = first + offset if self.places is None else self.places[first + offset]
-        labels = list(map(plain, self.axes.without_subsets().labels_at(feature)))
+        labels = list(map(to_python_scalar, self.axes.without_subsets().labels_at(feature)))
         text = f"group {self.comparisons.item(comparison)!r}"
         if labels:
             text = f"feature {labels[0] if len(labels) == 1 else tuple(labels)!r} in {text}"
         if self.axes.subsets is not None:
-            text += f" of subset {plain(self.axes.subsets[subset])!r}"
+            text += f" of subset {to_python_scalar(self.axes.subsets[subset])!r}"
         return text
 
 

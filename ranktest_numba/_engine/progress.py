@@ -13,7 +13,7 @@ _SECONDS_BEFORE_UNASKED_BAR = 1.0
 Progress = Callable[[int], object]
 """Is told of slices as they are done, from any thread."""
 
-UNWATCHED: Progress = int
+NO_PROGRESS: Progress = int
 
 
 @contextmanager
@@ -22,7 +22,7 @@ def progress_bar(wanted: bool | None, total: int) -> Iterator[Progress]:
     if wanted is None and not (is_interactive() and importlib.util.find_spec("tqdm")):
         wanted = False
     if wanted is False:
-        yield UNWATCHED
+        yield NO_PROGRESS
         return
     with warnings.catch_warnings():  # A notebook without widgets gets the text bar, unremarked.
         warnings.simplefilter("ignore")

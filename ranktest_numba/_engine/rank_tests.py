@@ -1,4 +1,4 @@
-"""The job of a test: rank a block as its design says, score it, and assign the p-values."""
+"""The job of a test: rank a batch as its design says, score it, and assign the p-values."""
 
 from collections.abc import Callable
 from typing import Any
@@ -13,16 +13,16 @@ from .._inference.pvalues import (
     METHODS,
     assign_pvalues,
     check_limits,
-    empty_tally,
+    empty_method_counts,
     warn_if_too_small,
 )
 from .._inference.repeats import find_repeats
-from .._inference.scoring import score
-from .._inference.tests import TEST_DTYPES, ScoredBlock, Tests
+from .._inference.statistics import compute_statistics
+from .._inference.tests import TEST_DTYPES, TestBatch, Tests
 from .._options import ASYMPTOTIC, AUTO, TOO_SMALL, Options
 from .._ranking.ranks import Ranked
 from .._types import Array, Outputs
-from .job import Block, Job
+from .job import Batch, Job
 from .local import allocate
 
 _LACKS_A_GROUP = " A subset of `by` may lack a group: `n1` and `n2` show where."
@@ -33,7 +33,10 @@ class RankTests(Job):
 
     def __init__(self, design: Design, options: Options, kept: tuple[str, ...]) -> None:
         self._design, self._options, self._kept = design, options, kept
-        self.width, self.is_light = design.width, options.method in (AUTO, ASYMPTOTIC)
+        self.tests_per_slice, self.is_light = (
+            design.tests_per_slice,
+            options.method in (AUTO, ASYMPTOTIC),
+        )
 
     def fields(self) -> dict[str, Any]:
         return {name: TEST_DTYPES.get(name, np.float64) for name in self._kept}
@@ -41,8 +44,8 @@ class RankTests(Job):
     def prepare(self, sources: list[Source]) -> list[Source]:
         return self._design.prepare(sources)
 
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
-        return self._design.blocks(sources, threads)
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
+        return self._design.batches(sources, threads)
 
     def is_quick(self, lengths: list[int]) -> bool:
         return self._options.is_quick(self._observations_in(lengths))
@@ -52,12 +55,12 @@ class RankTests(Job):
         limit = None if options.method == AUTO else METHODS[options.method].limit
         return limit is not None and limit.may_be_met(self._observations_in(lengths), options)
 
-    def check(self, block: Block) -> None:
-        ranked = self._design.rank(block.sources, block.slices, self._options)
-        check_limits(*self._score(ranked, block.outputs, block.describe), self._options)
+    def check(self, batch: Batch) -> None:
+        ranked = self._design.rank(batch.sources, batch.slices, self._options)
+        check_limits(*self._score(ranked, batch.outputs, batch.describe), self._options)
 
-    def run(self, block: Block) -> None:
-        self._test(self._design.rank(block.sources, block.slices, self._options), block)
+    def run(self, batch: Batch) -> None:
+        self._test(self._design.rank(batch.sources, batch.slices, self._options), batch)
 
     def warn(self, outputs: Outputs) -> None:
         warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
@@ -65,31 +68,31 @@ class RankTests(Job):
     def _observations_in(self, lengths: list[int]) -> int:
         return lengths[0] if self._options.paired else sum(lengths)
 
-    def _test(self, ranked: Ranked, block: Block) -> None:
+    def _test(self, ranked: Ranked, batch: Batch) -> None:
         if (repeats := find_repeats(ranked.ranks, self.is_light)) is None:
-            self._test_each(ranked, block.outputs, block.describe)
+            self._test_each(ranked, batch.outputs, batch.describe)
             return
         examples, example_of = repeats
         outputs = allocate(len(examples), RankTests.fields(self))
         self._test_each(
-            repeats.only_examples(ranked), outputs, lambda i: block.describe(examples[i])
+            repeats.only_examples(ranked), outputs, lambda i: batch.describe(examples[i])
         )
         for name, values in outputs.items():
-            values.take(example_of, out=block.outputs[name], mode="wrap")  # Or it would buffer.
+            values.take(example_of, out=batch.outputs[name], mode="wrap")  # Or it would buffer.
 
     def _test_each(self, ranked: Ranked, outputs: Outputs, describe: Callable[[int], str]) -> None:
-        scored, tally = self._score(ranked, outputs, describe)
-        assign_pvalues(scored, tally, self._options)
+        scored, method_counts = self._score(ranked, outputs, describe)
+        assign_pvalues(scored, method_counts, self._options)
         if (plain_z := outputs.get("plain_z")) is not None:
             np.divide(scored.tests.deviation, np.sqrt(scored.tests.variance), out=plain_z)
             plain_z[scored.tests.deviation == 0] = 0  # A constant feature's too.
 
     def _score(
         self, ranked: Ranked, outputs: Outputs, describe: Callable[[int], str]
-    ) -> tuple[ScoredBlock, Array]:
-        tests, tally = Tests.among(outputs), empty_tally()
-        score(ranked.ranks, self._options.packed, tests, tally)
-        return ScoredBlock(tests, ranked, describe), tally
+    ) -> tuple[TestBatch, Array]:
+        tests, method_counts = Tests.among(outputs), empty_method_counts()
+        compute_statistics(ranked.ranks, self._options.packed, tests, method_counts)
+        return TestBatch(tests, ranked, describe), method_counts
 
 
 class SampleTests(RankTests):
@@ -115,11 +118,11 @@ class ScanTests(RankTests):
     def fields(self) -> dict[str, Any]:
         return self._dtypes
 
-    def run(self, block: Block) -> None:
-        (source,), design, options = block.sources, self._design, self._options
-        ranked, tallies = design.rank_and_tally(source, block.slices, options)
-        describe_sides(tallies, design.sides, options, block.outputs)
-        self._test(ranked, block)
+    def run(self, batch: Batch) -> None:
+        (source,), design, options = batch.sources, self._design, self._options
+        ranked, tallies = design.rank_and_tally(source, batch.slices, options)
+        describe_sides(tallies, design.sides, options, batch.outputs)
+        self._test(ranked, batch)
 
     def warn(self, outputs: Outputs) -> None:
         tests = int(np.count_nonzero(outputs["method"] == TOO_SMALL))

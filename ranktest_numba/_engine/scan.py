@@ -15,7 +15,7 @@ from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
 from .._inference.adjustment import adjust_over
 from .._inference.max_t import max_t
-from .._jit.threads import listening, thread_count
+from .._jit.threads import run_interruptibly, thread_count
 from .._options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
 from .._types import Array, Outputs
 from .fields import FIELDS, Entries, map_fields, stored_dtypes, swapped_field
@@ -48,7 +48,7 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
     dtypes, is_max_t = stored_dtypes(study), study.adjust == "max-t"
     del dtypes["adjusted_pvalue"]  # It needs all the tests, so the job cannot fill it.
     job, features = ScanTests(design, plan.options, dtypes), table.samples.geometry.slices
-    with progress_bar(plan.progress, features * (1 + design.width * is_max_t)) as done:
+    with progress_bar(plan.progress, features * (1 + design.tests_per_slice * is_max_t)) as done:
         entries = _allocate_entries(dtypes, design, features)
         # A mirrored comparison has a row in the result, but it is not tested.
         tested = map_fields(lambda values: values[: design.shape[1]], entries)
@@ -79,7 +79,9 @@ def _allocate_entries(dtypes: dict[str, type], design: ScanDesign, features: int
             return flat.reshape(2, features, subsets).swapaxes(1, 2)
         return flat.reshape(features, subsets, comparisons).T
 
-    entries = map_fields(shaped, allocate((1 + mirrors) * design.width * features, dtypes))
+    entries = map_fields(
+        shaped, allocate((1 + mirrors) * design.tests_per_slice * features, dtypes)
+    )
     return entries | {"adjusted_pvalue": np.empty(entries["pvalue"].shape)}
 
 
@@ -166,7 +168,7 @@ def _adjust_by_max_t(entries: Entries, plan: ScanPlan, done: Progress) -> None:
     for row, subset in np.ndindex(counted.shape[:2]):
         shuffle, z = plan.design.shuffle(subset, row, plan.options), counted[row, subset]
         adjust = partial(max_t, source, shuffle, z, plan.options, threads)
-        entries["adjusted_pvalue"][row, subset] = listening(adjust, samples.are_huge)
+        entries["adjusted_pvalue"][row, subset] = run_interruptibly(adjust, samples.are_huge)
         done(len(z))
 
 

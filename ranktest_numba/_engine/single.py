@@ -12,9 +12,9 @@ import numpy as np
 
 from .._data.values.numbers import EXACT_INTEGERS
 from .._inference.methods.asymptotic import normal_pvalue
-from .._inference.pvalues import assign_pvalues, empty_tally, warn_if_too_small
-from .._inference.scoring import score
-from .._inference.tests import TEST_DTYPES, ScoredBlock, Tests
+from .._inference.pvalues import assign_pvalues, empty_method_counts, warn_if_too_small
+from .._inference.statistics import compute_statistics
+from .._inference.tests import TEST_DTYPES, TestBatch, Tests
 from .._jit.decorators import template
 from .._jit.gufunc import gufunc
 from .._jit.interpreter import interpreted_if
@@ -31,7 +31,7 @@ _NO_SAMPLE = np.empty(0)
 _SINGLE = np.dtype([("ranks", RANKS), *TEST_DTYPES.items()], align=True)
 _RANKS_BYTES = RANKS.itemsize
 
-_score = score.body
+_score = compute_statistics.body
 
 _FLOAT = np.dtype(np.float64)
 
@@ -45,11 +45,11 @@ def run_single(first: Any, second: Any, options: Options) -> Any:
         return None
     if (length := len(x) if options.paired else len(x) + len(y)) > LONGEST_IN_LANES:
         return None
-    memory, tally = np.empty(_SINGLE.itemsize, np.uint8), empty_tally()
+    memory, method_counts = np.empty(_SINGLE.itemsize, np.uint8), empty_method_counts()
     slices = Slices(x[np.newaxis], y[np.newaxis], options.paired)
-    _bound(options.paired)(*slices, length, options.packed_bytes, memory, tally)
+    _bound(options.paired)(*slices, length, options.packed_bytes, memory, method_counts)
     single = np.frombuffer(memory, _SINGLE)  # Quicker than `view`.
-    if tally[ASYMPTOTIC]:
+    if method_counts[ASYMPTOTIC]:
         return single[0]
     ranks = single["ranks"]
     if ranks["distinct"][0] < 0:
@@ -57,8 +57,8 @@ def run_single(first: Any, second: Any, options: Options) -> Any:
     ranked = Ranked(ranks.reshape(1, 1, 1), partial(long.find_patterns, slices, ranks))
     tests = Tests._make(single[name] for name in Tests._fields)
     with interpreted_if(options.is_quick(length)):
-        assign_pvalues(ScoredBlock(tests, ranked), tally, options)
-    warn_if_too_small(tally[TOO_SMALL])
+        assign_pvalues(TestBatch(tests, ranked), method_counts, options)
+    warn_if_too_small(method_counts[TOO_SMALL])
     return single[0]
 
 
@@ -80,24 +80,26 @@ def _bound(paired: bool) -> Callable[..., object]:
         length: int,
         option_bytes: Array,
         memory: Array,
-        tally: Array,
+        method_counts: Array,
     ) -> None:
         """Records come as bytes: NumPy takes longer to check their fields than the test takes."""
         ranks = memory[:_RANKS_BYTES].view(RANKS)
         rank(slices, length, ranks)
         if ranks[0].distinct >= 0:
-            _score_one(ranks, option_bytes.view(PACKED_OPTIONS)[0], memory.view(_SINGLE), tally)
+            _score_one(
+                ranks, option_bytes.view(PACKED_OPTIONS)[0], memory.view(_SINGLE), method_counts
+            )
 
-    return test_one.bind(slices, 0, data, data, empty_tally())
+    return test_one.bind(slices, 0, data, data, empty_method_counts())
 
 
 @template
-def _score_one(ranks: Array, options: Record, one: Any, tally: Array) -> None:
+def _score_one(ranks: Array, options: Record, one: Any, method_counts: Array) -> None:
     tests = Tests(
         one["statistic"],
         one["deviation"],
         one["variance"],
-        one["pairs"],
+        one["max_statistic"],
         one["zstatistic"],
         one["rank_biserial"],
         one["pvalue"],
@@ -106,8 +108,8 @@ def _score_one(ranks: Array, options: Record, one: Any, tally: Array) -> None:
         one["n2"],
         one["method"],
     )
-    _score(ranks.reshape((1, 1, 1)), options, tests, tally)
-    if tally[ASYMPTOTIC]:
+    _score(ranks.reshape((1, 1, 1)), options, tests, method_counts)
+    if method_counts[ASYMPTOTIC]:
         tests.pvalue[0], tests.log_pvalue[0] = normal_pvalue(
             tests.zstatistic[0], tests.variance[0], options
         )

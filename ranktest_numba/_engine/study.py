@@ -10,7 +10,7 @@ import numpy as np
 
 from .._data.axes import EntryAxes
 from .._data.containers.container import Origin
-from .._jit.ranges import counts_of
+from .._jit.ranges import count_codes
 from .._options import Options
 from .._types import Array
 
@@ -74,7 +74,7 @@ class Study(NamedTuple):
         known = np.ones(len(self.names), bool) if self.are_present is None else self.are_present
         return known[self.tested].reshape(-1, *known.shape[1:], *[1] * len(axes.features))
 
-    def takes_part(self, axes: EntryAxes) -> Array:
+    def have_usable_values(self, axes: EntryAxes) -> Array:
         """Return the same, counting only the observations that the design could use."""
         used = self.sizes(self.codes, axes)[self.tested] > 0
         return used.reshape(
@@ -87,7 +87,7 @@ class Study(NamedTuple):
         if self.subset_codes is not None:
             are_left_out = (codes < 0) | (self.subset_codes < 0)
             codes = np.where(are_left_out, -1, codes * np.int64(subsets) + self.subset_codes)
-        return counts_of(codes, len(self.names) * subsets).reshape(-1, subsets)
+        return count_codes(codes, len(self.names) * subsets).reshape(-1, subsets)
 
     @property
     def against(self) -> str:

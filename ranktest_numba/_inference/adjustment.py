@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .._data.sources.batches import FEWEST_VALUES_FOR_THREADS, dense_blocks
+from .._data.sources.batches import FEWEST_VALUES_FOR_THREADS, dense_batches
 from .._jit.gufunc import gufunc
 from .._jit.interpreter import interpreted_if
-from .._jit.threads import LONGEST_QUICK_SORT, listening, run_tasks, thread_count
+from .._jit.threads import LONGEST_QUICK_SORT, run_interruptibly, run_tasks, thread_count
 from .._options import BONFERRONI, BY, HOLM
 from .._types import Array
 
@@ -30,15 +30,15 @@ def adjust_over(pvalues: Array, axes: tuple[int, ...], method: int, workers: int
 def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     adjusted = np.empty(pvalues.shape)
 
-    def process(block: slice) -> None:
-        rows = np.fmin(pvalues[block], math.inf, order="C")  # A NaN would slow NumPy's argsort.
-        _adjust(rows, np.argsort(rows), method, adjusted[block])
+    def process(batch: slice) -> None:
+        rows = np.fmin(pvalues[batch], math.inf, order="C")  # A NaN would slow NumPy's argsort.
+        _adjust(rows, np.argsort(rows), method, adjusted[batch])
 
     are_many = _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS
     threads = thread_count(workers) if are_many else 1
-    blocks = dense_blocks(len(pvalues), _COPIES * pvalues.shape[1], threads)
+    blocks = dense_batches(len(pvalues), _COPIES * pvalues.shape[1], threads)
     with interpreted_if(pvalues.size <= _MOST_INTERPRETED):
-        listening(
+        run_interruptibly(
             lambda: run_tasks(process, blocks, threads), pvalues.shape[1] > LONGEST_QUICK_SORT
         )
     return adjusted

@@ -6,30 +6,30 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from .. import _limits as limits
-from .._distributions.relabellings import BY_COIN, count_up_to
+from .._distributions.relabellings import SIGN_FLIPS, count_relabellings
 from .._jit.decorators import inlined
 from .._types import Array
 
 _GOLDEN_GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
 
-class Urns(NamedTuple):
+class StratumSizes(NamedTuple):
     """What is drawn from: an urn for each stratum. Their places follow one another."""
 
-    sizes: Annotated[Array, "urns"]
-    picks: Annotated[Array, "urns"]  # BY_COIN only if there is one urn.
+    sizes: Annotated[Array, "stratum_sizes"]
+    picks: Annotated[Array, "stratum_sizes"]  # BY_COIN only if there is one urn.
     n: int
     most_picked: int
 
     @classmethod
-    def of(cls, sizes: list[int], picks: list[int]) -> "Urns":
-        most_picked = sum(sizes if BY_COIN in picks else picks)
+    def of(cls, sizes: list[int], picks: list[int]) -> "StratumSizes":
+        most_picked = sum(sizes if SIGN_FLIPS in picks else picks)
         return cls(np.array(sizes, np.int64), np.array(picks, np.int64), sum(sizes), most_picked)
 
     def count_up_to(self, bound: float) -> float:
         """How many relabellings there are, or any number above `bound` if there are more."""
         each = zip(self.sizes.tolist(), self.picks.tolist(), strict=True)
-        return math.prod(count_up_to(n, picks, bound) for n, picks in each)
+        return math.prod(count_relabellings(n, picks, bound) for n, picks in each)
 
 
 def check_resamples(resamples: float) -> None:
@@ -54,21 +54,23 @@ def _mix(state: np.uint64) -> np.uint64:
 
 
 @inlined
-def stream_of(seed: int, resample: int) -> np.uint64:
+def random_state_for(seed: int, resample: int) -> np.uint64:
     return _mix(_mix(np.uint64(seed)) + np.uint64(resample) * _GOLDEN_GAMMA)
 
 
 @inlined
-def draw(urns: Urns, state: np.uint64, pool: Array, picked: Array) -> int:
+def draw_relabelling(
+    stratum_sizes: StratumSizes, state: np.uint64, pool: Array, picked: Array
+) -> int:
     """Put the places of one relabelling into `picked`, and return how many there are.
 
     `pool` is 0..n-1, before and after.
     """
-    if urns.picks[0] == BY_COIN:
-        return _toss_coins(urns.n, state, picked)
+    if stratum_sizes.picks[0] == SIGN_FLIPS:
+        return _toss_coins(stratum_sizes.n, state, picked)
     first = count = 0
-    for i in range(len(urns.sizes)):
-        n, picks = urns.sizes[i], urns.picks[i]
+    for i in range(len(stratum_sizes.sizes)):
+        n, picks = stratum_sizes.sizes[i], stratum_sizes.picks[i]
         state = _shuffle(state, pool, first, n, picked[count : count + picks])
         first, count = first + n, count + picks
     return count
@@ -101,23 +103,23 @@ def _toss_coins(n: int, state: np.uint64, picked: Array) -> int:
 
 
 @inlined
-def numbered(urns: Urns, number: int, picked: Array) -> int:
-    """As `draw`, but the relabelling with this number among them all."""
-    if urns.picks[0] != BY_COIN:
-        return _numbered_subsets(urns, number, picked)
+def numbered_relabelling(stratum_sizes: StratumSizes, number: int, picked: Array) -> int:
+    """As `draw_relabelling`, but the relabelling with this number among them all."""
+    if stratum_sizes.picks[0] != SIGN_FLIPS:
+        return _numbered_subsets(stratum_sizes, number, picked)
     count = 0
-    for i in range(urns.n):
+    for i in range(stratum_sizes.n):
         picked[count] = i
         count += (number >> i) & 1
     return count
 
 
 @inlined
-def _numbered_subsets(urns: Urns, number: int, picked: Array) -> int:
+def _numbered_subsets(stratum_sizes: StratumSizes, number: int, picked: Array) -> int:
     """Each stratum takes one digit, and reads it in the combinatorial number system."""
     first = count = 0
-    for stratum in range(len(urns.sizes)):
-        n, picks, subsets = urns.sizes[stratum], urns.picks[stratum], 1
+    for stratum in range(len(stratum_sizes.sizes)):
+        n, picks, subsets = stratum_sizes.sizes[stratum], stratum_sizes.picks[stratum], 1
         for i in range(1, picks + 1):
             subsets = subsets * (n - picks + i) // i
         number, rank = number // subsets, number % subsets
@@ -126,5 +128,5 @@ def _numbered_subsets(urns: Urns, number: int, picked: Array) -> int:
                 subsets, n = subsets * (n - k) // n, n - 1
             picked[count], count, rank = first + n, count + 1, rank - subsets
             subsets = subsets * k // (n - k + 1) if n >= k else 1
-        first += urns.sizes[stratum]
+        first += stratum_sizes.sizes[stratum]
     return count

@@ -10,13 +10,13 @@ import numpy as np
 
 from .._data.values.numbers import as_float64
 from .._data.values.order import differences, fits_float64, split_mask
-from .._distributions.tie_free import null_for, probabilities, quantiles, refusal
+from .._distributions.tie_free import probabilities, quantiles, tie_free_table, why_no_table
 from .._jit.decorators import inlined
 from .._jit.gufunc import gufunc
 from .._options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
 from .._types import Array
-from .scoring import AUTO_EXACT_SAMPLE
 from .selection import select_differences
+from .statistics import AUTO_EXACT_SAMPLE
 
 _AUTO_EXACT_BELOW = 50
 """R's threshold."""
@@ -28,7 +28,7 @@ _LARGEST = 2**62
 """Below this, int64 holds every sum and difference of two."""
 
 
-class Samples(NamedTuple):
+class SortedSamples(NamedTuple):
     """Sorted rows, whose differences x[i] - y[j] are the estimator's."""
 
     x: Array
@@ -38,17 +38,19 @@ class Samples(NamedTuple):
     paired: bool  # Whether they are twice the Walsh averages of one sample.
 
 
-def sort_samples(x: Array, y: Array | None, paired: bool) -> Samples:
+def sort_samples(x: Array, y: Array | None, paired: bool) -> SortedSamples:
     x, x_mask = split_mask(x)
     y, y_mask = (None, None) if y is None else split_mask(y)
     if paired or y is None:
         values, count, has_nan = _sort(differences(x, y), x_mask, y_mask)
         # Twice a Walsh average, a + b, is the difference of a and -b.
-        return Samples(values, np.sort(-values), np.stack([count, count], axis=1), has_nan, True)
+        return SortedSamples(
+            values, np.sort(-values), np.stack([count, count], axis=1), has_nan, True
+        )
     if not (fits_float64(x) and fits_float64(y)):
         x, y = _relative_to_a_member(x, y, y_mask)
     (x, n1, x_nan), (y, n2, y_nan) = _sort(x, x_mask), _sort(y, y_mask)
-    return Samples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan, False)
+    return SortedSamples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan, False)
 
 
 def _relative_to_a_member(x: Array, y: Array, y_mask: Array | None) -> tuple[Array, Array]:
@@ -71,7 +73,7 @@ def _sort(values: Array, *masks: Array | None) -> tuple[Array, Array, Array]:
     return values, values.shape[1] - np.isnan(values).sum(axis=1), has_nan
 
 
-def ranks_wanted(samples: Samples, usable: Array, level: float, options: Options) -> Array:
+def ranks_wanted(samples: SortedSamples, usable: Array, level: float, options: Options) -> Array:
     """For each slice, those of the two middle differences and of the two bounds; 0 for none."""
     n1, n2 = samples.sizes.T
     total = n1 * (n1 + 1) // 2 if samples.paired else n1 * n2
@@ -88,7 +90,7 @@ def ranks_wanted(samples: Samples, usable: Array, level: float, options: Options
     return np.where(usable[:, None], ranks, 0)
 
 
-def estimate_block(samples: Samples, ranks: Array) -> Array:
+def estimate_block(samples: SortedSamples, ranks: Array) -> Array:
     """Rows of estimates, lower and upper bounds."""
     usable, _, lower, upper = ranks.T
     first, second, low, high = _order_statistics(samples, ranks).T
@@ -97,7 +99,7 @@ def estimate_block(samples: Samples, ranks: Array) -> Array:
     return np.where(usable, [median, *bounds], np.nan)
 
 
-def _order_statistics(samples: Samples, ranks: Array) -> Array:
+def _order_statistics(samples: SortedSamples, ranks: Array) -> Array:
     """Of the differences, or for pairs of the Walsh averages."""
     x, y, sizes, _, paired = samples
     selected = select_differences(x, y, sizes, ranks, paired)
@@ -121,9 +123,9 @@ def _depth(pair: tuple[int, int], paired: bool, tail: float, options: Options) -
     """The rank of the lower bound among the differences, or 0 if even the least is too likely."""
     sizes = pair[:1] if paired else pair
     if is_exact(*pair, options):
-        if reason := refusal(sizes):
+        if reason := why_no_table(sizes):
             raise ValueError(f"method='exact' is refused: {reason}. Use method='asymptotic'.")
-        null = null_for(sizes)
+        null = tie_free_table(sizes)
         depth = int(quantiles(null, sizes, np.array(tail * (1 - _ROUNDING))))
         return depth or int(probabilities(null, np.array(0)) <= tail * (1 + _ROUNDING))
     m, n = pair

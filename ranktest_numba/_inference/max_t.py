@@ -13,11 +13,11 @@ from .. import _limits as limits
 from .._data.sources.source import Source
 from .._jit.decorators import inlined
 from .._jit.gufunc import gufunc
-from .._jit.ranges import as_range, split_by_cost
+from .._jit.ranges import slice_if_consecutive, split_by_cost
 from .._jit.threads import run_tasks
 from .._options import TWO_SIDED, Options
 from .._types import Array, Record
-from .draws import Urns, draw, numbered, stream_of
+from .draws import StratumSizes, draw_relabelling, numbered_relabelling, random_state_for
 from .max_t_scores import Scored, Shuffle
 
 _VALUES_AT_ONCE = 2**20
@@ -30,7 +30,7 @@ _EVERY_ONE = -1
 
 
 class _Visit(NamedTuple):
-    order: Annotated[Array, "columns"]  # Of a block's features, from the least extreme up,
+    order: Annotated[Array, "columns"]  # Of a batch's features, from the least extreme up,
     observed: Annotated[Array, "columns"]  # and how extreme each is.
 
 
@@ -46,7 +46,7 @@ def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads:
     adjusted = np.full(len(z), math.nan)
     if np.isnan(z).all():
         return adjusted
-    arrangements = shuffle.urns.count_up_to(options.resamples)
+    arrangements = shuffle.stratum_sizes.count_up_to(options.resamples)
     exhaustive, count = arrangements <= options.resamples, min(arrangements, options.resamples)
     if count > limits.RESAMPLES:
         asked = f"`n_resamples` of {options.resamples:,.0f} asks for"
@@ -62,13 +62,13 @@ def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads:
     maxima, hits = np.full(round(count), -math.inf), np.zeros(len(z), np.int64)
     seed = _EVERY_ONE if exhaustive else options.seed
     draws = _Draws(shuffle.unpicked, seed, options.alternative, 0)
-    for batch in _batches(source, order, shuffle, 4 * _VALUES_AT_ONCE):
-        features = np.sort(batch)
-        part = source.take(as_range(features))
-        for own in _batches(part, np.searchsorted(features, batch), shuffle, _VALUES_AT_ONCE):
-            block = np.sort(own)
-            visit = _Visit(np.searchsorted(block, own), bounds[features[own]])
-            scored = shuffle.score(part.take(as_range(block)))
+    for band in _batches(source, order, shuffle, 4 * _VALUES_AT_ONCE):
+        features = np.sort(band)
+        part = source.take(slice_if_consecutive(features))
+        for own in _batches(part, np.searchsorted(features, band), shuffle, _VALUES_AT_ONCE):
+            batch = np.sort(own)
+            visit = _Visit(np.searchsorted(batch, own), bounds[features[own]])
+            scored = shuffle.score(part.take(slice_if_consecutive(batch)))
             hits[features[own]] = _count_hits(scored, visit, shuffle, draws, maxima, threads)
 
     observed = 0 if exhaustive else 1
@@ -95,24 +95,26 @@ def _count_hits(
         members = np.empty((n, lanes), np.int8)
         for first in range(thread * lanes, len(maxima), threads * lanes):
             own = maxima[first : first + lanes]
-            _relabel(shuffle.urns, draws._replace(first=first), len(own), members)
+            _relabel(shuffle.stratum_sizes, draws._replace(first=first), len(own), members)
             _step_up(scored, visit, members, draws.alternative, own, hits[thread])
 
     run_tasks(take_share, range(threads), threads)
     return np.asarray(hits.sum(axis=0))
 
 
-@gufunc("urns, draws, () -> (observations, lanes)")
-def _relabel(urns: Urns, draws: _Draws, count: int, members: Array) -> None:
+@gufunc("stratum_sizes, draws, () -> (observations, lanes)")
+def _relabel(stratum_sizes: StratumSizes, draws: _Draws, count: int, members: Array) -> None:
     """Column b of `members` gets -1 for the places that count in relabelling first + b."""
-    pool, picked = np.empty(len(members), np.uint32), np.empty(urns.most_picked, np.uint32)
+    pool, picked = np.empty(len(members), np.uint32), np.empty(stratum_sizes.most_picked, np.uint32)
     for place in range(len(members)):
         pool[place], members[place] = place, draws.unpicked[place]
     for b in range(count):
         if draws.seed == _EVERY_ONE:
-            picks = numbered(urns, draws.first + b, picked)
+            picks = numbered_relabelling(stratum_sizes, draws.first + b, picked)
         else:
-            picks = draw(urns, stream_of(draws.seed, draws.first + b), pool, picked)
+            picks = draw_relabelling(
+                stratum_sizes, random_state_for(draws.seed, draws.first + b), pool, picked
+            )
         for place in picked[:picks]:
             members[place, b] = ~draws.unpicked[place]
 

@@ -6,15 +6,15 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from .._data.sources.source import DenseSource, Source
-from .._data.values.order import differences, rankable, rounded, split_mask
-from .._distributions.relabellings import BY_COIN
+from .._data.values.order import as_rankable, differences, rounded, split_mask
+from .._distributions.relabellings import SIGN_FLIPS
 from .._jit.gufunc import gufunc
 from .._options import WILCOX, Options
 from .._ranking.groups.tie_blocks import block_end
-from .._ranking.sorting.sort import sort_columns, sort_within_parts
+from .._ranking.sorting.sort import sort_columns, sort_within_strata
 from .._ranking.sorting.sorted_columns import SortedColumns
 from .._types import Array
-from .draws import Urns
+from .draws import StratumSizes
 
 _PART = np.dtype(
     [
@@ -42,7 +42,7 @@ class Scored(NamedTuple):
 class Shuffle(ABC):
     """One comparison's relabellings, which all its features share."""
 
-    urns: Urns
+    stratum_sizes: StratumSizes
     unpicked: Array  # -1 for a place that counts unless it is picked, and otherwise 0.
     overhead: int  # The memory that a feature takes besides its values, as a number of values.
 
@@ -66,22 +66,24 @@ class LabelShuffle(Shuffle):
         takes_part, order = (n1 > 0) & (n2 > 0), np.argsort(strata, kind="stable")
         self._rows = rows[order[takes_part[strata[order]]]]
         self._n1, n2 = n1[takes_part], n2[takes_part]
-        self.urns = Urns.of((self._n1 + n2).tolist(), np.minimum(self._n1, n2).tolist())
-        self.unpicked = np.repeat(-(self._n1 > n2).astype(np.int8), self.urns.sizes)
+        self.stratum_sizes = StratumSizes.of(
+            (self._n1 + n2).tolist(), np.minimum(self._n1, n2).tolist()
+        )
+        self.unpicked = np.repeat(-(self._n1 > n2).astype(np.int8), self.stratum_sizes.sizes)
         self.overhead = 4 * len(self._n1)
 
     def score(self, source: Source) -> Scored:
         count, places = len(self._n1), np.arange(len(self._rows), dtype=np.int32)
-        strata = np.repeat(np.arange(count, dtype=np.int32), self.urns.sizes)
+        strata = np.repeat(np.arange(count, dtype=np.int32), self.stratum_sizes.sizes)
         if source.stored is None:
             source = DenseSource(source.dense(slice(None))[:, self._rows], "`data`")
         else:
             of_rows = np.full((2, source.shape[1]), -1, np.int32)
             of_rows[:, self._rows] = places, strata
             places, strata = of_rows
-        ordered = sort_within_parts(source.columns(slice(None)), places, strata, count)
+        ordered = sort_within_strata(source.columns(slice(None)), places, strata, count)
         scored = self._room_for(ordered, count)
-        _score_ranks(ordered.ties, self.urns.sizes, self._n1, scored)
+        _score_ranks(ordered.ties, self.stratum_sizes.sizes, self._n1, scored)
         return scored
 
 
@@ -113,14 +115,19 @@ class SignShuffle(Shuffle):
         self, rows: Array, partners: Array | None, observations: int, options: Options
     ) -> None:
         self._rows, self._partners, self._options = rows, partners, options
-        self.urns, self.unpicked = Urns.of([len(rows)], [BY_COIN]), np.zeros(len(rows), np.int8)
+        self.stratum_sizes, self.unpicked = (
+            StratumSizes.of([len(rows)], [SIGN_FLIPS]),
+            np.zeros(len(rows), np.int8),
+        )
         self.overhead = observations  # Sparse features are made dense.
 
     def score(self, source: Source) -> Scored:
         values, partners = source.dense(slice(None)), self._partners
         x, x_mask = split_mask(values[:, self._rows])
         y, y_mask = (None, x_mask) if partners is None else split_mask(values[:, partners])
-        signed = np.array(rankable(rounded(differences(x, y), self._options.decimals)), order="C")
+        signed = np.array(
+            as_rankable(rounded(differences(x, y), self._options.decimals)), order="C"
+        )
         if x_mask is not None:
             signed[x_mask | y_mask] = np.nan
         magnitudes = DenseSource(np.abs(signed), "`data`").columns(slice(None))
@@ -135,11 +142,11 @@ def _score_signs(ties: Array, signed: Array, ranks_zeros: bool, scored: Scored) 
     """Signed doubled midranks. A pair with a NaN has none, whatever its sign."""
     for column in range(len(signed)):
         bound, part = scored.bounds[column, 0], scored.parts[column, 0]
-        lift = (signed.shape[1] - (bound.stop - bound.start)) * ranks_zeros
+        rank_offset = (signed.shape[1] - (bound.stop - bound.start)) * ranks_zeros
         part.weight, part.shift, part.variance, start = 1.0, 0.0, 0.0, bound.start
         while start < bound.nans:
             end = block_end(ties, start, bound.nans)
-            score = 2 * (lift - bound.start) + start + end + 1
+            score = 2 * (rank_offset - bound.start) + start + end + 1
             for i in range(start, end):
                 scored.scores[i] = score if signed[column, scored.places[i]] > 0 else -score
                 part.shift -= scored.scores[i] / 2

@@ -1,6 +1,6 @@
 """The ways to a p-value. Each module of `_pvalues/methods` registers its own.
 
-Hands each test of a block to its method.
+Hands each test of a batch to its method.
 
 How the tails of a discrete null distribution make a p-value.
 """
@@ -16,10 +16,10 @@ from .._errors import warn
 from .._jit.decorators import inlined, template
 from .._options import HAS_NAN, TOO_SMALL, TWO_SIDED, Options
 from .._types import Array, Probability, Record
-from .tests import ScoredBlock
+from .tests import TestBatch
 
-Step: TypeAlias = Callable[[ScoredBlock, Array, Options], object]
-"""Works on the chosen tests of a block."""
+Step: TypeAlias = Callable[[TestBatch, Array, Options], object]
+"""Works on the chosen tests of a batch."""
 
 NEARLY_CERTAIN = 0.999
 """Above this, the logarithm of a p-value is taken from the opposite tail."""
@@ -51,29 +51,29 @@ def register(method: PValueMethod) -> None:
     METHODS[method.code] = method
 
 
-def empty_tally() -> Array:
+def empty_method_counts() -> Array:
     return np.zeros(max(METHODS) + 1, np.int64)
 
 
-def assign_pvalues(block: ScoredBlock, tally: Array, options: Options) -> None:
-    """`tally` is scoring's count of the tests by method."""
-    for method, chosen in list(_tests_by_method(block, tally, options)):
-        method.compute(block, chosen, options)
+def assign_pvalues(batch: TestBatch, method_counts: Array, options: Options) -> None:
+    """`method_counts` is scoring's count of the tests by method."""
+    for method, chosen in list(_tests_by_method(batch, method_counts, options)):
+        method.compute(batch, chosen, options)
 
 
-def check_limits(block: ScoredBlock, tally: Array, options: Options) -> None:
-    for method, chosen in _tests_by_method(block, tally, options):
+def check_limits(batch: TestBatch, method_counts: Array, options: Options) -> None:
+    for method, chosen in _tests_by_method(batch, method_counts, options):
         if method.limit:
-            method.limit.check(block, chosen, options)
+            method.limit.check(batch, chosen, options)
 
 
 def _tests_by_method(
-    block: ScoredBlock, tally: Array, options: Options
+    batch: TestBatch, method_counts: Array, options: Options
 ) -> Iterator[tuple[PValueMethod, Array]]:
-    codes = block.tests.method
-    if options.refuse_nans and tally[HAS_NAN]:
-        raise nan_error(block.describe(int(np.argmax(codes == HAS_NAN))))
-    for code, count in enumerate(tally.tolist()):
+    codes = batch.tests.method
+    if options.refuse_nans and method_counts[HAS_NAN]:
+        raise nan_error(batch.describe(int(np.argmax(codes == HAS_NAN))))
+    for code, count in enumerate(method_counts.tolist()):
         if count and code in METHODS:
             yield METHODS[code], np.flatnonzero(codes == code)
 

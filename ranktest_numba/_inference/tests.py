@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._distributions.relabellings import BY_COIN, relabellings_of, takes_part
+from .._distributions.relabellings import SIGN_FLIPS, can_be_tested, relabellings_of
 from .._jit.gufunc import gufunc
 from .._jit.ranges import split_by_cost
 from .._options import Options
@@ -27,7 +27,7 @@ class Tests(NamedTuple):
     statistic: Annotated[Array, "tests"]
     deviation: Annotated[Array, "tests"]  # Twice the statistic's distance from its mean.
     variance: Annotated[Array, "tests"]  # Of the deviation under the null, given the ties.
-    pairs: Annotated[Array, "tests"]  # The most that the statistic can be.
+    max_statistic: Annotated[Array, "tests"]  # The most that the statistic can be.
     zstatistic: Annotated[Array, "tests"]  # SciPy's, with any continuity correction.
     rank_biserial: Annotated[Array, "tests"]
     pvalue: Annotated[Array, "tests"]
@@ -50,7 +50,7 @@ TEST_DTYPES: dict[str, type] = dict.fromkeys(Tests._fields, np.float64)
 TEST_DTYPES |= {"n1": np.int32, "n2": np.int32, "method": np.uint8}
 
 
-class ScoredBlock(NamedTuple):
+class TestBatch(NamedTuple):
     """Tests that lack only their p-values. `chosen` are always ascending positions among them."""
 
     tests: Tests
@@ -70,7 +70,7 @@ class ScoredBlock(NamedTuple):
         each["start"][used], sizes = self.ranked.find_patterns(positions.ravel()[used])
         return Ties(chosen, strata, sizes)
 
-    def tie_batches(self, chosen: Array) -> Iterator[Ties]:
+    def iter_ties(self, chosen: Array) -> Iterator[Ties]:
         """A bounded amount of memory at a time. Tests in which one stratum takes part come apart
         from the others, with only that stratum.
         """
@@ -108,10 +108,12 @@ class Sizes(NamedTuple):
     def of_table(self) -> tuple[int, ...]:
         """The pairs, or the two sample sizes, of a lone stratum."""
         (n,), (picks,) = self.n, self.picks
-        return (n + self.split_zeros,) if picks == BY_COIN else (picks, n - picks)
+        return (n + self.split_zeros,) if picks == SIGN_FLIPS else (picks, n - picks)
 
 
-def by_sizes(block: ScoredBlock, chosen: Array, options: Options) -> Iterator[tuple[Sizes, Array]]:
+def group_by_sizes(
+    block: TestBatch, chosen: Array, options: Options
+) -> Iterator[tuple[Sizes, Array]]:
     """The sizes that occur, each with its tests in ascending order."""
     ranks = block.ranked.ranks
     keys, vary = np.empty((len(chosen), ranks.shape[1]), np.int64), np.zeros(1, np.int64)
@@ -128,7 +130,7 @@ def by_sizes(block: ScoredBlock, chosen: Array, options: Options) -> Iterator[tu
 
 def _sizes_of(keys: list[int], paired: bool) -> Sizes:
     n, second = zip(*(divmod(key, 2**32) for key in keys if key >= 0), strict=True)
-    return Sizes([*n], [BY_COIN], second[0]) if paired else Sizes([*n], [*second], 0)
+    return Sizes([*n], [SIGN_FLIPS], second[0]) if paired else Sizes([*n], [*second], 0)
 
 
 @gufunc("(slices, strata, comparisons), (chosen), options -> (chosen, strata), (one)")
@@ -143,6 +145,6 @@ def _find_keys(ranks: Array, chosen: Array, options: Record, keys: Array, vary: 
             own = ranks[np.uint64(own_slice), stratum, np.uint64(comparison)]
             null = relabellings_of(own, options)
             key = (null.n << 32) | max(null.picks, null.split_zeros)
-            keys[i, stratum] = key if takes_part(own, options) else -1
+            keys[i, stratum] = key if can_be_tested(own, options) else -1
             differences |= keys[i, stratum] ^ keys[0, stratum]
     vary[0] = differences

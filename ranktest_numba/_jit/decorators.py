@@ -16,10 +16,10 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SETTINGS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
-SOURCES: dict[object, Any] = {}
+KERNEL_FUNCTIONS: dict[object, Any] = {}
 """Each kernel's function as it was written, for the interpreter."""
 
-MEANINGS: dict[object, Callable[..., Any]] = {}
+PYTHON_PRIMITIVES: dict[object, Callable[..., Any]] = {}
 """For the same: what stands in for each primitive that exists only in compiled code."""
 
 
@@ -63,5 +63,5 @@ def target_processor() -> tuple[str, str]:
 
 def _known(function: _Function, decorator: Any) -> _Function:
     decorated = cast(_Function, decorator(function))
-    SOURCES[decorated] = function
+    KERNEL_FUNCTIONS[decorated] = function
     return decorated

@@ -17,7 +17,7 @@ import numpy as np
 from . import interpreter
 from .decorators import template
 from .disk_cache import build_cached, define, digest, is_cached
-from .threads import checkpoint
+from .threads import stop_if_interrupted
 
 _Arguments = ParamSpec("_Arguments")
 
@@ -97,7 +97,7 @@ class Gufunc(Generic[_Arguments]):
         self._built: dict[Shell, Callable[..., object]] = {}
 
     def __call__(self, *arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
-        checkpoint()
+        stop_if_interrupted()
         values = _flattened(arguments)
         shell = self._shell_for(arguments, values)
         for position in shell.contiguous:

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from .decorators import MEANINGS, SOURCES
+from .decorators import KERNEL_FUNCTIONS, PYTHON_PRIMITIVES
 
 _PACKAGE = __name__.partition(".")[0]
 
@@ -67,7 +67,11 @@ def stand_in_for(value: Any) -> Any:
         return _Module(value)
     if not callable(value) or isinstance(value, type):
         return value
-    return _twin_of(SOURCES[value]) if value in SOURCES else MEANINGS.get(value, value)
+    return (
+        _twin_of(KERNEL_FUNCTIONS[value])
+        if value in KERNEL_FUNCTIONS
+        else PYTHON_PRIMITIVES.get(value, value)
+    )
 
 
 @cache

@@ -18,7 +18,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 from .._types import Array, Lanes
 from . import plain_lanes
-from .decorators import MEANINGS, inlined, kernel, target_processor
+from .decorators import PYTHON_PRIMITIVES, inlined, kernel, target_processor
 from .plain_lanes import LINE_BYTES
 
 WIDTH = 8
@@ -50,7 +50,7 @@ register_model(_Vector)(_model)
 def _primitive(typer: Callable[..., Any], meaning: Any = None) -> Callable[..., Any]:
     """By default, its meaning in Python is its namesake in `plain_lanes`."""
     primitive = cast(Callable[..., Any], intrinsic(typer))
-    MEANINGS[primitive] = meaning or getattr(plain_lanes, typer.__name__)
+    PYTHON_PRIMITIVES[primitive] = meaning or getattr(plain_lanes, typer.__name__)
     return primitive
 
 

@@ -27,26 +27,26 @@ def split_by_cost(costs: Array, budget: float) -> list[slice]:
 
 def split_evenly(costs: Array, parts: int) -> list[slice]:
     """At most that many consecutive ranges, whose costs are equal to within an item."""
-    spent = starts_of(costs)
+    spent = starts_from_lengths(costs)
     edges = np.searchsorted(spent, np.arange(parts) * (spent[-1] / max(parts, 1)))
     return [slice(*ends) for ends in pairwise(sorted({*edges.tolist(), len(costs)}))]
 
 
-def starts_of(lengths: Array) -> Array:
+def starts_from_lengths(lengths: Array) -> Array:
     """Where each piece begins when they are laid end to end, and then where the last one ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(lengths, dtype=np.int64, out=starts[1:])
     return starts
 
 
-def places_of(starts: Array, lengths: Array) -> Array:
+def expand_ranges(starts: Array, lengths: Array) -> Array:
     """The positions of every element of the pieces that begin at `starts`, in order."""
-    ends = starts_of(lengths)
+    ends = starts_from_lengths(lengths)
     places: Array = np.repeat(starts - ends[:-1], lengths) + np.arange(ends[-1])
     return places
 
 
-def looked_up(table: Array, codes: Array) -> Array:
+def look_up(table: Array, codes: Array) -> Array:
     """`table[codes]`."""
     found = np.empty(len(codes), table.dtype)
     for piece in _in_cache(len(codes), 0):
@@ -54,7 +54,7 @@ def looked_up(table: Array, codes: Array) -> Array:
     return found
 
 
-def counts_of(codes: Array, count: int) -> Array:
+def count_codes(codes: Array, count: int) -> Array:
     """How often each code from 0 up occurs. Those of -1 are not counted."""
     if count <= _FEW_CODES:
         return np.array([np.count_nonzero(codes == code) for code in range(count)], np.int64)
@@ -70,9 +70,9 @@ def _in_cache(length: int, at_least: int) -> list[slice]:
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
-def members_of(codes: Array, count: int) -> tuple[Array, Array]:
+def positions_by_code(codes: Array, count: int) -> tuple[Array, Array]:
     """Where those of each code begin, and the positions in the order of their codes, less -1."""
-    starts = starts_of(counts_of(codes, count))
+    starts = starts_from_lengths(count_codes(codes, count))
     return starts, np.argsort(codes, kind="stable")[len(codes) - starts[-1] :]
 
 
@@ -80,7 +80,7 @@ def positions_of(which: slice | Array, count: int) -> Array:
     return np.arange(*which.indices(count)) if isinstance(which, slice) else which
 
 
-def as_range(positions: Array) -> slice | Array:
+def slice_if_consecutive(positions: Array) -> slice | Array:
     """A slice if they are consecutive: it is quicker to read, and copies nothing."""
     spans_all = len(positions) and positions[-1] - positions[0] == len(positions) - 1
     consecutive = spans_all and (positions[1:] > positions[:-1]).all()

@@ -39,13 +39,13 @@ class _Helper(threading.local):
 _helper = _Helper()
 
 
-def checkpoint() -> None:
+def stop_if_interrupted() -> None:
     """Stop this thread if it works for a caller that has been interrupted."""
     if _helper.abandoned is not None and _helper.abandoned.is_set():
         raise _Abandoned
 
 
-def listening(work: Callable[[], _Result], is_slow: bool) -> _Result:
+def run_interruptibly(work: Callable[[], _Result], is_slow: bool) -> _Result:
     """Python hears an interrupt only between calls into compiled code. If one such call may be
     slow, another thread makes it while this one waits.
     """

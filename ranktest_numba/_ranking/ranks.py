@@ -6,7 +6,7 @@ from typing import Annotated, NamedTuple
 import numpy as np
 
 from .._jit.decorators import inlined, template
-from .._jit.ranges import counts_of
+from .._jit.ranges import count_codes
 from .._types import Array, Record
 
 
@@ -34,7 +34,7 @@ RANKS = np.dtype(
 
 
 @inlined
-def record(target: Record, ranks: Ranks) -> None:
+def store_ranks(target: Record, ranks: Ranks) -> None:
     target.n1, target.n2, target.zeros = ranks.n1, ranks.n2, ranks.zeros
     target.nans, target.distinct = ranks.nans, ranks.distinct
     target.rank_sum, target.spread = ranks.rank_sum, ranks.spread
@@ -59,7 +59,7 @@ class Ranked(NamedTuple):
         return self._replace(ranks=self.ranks.reshape(-1, strata, comparisons))
 
 
-def room_for_ranks(slices: int, parts: int, comparisons: int) -> Array:
+def allocate_ranks(slices: int, parts: int, comparisons: int) -> Array:
     return np.empty((slices, parts, comparisons), RANKS)
 
 
@@ -69,7 +69,7 @@ class Grouping(NamedTuple):
     codes: Array
     sizes: Array  # By part and group. A part is a stratum of a subset, and is ranked by itself.
     cells: Array  # Each observation's place in those sizes, flattened; or -1.
-    parts: Array | None = None  # Each observation's, or -1. None if there is only one.
+    strata: Array | None = None  # Each observation's, or -1. None if there is only one.
 
     @classmethod
     def of(cls, codes: Array, groups: int, parts: Array | None, count: int) -> "Grouping":
@@ -78,7 +78,7 @@ class Grouping(NamedTuple):
         if parts is not None:
             parts = np.where(codes < 0, codes, parts)
             cells = np.where(codes < 0, codes, parts * groups + codes)
-        sizes = counts_of(cells, count * groups)
+        sizes = count_codes(cells, count * groups)
         return cls(codes, sizes.reshape(count, groups), cells, parts)
 
 

@@ -1,6 +1,6 @@
 """Ranks dense samples of any dtype, masked or not. Each row of `x` is in one slice.
 
-Chooses how a block is ranked. Every route gives the same `Ranks`.
+Chooses how a batch is ranked. Every route gives the same `Ranks`.
 
 The manual's page on architecture has what each route gains, and `benchmarks/routes.py` measures it.
 """
@@ -13,25 +13,25 @@ import numpy as np
 from .._data.sources.source import Columns, Source
 from .._data.values.numbers import as_float64
 from .._data.values.order import (
-    comparable,
+    as_comparable,
+    as_rankable,
     differences,
     fits_float64,
     is_plain,
     order_codes,
-    rankable,
     rounded,
     split_mask,
 )
 from .._jit.lanes import WIDTH
-from .._jit.ranges import members_of
+from .._jit.ranges import positions_by_code
 from .._types import Array
 from .groups.against_reference import rank_against_reference
 from .groups.against_rest import rank_against_rest
 from .groups.all_pairs import rank_all_pairs
 from .groups.histograms import CountedSource, rank_histograms
-from .groups.one_by_one import observations, side_by_side
+from .groups.one_by_one import gather_samples, join_comparisons
 from .groups.tallies import Members, sort_and_tally, tally_dense
-from .ranks import RANKS, REST, Contrasts, Grouping, Patterns, Ranked, room_for_ranks
+from .ranks import RANKS, REST, Contrasts, Grouping, Patterns, Ranked, allocate_ranks
 from .samples import histogram, long, short
 from .samples.keys import Slices
 
@@ -50,9 +50,9 @@ _MOST_SORTS = 2
 def rank_values(x: Array, y: Array) -> Ranked:
     (x, x_mask), (y, y_mask) = split_mask(x), split_mask(y)
     if x_mask is not None or y_mask is not None:
-        return _rank_masked(comparable(x, y), [x_mask, y_mask], paired=False)
+        return _rank_masked(as_comparable(x, y), [x_mask, y_mask], paired=False)
     return rank_slices(
-        Slices(x, y) if x.dtype == y.dtype == np.int64 else Slices(*comparable(x, y))
+        Slices(x, y) if x.dtype == y.dtype == np.int64 else Slices(*as_comparable(x, y))
     )
 
 
@@ -63,7 +63,7 @@ def rank_differences(x: Array, y: Array | None, decimals: int | None) -> Ranked:
     if y is not None and decimals is None and not masks and fits_float64(x) and fits_float64(y):
         return rank_slices(Slices(as_float64(x), as_float64(y), True))  # It subtracts as it reads.
     x = differences(x, y)
-    x, nothing = rankable(rounded(x, decimals)), np.empty((len(x), 0))
+    x, nothing = as_rankable(rounded(x, decimals)), np.empty((len(x), 0))
     if masks:
         return _rank_masked([x, nothing], [masks[0] | masks[-1], None], paired=True)
     return rank_slices(Slices(x, nothing, True))
@@ -98,21 +98,21 @@ def rank_slices(slices: Slices) -> Ranked:
 
 
 def rank_groups(
-    source: Source, block: slice, grouping: Grouping, contrasts: Contrasts
+    source: Source, batch: slice, grouping: Grouping, contrasts: Contrasts
 ) -> tuple[Ranked, Array]:
     """And the tallies, by slice, part and group."""
-    count, (parts, groups) = block.stop - block.start, grouping.sizes.shape
+    count, (parts, groups) = batch.stop - batch.start, grouping.sizes.shape
     if isinstance(source, CountedSource):
-        ranks = room_for_ranks(count, parts, len(contrasts.first))
+        ranks = allocate_ranks(count, parts, len(contrasts.first))
         ranked, tallies = rank_histograms(
-            source.histograms(block), grouping.sizes, contrasts, ranks
+            source.histograms(batch), grouping.sizes, contrasts, ranks
         )
     elif _are_few_and_short(source, grouping, contrasts) and is_plain(
-        values := source.dense(block)
+        values := source.dense(batch)
     ):
         ranked, tallies = _rank_one_by_one(as_float64(values), grouping, contrasts)
     else:
-        ranked, tallies = rank_columns(source.columns(block), grouping, contrasts)
+        ranked, tallies = rank_columns(source.columns(batch), grouping, contrasts)
     return ranked, tallies.reshape(count, parts, groups)
 
 
@@ -128,7 +128,7 @@ def rank_columns(
         walk = rank_against_reference
     else:
         walk = rank_all_pairs
-    ranks = room_for_ranks(len(columns.starts) - 1, parts, comparisons)
+    ranks = allocate_ranks(len(columns.starts) - 1, parts, comparisons)
     return walk(ordered, tallies, contrasts, ranks), tallies
 
 
@@ -151,7 +151,7 @@ def _as_floats(slices: Slices, recode: bool = False) -> Slices:
     x, y, paired = slices
     if paired and recode:
         return Slices(order_codes(differences(x, y if y.size else None)), y[:, :0], paired)
-    return Slices(*comparable(x, y, recode=recode), paired)
+    return Slices(*as_comparable(x, y, recode=recode), paired)
 
 
 def _find_patterns(slices: Slices, ranks: Array, recoded: bool, chosen: Array) -> Patterns:
@@ -161,7 +161,7 @@ def _find_patterns(slices: Slices, ranks: Array, recoded: bool, chosen: Array) -
 
 
 def _are_few_and_short(source: Source, grouping: Grouping, contrasts: Contrasts) -> bool:
-    if source.stored is not None or grouping.parts is not None:
+    if source.stored is not None or grouping.strata is not None:
         return False
     lengths = np.add(*contrasts.sizes_among(grouping.sizes))
     return bool(
@@ -176,8 +176,8 @@ def _rank_one_by_one(
     each = []
     for comparison in range(len(contrasts.first)):
         sides = map(np.flatnonzero, contrasts.sides_of(comparison, grouping.codes))
-        x, y = (observations(values, rows[np.newaxis]) for rows in sides)
+        x, y = (gather_samples(values, rows[np.newaxis]) for rows in sides)
         each.append(rank_slices(Slices(x, y)))
-    ranked = side_by_side(each, list(np.arange(len(each))[:, np.newaxis]), len(values))
-    starts, rows = members_of(grouping.codes, grouping.sizes.size)
+    ranked = join_comparisons(each, list(np.arange(len(each))[:, np.newaxis]), len(values))
+    starts, rows = positions_by_code(grouping.codes, grouping.sizes.size)
     return ranked, tally_dense(values, [Members(starts, rows, rows)], False)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 from .._options import Options
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 from .._types import Floats, Index, Outputs
 from .frames import frame_of, on_grid
 from .views.layout import View, as_html, as_text
@@ -33,13 +33,13 @@ class HodgesLehmannResult(_Interval):
         return result
 
     def __reduce__(self) -> tuple[Any, ...]:
-        state = stamped(labels=self._labels)
+        state = with_format(labels=self._labels)
         if self._record is not None:
             state["record"] = self._record._asdict() | {"options": self._record.options.pickled()}
         return type(self), tuple(self), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = unstamped(type(self), state)
+        state = upgraded(type(self), state)
         self._labels = state["labels"]
         if record := state.get("record"):
             self._record = IntervalRecord(**record | {"options": Options(**record["options"])})

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._checks import count_of
+from .._checks import check_count
 from .._data.axes import EntryAxes
-from .._data.labels.matching import row_of
+from .._data.labels.matching import required_position
 from .._engine.arrays import FieldArrays, with_fields
 from .._engine.fields import Entries, auc_of, public_names, read_field
 from .._engine.study import Study
 from .._inference.adjustment import adjust_over
 from .._options import ADJUSTMENTS, FAMILIES, TOO_SMALL
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 from .._types import Array
 from .each_pair_once import EachPairOnce
 from .frames import frame_of
@@ -50,10 +50,10 @@ class PairwiseResult(FieldArrays):
 
     def __getstate__(self) -> dict[str, Any]:
         fields = self._pairs.kept
-        return stamped(study=self._study.pickled(), axes=self._axes._asdict(), fields=fields)
+        return with_format(study=self._study.pickled(), axes=self._axes._asdict(), fields=fields)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = unstamped(PairwiseResult, state)
+        state = upgraded(PairwiseResult, state)
         study, axes = Study.unpickled(state["study"]), EntryAxes(**state["axes"])
         PairwiseResult.__init__(self, study, axes, state["fields"])
 
@@ -66,7 +66,7 @@ class PairwiseResult(FieldArrays):
 
         Its adjusted p-values stay as they are, also where a family took in other pairs.
         """
-        column, tested = row_of(group, self.groups), self._study.tested
+        column, tested = required_position(group, self.groups), self._study.tested
         others = np.delete(np.arange(len(tested)), column)
         study = self._study._replace(tested=tested[others], reference=tested[[column]])
         return ScanResult(study, self._axes, dict(self._pairs.entries(others, column)))
@@ -77,7 +77,7 @@ class PairwiseResult(FieldArrays):
         ``pvalue`` is the largest over the other groups, so it tests whether the feature differs
         from them all. ``adjusted_pvalue`` adjusts that within the scan's families.
         """
-        best = best_markers(self._study, self._axes, self._pairs, count_of("n", n))
+        best = best_markers(self._study, self._axes, self._pairs, check_count("n", n))
         frame: DataFrame = frame_of(best)
         return frame
 
@@ -133,7 +133,7 @@ def _have_values(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> Array:
     A group that has values, but no stratum or id in common with another, still counts as a rival.
     """
     are_present = np.empty((pairs.groups, *axes.shape), bool)
-    are_unmatched = study.presence(axes) & ~study.takes_part(axes)
+    are_unmatched = study.presence(axes) & ~study.have_usable_values(axes)
     for row in range(pairs.groups):
         others = np.delete(np.arange(pairs.groups), row)
         are_present[row] = (pairs.entries(row, others)["method"] != TOO_SMALL).any(axis=0)

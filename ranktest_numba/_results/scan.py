@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._checks import count_of
+from .._checks import check_count
 from .._data.axes import EntryAxes
-from .._data.labels.matching import plain, row_of
+from .._data.labels.matching import required_position, to_python_scalar
 from .._distributions.probability import chi_square_tail
 from .._engine.arrays import ScanArrays
 from .._engine.fields import Entries, map_fields, public_names
 from .._engine.study import Study
 from .._options import HAS_NAN
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Floats, Shaped
 from .frames import frame_of
@@ -81,10 +81,10 @@ class ScanResult(ScanArrays):
     def __getstate__(self) -> dict[str, Any]:
         state = {name: value for name, value in vars(self).items() if name != "_entries"}
         state |= {"_study": self._study.pickled(), "_axes": self._axes._asdict()}
-        return stamped(**state, _fields=dict(self._entries))
+        return with_format(**state, _fields=dict(self._entries))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = unstamped(ScanResult, state)
+        state = upgraded(ScanResult, state)
         study, entries = Study.unpickled(state["_study"]), state.pop("_fields")
         axes = EntryAxes(**state["_axes"])
         self.__dict__ = state | {"_study": study, "_axes": axes, "_entries": entries}
@@ -111,7 +111,7 @@ class ScanResult(ScanArrays):
         A two-sided scan ranks low features beside high ones. For markers, scan with
         ``alternative="greater"``.
         """
-        n = count_of("n", n)
+        n = check_count("n", n)
         return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
 
     def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
@@ -121,7 +121,7 @@ class ScanResult(ScanArrays):
         against the rank-biserial correlation. A significant feature always lies on the side that
         its test found. If its means differ the other way, it is a hollow circle beside zero.
         """
-        row = row_of(group, self.groups)
+        row = required_position(group, self.groups)
         return draw_volcano(self, row, ax)
 
     def to_scanpy(self, adata: Shaped, key: str = "rank_genes_groups") -> None:
@@ -154,6 +154,6 @@ def one_subset(
     """Return the parts of a result for the subset with this label, without the axis of subsets."""
     if axes.subsets is None:
         raise ValueError("`within` chooses one subset, but this scan had no `by`.")
-    subset = row_of(label, axes.subsets, "`label`")
+    subset = required_position(label, axes.subsets, "`label`")
     own = map_fields(lambda values: values[:, subset].copy(), entries)
-    return study.within(subset, plain(axes.subsets[subset])), axes.without_subsets(), own
+    return study.within(subset, to_python_scalar(axes.subsets[subset])), axes.without_subsets(), own

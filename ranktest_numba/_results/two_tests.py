@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.fields import Entries, auc_of, log_pvalue_of, method_names, rank_biserial_of
 from .._options import ASYMPTOTIC, TWO_SIDED, Options
-from .._pickling import public, stamped, unstamped
+from .._pickling import public, upgraded, with_format
 from .._types import Floats, Index, Integers, Strings
 from .frames import frame_of, on_grid
 from .views.layout import View, as_html, as_text
@@ -93,12 +93,12 @@ class _TestResult(tuple[Floats, Floats]):
         is_record = isinstance(self._details, np.void)  # The rest of one is no part of the format.
         names = self._kept(self._has_z) if is_record else self._details
         details = {self._own_details.get(name, name): self._details[name] for name in names}
-        state = stamped(details=details, has_z=self._has_z, labels=self._labels)
+        state = with_format(details=details, has_z=self._has_z, labels=self._labels)
         state |= {"options": self._options and self._options.pickled(), "has_y": self._has_y}
         return self._kind(), tuple(self), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = unstamped(self._kind(), state)
+        state = upgraded(self._kind(), state)
         own_name = {stored: name for name, stored in self._own_details.items()}
         details = {own_name.get(name, name): values for name, values in state["details"].items()}
         options = Options.unpickled(state.get("options"))

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import flag
+from .._checks import check_flag
 from .._data.containers.container import recognise
 from .._data.features import is_mask
 from .._data.labels.alignment import check_observations
-from .._data.labels.matching import is_same_label, position_of, preview
+from .._data.labels.matching import format_labels, is_same_label, position_of
 from .._data.labels.reading import read_labels
 from .._errors import BadTypeError, UnknownKeyError, import_extra, is_instance
 from .._types import Array
@@ -51,7 +51,7 @@ def choose_matrix(adata: Any, use: Any, layer: str | None, use_raw: Any) -> Chos
         raise BadTypeError("`use` and `layer` both name the matrix to test. Pass only one.")
     is_named = use is not None or layer is not None
     by_default = adata.raw is not None and not is_named
-    use_raw = by_default if use_raw is None else flag("use_raw", use_raw)
+    use_raw = by_default if use_raw is None else check_flag("use_raw", use_raw)
     if use_raw and adata.raw is None:
         raise ValueError("`use_raw=True` was passed, but `adata.raw` is empty.")
     if use_raw and is_named:
@@ -61,7 +61,7 @@ def choose_matrix(adata: Any, use: Any, layer: str | None, use_raw: Any) -> Chos
         layer = layer_of(use)
         if layer is not None and layer not in adata.layers:
             layers = [name for name in adata.layers if name is not None]  # None is `X`.
-            raise UnknownKeyError(f"`use` is {use!r}, but the layers are {preview(layers)}.")
+            raise UnknownKeyError(f"`use` is {use!r}, but the layers are {format_labels(layers)}.")
     return ChosenMatrix(adata.raw if use_raw else adata, use_raw, layer)
 
 
@@ -110,7 +110,7 @@ def choose_groups(
     sizes = np.bincount(codes, minlength=len(names))
     if small := [names[group] for group in shown if sizes[group] < 2]:
         raise ValueError(
-            f"The groups {preview(small)} only contain one sample, or none, and scanpy refuses "
+            f"The groups {format_labels(small)} only contain one sample, or none, and scanpy refuses "
             "those. Leave them out with `groups`, or use `scan`."
         )
     if np.count_nonzero(sizes) < 2:
@@ -126,7 +126,7 @@ def _position(label: Any, categories: Array, argument: str) -> int:
         if (position := position_of(spelling, categories)) is not None:
             return position
     raise UnknownKeyError(
-        f"`{argument}` needs to be one of the groups {preview(categories.tolist())}; got {label!r}."
+        f"`{argument}` needs to be one of the groups {format_labels(categories.tolist())}; got {label!r}."
     )
 
 
@@ -172,7 +172,7 @@ def obs_column_of(adata: Any, groupby: Any) -> Any:
         name = groupby if groupby in adata.obs.columns else _column_of(groupby, "obs")
     if name not in adata.obs.columns:
         raise UnknownKeyError(
-            f"`groupby` must be one of {preview([*adata.obs.columns])}; got {groupby!r}."
+            f"`groupby` must be one of {format_labels([*adata.obs.columns])}; got {groupby!r}."
         )
     return name
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._data.containers.container import recognise
-from .._data.labels.matching import preview
+from .._data.labels.matching import format_labels
 from .._data.labels.reading import read_labels
 from .._engine.study import Study
 from .._errors import import_extra
@@ -24,7 +24,7 @@ def match_cells(study: Study, adata: Any) -> list[Cells]:
     pandas = import_extra("pandas", "anndata")
     names = _text(study.names)
     if len(set(names)) < len(names):
-        raise ValueError(f"As the text that scanpy needs, {preview(names)} are not distinct.")
+        raise ValueError(f"As the text that scanpy needs, {format_labels(names)} are not distinct.")
     ways, same_length = [], len(study.codes) == adata.n_obs
     present: Any = recognise(adata, "`adata`").labels(0)
     scanned = pandas.Index([] if study.ids is None else _text(study.ids), object)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._data.containers.anndata import scanpys_log_base
-from .._data.labels.matching import plain
+from .._data.labels.matching import to_python_scalar
 from .._engine.arrays import ScanArrays
 from .._engine.fields import map_fields
 from .._engine.study import log2_fold_change
@@ -51,7 +51,7 @@ def _of_groups_with_cells(result: ScanArrays) -> ScanArrays:
     if axes.subsets is not None:
         raise ValueError(
             "scanpy's entry has no place for subsets. Choose one first, as in "
-            f"`result.within({plain(axes.subsets[0])!r}).to_scanpy(adata)`."
+            f"`result.within({to_python_scalar(axes.subsets[0])!r}).to_scanpy(adata)`."
         )
     if study.is_one_sample or len(axes.features) != 1:
         raise ValueError("scanpy's entry needs a scan of groups, with one axis of features.")

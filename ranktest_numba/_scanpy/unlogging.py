@@ -9,7 +9,7 @@ from .._data.sources.sparse import SparseSource
 from .._designs.design import ScanDesign
 from .._designs.means import describe_sides, fields_of
 from .._engine.fields import map_fields, swapped_field
-from .._engine.job import Block, Job, Naming
+from .._engine.job import Batch, Job, Naming
 from .._engine.progress import progress_bar
 from .._engine.run import run
 from .._engine.scan import ScanPlan
@@ -41,21 +41,21 @@ class _Unlogging(Job):
 
     def __init__(self, design: ScanDesign, base: float, options: Options) -> None:
         self._design, self._base, self._options = design, base, options
-        self.width = design.width
+        self.tests_per_slice = design.tests_per_slice
 
     def fields(self) -> dict[str, type]:
         return fields_of(self._options)
 
-    def blocks(self, sources: list[Source], threads: int) -> list[slice]:
-        return self._design.blocks(sources, threads)
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
+        return self._design.batches(sources, threads)
 
-    def run(self, block: Block) -> None:
-        (source,), count = block.sources, block.slices.stop - block.slices.start
-        columns = source.columns(block.slices)
+    def run(self, batch: Batch) -> None:
+        (source,), count = batch.sources, batch.slices.stop - batch.slices.start
+        columns = source.columns(batch.slices)
         values = np.expm1(columns.values.astype(np.float64) * math.log(self._base))
         unlogged = SparseSource(columns._replace(values=values), source.shape[1], is_canonical=True)
         tallies = self._design.rank_and_tally(unlogged, slice(0, count), self._options)[1]
-        describe_sides(tallies, self._design.sides, self._options, block.outputs)
+        describe_sides(tallies, self._design.sides, self._options, batch.outputs)
 
     def warn(self, outputs: Outputs) -> None:
         """The scan has said all there is to say."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import UnknownKeyError, is_instance
 from ..._types import Array, Index
-from ..labels.matching import preview
+from ..labels.matching import format_labels
 from ..sources.backed import ByObservation, BySlice
 from ..sources.compressed import check_indptr
 from ..sources.source import Columns, Source
@@ -45,7 +45,7 @@ class Annotated(Wrapper):
             return super().layer(name)
         if name not in self.data.layers:
             layers = [layer for layer in self.data.layers if layer is not None]  # None is `X`.
-            raise UnknownKeyError(f"`layer` must be one of {preview(layers)}; got {name!r}.")
+            raise UnknownKeyError(f"`layer` must be one of {format_labels(layers)}; got {name!r}.")
         return Annotated(self.data, self.name, name)
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..._errors import BadTypeError, import_extra, is_instance
 from ..._types import Array
-from ..labels.factors import Factor, decoded
-from ..labels.matching import identity_of, is_missing_label
-from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, refusal
+from ..labels.factors import Factor, factor_from_codes
+from ..labels.matching import comparison_key, is_missing_label
+from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, unrankable_error
 from ..values.numbers import EXACT_INTEGERS
 from .container import Column, InMemory, contents_of, recognise, recognised
-from .tables import NamedColumns, positions_of, rank_by_position
+from .tables import NamedColumns, category_positions, rank_by_position
 
 
 @recognised
@@ -56,7 +56,7 @@ class ArrowColumn(Column):
             return np.asarray(_as_pandas(self.data), object)
         if is_instance(self.data.type, "pyarrow", "DictionaryType"):
             # Arrow cannot merge dictionaries that have a null, or that outgrow their indices.
-            return decoded(*_factor_of(self.data, self.name), self.name)
+            return factor_from_codes(*_factor_of(self.data, self.name), self.name)
         try:
             column = import_extra("pyarrow", "all").chunked_array(
                 _chunks(self.data), self.data.type
@@ -65,7 +65,7 @@ class ArrowColumn(Column):
         except NotImplementedError:  # Not every type can be a key.
             return listed(self.data)
         codes = np.asarray(encoded.indices.cast("int32").fill_null(-1))
-        return decoded(listed(encoded.dictionary), codes, self.name)
+        return factor_from_codes(listed(encoded.dictionary), codes, self.name)
 
     def _read(self) -> tuple[Array, Kind]:
         arrow, column = import_extra("pyarrow", "all"), self.data
@@ -75,7 +75,7 @@ class ArrowColumn(Column):
             factor = _factor_of(column, self.name)
             if column.type.ordered and rank_by_position(factor.names):
                 self._check_one_order(factor.names)
-                return positions_of(factor)
+                return category_positions(factor)
             values = [chunk.dictionary.take(chunk.indices) for chunk in _chunks(column)]
             column = arrow.chunked_array(values, column.type.value_type)
         if arrow.types.is_run_end_encoded(column.type):
@@ -85,14 +85,14 @@ class ArrowColumn(Column):
         if getattr(column.type, "tz", None):
             return _values(column), ZONED_DATES
         if arrow.types.is_nested(column.type) or arrow.types.is_interval(column.type):
-            raise refusal(self.name, "values", f" of type {column.type}")
+            raise unrankable_error(self.name, "values", f" of type {column.type}")
         return contents_of(InMemory(_values(column), self.name))
 
     def _check_one_order(self, categories: Array) -> None:
         """Each chunk has a dictionary of its own."""
-        position_of = {identity_of(label): position for position, label in enumerate(categories)}
+        position_of = {comparison_key(label): position for position, label in enumerate(categories)}
         for chunk in _chunks(self.data):
-            own = dict.fromkeys(map(identity_of, listed(chunk.dictionary)))
+            own = dict.fromkeys(map(comparison_key, listed(chunk.dictionary)))
             if (np.diff([position_of[label] for label in own if label in position_of]) != 1).any():
                 raise BadTypeError(
                     f"{self.name} has chunks whose dictionaries differ, so the order of its "
@@ -111,7 +111,7 @@ def _factor_of(column: Any, name: str) -> Factor:
     codes = [np.empty(0, np.int64)]
 
     def code_for(label: Any) -> int:
-        code = code_of.setdefault(identity_of(label), len(code_of))
+        code = code_of.setdefault(comparison_key(label), len(code_of))
         if code == len(names):
             names.append(label)
         return code

@@ -67,7 +67,7 @@ class Container:
         """All the values in memory, as numbers, timedelta64 or datetime64."""
         return as_array(self.data, self.name)
 
-    def reads_in_blocks(self, axes: tuple[int, ...]) -> bool:
+    def reads_in_batches(self, axes: tuple[int, ...]) -> bool:
         """Whether `open` can give the slices along these axes."""
         return len(self.shape) == 2 and len(axes) == 1
 
@@ -178,7 +178,7 @@ class _Matrix(_Rearranged):
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         whole: Container = self.data
-        if whole.reads_in_blocks((self._axis,)):
+        if whole.reads_in_batches((self._axis,)):
             return whole.open((self._axis,), threads)
         values = np.moveaxis(whole.load(), self._axis, -1)
         return DenseSource(values, self.name, values.ndim - 1)
@@ -205,8 +205,8 @@ class Wrapper(Container):
     def load(self) -> Array:
         return self.inner.load()
 
-    def reads_in_blocks(self, axes: tuple[int, ...]) -> bool:
-        return self.inner.reads_in_blocks(axes)
+    def reads_in_batches(self, axes: tuple[int, ...]) -> bool:
+        return self.inner.reads_in_batches(axes)
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
         return self.inner.open(axes, threads)

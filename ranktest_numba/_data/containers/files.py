@@ -7,7 +7,7 @@ import numpy as np
 from ..._errors import is_instance
 from ..._types import Array
 from ..sources import on_disk
-from ..sources.on_disk import Picks
+from ..sources.on_disk import Selection
 from ..sources.source import Source
 from ..values.arrays import as_array
 from .container import Container, recognised
@@ -19,7 +19,7 @@ class OnFile(Container):
     def __init__(self, data: Any, name: str, *chosen: Array | None) -> None:
         super().__init__(data, name)
         self.picks = [
-            Picks(*axis)
+            Selection(*axis)
             for axis in zip(self.shape, chosen or [None] * len(self.shape), strict=True)
         ]
         self.shape = tuple(map(len, self.picks))

@@ -7,14 +7,20 @@ import numpy as np
 
 from ..._errors import import_extra, is_instance
 from ..._types import Array, Index
-from ..labels.factors import Factor, decoded
-from ..labels.matching import is_single_label, preview
+from ..labels.factors import Factor, factor_from_codes
+from ..labels.matching import format_labels, is_single_label
 from ..sources.source import Source
 from ..sources.tables import FrameSource
 from ..values.kinds import ZONED_DATES, Kind
 from .arrow import ArrowColumn, listed
 from .container import Column, Container, InMemory, contents_of, recognise, recognised
-from .tables import NamedColumns, column_position, columns_named, positions_of, rank_by_position
+from .tables import (
+    NamedColumns,
+    category_positions,
+    column_position,
+    columns_named,
+    rank_by_position,
+)
 
 _LIBRARIES = ("pandas", "dask.dataframe")
 _FEW_COLUMNS = 4
@@ -61,7 +67,7 @@ class PandasColumn(Column):
         if not getattr(dtype, "isnative", True) or dtype.type in (np.longdouble, np.clongdouble):
             return self.data.to_numpy()
         codes, distinct = column.factorize()
-        return decoded(np.asarray(distinct, object), codes, self.name)
+        return factor_from_codes(np.asarray(distinct, object), codes, self.name)
 
     def _read(self) -> tuple[Array, Kind]:
         column, dtype = self.data, self.data.dtype
@@ -74,7 +80,7 @@ class PandasColumn(Column):
         if is_instance(dtype, "pandas", "CategoricalDtype") and dtype.ordered:
             categories = np.asarray(dtype.categories, object)
             if rank_by_position(categories):
-                return positions_of(Factor(categories, _array_of(column).codes))
+                return category_positions(Factor(categories, _array_of(column).codes))
         return contents_of(InMemory(column, self.name))
 
 
@@ -132,7 +138,7 @@ class Frame(NamedColumns):
         if axis:
             raise ValueError(
                 f"With axis=1, {argument} must be one label for each column, or name one of the "
-                f"levels of the columns, {preview(list(index.names))}; got {key!r}."
+                f"levels of the columns, {format_labels(list(index.names))}; got {key!r}."
             )
         return self._without(column_position(columns, key, argument))
 
@@ -148,7 +154,7 @@ class Frame(NamedColumns):
 
     @property
     def _has_few_columns(self) -> bool:
-        """Each is then read where it lies. pandas would copy it out of its block."""
+        """Each is then read where it lies. pandas would copy it out of its own array."""
         return self.shape[1] <= _FEW_COLUMNS
 
     @cached_property

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..._errors import BadTypeError, import_extra, is_instance
 from ..._types import Array
-from ..labels.factors import Factor, decoded, number_few
-from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, refusal
+from ..labels.factors import Factor, factor_from_codes, number_few
+from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, unrankable_error
 from ..values.numbers import EXACT_INTEGERS
 from .container import Column, InMemory, contents_of, recognised
-from .tables import NamedColumns, positions_of
+from .tables import NamedColumns, category_positions
 
 
 @recognised
@@ -79,18 +79,18 @@ class PolarsColumn(Column):
             numbers = np.arange(len(distinct), dtype=np.int32)
             codes = _codes_of(keys.replace_strict(distinct.to_physical(), numbers))
         labels = PolarsColumn(distinct, self.name).as_labels()
-        return decoded(labels, codes, self.name)
+        return factor_from_codes(labels, codes, self.name)
 
     def _read(self) -> tuple[Array, Kind]:
         column, dtype = self.data, self.data.dtype
         if _is_dtype(dtype, "Enum"):
-            return positions_of(self.as_labels())
+            return category_positions(self.as_labels())
         if _is_dtype(dtype, "Time"):
             return column.to_physical().to_numpy(), TIMES_OF_DAY
         if getattr(dtype, "time_zone", None):
             return column.to_numpy(), ZONED_DATES
         if dtype.is_nested():
-            raise refusal(self.name, "values", f" of dtype {dtype}")
+            raise unrankable_error(self.name, "values", f" of dtype {dtype}")
         return contents_of(InMemory(_values(column), self.name))
 
 

@@ -22,7 +22,7 @@ class ScipySparse(Container):
     def load(self) -> Array:
         return self.open((len(self.shape) - 1,), 1).dense(slice(None)).reshape(self.shape)
 
-    def reads_in_blocks(self, axes: tuple[int, ...]) -> bool:
+    def reads_in_batches(self, axes: tuple[int, ...]) -> bool:
         return True
 
     def as_labels(self) -> Any:
@@ -63,10 +63,10 @@ class PydataSparse(Container):
     def load(self) -> Array:
         return np.asarray(self.data.todense())
 
-    def reads_in_blocks(self, axes: tuple[int, ...]) -> bool:
+    def reads_in_batches(self, axes: tuple[int, ...]) -> bool:
         return self.data.dtype.kind in "biuf" and bool(self.data.fill_value == 0)
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
-        if not self.reads_in_blocks(axes):
+        if not self.reads_in_batches(axes):
             return super().open(axes, threads)
         return from_coordinates(self.data.asformat("coo"), axes)

@@ -15,11 +15,11 @@ import numpy as np
 from ..._errors import BadTypeError
 from ..._types import Array, Index
 from ..labels.factors import Factor
-from ..labels.matching import is_same_label, is_single_label, plain, preview
+from ..labels.matching import format_labels, is_same_label, is_single_label, to_python_scalar
 from ..labels.reading import read_labels
 from ..sources.source import Source
 from ..sources.tables import ColumnarSource
-from ..values.kinds import NUMBERS, Kind, kind_of_array, ordered_categories, refusal
+from ..values.kinds import NUMBERS, Kind, kind_of_array, ordered_categories, unrankable_error
 from ..values.numbers import as_numbers
 from .container import Container, container_for, recognise, recognised
 
@@ -82,7 +82,7 @@ class NamedColumns(Container):
 
     @property
     def title(self) -> object:
-        return plain(self._names[self._kept[0]])
+        return to_python_scalar(self._names[self._kept[0]])
 
     def _without(self, position: int) -> tuple[Container, Any]:
         return self._with_columns(self._kept[self._kept != position]), self.column(position)
@@ -111,7 +111,7 @@ class NamedColumns(Container):
         if not faults:
             return converted
         first, *others = np.asarray(self._names, object)[list(faults)].tolist()
-        also = f" Nor can the columns {preview(others)} be ranked." if others else ""
+        also = f" Nor can the columns {format_labels(others)} be ranked." if others else ""
         in_scan = self.name == "`data`"
         way = "Choose the columns to test with `features=`" if in_scan else "Drop such columns"
         raise BadTypeError(f"Column {first!r} of {self.name}{faults[min(faults)]}{also} {way}.")
@@ -120,7 +120,7 @@ class NamedColumns(Container):
 def _read_column(column: Any) -> tuple[Array, Kind]:
     container = recognise(column, "")
     if len(container.shape) != 1:
-        raise refusal("", "values", f" of shape {container.shape}")
+        raise unrankable_error("", "values", f" of shape {container.shape}")
     return as_numbers(container.load(), ""), container.kinds[0]
 
 
@@ -129,7 +129,7 @@ def column_position(columns: Index, key: Any, argument: str) -> int:
     positions = columns_named(columns, key)
     if len(positions) != 1:
         raise ValueError(
-            f"{argument} must name one of the columns {preview(list(columns))}; "
+            f"{argument} must name one of the columns {format_labels(list(columns))}; "
             f"{key!r} names {len(positions) or 'none'}."
         )
     return positions[0]
@@ -230,6 +230,6 @@ def rank_by_position(categories: Array) -> bool:
         return True
 
 
-def positions_of(categories: Factor) -> tuple[Array, Kind]:
+def category_positions(categories: Factor) -> tuple[Array, Kind]:
     names, codes = categories
     return np.where(codes < 0, np.nan, codes), ordered_categories(list(names))

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._errors import BadAxisError, is_instance
 from ..._types import Index
-from ..labels.matching import preview
+from ..labels.matching import format_labels
 from .container import Container, Wrapper, recognise, recognised
 
 Grid: TypeAlias = dict[str, Any]
@@ -40,7 +40,7 @@ class DataArray(Wrapper):
             with suppress(KeyError, AttributeError):  # xarray derives "time.month" from "time".
                 return self, self.data[key]
         if key not in self.data.coords:
-            names = preview(list(self.data.coords))
+            names = format_labels(list(self.data.coords))
             raise ValueError(f"{argument} must name one of the coordinates {names}; got {key!r}.")
         return self, self.data.coords[key]
 

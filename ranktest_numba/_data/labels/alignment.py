@@ -23,7 +23,7 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
     _check_dimensions(samples, geometry, paired)
     if all(isinstance(sample, DataArray) for sample in samples):
         _check_coordinates(samples, geometry)
-    for axis in range(geometry.ndim) if paired else geometry.batch_axes:
+    for axis in range(geometry.ndim) if paired else geometry.outer_axes:
         x, y = (_along(sample, axis, geometry)[1] for sample in samples)
         if x is None or y is None or len(x) != len(y) or _are_equal(x, y):
             continue
@@ -36,9 +36,9 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
 
 def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | None:
     """Return a copy of the labels of a one-dimensional batch, or None if it has none."""
-    if len(geometry.batch) != 1:
+    if len(geometry.outer_shape) != 1:
         return None
-    candidates = (_along(sample, geometry.batch_axes[0], geometry)[1] for sample in samples)
+    candidates = (_along(sample, geometry.outer_axes[0], geometry)[1] for sample in samples)
     fitting = (own for own in candidates if own is not None and len(own) == geometry.slices)
     return next((own.copy() for own in fitting), None)
 
@@ -106,7 +106,7 @@ def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: 
         return
     x, y = ([_along(s, axis, geometry)[0] for axis in range(geometry.ndim)] for s in samples)
     x_shape, y_shape = (geometry.padded(sample.shape) for sample in samples)
-    for axis in range(geometry.ndim) if paired else geometry.batch_axes:
+    for axis in range(geometry.ndim) if paired else geometry.outer_axes:
         if x[axis] == y[axis] or None in (x[axis], y[axis]):
             continue
         named = not any(_UNNAMED_DIMENSION.fullmatch(str(names[axis])) for names in (x, y))
@@ -123,7 +123,7 @@ def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: 
 def _check_coordinates(samples: Sequence[Container], geometry: Geometry) -> None:
     """Where no index vouches for the order of the slices, other coordinates may tell of it."""
     x, y = (sample.data for sample in samples)
-    axis_of = {_along(samples[0], axis, geometry)[0]: axis for axis in geometry.batch_axes}
+    axis_of = {_along(samples[0], axis, geometry)[0]: axis for axis in geometry.outer_axes}
     indexed = x.indexes.keys() & y.indexes.keys()
     for name in sorted(x.coords.keys() & y.coords.keys(), key=str):
         of_x, of_y = x.coords[name].variable, y.coords[name].variable

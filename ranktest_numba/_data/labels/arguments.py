@@ -14,7 +14,14 @@ from ..containers.container import Container, container_for, recognise
 from ..containers.tables import NamedColumns, StructuredArray
 from .alignment import check_observations
 from .factors import Factor, crossed, parse_factor, shape_of
-from .matching import is_expression, is_same_label, is_single_label, plain, position_of, preview
+from .matching import (
+    format_labels,
+    is_expression,
+    is_same_label,
+    is_single_label,
+    position_of,
+    to_python_scalar,
+)
 from .reading import Labels, read_labels
 
 
@@ -106,7 +113,7 @@ THE_ONLY_GROUP = GroupChoice(np.arange(1), np.arange(0))
 
 def parse_choice(names: Array, reference: Any, only: Any) -> GroupChoice:
     if len(names) < 2:
-        raise ValueError(f"`groups` must have at least two groups; found {preview(names)}.")
+        raise ValueError(f"`groups` must have at least two groups; found {format_labels(names)}.")
     means_rest = is_same_label(reference, "rest") and position_of(reference, names) is None
     others = []
     if reference is not None and not means_rest:
@@ -115,7 +122,9 @@ def parse_choice(names: Array, reference: Any, only: Any) -> GroupChoice:
     if only is not None:
         tested = _positions(only, names, "`only`")
     if in_both := set(others).intersection(tested):
-        raise ValueError(f"{plain(names[min(in_both)])!r} is in both `only` and `reference`.")
+        raise ValueError(
+            f"{to_python_scalar(names[min(in_both)])!r} is in both `only` and `reference`."
+        )
     if not tested:
         raise ValueError("`reference` holds every group, so none is left to test.")
     return GroupChoice(np.array(tested, np.int64), np.array(others, np.int64))
@@ -131,11 +140,11 @@ def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> list
         position = position_of(label, names)
         if position is None:
             raise ValueError(
-                f"{argument} must be one of the groups {preview(names)}, or a list of "
+                f"{argument} must be one of the groups {format_labels(names)}, or a list of "
                 f"them{also}; got {label!r}."
             )
         if position in positions:
-            raise ValueError(f"{argument} has {plain(names[position])!r} twice.")
+            raise ValueError(f"{argument} has {to_python_scalar(names[position])!r} twice.")
         positions[position] = None
     if not positions:
         raise ValueError(f"{argument} must name at least one group; got {wanted!r}.")

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import BadTypeError
-from ..._jit.ranges import counts_of, looked_up
+from ..._jit.ranges import count_codes, look_up
 from ..._types import Array
-from .matching import identity_of, is_missing_label
+from .matching import comparison_key, is_missing_label
 
 _FEWEST_COMPARED = 4096
 """Sorting fewer labels than this takes no time worth saving."""
@@ -46,11 +46,11 @@ def parse_factor(labels: Any, observations: int, argument: str) -> Factor:
             "list, each once."
         )
     names, codes = _factorise(labels, argument)
-    occurring, codes = compacted(codes, len(names))
+    occurring, codes = without_unused_codes(codes, len(names))
     return Factor(names[occurring], codes)
 
 
-def decoded(distinct: Any, codes: Array, argument: str) -> Factor:
+def factor_from_codes(distinct: Any, codes: Array, argument: str) -> Factor:
     """From another library's codes into distinct labels, which may be unsorted or missing."""
     names, places = _factorise(distinct, argument)
     return Factor(names, _translated(codes, places))
@@ -58,23 +58,23 @@ def decoded(distinct: Any, codes: Array, argument: str) -> Factor:
 
 def _translated(codes: Array, new_codes: Array) -> Array:
     """-1 stays as it is."""
-    return looked_up(np.append(new_codes, -1).astype(np.int32), codes)
+    return look_up(np.append(new_codes, -1).astype(np.int32), codes)
 
 
 def renumbered(codes: Array, count: int, kept: Array) -> Array:
     """Each code's position among those kept, or -1."""
     positions = np.full(count + 1, -1, np.int32)
     positions[kept] = np.arange(len(kept))
-    return looked_up(positions, codes)
+    return look_up(positions, codes)
 
 
-def compacted(codes: Array, count: int) -> Factor:
+def without_unused_codes(codes: Array, count: int) -> Factor:
     """Its names are those of the `count` possible codes that occur."""
     if count > len(codes):
         occurring = np.unique(codes[codes >= 0])
         places = np.where(codes < 0, -1, np.searchsorted(occurring, codes))
         return Factor(occurring, places.astype(np.int32))
-    occurring = np.flatnonzero(counts_of(codes, count))
+    occurring = np.flatnonzero(count_codes(codes, count))
     if len(occurring) == count:
         return Factor(occurring, codes.astype(np.int32, copy=False))
     return Factor(occurring, renumbered(codes, count, occurring))
@@ -85,7 +85,7 @@ def combinations_of(first: Factor, second: Factor) -> Factor:
     count = len(second.names)
     codes = first.codes.astype(np.int64) * count + second.codes
     codes[(first.codes < 0) | (second.codes < 0)] = -1
-    occurring, codes = compacted(codes, len(first.names) * count)
+    occurring, codes = without_unused_codes(codes, len(first.names) * count)
     return Factor(np.stack(np.divmod(occurring, max(count, 1)), axis=1), codes)
 
 
@@ -155,7 +155,7 @@ def _factorise_objects(labels: Array, argument: str) -> Factor:
         found, codes = _in_order_of_appearance(labels)
         keys, present = found, list(range(len(found)))
         if not set(map(type, found)) <= {str, int}:
-            keys = list(map(identity_of, found))
+            keys = list(map(comparison_key, found))
             present = [code for code in present if not _has_a_gap(found[code])]
         order = sorted(present, key=keys.__getitem__)
     except TypeError:
@@ -176,9 +176,9 @@ def _in_order_of_appearance(labels: Array) -> tuple[list[Any], Array]:
     """The first of each set of equal labels, and every label's position among those."""
     with suppress(TypeError):  # `np.ma.masked` cannot be a key.
         found, codes = number_objects(labels)
-        if not _has_a_datetime(found):  # Those that compare equal may differ: see `identity_of`.
+        if not _has_a_datetime(found):  # Those that compare equal may differ: see `comparison_key`.
             return found, codes
-    keys = (None if own is np.ma.masked else identity_of(own) for own in labels)
+    keys = (None if own is np.ma.masked else comparison_key(own) for own in labels)
     codes = number_objects(np.fromiter(keys, object))[1]
     return [labels[first] for first in np.unique(codes, return_index=True)[1]], codes
 

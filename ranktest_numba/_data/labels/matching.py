@@ -18,15 +18,15 @@ _FRACTIONAL = (float, np.floating, Decimal)
 _BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
 
 
-def plain(label: Any) -> Any:
+def to_python_scalar(label: Any) -> Any:
     """As Python's own type, unless that would be a bare count of nanoseconds."""
     is_time = isinstance(label, np.datetime64 | np.timedelta64)
     return label.item() if isinstance(label, np.generic) and not is_time else label
 
 
-def preview(labels: Iterable[Any]) -> str:
+def format_labels(labels: Iterable[Any]) -> str:
     names = list(labels)
-    shown = ", ".join(repr(plain(name)) for name in names[:12])
+    shown = ", ".join(repr(to_python_scalar(name)) for name in names[:12])
     return f"[{shown}]" if len(names) <= 12 else f"[{shown}, ...] ({len(names):,} in all)"
 
 
@@ -58,16 +58,16 @@ def is_same_label(a: Any, b: Any) -> bool:
         return False
     if is_missing_label(a) or is_missing_label(b):
         return is_missing_label(a) and is_missing_label(b)
-    return bool(identity_of(a) == identity_of(b))
+    return bool(comparison_key(a) == comparison_key(b))
 
 
-def identity_of(label: Any) -> Any:
+def comparison_key(label: Any) -> Any:
     """Return a key that is equal for two labels only if they are the same label.
 
     Python takes the two 02:30s of a night when clocks go back as equal. In UTC they differ.
     """
     if isinstance(label, tuple):
-        return tuple(map(identity_of, label))
+        return tuple(map(comparison_key, label))
     is_zoned = isinstance(label, datetime.datetime) and label.tzinfo is not None
     return label.astimezone(datetime.UTC) if is_zoned else label
 
@@ -137,10 +137,10 @@ def _is_same_moment(label: Any, moment: Any) -> bool:
     return bool(first == second)
 
 
-def row_of(label: Any, names: Array, argument: str = "`group`") -> int:
+def required_position(label: Any, names: Array, argument: str = "`group`") -> int:
     row = position_of(label, names)
     if row is None:
-        raise ValueError(f"{argument} must be one of {preview(names)}; got {label!r}.")
+        raise ValueError(f"{argument} must be one of {format_labels(names)}; got {label!r}.")
     return row
 
 

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._jit.gufunc import gufunc
-from ..._jit.ranges import positions_of, split_by_cost, split_evenly, starts_of
-from ..._jit.threads import checkpoint, run_tasks
+from ..._jit.ranges import positions_of, split_by_cost, split_evenly, starts_from_lengths
+from ..._jit.threads import run_tasks, stop_if_interrupted
 from ..._types import Array
 from . import on_disk
 from .compressed import Transposer, check_indices
-from .on_disk import Picks
+from .on_disk import Selection
 from .source import Columns, Source
 from .sparse import SparseSource
 
@@ -41,7 +41,7 @@ class _Backed(on_disk.OnDisk):
 
     _lengths: Array
 
-    def __init__(self, file: Columns, major: Picks, minor: Picks) -> None:
+    def __init__(self, file: Columns, major: Selection, minor: Selection) -> None:
         self._file, self._major, self._minor = file, major, minor
         self._bytes_per_value = file.values.dtype.itemsize + 4
 
@@ -62,7 +62,7 @@ class _Backed(on_disk.OnDisk):
         return [(order[piece], lines[piece]) for piece in split_by_cost(costs, budget)]
 
     def _read(self, lines: Array) -> Columns:
-        checkpoint()
+        stop_if_interrupted()
         span = self._file.take(slice(lines[0], lines[-1] + 1))
         check_indices(span.rows, self._minor.length)
         span = span._replace(rows=span.rows.astype(np.int32, copy=False))
@@ -71,13 +71,13 @@ class _Backed(on_disk.OnDisk):
         return self._minor.apply_to_rows(span)
 
     def _room_for(self, lengths: Array) -> Columns:
-        starts = starts_of(lengths)
+        starts = starts_from_lengths(lengths)
         values = np.empty(starts[-1], self._file.values.dtype)
         return Columns(starts, np.empty(starts[-1], np.int32), values)
 
 
 class BySlice(_Backed):
-    def __init__(self, file: Columns, major: Picks, minor: Picks) -> None:
+    def __init__(self, file: Columns, major: Selection, minor: Selection) -> None:
         super().__init__(file, major, minor)
         self.shape = len(major), len(minor)
         self._lengths = file.lengths[major.on_file(slice(None))]
@@ -99,7 +99,7 @@ class ByObservation(_Backed):
     of observations at a time, into a temporary file.
     """
 
-    def __init__(self, file: Columns, major: Picks, minor: Picks, threads: int) -> None:
+    def __init__(self, file: Columns, major: Selection, minor: Selection, threads: int) -> None:
         super().__init__(file, major, minor)
         self.shape, self._threads = (len(minor), len(major)), min(threads, _MOST_THREADS)
         self._lengths, self._is_canonical = np.zeros(len(minor), np.int64), major.is_everything

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._jit.gufunc import gufunc
 from ..._jit.lanes import prefetch
-from ..._jit.ranges import split_by_cost, starts_of
+from ..._jit.ranges import split_by_cost, starts_from_lengths
 from ..._jit.threads import run_tasks
 from ..._types import Array
 from .source import Columns
@@ -121,7 +121,7 @@ class Transposer:
 
     def take(self, columns: Array) -> Columns:
         """The columns at these ascending positions."""
-        starts, counts = starts_of(self.lengths[columns]), self._counts[:, columns]
+        starts, counts = starts_from_lengths(self.lengths[columns]), self._counts[:, columns]
         cursors = np.full(self._counts.shape, -1)
         cursors[:, columns] = starts[:-1] + np.cumsum(counts, axis=0) - counts
         first, stop = (columns[0], columns[-1] + 1) if len(columns) else (0, 0)

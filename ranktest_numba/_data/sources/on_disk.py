@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit.ranges import as_range, places_of, positions_of, starts_of
-from ..._jit.threads import checkpoint
+from ..._jit.ranges import expand_ranges, positions_of, slice_if_consecutive, starts_from_lengths
+from ..._jit.threads import stop_if_interrupted
 from ..._types import Array
 from .source import Columns, DenseSource, Source
 
@@ -22,7 +22,7 @@ READ_BYTES = 8 * 2**20
 """One request to the file: small enough that an interrupt is soon heard."""
 
 
-class Picks:
+class Selection:
     """Positions along an axis of `length`: in any order, perhaps repeated, or all for None."""
 
     def __init__(self, length: int, chosen: Array | None) -> None:
@@ -50,14 +50,16 @@ class Picks:
         order, starts = self._by_position
         firsts = starts[columns.rows]
         copies = starts[1:][columns.rows] - firsts
-        rows = order[places_of(firsts, copies)].astype(np.int32)
-        return Columns(starts_of(copies)[columns.starts], rows, np.repeat(columns.values, copies))
+        rows = order[expand_ranges(firsts, copies)].astype(np.int32)
+        return Columns(
+            starts_from_lengths(copies)[columns.starts], rows, np.repeat(columns.values, copies)
+        )
 
     @cached_property
     def _by_position(self) -> tuple[Array, Array]:
         """The picks in the file's order, and where those of each position begin among them."""
         chosen = self.on_file(slice(None))
-        return np.argsort(chosen), starts_of(np.bincount(chosen, minlength=self.length))
+        return np.argsort(chosen), starts_from_lengths(np.bincount(chosen, minlength=self.length))
 
 
 class OnDisk(Source):
@@ -69,7 +71,7 @@ class StoredArraySource(OnDisk):
     """`axis` holds the observations. `picks` and `chunk` go by the file's axes."""
 
     def __init__(
-        self, array: Any, axis: int, picks: Sequence[Picks], chunk: Sequence[int], name: str
+        self, array: Any, axis: int, picks: Sequence[Selection], chunk: Sequence[int], name: str
     ) -> None:
         self._array, self._axis, self._chunk, self._name = array, axis, chunk, name
         self._slices, self._observations = picks[1 - axis], picks[axis]
@@ -89,12 +91,14 @@ class StoredArraySource(OnDisk):
         values = np.empty((count, self.shape[1]), dtype, order="C" if self._axis else "F")
         length = self._observations.length if count else 0
         for start in range(0, length, step):
-            checkpoint()
+            stop_if_interrupted()
             stop = min(start + step, length)
             targets, offsets = self._observations.within(start, stop)
             if isinstance(targets, slice) or len(targets):
-                values[:, targets] = self._read(as_range(distinct), slice(start, stop))[:, offsets]
-        return DenseSource(values[as_range(places)], self._name)
+                values[:, targets] = self._read(slice_if_consecutive(distinct), slice(start, stop))[
+                    :, offsets
+                ]
+        return DenseSource(values[slice_if_consecutive(places)], self._name)
 
     def _read(self, slices: slice | Array, observations: slice) -> Any:
         if self._axis:

@@ -19,7 +19,7 @@ _FEWEST_IN_A_BAND = 2**19
 
 
 class SparseSource(Source):
-    """Indices are checked as each block is read, before any kernel follows them."""
+    """Indices are checked as each batch is read, before any kernel follows them."""
 
     def __init__(self, columns: Columns, observations: int, is_canonical: bool = False) -> None:
         self._columns, self._is_canonical = columns, is_canonical
@@ -29,16 +29,16 @@ class SparseSource(Source):
     def take(self, which: slice | Array) -> Source:
         return SparseSource(self._columns.take(which), self.shape[1])
 
-    def columns(self, block: slice) -> Columns:
+    def columns(self, batch: slice) -> Columns:
         if self._is_canonical:
-            return self._columns.take(block)
-        starts, rows, values = self._columns.take(block)
+            return self._columns.take(batch)
+        starts, rows, values = self._columns.take(batch)
         check_indices(rows, self.shape[1])
         rows = np.ascontiguousarray(rows, np.int32)
         return canonical(Columns(starts, rows, values), self.shape[1])
 
-    def dense(self, block: slice) -> Array:
-        columns = self.columns(block)
+    def dense(self, batch: slice) -> Array:
+        columns = self.columns(batch)
         dense = np.zeros((len(columns.lengths), self.shape[1]), columns.values.dtype)
         dense.ravel()[columns.flat_positions(self.shape[1])] = columns.values
         return dense

@@ -1,6 +1,6 @@
 """Tables whose columns are NumPy arrays of their own.
 
-pandas DataFrames, converted a block at a time.
+pandas DataFrames, converted a batch at a time.
 """
 
 import threading
@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._jit.ranges import as_range, positions_of
+from ..._jit.ranges import positions_of, slice_if_consecutive
 from ..._types import Array
 from ..values.numbers import EXACT_INTEGERS
 from .source import DenseSource, Source
@@ -60,7 +60,7 @@ class FrameSource(Source):
         rows, columns = (which, self._kept) if self._axis else (slice(None), self._kept[which])
         is_converted = np.isin(columns, list(self._converted))
         with self._lock:
-            values = _values(self._frame.iloc[rows, as_range(columns[~is_converted])]).T
+            values = _values(self._frame.iloc[rows, slice_if_consecutive(columns[~is_converted])]).T
         if is_converted.any():
             others = [self._converted[i][None, rows] for i in columns[is_converted].tolist()]
             places = np.argsort(np.argsort(is_converted, kind="stable"))

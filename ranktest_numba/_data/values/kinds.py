@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._errors import BadTypeError, is_instance
 from ..._types import Array
-from ..labels.matching import preview
+from ..labels.matching import format_labels
 
 
 class Kind(NamedTuple):
@@ -24,7 +24,9 @@ class Kind(NamedTuple):
         return self.has_differences and self != NUMBERS
 
     def __str__(self) -> str:
-        return f"{self.name} {preview(list(self.categories))}" if self.categories else self.name
+        return (
+            f"{self.name} {format_labels(list(self.categories))}" if self.categories else self.name
+        )
 
 
 NUMBERS = Kind("numbers", has_zero=True)
@@ -45,7 +47,7 @@ def ordered_categories(categories: list[Any]) -> Kind:
 def kind_of_dtype(dtype: Any, name: str) -> Kind:
     """Objects pass for numbers, until they are read."""
     if dtype.kind not in "biufOmM":
-        raise refusal(name, _REFUSED.get(dtype.kind, "values"), f" of dtype {dtype}")
+        raise unrankable_error(name, _REFUSED.get(dtype.kind, "values"), f" of dtype {dtype}")
     return {"m": DURATIONS, "M": DATES}.get(dtype.kind, NUMBERS)
 
 
@@ -68,7 +70,7 @@ def kind_of_value(value: Any, name: str) -> Kind:
     if isinstance(value, datetime.time) and not has_zone:
         return TIMES_OF_DAY
     found = "text" if isinstance(value, str | bytes) else type(value).__name__
-    raise refusal(name, found, f", such as {value!r:.60}")
+    raise unrankable_error(name, found, f", such as {value!r:.60}")
 
 
 def is_missing(value: Any) -> bool:
@@ -77,7 +79,7 @@ def is_missing(value: Any) -> bool:
     return type(value).__name__ in _MISSING_TYPES
 
 
-def refusal(name: str, found: str, detail: str) -> Exception:
+def unrankable_error(name: str, found: str, detail: str) -> Exception:
     message = f"{name} must hold real numbers, times or ordered categories; got {found}{detail}."
     if found == "text":
         message += (
@@ -87,5 +89,5 @@ def refusal(name: str, found: str, detail: str) -> Exception:
     return BadTypeError(message)
 
 
-def mixture(name: str, first: Kind, second: Kind) -> Exception:
+def mixed_kinds_error(name: str, first: Kind, second: Kind) -> Exception:
     return BadTypeError(f"{name} mixes {first} with {second}, which cannot be ranked together.")

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import BadTypeError
 from ..._types import Array
-from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixture
+from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixed_kinds_error
 
 EXACT_INTEGERS = 2**53
 """Up to here float64 holds every integer."""
@@ -51,23 +51,23 @@ def as_float64(values: Array) -> Array:
         raise ValueError("An integer is too large for a float64 result: beyond 1.8e308.") from None
 
 
-def as_numbers(block: Array, name: str, kind: Kind = NUMBERS) -> Array:
+def as_numbers(batch: Array, name: str, kind: Kind = NUMBERS) -> Array:
     """NaN stands for the missing. Objects must be of that `kind`, and become float64 if it holds
     them exactly.
     """
-    if block.dtype.kind not in "OmM":
-        return block
-    if isinstance(block, np.ma.MaskedArray):
-        harmless = np.where(block.mask, np.zeros((), block.dtype), block.data)
+    if batch.dtype.kind not in "OmM":
+        return batch
+    if isinstance(batch, np.ma.MaskedArray):
+        harmless = np.where(batch.mask, np.zeros((), batch.dtype), batch.data)
         if kind != NUMBERS:
-            harmless[block.mask] = None
+            harmless[batch.mask] = None
         numbers = as_numbers(harmless, name, kind)
-        return np.ma.array(np.where(block.mask, 0, numbers), mask=block.mask)
-    if block.dtype != object:
-        return in_nanoseconds(block, name)
-    if kind != NUMBERS or set(map(type, block.flat)) - {float, int}:
-        block = np.asarray(np.frompyfunc(lambda v: _number(v, name, kind), 1, 1)(block), object)
-    return _narrowed(block)
+        return np.ma.array(np.where(batch.mask, 0, numbers), mask=batch.mask)
+    if batch.dtype != object:
+        return in_nanoseconds(batch, name)
+    if kind != NUMBERS or set(map(type, batch.flat)) - {float, int}:
+        batch = np.asarray(np.frompyfunc(lambda v: _number(v, name, kind), 1, 1)(batch), object)
+    return _narrowed(batch)
 
 
 def _number(value: Any, name: str, kind: Kind) -> Any:
@@ -75,7 +75,7 @@ def _number(value: Any, name: str, kind: Kind) -> Any:
     if is_missing(value):
         return math.nan
     if (own_kind := kind_of_value(value, name)) != kind:
-        raise mixture(name, kind, own_kind)
+        raise mixed_kinds_error(name, kind, own_kind)
     if kind.is_time:
         return nanoseconds_of(value, name)
     if isinstance(value, Decimal) and not value.is_finite():

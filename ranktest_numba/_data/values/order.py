@@ -39,12 +39,12 @@ def order_codes(values: Array) -> Array:
     return codes
 
 
-def rankable(values: Array) -> Array:
+def as_rankable(values: Array) -> Array:
     """Floats with the signs and the order of these values."""
     return as_float64(values) if fits_float64(values) else order_codes(values)
 
 
-def comparable(x: Array, y: Array, *, recode: bool = False) -> tuple[Array, Array]:
+def as_comparable(x: Array, y: Array, *, recode: bool = False) -> tuple[Array, Array]:
     """Two samples as floats that compare as they do."""
     if not recode and fits_float64(x) and fits_float64(y):
         return as_float64(x), as_float64(y)

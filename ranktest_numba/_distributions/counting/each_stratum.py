@@ -18,7 +18,7 @@ from ..._types import Array, Record
 from ..probability import log_add
 from ..relabellings import subsets_in, weight_of
 from . import subsets
-from .flanks import Part, cost_of, extent
+from .flanks import Flank, cost_of, extent
 from .plan import largest_block
 
 ADDITIONS_PER_SUM = 100
@@ -30,7 +30,7 @@ class Sums(NamedTuple):
 
 
 @template
-def convolve(a: Sums, b: Sums, grain: float) -> Sums:
+def convolve(a: Sums, b: Sums, resolution: float) -> Sums:
     short, long = (a, b) if len(a.values) < len(b.values) else (b, a)
     length = len(long.values)
     sums = Sums(np.empty(len(short.values) * length), np.empty(len(short.values) * length))
@@ -40,7 +40,7 @@ def convolve(a: Sums, b: Sums, grain: float) -> Sums:
             sums.log_probabilities[i * length + j] = (
                 short.log_probabilities[i] + long.log_probabilities[j]
             )
-    return in_order(sums, grain / 16)
+    return in_order(sums, resolution / 16)
 
 
 @kernel
@@ -174,7 +174,14 @@ def _sums_of(stratum: Record, sizes: Array) -> Sums:
 
 @inlined
 def _pair_rows(
-    lower: Part, i: int, upper: Part, j: int, least: int, log_weight: float, sums: Sums, filled: int
+    lower: Flank,
+    i: int,
+    upper: Flank,
+    j: int,
+    least: int,
+    log_weight: float,
+    sums: Sums,
+    filled: int,
 ) -> int:
     """Append every sum of i picks from `lower` and j from `upper`."""
     log_unit = log_weight + lower.log_units[i] + upper.log_units[j]

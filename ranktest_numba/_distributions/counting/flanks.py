@@ -24,7 +24,7 @@ _MOST_BITS = limits.TIE_WAYS_BITS
 _COST_OF_A_SHIFT = 8
 
 
-class Part(NamedTuple):
+class Flank(NamedTuple):
     """A member's score is `base + step·u`, for whole units u that ascend from 0."""
 
     sizes: Array
@@ -85,7 +85,7 @@ def _cells(members: int, last: int, step: int) -> float:
 
 
 @kernel
-def lay_out(sizes: Array, picks: int, share: float, origin: int, counts: Array) -> Part:
+def lay_out(sizes: Array, picks: int, share: float, origin: int, counts: Array) -> Flank:
     """A part whose table begins `counts`, with scores of `origin` plus its own doubled midranks."""
     members, step = measure(sizes)
     step, rows = max(step, 1), min(picks, members) + 1
@@ -105,7 +105,7 @@ def lay_out(sizes: Array, picks: int, share: float, origin: int, counts: Array) 
         log_units[k] = (one_way if len(sizes) > 1 else log_probabilities[k]) + _UNIT_BITS * LOG_2
     base = origin + (sizes[0] + 1 if members else 0)
     table = counts[: row_starts[rows]]
-    return Part(sizes, table, row_starts, least, log_probabilities, log_units, base, step)
+    return Flank(sizes, table, row_starts, least, log_probabilities, log_units, base, step)
 
 
 @inlined
@@ -120,7 +120,7 @@ def _in_steps(gap: int, step: int) -> int:
 
 
 @leaf
-def count(part: Part) -> None:
+def count(part: Flank) -> None:
     counts, starts, least = part.counts, part.row_starts, part.least
     if len(part.sizes) <= 1:  # All of a row's ways, which may be beyond counting, are one unit.
         counts[:] = 2.0**-_UNIT_BITS
@@ -140,7 +140,7 @@ def count(part: Part) -> None:
 
 
 @inlined
-def extent(part: Part, picks: int, side: int) -> tuple[int, int]:
+def extent(part: Flank, picks: int, side: int) -> tuple[int, int]:
     """The least and the greatest value of `side` times the sum of `picks` scores."""
     low = picks * part.base + part.step * part.least[picks]
     high = low + part.step * (part.row_starts[picks + 1] - part.row_starts[picks] - 1)
@@ -149,7 +149,7 @@ def extent(part: Part, picks: int, side: int) -> tuple[int, int]:
 
 @inlined
 def log_probability_to_reach(
-    lower: Part, i: int, upper: Part, j: int, side: int, need: int
+    lower: Flank, i: int, upper: Flank, j: int, side: int, need: int
 ) -> float:
     """log P(i picks from `lower`, j from `upper`, and side·sum ≥ need)."""
     lower_low, lower_high = extent(lower, i, side)

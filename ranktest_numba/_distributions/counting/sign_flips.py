@@ -1,6 +1,6 @@
 """The distribution of T+ over all sign flips of a tie pattern.
 
-One table over all sums serves most patterns. A huge block, or many zeros that lift every rank,
+One table over all sums serves most patterns. A huge block, or many zeros that rank_offset every rank,
 would make that table long and nearly empty; then the pattern is cut around a pivot instead.
 """
 
@@ -13,10 +13,10 @@ from ... import _limits as limits
 from ..._jit.decorators import inlined, kernel, template
 from ..._jit.ranges import divide_up
 from ..._types import Array, Probability, Record
-from ..probability import from_log, from_scaled, log_add, log_binomial, mirror_unless
+from ..probability import complement_unless, from_log, from_scaled, log_add, log_binomial
 from ..relabellings import Relabellings
 from ..sums import common_factor, count_sign_flips, midrank_scores, repeated_scores
-from .flanks import Part, cost_of, count, extent, lay_out, log_probability_to_reach, measure
+from .flanks import Flank, cost_of, count, extent, lay_out, log_probability_to_reach, measure
 from .plan import FLIPS_AROUND_PIVOT, FLIPS_IN_ONE_TABLE, adopt_if_better, largest_block, start_plan
 
 _MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
@@ -32,28 +32,32 @@ class Whole(NamedTuple):
 
 
 class Pivoted(NamedTuple):
-    lower: Part
-    upper: Part
+    lower: Flank
+    upper: Flank
     pivot: int
     pivot_score: int
     mean: int
 
 
 @inlined
-def lattice(sizes: Array, lift: int) -> tuple[int, int, int]:
-    """The number of scores, their common factor and their sum, when ranks begin above `lift`."""
+def lattice(sizes: Array, rank_offset: int) -> tuple[int, int, int]:
+    """The number of scores, their common factor and their sum, when ranks begin above `rank_offset`."""
     n, step = measure(sizes)
-    return n, common_factor(2 * lift + sizes[0] + 1, step) if n else 1, n * (2 * lift + n + 1)
+    return (
+        n,
+        common_factor(2 * rank_offset + sizes[0] + 1, step) if n else 1,
+        n * (2 * rank_offset + n + 1),
+    )
 
 
 @template
 def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
-    lift = flips.lift
-    n, step, total = lattice(sizes, lift)
+    rank_offset = flips.rank_offset
+    n, step, total = lattice(sizes, rank_offset)
     largest = largest_block(sizes)
     start_plan(plan, FLIPS_IN_ONE_TABLE, n - sizes[largest] if n else 0)
     plan.lower_stop = plan.upper_start = len(sizes)
-    plan.variant = lift
+    plan.variant = rank_offset
     cells = total // step // 2 + 1.0
     adopt_if_better(plan, cells, (n / 2 + 4) * cells, n <= _MOST_PAIRS_IN_ONE_TABLE)
     if plan.work <= _TOO_CHEAP_TO_CUT:
@@ -65,7 +69,7 @@ def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
             cost_of(sizes[block + 1 :], n),
         )
         # How many counts from the pivot can leave a pair of rows neither all in nor all out.
-        straddling = min(pivot + 1, 1 + (lower.span + upper.span) / (2 * lift + pivot))
+        straddling = min(pivot + 1, 1 + (lower.span + upper.span) / (2 * rank_offset + pivot))
         reading = (lower.cells * upper.rows + upper.cells * lower.rows) * straddling
         work = lower.additions + upper.additions + 4 * reading
         work += 200.0 * lower.rows * upper.rows + 20 * math.sqrt(pivot)
@@ -77,11 +81,11 @@ def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
 def prepare_whole(
     flips: Relabellings, sizes: Array, plan: Record, counts: Array, fill: bool
 ) -> Whole:
-    lift = flips.lift
-    n, step, total = lattice(sizes, lift)
+    rank_offset = flips.rank_offset
+    n, step, total = lattice(sizes, rank_offset)
     table = counts[: total // step // 2 + 1]
     if fill:
-        scores = repeated_scores(midrank_scores(sizes, 2 * lift), sizes, step, n)
+        scores = repeated_scores(midrank_scores(sizes, 2 * rank_offset), sizes, step, n)
         count_sign_flips(scores, True, table)
     return Whole(table, step, total // 2)
 
@@ -90,18 +94,18 @@ def prepare_whole(
 def whole_tail(null: Whole, side: int, need: int) -> Probability:
     """P(side·deviation ≥ need). The distribution is symmetric, so the side does not matter."""
     last = (null.mean - max(need, 1 - need)) // null.step
-    return mirror_unless(need > 0, from_scaled(null.table[last] if last >= 0 else 0.0))
+    return complement_unless(need > 0, from_scaled(null.table[last] if last >= 0 else 0.0))
 
 
 @template
 def prepare_pivoted(
     flips: Relabellings, sizes: Array, plan: Record, counts: Array, fill: bool
 ) -> Pivoted:
-    lift = flips.lift
-    n, _, total = lattice(sizes, lift)
+    rank_offset = flips.rank_offset
+    n, _, total = lattice(sizes, rank_offset)
     pivot = sizes[plan.lower_stop]
-    lower = lay_out(sizes[: plan.lower_stop], n, 0.5, 2 * lift, counts)
-    origin = 2 * (lift + len(lower.least) - 1)
+    lower = lay_out(sizes[: plan.lower_stop], n, 0.5, 2 * rank_offset, counts)
+    origin = 2 * (rank_offset + len(lower.least) - 1)
     upper = lay_out(
         sizes[plan.upper_start :], n, 0.5, origin + 2 * pivot, counts[len(lower.counts) :]
     )
@@ -113,7 +117,7 @@ def prepare_pivoted(
 
 @template
 def pivoted_tail(null: Pivoted, side: int, need: int) -> Probability:
-    return mirror_unless(need > 0, from_log(_log_tail(null, null.mean + max(need, 1 - need))))
+    return complement_unless(need > 0, from_log(_log_tail(null, null.mean + max(need, 1 - need))))
 
 
 @kernel

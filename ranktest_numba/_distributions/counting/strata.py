@@ -13,7 +13,7 @@ from ..._jit.decorators import inlined, template
 from ..._ranking.ranks import pattern_in
 from ..._types import Array, Probability, Record
 from ..probability import from_log, log_add
-from ..relabellings import count_up_to, subsets_in, weight_of
+from ..relabellings import count_relabellings, subsets_in, weight_of
 from ..sums import common_factor
 from . import subsets
 from .each_stratum import ADDITIONS_PER_SUM, Sums, Tables, best_pivot, convolve, table_in
@@ -26,7 +26,7 @@ _FINEST_LATTICE = 2**40
 class Halves(NamedTuple):
     first: Sums
     second: Sums
-    grain: float
+    resolution: float
     arrangements: float
 
 
@@ -54,7 +54,7 @@ def make_plan(strata: Array, sizes: Array, budget: float, halves: Array, plan: R
         pattern, pairs = pattern_in(stratum, sizes), stratum.n1 * stratum.n2
         n, picks = subsets_in(stratum)[:2]
         pivot = best_pivot(stratum, pattern)
-        own = min(pivot.sums, 2.0 * pairs + 1, count_up_to(n, picks, pivot.sums))
+        own = min(pivot.sums, 2.0 * pairs + 1, count_relabellings(n, picks, pivot.sums))
         own = _tallies_up_to(pattern, picks, own)
         made, plan.sums = smaller.sums * own, plan.sums + np.ceil(own)
         cells = max(cells, pivot.cells, _CELLS_PER_SUM * max(pivot.sums, made))
@@ -88,17 +88,17 @@ def common_denominator(so_far: int, stratum: Record) -> int:
 
 
 @template
-def count(strata: Array, tables: Tables, test: int, halves: Array, grain: float) -> Halves:
+def count(strata: Array, tables: Tables, test: int, halves: Array, resolution: float) -> Halves:
     """`test` is the position of these strata in the `tables`."""
     first = second = Sums(np.zeros(1), np.zeros(1))
     arrangements = 1.0
     for i in range(len(strata)):
         n, picks = subsets_in(strata[i])[:2]
-        arrangements *= count_up_to(n, picks, subsets.FEW_ARRANGEMENTS)
+        arrangements *= count_relabellings(n, picks, subsets.FEW_ARRANGEMENTS)
         if strata[i].distinct > 1:
-            longer = convolve(second if halves[i] else first, table_in(tables, test, i), grain)
+            longer = convolve(second if halves[i] else first, table_in(tables, test, i), resolution)
             first, second = (first, longer) if halves[i] else (longer, second)
-    return Halves(first, second, grain, arrangements)
+    return Halves(first, second, resolution, arrangements)
 
 
 @inlined
@@ -108,7 +108,7 @@ def tail(null: Halves, side: int, need: float) -> Probability:
     b, b_logs = null.second.values[::side], null.second.log_probabilities[::side]
     top, log_enough, log_total = len(b) - 1, -math.inf, -math.inf
     for i in range(len(a)):
-        while top >= 0 and side * (a[i] + b[top]) >= (need - 0.5) * null.grain:
+        while top >= 0 and side * (a[i] + b[top]) >= (need - 0.5) * null.resolution:
             log_enough, top = log_add(log_enough, b_logs[top]), top - 1
         log_total = log_add(log_total, a_logs[i] + log_enough)
     return subsets.as_fraction(from_log(log_total), null.arrangements)

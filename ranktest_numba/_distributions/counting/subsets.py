@@ -8,8 +8,8 @@ import numpy as np
 from ..._jit.decorators import inlined, template
 from ..._types import Array, Probability, Record
 from ..probability import from_log, log_binomial, log_binomials
-from ..relabellings import Relabellings, count_up_to
-from .flanks import Part, cost_of, count, lay_out, log_probability_to_reach
+from ..relabellings import Relabellings, count_relabellings
+from .flanks import Flank, cost_of, count, lay_out, log_probability_to_reach
 from .plan import SUBSETS, adopt_if_better, largest_block, start_plan
 
 FEW_ARRANGEMENTS = 2.0**36
@@ -19,8 +19,8 @@ _LOG_INVISIBLE = -60.0
 class TiedRankSum(NamedTuple):
     """Scores are centred, so those of the smaller sample add up to ± the deviation."""
 
-    lower: Part
-    upper: Part
+    lower: Flank
+    upper: Flank
     fewest_in_pivot: int
     log_weights: Array  # The chance of each count from the pivot, over that of the sample's size.
     pivot_score: int
@@ -64,7 +64,7 @@ def prepare(
     if fill:
         count(lower)
         count(upper)
-    arrangements = count_up_to(n, picks, FEW_ARRANGEMENTS)
+    arrangements = count_relabellings(n, picks, FEW_ARRANGEMENTS)
     fewest = max(picks - (n - pivot), 0)
     log_weights = log_binomials(pivot, fewest, min(picks, pivot), share)
     log_of_size = log_binomial(n, picks, share)

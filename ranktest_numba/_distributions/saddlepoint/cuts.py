@@ -1,7 +1,7 @@
 """The upper tail of a sum of picked scores, to within a few percent.
 
 One rule decides everything: use a smooth curve if its estimated error is within the tolerance.
-Otherwise cut a part in two, add up exactly over how many picks fall above the cut, and apply the
+Otherwise cut a segment in two, add up exactly over how many picks fall above the cut, and apply the
 rule to each term. Terms that matter little get a wider tolerance. With enough cuts, it is counting.
 
 Answers that need no tilt. They spare a scan most of its saddlepoints.
@@ -15,10 +15,10 @@ import numpy as np
 from ..._jit.decorators import inlined, kernel, leaf, template
 from ..._types import Array, Record
 from ..probability import LOG_2, LOG_SQRT_2PI, log_add, log_choose, normal_tail
-from ..relabellings import BY_COIN
+from ..relabellings import SIGN_FLIPS
 from .pattern import (
     BLOCK,
-    PART,
+    SEGMENT,
     Sum,
     describe,
     log_probability_of_most,
@@ -39,7 +39,7 @@ EFFORT = 60_000
 _EFFORT = np.dtype([("spent", "f8"), ("allowed", "f8"), ("ran_out", "?")], align=True)
 _FREQUENCIES_PER_TILT = 10
 
-_MOST_PARTS = 48
+_MOST_SEGMENTS = 48
 _LOG_SLACK = math.log(TOLERANCE / 3)
 _LOG_NEGLIGIBLE = math.log(TOLERANCE / 10)
 _LOG_CERTAIN = math.log1p(-TOLERANCE / 5)
@@ -53,7 +53,7 @@ _WIDEST_TOOTH = 2.5
 
 class Workspace(NamedTuple):
     blocks: Array
-    parts: Array
+    segments: Array
     atoms: Array
     tilted: Array
     effort: Array  # One record.
@@ -63,18 +63,18 @@ class Workspace(NamedTuple):
 def workspace(blocks: int) -> Workspace:
     return Workspace(
         np.empty(blocks + 1, BLOCK),
-        np.empty(_MOST_PARTS, PART),
+        np.empty(_MOST_SEGMENTS, SEGMENT),
         np.zeros(blocks, ATOM),
-        np.empty(_MOST_PARTS, TILTED),
+        np.empty(_MOST_SEGMENTS, TILTED),
         np.zeros(1, _EFFORT),
     )
 
 
 @leaf
 def log_tail(work: Workspace, count: int, need: int, log_slack: float) -> float:
-    """log P(sum ≥ need) for the first `count` parts. An error below the slack does not matter."""
-    blocks, parts = work.blocks, work.parts[:count]
-    null = sum_of(blocks, parts)
+    """log P(sum ≥ need) for the first `count` segments. An error below the slack does not matter."""
+    blocks, segments = work.blocks, work.segments[:count]
+    null = sum_of(blocks, segments)
     if need <= null.least or need > null.most:
         return 0.0 if need <= null.least else -math.inf
     shortfall = null.most - need
@@ -84,31 +84,35 @@ def log_tail(work: Workspace, count: int, need: int, log_slack: float) -> float:
     if error < TOLERANCE * probability or (error < 1 and math.log(error) < log_slack):
         return math.log(probability)
     exact = (
-        log_tail_of_one(blocks, parts, shortfall)
+        log_tail_of_one(blocks, segments, shortfall)
         if shortfall
-        else log_probability_of_most(blocks, parts)
+        else log_probability_of_most(blocks, segments)
     )
     if exact == exact:
         return exact
 
     effort: Record = work.effort[0]
-    cut = cut_at_majority(blocks, parts, null, target)
-    if cut.part < 0 or count == _MOST_PARTS or effort.spent > effort.allowed:
+    cut = cut_at_majority(blocks, segments, null, target)
+    if cut.segment < 0 or count == _MOST_SEGMENTS or effort.spent > effort.allowed:
         step, deviation = float(null.step), target - null.mean
-        saddle = solve(blocks, parts, deviation, null.variance, step, work.atoms, work.tilted)
+        saddle = solve(blocks, segments, deviation, null.variance, step, work.atoms, work.tilted)
         atoms = work.atoms[: saddle.atoms]
         # On a comb the saddlepoint may be several times too small, hence the margin.
         tolerance = max(TOLERANCE, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
         doubtful = saddle.doubt > 1.5 * tolerance
         rough, looked_at = (
-            (True, 0) if doubtful else is_rough(parts, atoms, saddle, step, tolerance)
+            (True, 0) if doubtful else is_rough(segments, atoms, saddle, step, tolerance)
         )
         cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + looked_at)
         effort.spent += cost
         if not rough:
             return saddle.log_tail
-        cut = best_cut(parts, atoms, work.tilted, doubtful)
-        if cut.part < 0 or count == _MOST_PARTS or effort.spent + cut.terms * cost > effort.allowed:
+        cut = best_cut(segments, atoms, work.tilted, doubtful)
+        if (
+            cut.segment < 0
+            or count == _MOST_SEGMENTS
+            or effort.spent + cut.terms * cost > effort.allowed
+        ):
             effort.ran_out = True
             return saddle.log_tail
     return _sum_over_cut(work, count, cut, need, log_slack)
@@ -117,10 +121,10 @@ def log_tail(work: Workspace, count: int, need: int, log_slack: float) -> float:
 @template
 def _sum_over_cut(work: Workspace, count: int, cut: Cut, need: int, log_slack: float) -> float:
     """Upwards from the count that matters most, and then downwards, while the terms matter."""
-    lower: Record = work.parts[cut.part]
+    lower: Record = work.segments[cut.segment]
     start, stop, picks = lower.start, lower.stop, lower.picks
-    by_coin = picks == BY_COIN
-    upper: Record = lower if by_coin else work.parts[count]
+    by_coin = picks == SIGN_FLIPS
+    upper: Record = lower if by_coin else work.segments[count]
     if not by_coin:
         describe(lower, work.blocks, start, cut.block)
         describe(upper, work.blocks, cut.block, stop)
@@ -166,7 +170,7 @@ class _Split(NamedTuple):
 @inlined
 def _log_probability(split: _Split, k: int) -> float:
     below, above, picks = split
-    if picks == BY_COIN:
+    if picks == SIGN_FLIPS:
         return log_choose(above, k) - above * LOG_2
     return log_choose(above, k) + log_choose(below, picks - k) - log_choose(below + above, picks)
 
@@ -175,7 +179,7 @@ def _log_probability(split: _Split, k: int) -> float:
 def _ratio(split: _Split, k: int) -> float:
     """P(k + 1) / P(k)."""
     below, above, picks = split
-    if picks == BY_COIN:
+    if picks == SIGN_FLIPS:
         return (above - k) / (k + 1)
     return float(above - k) * (picks - k) / (float(k + 1) * (below - picks + k + 1))
 
@@ -211,26 +215,29 @@ def edgeworth_tail(
 
 
 @inlined
-def cut_at_majority(blocks: Array, parts: Array, null: Sum, target: float) -> Cut:
-    """If a block at one end holds most of the only part that varies, its count makes a comb."""
+def cut_at_majority(blocks: Array, segments: Array, null: Sum, target: float) -> Cut:
+    """If a block at one end holds most of the only segment that varies, its count makes a comb."""
     varying = index = 0
-    for i in range(len(parts)):
-        if varies(parts[i]):
+    for i in range(len(segments)):
+        if varies(segments[i]):
             varying, index = varying + 1, i
-    part, none = parts[index], Cut(-1, 0, 0.0, 0.0)
-    if varying > 1 or part.picks == BY_COIN or part.stop - part.start < 3:
+    segment, none = segments[index], Cut(-1, 0, 0.0, 0.0)
+    if varying > 1 or segment.picks == SIGN_FLIPS or segment.stop - segment.start < 3:
         return none
-    at_bottom = 2 * size_of(blocks, part.start, part.start + 1) > part.n
-    if not (at_bottom or 2 * size_of(blocks, part.stop - 1, part.stop) > part.n):
+    at_bottom = 2 * size_of(blocks, segment.start, segment.start + 1) > segment.n
+    if not (at_bottom or 2 * size_of(blocks, segment.stop - 1, segment.stop) > segment.n):
         return none
-    block = part.start + 1 if at_bottom else part.stop - 1
-    share = size_of(blocks, block, part.stop) / part.n
+    block = segment.start + 1 if at_bottom else segment.stop - 1
+    share = size_of(blocks, block, segment.stop) / segment.n
     # The doubled mean ranks of two adjoining runs lie as far apart as both together are long.
-    distance, count_variance = float(part.n), null.variance / part.variance * share * (1 - share)
+    distance, count_variance = (
+        float(segment.n),
+        null.variance / segment.variance * share * (1 - share),
+    )
     tooth_variance = null.variance - count_variance * distance**2
     if tooth_variance > (_WIDEST_TOOTH * distance) ** 2:
         return none
     likeliest = (
-        part.picks * share + (target - null.mean) * count_variance * distance / null.variance
+        segment.picks * share + (target - null.mean) * count_variance * distance / null.variance
     )
     return Cut(index, block, likeliest + 0.5, 8.0)

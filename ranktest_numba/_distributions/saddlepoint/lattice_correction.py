@@ -38,7 +38,7 @@ class Spike(NamedTuple):
 
 @leaf
 def log_tail_on_lattice(
-    parts: Array,
+    segments: Array,
     atoms: Array,
     tilted: Array,
     saddle: Saddle,
@@ -47,7 +47,7 @@ def log_tail_on_lattice(
     step: float,
 ) -> float:
     """The saddlepoint's tail, corrected. `target` is `need` less the continuity correction."""
-    mean, count, count_variance, covariance, spike = _moments(parts, atoms, tilted)
+    mean, count, count_variance, covariance, spike = _moments(segments, atoms, tilted)
     if not count_variance > 0:  # All is in one tooth, but for rounding.
         return saddle.log_tail
     distance = covariance / count_variance
@@ -81,13 +81,15 @@ def log_tail_on_lattice(
 
 
 @inlined
-def _moments(parts: Array, atoms: Array, tilted: Array) -> tuple[float, float, float, float, Spike]:
-    """The sum's mean, and K's mean, variance and covariance with it, given each part's count."""
+def _moments(
+    segments: Array, atoms: Array, tilted: Array
+) -> tuple[float, float, float, float, Spike]:
+    """The sum's mean, and K's mean, variance and covariance with it, given each segment's count."""
     mean = count = count_variance = covariance = 0.0
     start, spike = 0, Spike(0.0, 0.0)
     while start < len(atoms):
-        stop, heaviest, own = start, start, tilted[atoms[start].part]
-        while stop < len(atoms) and atoms[stop].part == atoms[start].part:
+        stop, heaviest, own = start, start, tilted[atoms[start].segment]
+        while stop < len(atoms) and atoms[stop].segment == atoms[start].segment:
             heaviest, stop = (
                 stop if atoms[stop].weight > _CLEARLY * atoms[heaviest].weight else heaviest,
                 stop + 1,
@@ -102,20 +104,20 @@ def _moments(parts: Array, atoms: Array, tilted: Array) -> tuple[float, float, f
         mean -= own.pivot * own.count_error
         count -= first / own.count_variance * own.count_error
         count_variance += second - first**2 / own.count_variance
-        spike = _add_to_spike(spike, parts[atoms[start].part], atoms[heaviest])
+        spike = _add_to_spike(spike, segments[atoms[start].segment], atoms[heaviest])
         start = stop
     return mean, count, count_variance, covariance, spike
 
 
 @inlined
-def _add_to_spike(spike: Spike, part: Record, atom: Record) -> Spike:
-    fewer = min(part.picks, part.n - part.picks)
+def _add_to_spike(spike: Spike, segment: Record, atom: Record) -> Spike:
+    fewer = min(segment.picks, segment.n - segment.picks)
     if atom.shift or atom.weight < fewer:
         return Spike(spike.value, -math.inf)
     # Each of the draws has about the chance of the middle one.
     drawn = (fewer - 1) / 2
-    log_probability = fewer * math.log((atom.weight - drawn) / (part.n - drawn))
-    value = atom.score * (fewer if fewer == part.picks else -fewer)
+    log_probability = fewer * math.log((atom.weight - drawn) / (segment.n - drawn))
+    value = atom.score * (fewer if fewer == segment.picks else -fewer)
     return Spike(spike.value + value, spike.log_probability + log_probability)
 
 

@@ -1,7 +1,7 @@
-"""A tie pattern with running totals, and the parts that it is cut into.
+"""A tie pattern with running totals, and the segments that it is cut into.
 
-A part is a run of blocks from which a set number of values is picked, whatever the other parts do.
-The running totals give what is needed of any part without a pass over its blocks.
+A segment is a run of blocks from which a set number of values is picked, whatever the other segments do.
+The running totals give what is needed of any segment without a pass over its blocks.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 from ..._jit.decorators import inlined, leaf
 from ..._types import Array, Record
 from ..probability import LOG_2, log_choose
-from ..relabellings import BY_COIN
+from ..relabellings import SIGN_FLIPS
 from ..sums import common_factor
 
 BLOCK = np.dtype(
@@ -26,7 +26,7 @@ BLOCK = np.dtype(
     ]
 )
 
-PART = np.dtype(
+SEGMENT = np.dtype(
     [
         ("start", "i8"),
         ("stop", "i8"),
@@ -83,28 +83,28 @@ def score_variance(n: int, excess: float) -> float:
 
 
 @leaf
-def describe(part: Record, blocks: Array, start: int, stop: int) -> None:
-    """Set all that does not depend on the part's picks."""
-    part.start, part.stop, part.n = start, stop, size_of(blocks, start, stop)
+def describe(segment: Record, blocks: Array, start: int, stop: int) -> None:
+    """Set all that does not depend on the segment's picks."""
+    segment.start, segment.stop, segment.n = start, stop, size_of(blocks, start, stop)
     excess = tie_excess(blocks, start, stop)
-    part.mean = (blocks[stop].total - blocks[start].total) / part.n
-    part.variance = score_variance(part.n, excess) if stop - start > 1 else 0.0
-    part.unit, part.span = 1.0, blocks[stop - 1].score - blocks[start].score
-    part.gap, step = 2 * math.sqrt(excess / part.n), 0
+    segment.mean = (blocks[stop].total - blocks[start].total) / segment.n
+    segment.variance = score_variance(segment.n, excess) if stop - start > 1 else 0.0
+    segment.unit, segment.span = 1.0, blocks[stop - 1].score - blocks[start].score
+    segment.gap, step = 2 * math.sqrt(excess / segment.n), 0
     for j in range(start + 1, stop):
         step = common_factor(blocks[j].score - blocks[j - 1].score, step)
         if step <= 2:  # All that is left to learn is whether any gap is odd.
             step = 1 if blocks[stop - 1].odd_gaps > blocks[start].odd_gaps else 2
             break
-    part.step = step
+    segment.step = step
 
 
 @inlined
-def block_holding(blocks: Array, part: Record, position: int) -> int:
+def block_holding(blocks: Array, segment: Record, position: int) -> int:
     """Of the value at this position in the whole pattern, from 0."""
     # Were there no ties, a position would give its block. Each tie may move that down by one.
-    high = min(part.start + position - blocks[part.start].count, part.stop - 1)
-    low = max(part.stop + position - blocks[part.stop].count, part.start)
+    high = min(segment.start + position - blocks[segment.start].count, segment.stop - 1)
+    low = max(segment.stop + position - blocks[segment.stop].count, segment.start)
     while low < high:
         middle = (low + high + 1) // 2
         low, high = (middle, high) if blocks[middle].count <= position else (low, middle - 1)
@@ -112,8 +112,8 @@ def block_holding(blocks: Array, part: Record, position: int) -> int:
 
 
 @inlined
-def _total_below(blocks: Array, part: Record, position: int) -> int:
-    block = blocks[block_holding(blocks, part, position)]
+def _total_below(blocks: Array, segment: Record, position: int) -> int:
+    block = blocks[block_holding(blocks, segment, position)]
     return int(block.total + (position - block.count) * block.score)
 
 
@@ -130,23 +130,26 @@ class Sum(NamedTuple):
 
 
 @leaf
-def sum_of(blocks: Array, parts: Array) -> Sum:
+def sum_of(blocks: Array, segments: Array) -> Sum:
     least = most = step = 0
     mean = variance = gap = fourth = 0.0
-    for part in parts:
-        first, end, n, picks = blocks[part.start], blocks[part.stop], part.n, part.picks
-        if picks == BY_COIN:
-            most, step = most + end.total - first.total, common_factor(first.score, part.step)
-            mean, variance = n * part.mean / 2, n * (part.variance + part.mean**2) / 4
-            gap, fourth = first.score + part.gap, kurtosis_of_coins(n) * variance**2
+    for segment in segments:
+        first, end, n, picks = blocks[segment.start], blocks[segment.stop], segment.n, segment.picks
+        if picks == SIGN_FLIPS:
+            most, step = most + end.total - first.total, common_factor(first.score, segment.step)
+            mean, variance = n * segment.mean / 2, n * (segment.variance + segment.mean**2) / 4
+            gap, fourth = first.score + segment.gap, kurtosis_of_coins(n) * variance**2
         else:
-            least += _total_below(blocks, part, first.count + picks) - first.total
-            most += end.total - _total_below(blocks, part, end.count - picks)
-            mean += picks * part.mean
-            if varies(part):
-                own = float(picks) * (n - picks) / (n - 1) * part.variance
+            least += _total_below(blocks, segment, first.count + picks) - first.total
+            most += end.total - _total_below(blocks, segment, end.count - picks)
+            mean += picks * segment.mean
+            if varies(segment):
+                own = float(picks) * (n - picks) / (n - 1) * segment.variance
                 variance, fourth = variance + own, fourth + kurtosis_of_picks(n, picks) * own**2
-                step, gap = 1 if step == 1 else common_factor(part.step, step), max(gap, part.gap)
+                step, gap = (
+                    1 if step == 1 else common_factor(segment.step, step),
+                    max(gap, segment.gap),
+                )
     return Sum(least, most, step, mean, variance, gap, fourth / variance**2)
 
 
@@ -162,52 +165,54 @@ def kurtosis_of_coins(n: int) -> float:
 
 @inlined
 def gap_of_spread(n: int, spread: float) -> float:
-    """A part's `gap`, from the spread: Σ(t³ - t) is n³ - n - 3·spread."""
+    """A segment's `gap`, from the spread: Σ(t³ - t) is n³ - n - 3·spread."""
     return 2 * math.sqrt(max(float(n) ** 2 - 1 - 3 * spread / n, 0.0))
 
 
 @inlined
-def varies(part: Record) -> bool:
-    return bool(part.picks == BY_COIN or (part.variance > 0 and 0 < part.picks < part.n))
+def varies(segment: Record) -> bool:
+    return bool(
+        segment.picks == SIGN_FLIPS or (segment.variance > 0 and 0 < segment.picks < segment.n)
+    )
 
 
 @leaf
-def log_probability_of_most(blocks: Array, parts: Array) -> float:
+def log_probability_of_most(blocks: Array, segments: Array) -> float:
     """Of the greatest sum: only the lowest block that it draws on leaves a choice."""
     logarithm = 0.0
-    for part in parts:
-        if part.picks == BY_COIN:
-            logarithm -= part.n * LOG_2
-        elif varies(part):
-            lowest = blocks[part.stop].count - part.picks
-            edge = block_holding(blocks, part, lowest)
+    for segment in segments:
+        if segment.picks == SIGN_FLIPS:
+            logarithm -= segment.n * LOG_2
+        elif varies(segment):
+            lowest = blocks[segment.stop].count - segment.picks
+            edge = block_holding(blocks, segment, lowest)
             logarithm += log_choose(
                 size_of(blocks, edge, edge + 1), blocks[edge + 1].count - lowest
             )
-            logarithm -= log_choose(part.n, part.picks)
+            logarithm -= log_choose(segment.n, segment.picks)
     return logarithm
 
 
 @leaf
-def log_tail_of_one(blocks: Array, parts: Array, shortfall: int) -> float:
+def log_tail_of_one(blocks: Array, segments: Array, shortfall: int) -> float:
     """log P(sum ≥ most - shortfall) if all hangs on one value, picked or left; otherwise NaN."""
     varying = last = 0
-    for i in range(len(parts)):
-        if varies(parts[i]):
+    for i in range(len(segments)):
+        if varies(segments[i]):
             varying, last = varying + 1, i
-    part = parts[last]
-    if varying > 1 or not (part.picks == 1 or part.picks == part.n - 1 > 0):
+    segment = segments[last]
+    if varying > 1 or not (segment.picks == 1 or segment.picks == segment.n - 1 > 0):
         return math.nan
-    picked = part.picks == 1
+    picked = segment.picks == 1
     # The first block that is high enough to pick, or too high to leave.
     bound = (
-        blocks[part.stop - 1].score - shortfall
+        blocks[segment.stop - 1].score - shortfall
         if picked
-        else blocks[part.start].score + shortfall + 1
+        else blocks[segment.start].score + shortfall + 1
     )
-    low, high = part.start, part.stop
+    low, high = segment.start, segment.stop
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if blocks[middle].score >= bound else (middle + 1, high)
-    enough = size_of(blocks, low, part.stop) if picked else size_of(blocks, part.start, low)
-    return math.log(enough / part.n)
+    enough = size_of(blocks, low, segment.stop) if picked else size_of(blocks, segment.start, low)
+    return math.log(enough / segment.n)

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 from ..._jit.decorators import inlined, leaf
 from ..._types import Array
-from ..relabellings import BY_COIN
+from ..relabellings import SIGN_FLIPS
 from .skovgaard import Saddle
 
 _MOST_FREQUENCIES = 400
 
 
 class Cut(NamedTuple):
-    part: int
+    segment: int
     block: int  # The first of the upper piece.
     likeliest: float  # The count from that piece that matters most.
     terms: float  # About how many counts matter.
@@ -25,7 +25,7 @@ class Cut(NamedTuple):
 
 @leaf
 def is_rough(
-    parts: Array, atoms: Array, saddle: Saddle, step: float, tolerance: float
+    segments: Array, atoms: Array, saddle: Saddle, step: float, tolerance: float
 ) -> tuple[bool, int]:
     """Whether some peak is too high for the tolerance, and how many frequencies were looked at."""
     scale = math.sqrt(saddle.variance)
@@ -37,7 +37,7 @@ def is_rough(
         log_allowed = math.log(tolerance * frequency / (math.pi * steepness))
         if log_allowed > 0:
             break
-        log_height, log_ceiling, deficit = _peak(parts, atoms, frequency)
+        log_height, log_ceiling, deficit = _peak(segments, atoms, frequency)
         looked_at += 1
         if log_height > log_allowed:
             return True, looked_at
@@ -49,26 +49,26 @@ def is_rough(
 
 
 @inlined
-def _peak(parts: Array, atoms: Array, frequency: float) -> tuple[float, float, float]:
+def _peak(segments: Array, atoms: Array, frequency: float) -> tuple[float, float, float]:
     """The log of the characteristic function's height, a bound on that from here on, and the
     deficit: how much of the counts' variance is out of phase.
     """
     log_height = log_ceiling = deficit = total = coherent = real = imaginary = 0.0
     for i in range(len(atoms)):
-        atom, part = atoms[i], parts[atoms[i].part]
-        by_coin = part.picks == BY_COIN
+        atom, segment = atoms[i], segments[atoms[i].segment]
+        by_coin = segment.picks == SIGN_FLIPS
         # A run of blocks is a blur around its mean.
         amplitude = atom.variance * (
             math.exp(-((frequency * atom.shift) ** 2) / 2) if atom.shift else 1.0
         )
-        phase = frequency * (atom.score - atom.shift + part.mean * by_coin)
+        phase = frequency * (atom.score - atom.shift + segment.mean * by_coin)
         total, coherent = total + atom.variance, coherent + amplitude
         if amplitude > 1e-4:
             real, imaginary = (
                 real + amplitude * math.cos(phase),
                 imaginary + amplitude * math.sin(phase),
             )
-        if i + 1 == len(atoms) or atoms[i + 1].part != atom.part:
+        if i + 1 == len(atoms) or atoms[i + 1].segment != atom.segment:
             in_phase = real if by_coin else math.sqrt(real**2 + imaginary**2)
             deficit += total - in_phase
             if by_coin:
@@ -84,18 +84,18 @@ def _peak(parts: Array, atoms: Array, frequency: float) -> tuple[float, float, f
 
 
 @leaf
-def best_cut(parts: Array, atoms: Array, tilted: Array, untilted: bool) -> Cut:
-    """The cut whose count explains most of the sum's variance; in part -1 if there is none."""
+def best_cut(segments: Array, atoms: Array, tilted: Array, untilted: bool) -> Cut:
+    """The cut whose count explains most of the sum's variance; in segment -1 if there is none."""
     best, most = Cut(-1, 0, 0.0, 0.0), 0.0
     mean = variance = moment = weight = total = 0.0  # Of what lies above the cut.
     for i in range(len(atoms) - 1, -1, -1):
-        atom, part, own = atoms[i], parts[atoms[i].part], tilted[atoms[i].part]
+        atom, segment, own = atoms[i], segments[atoms[i].segment], tilted[atoms[i].segment]
         mean, variance = mean + atom.mean, variance + atom.variance
         moment += atom.variance * (atom.score - own.pivot)
         weight, total = weight + atom.weight, total + atom.weight * atom.score
-        if i == 0 or atoms[i - 1].part != atom.part:
-            if part.picks == BY_COIN:  # The cut is below all: it counts the heads.
-                return Cut(atom.part, atom.block, mean, _terms(variance))
+        if i == 0 or atoms[i - 1].segment != atom.segment:
+            if segment.picks == SIGN_FLIPS:  # The cut is below all: it counts the heads.
+                return Cut(atom.segment, atom.block, mean, _terms(variance))
             mean = variance = moment = weight = total = 0.0
         elif atoms[i - 1].block != atom.block:
             given_picks = variance * max(1 - variance / own.count_variance, 1e-9)
@@ -103,12 +103,12 @@ def best_cut(parts: Array, atoms: Array, tilted: Array, untilted: bool) -> Cut:
             if untilted:
                 explained = (
                     total**2
-                    * part.picks
-                    * (part.n - part.picks)
-                    / (part.n * weight * (part.n - weight))
+                    * segment.picks
+                    * (segment.n - segment.picks)
+                    / (segment.n * weight * (segment.n - weight))
                 )
             if explained > most:
-                best, most = Cut(atom.part, atom.block, mean, _terms(given_picks)), explained
+                best, most = Cut(atom.segment, atom.block, mean, _terms(given_picks)), explained
     return best
 
 

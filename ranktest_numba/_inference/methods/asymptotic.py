@@ -10,11 +10,11 @@ from ..._jit.gufunc import gufunc
 from ..._options import ASYMPTOTIC, TWO_SIDED, Options
 from ..._types import Array, Record
 from ..pvalues import NEARLY_CERTAIN, PValueMethod, register
-from ..tests import ScoredBlock, Tests
+from ..tests import TestBatch, Tests
 
 
-def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
-    _approximate(chosen, options.packed, block.tests)
+def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    _approximate(chosen, options.packed, batch.tests)
 
 
 @gufunc("(chosen), options -> tests")

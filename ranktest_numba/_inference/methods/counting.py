@@ -20,11 +20,16 @@ from ..._distributions.counting.plan import (
     PLAN,
     SUBSETS,
 )
-from ..._distributions.relabellings import deviation_of, grain_of, is_symmetric, relabellings_of
+from ..._distributions.relabellings import (
+    deviation_of,
+    is_symmetric,
+    relabellings_of,
+    sum_resolution,
+)
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
 from ..._jit.ranges import split_by_cost
-from ..._jit.threads import listening
+from ..._jit.threads import run_interruptibly
 from ..._options import TWO_SIDED, Options
 from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Probability, Record
@@ -90,7 +95,7 @@ def _evaluate(
         for batch in split_by_cost(plans["work"][own], _WORK_PER_CALL):
             own_ties, own_plans = ties.subset(own[batch]), plans.take(own[batch])
             count = partial(evaluate, own_ties, own_plans, options.packed, counted, counts, tests)
-            listening(count, own_plans["work"][0] > _WORK_PER_CALL)
+            run_interruptibly(count, own_plans["work"][0] > _WORK_PER_CALL)
     return counts
 
 
@@ -153,10 +158,10 @@ def _convolve_strata(
     ties: Ties, tables: Tables, halves: Array, options: Record, tests: Tests
 ) -> None:
     for i, test in enumerate(ties.chosen):
-        grain = grain_of(tests.pairs[test])
-        sums = strata.count(ties.strata[i], tables, i, halves[i], grain)
+        resolution = sum_resolution(tests.max_statistic[test])
+        sums = strata.count(ties.strata[i], tables, i, halves[i], resolution)
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
-            tests.deviation[test] / grain, options, strata.tail, sums
+            tests.deviation[test] / resolution, options, strata.tail, sums
         )
 
 

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._distributions.relabellings import (
-    BY_COIN,
+    SIGN_FLIPS,
+    can_be_tested,
     deviation_of,
-    grain_of,
     relabellings_of,
-    takes_part,
+    sum_resolution,
     variance_of,
     weight_of,
 )
@@ -27,7 +27,7 @@ from ..._jit.gufunc import gufunc
 from ..._options import Options
 from ..._types import Array, Probability, Record
 from ..pvalues import pvalue_from_tails
-from ..tests import ScoredBlock, Tests
+from ..tests import TestBatch, Tests
 
 
 class _Outline(NamedTuple):
@@ -40,10 +40,10 @@ class _Outline(NamedTuple):
     kurtosis: float
 
 
-def settle_smooth(block: ScoredBlock, chosen: Array, options: Options) -> Array:
+def settle_smooth(batch: TestBatch, chosen: Array, options: Options) -> Array:
     """Returns the tests for which the expansion's error is beyond the tolerance."""
     left = np.zeros(len(chosen), bool)
-    _expand(block.ranked.ranks, chosen, options.packed, block.tests, left)
+    _expand(batch.ranked.ranks, chosen, options.packed, batch.tests, left)
     return chosen[left]
 
 
@@ -75,16 +75,18 @@ def _outline(strata: Array, options: Record, tests: Tests, test: int) -> _Outlin
     """Over strata the fourth cumulants add, and the widest gap bounds the error."""
     own, count, fourth, gap = _Outline(0.0, 0.0, 0.0, 0.0, 0.0), 0, 0.0, 0.0
     for ranks in strata:
-        if takes_part(ranks, options):
+        if can_be_tested(ranks, options):
             own, count, weight = _outline_of_stratum(ranks, options), count + 1, weight_of(ranks)
             if own.variance > 0:
                 fourth += own.kurtosis * (weight**2 * own.variance) ** 2
                 gap = max(gap, weight * (2 + own.gap))
     if count == 1:
         return own
-    grain, variance = grain_of(tests.pairs[test]), tests.variance[test]
-    deviation = tests.deviation[test] / grain
-    return _Outline(deviation, 1.0, variance / grain**2, gap / grain, fourth / variance**2)
+    resolution, variance = sum_resolution(tests.max_statistic[test]), tests.variance[test]
+    deviation = tests.deviation[test] / resolution
+    return _Outline(
+        deviation, 1.0, variance / resolution**2, gap / resolution, fourth / variance**2
+    )
 
 
 @inlined
@@ -92,6 +94,6 @@ def _outline_of_stratum(ranks: Record, options: Record) -> _Outline:
     null = relabellings_of(ranks, options)
     step = 2.0 if ranks.distinct == null.n else 1.0  # Ties may leave a wider one: see the gap.
     gap, kurtosis = gap_of_spread(null.n, ranks.spread), kurtosis_of_picks(null.n, null.picks)
-    if null.picks == BY_COIN:
-        gap, kurtosis = 2 * null.lift + 2 + gap, kurtosis_of_coins(null.n)
+    if null.picks == SIGN_FLIPS:
+        gap, kurtosis = 2 * null.rank_offset + 2 + gap, kurtosis_of_coins(null.n)
     return _Outline(float(deviation_of(ranks, null)), step, variance_of(ranks, null), gap, kurtosis)

@@ -4,37 +4,39 @@ import numpy as np
 
 from ... import _limits as limits
 from ..._distributions.relabellings import deviation_of, relabellings_of
-from ..._distributions.tie_free import Null, at_most, null_for, refusal
+from ..._distributions.tie_free import TieFreeTable, at_most, tie_free_table, why_no_table
 from ..._jit.decorators import template
 from ..._jit.gufunc import gufunc
 from ..._options import EXACT, TWO_SIDED, Options
 from ..._types import Array, Probability, Record
 from ..pvalues import Limit, PValueMethod, pvalue_from_tails, register
-from ..tests import ScoredBlock, Tests, by_sizes
+from ..tests import TestBatch, Tests, group_by_sizes
 
 
-def check(
-    block: ScoredBlock, chosen: Array, options: Options
-) -> list[tuple[tuple[int, ...], Array]]:
+def check(batch: TestBatch, chosen: Array, options: Options) -> list[tuple[tuple[int, ...], Array]]:
     """Returns the tests by the sizes of their table."""
-    groups = [(sizes.of_table, members) for sizes, members in by_sizes(block, chosen, options)]
+    groups = [
+        (sizes.of_table, members) for sizes, members in group_by_sizes(batch, chosen, options)
+    ]
     for sizes, members in groups:
-        if reason := refusal(sizes):
+        if reason := why_no_table(sizes):
             raise ValueError(
-                f"method='exact' is refused for {block.describe(members[0])}: {reason}. "
+                f"method='exact' is refused for {batch.describe(members[0])}: {reason}. "
                 "Use method='saddlepoint' or method='asymptotic'."
             )
     return groups
 
 
-def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
-    ranks = block.ranked.ranks.reshape(-1)
-    for sizes, members in check(block, chosen, options):
-        _look_up(null_for(sizes), members, ranks, options.packed, block.tests)
+def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    ranks = batch.ranked.ranks.reshape(-1)
+    for sizes, members in check(batch, chosen, options):
+        _look_up(tie_free_table(sizes), members, ranks, options.packed, batch.tests)
 
 
 @gufunc("null, (chosen), (tests), options -> tests")
-def _look_up(null: Null, chosen: Array, ranks: Array, options: Record, tests: Tests) -> None:
+def _look_up(
+    null: TieFreeTable, chosen: Array, ranks: Array, options: Record, tests: Tests
+) -> None:
     for position in chosen:
         test = np.uint64(position)
         deviation = deviation_of(ranks[test], relabellings_of(ranks[test], options))
@@ -48,7 +50,7 @@ def _look_up(null: Null, chosen: Array, ranks: Array, options: Record, tests: Te
 
 
 @template
-def _tail(null: Null, side: int, need: int) -> Probability:
+def _tail(null: TieFreeTable, side: int, need: int) -> Probability:
     return at_most(null, (null.total - need) // 2)
 
 

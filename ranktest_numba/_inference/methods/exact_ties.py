@@ -4,12 +4,12 @@ import numpy as np
 
 from ... import _limits as limits
 from ..._distributions.counting.plan import ADDITIONS, CELLS, WAYS
-from ..._distributions.tie_free import refusal
+from ..._distributions.tie_free import why_no_table
 from ..._options import EXACT_TIES, PERMUTATION, Options
 from ..._ranking.ranks import Ties
 from ..._types import Array
 from ..pvalues import Limit, PValueMethod, register
-from ..tests import ScoredBlock, by_sizes
+from ..tests import TestBatch, group_by_sizes
 from . import counting, exact
 
 _LIMIT_NAMES = {
@@ -20,32 +20,34 @@ _LIMIT_NAMES = {
 }
 
 
-def check(block: ScoredBlock, chosen: Array, options: Options) -> None:
-    for ties in block.tie_batches(np.setdiff1d(chosen, _tabled(block, chosen, options))):
+def check(block: TestBatch, chosen: Array, options: Options) -> None:
+    for ties in block.iter_ties(np.setdiff1d(chosen, _tabled(block, chosen, options))):
         _plans_within_limits(block, ties, options)
 
 
-def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
+def compute(block: TestBatch, chosen: Array, options: Options) -> None:
     if len(tabled := _tabled(block, chosen, options)):
         exact.compute(block, tabled, options)
         chosen = np.setdiff1d(chosen, tabled)
-    for ties in block.tie_batches(chosen):
+    for ties in block.iter_ties(chosen):
         counting.carry_out(block.tests, ties, _plans_within_limits(block, ties, options), options)
 
 
-def _tabled(block: ScoredBlock, chosen: Array, options: Options) -> Array:
+def _tabled(block: TestBatch, chosen: Array, options: Options) -> Array:
     """Long samples without ties, for which the tie-free table reaches further than counting."""
     ranks, tests = block.ranked.ranks, block.tests
     if options.paired or ranks.shape[1] > 1:
         return chosen[:0]
     distinct = ranks.reshape(-1)["distinct"][chosen]
     is_untied = distinct - tests.n1[chosen] == tests.n2[chosen]
-    long = by_sizes(block, chosen[is_untied & (distinct > limits.TIE_SAFE_OBSERVATIONS)], options)
-    tabled = [members for sizes, members in long if not refusal(sizes.of_table)]
+    long = group_by_sizes(
+        block, chosen[is_untied & (distinct > limits.TIE_SAFE_OBSERVATIONS)], options
+    )
+    tabled = [members for sizes, members in long if not why_no_table(sizes.of_table)]
     return np.sort(np.concatenate([chosen[:0], *tabled]))
 
 
-def _plans_within_limits(block: ScoredBlock, ties: Ties, options: Options) -> Array:
+def _plans_within_limits(block: TestBatch, ties: Ties, options: Options) -> Array:
     plans = counting.make_plans(ties, options)
     if not plans["exceeds"].any():
         return plans

@@ -10,12 +10,12 @@ import numpy as np
 
 from ... import _limits as limits
 from ..._distributions.relabellings import (
-    BY_COIN,
+    SIGN_FLIPS,
     deviation_of,
-    grain_of,
     is_symmetric,
     mean_sum,
     relabellings_of,
+    sum_resolution,
     weight_of,
 )
 from ..._jit.decorators import inlined
@@ -25,9 +25,9 @@ from ..._jit.plain_lanes import LINE_BYTES
 from ..._options import EXACT_TIES, GREATER, PERMUTATION, TWO_SIDED, Options
 from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Record
-from ..draws import Urns, check_resamples, draw, stream_of
+from ..draws import StratumSizes, check_resamples, draw_relabelling, random_state_for
 from ..pvalues import Limit, PValueMethod, register
-from ..tests import ScoredBlock, Tests, by_sizes
+from ..tests import TestBatch, Tests, group_by_sizes
 from . import exact_ties
 
 _SCORES_AT_ONCE = 2**20
@@ -50,54 +50,61 @@ class _Tiles(NamedTuple):
     width: int
 
 
-def check(block: ScoredBlock, chosen: Array, options: Options) -> None:
-    exact_ties.check(block, _split(block, chosen, options)[0], options)
+def check(batch: TestBatch, chosen: Array, options: Options) -> None:
+    exact_ties.check(batch, _split(batch, chosen, options)[0], options)
 
 
-def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
-    enumerable, others = _split(block, chosen, options)
+def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    enumerable, others = _split(batch, chosen, options)
     if len(enumerable):
-        block.tests.method[enumerable] = EXACT_TIES
-        exact_ties.compute(block, enumerable, options)
-    for urns, members in others:
-        fitting = _SCORES_AT_ONCE / max(urns.n, 1)
+        batch.tests.method[enumerable] = EXACT_TIES
+        exact_ties.compute(batch, enumerable, options)
+    for stratum_sizes, members in others:
+        fitting = _SCORES_AT_ONCE / max(stratum_sizes.n, 1)
         at_once = int(max(fitting, min(4 * fitting, WIDTH), 1))  # Lanes are worth some memory.
         for start in range(0, len(members), at_once):
-            _resample(block.tests, block.find_ties(members[start : start + at_once]), urns, options)
+            _resample(
+                batch.tests,
+                batch.find_ties(members[start : start + at_once]),
+                stratum_sizes,
+                options,
+            )
 
 
 def _split(
-    block: ScoredBlock, chosen: Array, options: Options
-) -> tuple[Array, list[tuple[Urns, Array]]]:
+    batch: TestBatch, chosen: Array, options: Options
+) -> tuple[Array, list[tuple[StratumSizes, Array]]]:
     """The tests whose relabellings the resamples cover, and the others by what they draw from."""
     enumerable, others = [chosen[:0]], []
-    for sizes, members in by_sizes(block, chosen, options):
-        urns = Urns.of(sizes.n, sizes.picks)
-        if urns.count_up_to(options.resamples) <= options.resamples:
+    for sizes, members in group_by_sizes(batch, chosen, options):
+        stratum_sizes = StratumSizes.of(sizes.n, sizes.picks)
+        if stratum_sizes.count_up_to(options.resamples) <= options.resamples:
             enumerable.append(members)
         else:
             check_resamples(options.resamples)
-            others.append((urns, members))
+            others.append((stratum_sizes, members))
     return np.sort(np.concatenate(enumerable)), others
 
 
-def _resample(tests: Tests, ties: Ties, urns: Urns, options: Options) -> None:
+def _resample(tests: Tests, ties: Ties, stratum_sizes: StratumSizes, options: Options) -> None:
     # Partial sums may wrap around, as long as the deviation itself fits.
-    reach = tests.pairs[ties.chosen].max() * (urns.n + 1 if options.stratified else 1)
+    reach = tests.max_statistic[ties.chosen].max() * (
+        stratum_sizes.n + 1 if options.stratified else 1
+    )
     fitting = np.int16 if reach < 2**15 - 1 else np.int32 if reach < 2**31 - 1 else np.int64
     dtype = np.dtype(fitting if ties.have_one_stratum else np.int64)
     count, lanes = len(ties.chosen), LINE_BYTES // dtype.itemsize
     # A few long slices get narrow rows. A vector then spills into the next, which does no harm.
-    width = min(count, lanes) if urns.n * lanes > _SCORES_AT_ONCE else lanes
-    shape = math.ceil(count / lanes), urns.n + _EXTRA_ROWS, width
+    width = min(count, lanes) if stratum_sizes.n * lanes > _SCORES_AT_ONCE else lanes
+    shape = math.ceil(count / lanes), stratum_sizes.n + _EXTRA_ROWS, width
     tiles = _Tiles(aligned_empty(math.prod(shape) + lanes, dtype), *shape[1:])
     tiles.scores[:] = 0
     _lay_out(tests, ties, options.packed, tiles.scores[:-lanes].reshape(shape))
 
     hits, resamples = np.zeros((shape[0] * lanes, 2), np.int64), int(options.resamples)
-    step = _ADDITIONS_PER_CALL // ((shape[0] + 8) * (urns.most_picked + 1)) + 1
+    step = _ADDITIONS_PER_CALL // ((shape[0] + 8) * (stratum_sizes.most_picked + 1)) + 1
     for first in range(0, resamples, step):
-        _count_hits(tiles, urns, options.seed, first, min(first + step, resamples), hits)
+        _count_hits(tiles, stratum_sizes, options.seed, first, min(first + step, resamples), hits)
     tests.pvalue[ties.chosen] = _pvalues(hits[:count, 0], hits[:count, 1], options)
 
 
@@ -118,19 +125,19 @@ def _lay_out(tests: Tests, ties: Ties, options: Record, scores: Array) -> None:
     for i, test in enumerate(ties.chosen):
         column, strata = scores[i // scores.shape[2], :, i % scores.shape[2]], ties.strata[i]
         leaning, row = _leaning(strata, tests.deviation[test], options), 0
-        units = _UNITS_PER_GRAIN / grain_of(tests.pairs[test])
+        units = _UNITS_PER_GRAIN / sum_resolution(tests.max_statistic[test])
         for stratum in strata:
             null, below = relabellings_of(stratum, options), 0
             orientation = leaning if is_symmetric(null) else null.orientation
             scale = orientation * weight_of(stratum) * units if len(strata) > 1 else orientation
-            origin = 2 * null.lift + 1 if null.picks == BY_COIN else -null.n
+            origin = 2 * null.rank_offset + 1 if null.picks == SIGN_FLIPS else -null.n
             for size in pattern_in(stratum, ties.sizes):
                 score = np.int64(np.rint((origin + 2 * below + size) * scale))
                 for place in range(row, row + size):
                     column[place] = score
                 row, below = row + size, below + size
-            if null.picks == BY_COIN:
-                column[_START] = -orientation * mean_sum(null, BY_COIN)
+            if null.picks == SIGN_FLIPS:
+                column[_START] = -orientation * mean_sum(null, SIGN_FLIPS)
         observed, slack = int(tests.deviation[test] * units), _UNITS_PER_GRAIN // 2
         if len(strata) == 1:
             observed, slack = deviation_of(strata[0], relabellings_of(strata[0], options)), 0
@@ -153,9 +160,11 @@ def _leaning(strata: Array, deviation: float, options: Record) -> int:
     return -1 if deviation < 0 else 1
 
 
-@gufunc("tiles, urns, (), (), () -> (lanes, two)")
-def _count_hits(tiles: _Tiles, urns: Urns, seed: int, first: int, stop: int, hits: Array) -> None:
-    pool, room = np.empty(urns.n, np.uint32), urns.most_picked
+@gufunc("tiles, stratum_sizes, (), (), () -> (lanes, two)")
+def _count_hits(
+    tiles: _Tiles, stratum_sizes: StratumSizes, seed: int, first: int, stop: int, hits: Array
+) -> None:
+    pool, room = np.empty(stratum_sizes.n, np.uint32), stratum_sizes.most_picked
     for i in range(len(pool)):
         pool[i] = i
     at_once = min(_PICKS_AT_ONCE // (room + 1) + 1, stop - first)
@@ -163,7 +172,9 @@ def _count_hits(tiles: _Tiles, urns: Urns, seed: int, first: int, stop: int, hit
     for start in range(first, stop, at_once):
         drawn = counts[: min(at_once, stop - start)]
         for i in range(len(drawn)):
-            drawn[i] = draw(urns, stream_of(seed, start + i), pool, picked[i])
+            drawn[i] = draw_relabelling(
+                stratum_sizes, random_state_for(seed, start + i), pool, picked[i]
+            )
         _add_up(tiles, picked, drawn, hits)
 
 

@@ -11,14 +11,14 @@ import numpy as np
 
 from ..._distributions.counting.each_stratum import Tables
 from ..._distributions.counting.plan import NO_LIMIT
-from ..._distributions.probability import from_log, mirror_unless
+from ..._distributions.probability import complement_unless, from_log
 from ..._distributions.relabellings import (
-    BY_COIN,
+    SIGN_FLIPS,
     Relabellings,
     deviation_of,
-    grain_of,
     mean_sum,
     relabellings_of,
+    sum_resolution,
 )
 from ..._distributions.saddlepoint import cuts, strata
 from ..._distributions.saddlepoint.pattern import describe, lay_out
@@ -29,7 +29,7 @@ from ..._options import EXACT_TIES, SADDLEPOINT, Options
 from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Probability, Record
 from ..pvalues import PValueMethod, pvalue_from_tails, register
-from ..tests import ScoredBlock, Tests
+from ..tests import TestBatch, Tests
 from . import counting
 from .edgeworth import settle_smooth
 
@@ -37,9 +37,9 @@ _AFFORDABLE_COUNT = 1e8
 """Additions, which take about twenty milliseconds."""
 
 
-def compute(block: ScoredBlock, chosen: Array, options: Options) -> None:
+def compute(block: TestBatch, chosen: Array, options: Options) -> None:
     tests = block.tests
-    for ties in block.tie_batches(settle_smooth(block, chosen, options)):
+    for ties in block.iter_ties(settle_smooth(block, chosen, options)):
         approximate = _approximate_by_cuts if ties.have_one_stratum else _approximate_over_strata
         to_count = ties.subset(approximate(tests, ties, options))
         if len(to_count.chosen):
@@ -54,7 +54,7 @@ def _count_if_affordable(tests: Tests, ties: Ties, options: Options) -> None:
         tests.method[ties.chosen[affordable]] = EXACT_TIES
 
 
-# One stratum can be cut into parts until the curve is smooth.
+# One stratum can be cut into segments until the curve is smooth.
 
 _FEW_OUTSIDE = 8
 """With no more observations than this outside the largest block, counting is as cheap."""
@@ -85,8 +85,8 @@ def _cut_some(ties: Ties, options: Record, tests: Tests, to_count: Array, done: 
             continue
         if (int(stratum.start), len(sizes)) != laid_out:  # Groups against the rest share one.
             laid_out = int(np.int64(stratum.start)), len(sizes)
-            lay_out(sizes, 2 * null.lift, work.blocks)
-            describe(work.parts[0], work.blocks, INT_0, len(sizes))
+            lay_out(sizes, 2 * null.rank_offset, work.blocks)
+            describe(work.segments[0], work.blocks, INT_0, len(sizes))
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
             deviation_of(stratum, null), options, _tail_by_cuts, (null, work)
         )
@@ -116,8 +116,8 @@ def _has_few_outside(n: int, sizes: Array) -> bool:
 def _tail_by_cuts(given: tuple[Relabellings, cuts.Workspace], side: int, need: int) -> Probability:
     """The upper tail of the sample on that side."""
     null, work = given
-    is_as_drawn = null.picks == BY_COIN or side == null.orientation
-    work.parts[0].picks = picks = null.picks if is_as_drawn else null.n - null.picks
+    is_as_drawn = null.picks == SIGN_FLIPS or side == null.orientation
+    work.segments[0].picks = picks = null.picks if is_as_drawn else null.n - null.picks
     work.effort[0].allowed = work.effort[0].spent + cuts.EFFORT
     return from_log(cuts.log_tail(work, INT_0 + 1, mean_sum(null, picks) + need, -math.inf))
 
@@ -138,7 +138,7 @@ class _Strata(NamedTuple):
     tables: Tables
     test: int  # Its position in those two.
     work: strata.Workspace
-    grain: float
+    resolution: float
     tolerance: float
     is_rough: Array  # One flag, which either tail may raise.
 
@@ -165,10 +165,10 @@ def _tilt_each(
 ) -> None:
     work = strata.workspace(_most_blocks(ties.strata), ties.strata.shape[1])
     for i, test in enumerate(ties.chosen):
-        grain = grain_of(tests.pairs[test])
-        null = _Strata(ties, tables, i, work, grain, tolerances[i], is_rough[i:])
+        resolution = sum_resolution(tests.max_statistic[test])
+        null = _Strata(ties, tables, i, work, resolution, tolerances[i], is_rough[i:])
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
-            tests.deviation[test] / grain, options, _tail_over_strata, null
+            tests.deviation[test] / resolution, options, _tail_over_strata, null
         )
 
 
@@ -179,10 +179,10 @@ def _tail_over_strata(null: _Strata, side: int, need: float) -> Probability:
     side, need = (side, need) if direct else (-side, 1 - need)
     arranged = strata.arrange(null.ties, null.tables, null.test, side, null.work)
     logarithm, is_rough = strata.log_tail(
-        null.work, arranged, (need - 0.5) * null.grain, null.grain, null.tolerance
+        null.work, arranged, (need - 0.5) * null.resolution, null.resolution, null.tolerance
     )
     null.is_rough[0] |= is_rough
-    return mirror_unless(direct, from_log(logarithm))
+    return complement_unless(direct, from_log(logarithm))
 
 
 register(PValueMethod("saddlepoint", SADDLEPOINT, compute))

@@ -7,7 +7,7 @@ import numpy as np
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
 from ..._types import Array, Record
-from ..ranks import Contrasts, Ranked, Ranks, record
+from ..ranks import Contrasts, Ranked, Ranks, store_ranks
 from ..sorting.sorted_columns import SortedColumns
 from .tie_blocks import block_end, find_patterns, next_tie, spread_added, spread_of_singles
 
@@ -60,7 +60,7 @@ def _walk(ordered: SortedColumns, tallies: Array, ranks: Array) -> None:
                 rank_sum=wins + tally.present * (tally.present + 1),
                 spread=spread + added + spread_added(pooled, zeros, own_zeros),
             )
-            record(ranks[column, group], found)
+            store_ranks(ranks[column, group], found)
 
 
 @inlined

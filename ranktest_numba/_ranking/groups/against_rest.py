@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
-from ..._jit.ranges import starts_of
+from ..._jit.ranges import starts_from_lengths
 from ..._types import Array, Record
-from ..ranks import Contrasts, Patterns, Ranked, Ranks, record
+from ..ranks import Contrasts, Patterns, Ranked, Ranks, store_ranks
 from ..sorting.sorted_columns import SortedColumns
 from .tie_blocks import append_pattern, block_end, spread_added, spread_of_singles
 
@@ -48,7 +48,7 @@ def _walk(ordered: SortedColumns, tallies: Array, tested: Array, ranks: Array) -
         for i, group in enumerate(tested):
             n1 = own[group].present
             rank_sum = rank_sums[group] + (n1 - own[group].nonzero) * rank_of_zero
-            record(ranks[column, i], Ranks(n1, n - n1, 0, nans, distinct, rank_sum, spread))
+            store_ranks(ranks[column, i], Ranks(n1, n - n1, 0, nans, distinct, rank_sum, spread))
 
 
 @inlined
@@ -77,7 +77,7 @@ def _find_patterns(ordered: SortedColumns, tallies: Array, ranks: Array, chosen:
     columns, firsts, shared = np.unique(
         chosen // (len(ranks) // len(tallies)), return_index=True, return_inverse=True
     )
-    starts = starts_of(ranks["distinct"][chosen[firsts]])
+    starts = starts_from_lengths(ranks["distinct"][chosen[firsts]])
     sizes = np.zeros(starts[-1], np.int64)
     _patterns(ordered, columns, tallies["present"][columns].sum(axis=1), sizes)
     return Patterns(starts[shared], sizes)

@@ -13,7 +13,7 @@ from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, aligned_empty, load, store
 from ..._jit.ranges import divide_up
 from ..._types import Array, Record
-from ..ranks import Contrasts, Ranked, Ranks, record
+from ..ranks import Contrasts, Ranked, Ranks, store_ranks
 from ..sorting.sorted_columns import SortedColumns
 from .tie_blocks import block_end, find_patterns, next_tie, spread_added, spread_of_singles
 
@@ -58,7 +58,7 @@ def _walk(ordered: SortedColumns, tallies: Array, contrasts: Contrasts, ranks: A
         _walk_range(ordered, bound.positives, bound.nans, walk)
         for i in range(len(contrasts.first)):
             a, b = contrasts.first[i], contrasts.second[i]
-            record(ranks[column, i], _ranks_of(walk, a, b, own[a], own[b]))
+            store_ranks(ranks[column, i], _ranks_of(walk, a, b, own[a], own[b]))
 
 
 @kernel

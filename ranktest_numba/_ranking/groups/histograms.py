@@ -15,10 +15,10 @@ from ..._data.sources.source import Columns, Source
 from ..._data.sources.sparse import SparseByObservation
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
-from ..._jit.ranges import split_by_cost, starts_of
+from ..._jit.ranges import split_by_cost, starts_from_lengths
 from ..._jit.threads import run_tasks
 from ..._types import Array
-from ..ranks import REST, Contrasts, Grouping, Patterns, Ranked, Ranks, record
+from ..ranks import REST, Contrasts, Grouping, Patterns, Ranked, Ranks, store_ranks
 from .tallies import TALLY
 from .tie_blocks import spread_added
 
@@ -52,7 +52,7 @@ class CountedSource(Source):
         return Histograms(starts[block.start : block.stop + 1], counts)
 
 
-def counted(source: Source, grouping: Grouping) -> Source:
+def with_histograms(source: Source, grouping: Grouping) -> Source:
     """The source with its histograms, or just the source if it holds anything else."""
     if not (isinstance(source, SparseByObservation) and source.transposer.is_sorted):
         return source
@@ -66,7 +66,7 @@ def counted(source: Source, grouping: Grouping) -> Source:
         _find_highest(*lines.take(transposer.tasks[i])[1:], highest[i])
 
     run_tasks(survey, range(len(highest)), transposer.threads)
-    starts = starts_of(highest.max(axis=0, initial=0))
+    starts = starts_from_lengths(highest.max(axis=0, initial=0))
     largest = int(highest.max(initial=0))
     bins = (starts[-1] + _WORKING_COPIES * largest) * grouping.sizes.size
     if largest >= _LARGEST_COUNT or bins * _VALUES_PER_BIN > len(lines.values):
@@ -177,7 +177,9 @@ def _rank(
                 spread += spread_added(before, 0, size)
                 before, distinct = before + size, distinct + (size > 0)
             n1 = tallies[position, group].present
-            record(ranks[position, i], Ranks(n1, before - n1, 0, 0, distinct, rank_sum, spread))
+            store_ranks(
+                ranks[position, i], Ranks(n1, before - n1, 0, 0, distinct, rank_sum, spread)
+            )
 
 
 def _find_patterns(
@@ -188,7 +190,7 @@ def _find_patterns(
     ranks: Array,
     chosen: Array,
 ) -> Patterns:
-    starts = starts_of(ranks.reshape(-1)["distinct"][chosen])
+    starts = starts_from_lengths(ranks.reshape(-1)["distinct"][chosen])
     blocks = np.empty(starts[-1], np.int64)
     _patterns(histograms, sizes, contrasts, chosen, table, blocks)
     return Patterns(starts[:-1], blocks)

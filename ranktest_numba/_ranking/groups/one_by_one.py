@@ -4,23 +4,23 @@ from functools import partial
 
 import numpy as np
 
-from ..._jit.ranges import as_range, starts_of
+from ..._jit.ranges import slice_if_consecutive, starts_from_lengths
 from ..._types import Array
 from ..ranks import RANKS, Patterns, Ranked
 
 
-def observations(values: Array, rows: Array) -> Array:
+def gather_samples(values: Array, rows: Array) -> Array:
     """A slice for each row of `rows` and each row of `values`, the latter the faster.
 
     It is a view if one will do, or else a copy in whichever layout is quicker to make.
     """
-    (samples, length), chosen = rows.shape, as_range(rows.T.ravel())
+    (samples, length), chosen = rows.shape, slice_if_consecutive(rows.T.ravel())
     if isinstance(chosen, slice) or values.strides[0] < values.strides[1] or samples > 1:
         return values.T[chosen].reshape(length, samples * len(values)).T
     return values.take(chosen, axis=1)
 
 
-def side_by_side(batches: list[Ranked], comparisons: list[Array], slices: int) -> Ranked:
+def join_comparisons(batches: list[Ranked], comparisons: list[Array], slices: int) -> Ranked:
     """Each batch has the same slices, for each of its comparisons in turn."""
     width = sum(map(len, comparisons))
     if width == 1:
@@ -38,7 +38,10 @@ def _find_patterns(
     turn_of = np.argsort(np.concatenate(comparisons))
     own_slices, own_comparisons = np.divmod(chosen, len(turn_of))
     positions = turn_of[own_comparisons] * slices + own_slices
-    order, firsts = np.argsort(positions), starts_of(np.array([*map(len, comparisons)])) * slices
+    order, firsts = (
+        np.argsort(positions),
+        starts_from_lengths(np.array([*map(len, comparisons)])) * slices,
+    )
     by_batch = np.split(order, np.searchsorted(positions[order], firsts[1:-1]))
     starts, sizes, filled = np.empty_like(chosen), [], 0
     for batch, first, own in zip(batches, firsts, by_batch, strict=False):

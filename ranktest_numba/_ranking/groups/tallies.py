@@ -15,7 +15,7 @@ from ..._jit.gufunc import STRIDED, gufunc
 from ..._jit.lanes import WIDTH, lane, read, repeat, where
 from ..._types import Array
 from ..ranks import Grouping
-from ..sorting.sort import as_floats, sort_within_parts
+from ..sorting.sort import as_floats, sort_within_strata
 from ..sorting.sorted_columns import SortedColumns
 
 TALLY = np.dtype([("present", "i8"), ("nonzero", "i8"), ("nans", "i8"), ("total", "f8")])
@@ -42,7 +42,7 @@ def sort_and_tally(columns: Columns, grouping: Grouping) -> tuple[SortedColumns,
     if mask is not None or not fits_float64(values):  # The floats are not the values as they are.
         true = _tally(columns._replace(values=np.ascontiguousarray(as_float64(values))), grouping)
         tallies["nans"], tallies["total"] = true["nans"], true["total"]
-    ordered = sort_within_parts(floats, grouping.codes, grouping.parts, parts)
+    ordered = sort_within_strata(floats, grouping.codes, grouping.strata, parts)
     return ordered, tallies.reshape(-1, groups)
 
 

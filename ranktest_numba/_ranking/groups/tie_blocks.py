@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
-from ..._jit.ranges import starts_of
+from ..._jit.ranges import starts_from_lengths
 from ..._types import Array
 from ..ranks import Contrasts, Patterns
 from ..sorting.sorted_columns import SortedColumns
@@ -64,7 +64,7 @@ def append_pattern(ties: Array, negatives: int, zeros: int, sizes: Array, last: 
 def find_patterns(
     ordered: SortedColumns, tallies: Array, contrasts: Contrasts, ranks: Array, chosen: Array
 ) -> Patterns:
-    starts = starts_of(ranks.reshape(-1)["distinct"][chosen])
+    starts = starts_from_lengths(ranks.reshape(-1)["distinct"][chosen])
     sizes = np.zeros(starts[-1], np.int64)
     _merge_groups(ordered, tallies, contrasts, chosen, sizes)
     return Patterns(starts[:-1], sizes)

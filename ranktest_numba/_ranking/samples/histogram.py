@@ -18,7 +18,7 @@ from ..._jit.lanes import (
     where,
 )
 from ..._types import Array, Lanes
-from ..ranks import Ranks, record
+from ..ranks import Ranks, store_ranks
 from .keys import Slices
 
 LONGEST = 2**21
@@ -114,4 +114,4 @@ def _walk_and_clear(cells: Array, ranks: Array) -> None:
             rank_sum=lane(rank_sum, i),
             spread=float(lane(spread, i)),
         )
-        record(ranks[i], found)
+        store_ranks(ranks[i], found)

@@ -17,7 +17,7 @@ from ..._jit.decorators import inlined, template
 from ..._jit.gufunc import STRIDED
 from ..._jit.lanes import WIDTH, any_lane, bits_of, lane, read, repeat, where
 from ..._types import Array, Lanes
-from ..ranks import Ranks, record
+from ..ranks import Ranks, store_ranks
 
 _SIGN = -(2**63)
 _INFINITY = 0x7FF << 52
@@ -124,7 +124,7 @@ def _walk_untied(keys: Array, first: int, ranks: Array) -> bool:
     spread = float((n * n * n - n) // 3)
     for i in range(len(ranks)):
         count = lane(marked, i)
-        record(ranks[i], Ranks(count, n - count, 0, 0, n, lane(rank_sum, i), spread))
+        store_ranks(ranks[i], Ranks(count, n - count, 0, 0, n, lane(rank_sum, i), spread))
     return True
 
 
@@ -163,4 +163,4 @@ def _walk_tied(keys: Array, first: int, ranks: Array) -> None:
             rank_sum=lane(rank_sum, i),
             spread=lane(spread_high, i) * 2.0**32 + lane(spread_low, i),
         )
-        record(ranks[i], found)
+        store_ranks(ranks[i], found)

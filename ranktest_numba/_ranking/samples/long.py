@@ -5,7 +5,7 @@ import numpy as np
 from ..._jit.decorators import inlined, template
 from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, read, store
-from ..._jit.ranges import starts_of
+from ..._jit.ranges import starts_from_lengths
 from ..._types import Array
 from ..ranks import Patterns
 from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, value_keys, walk
@@ -30,7 +30,7 @@ def find_patterns(slices: Slices, ranks: Array, chosen: Array) -> Patterns:
     if len(chosen) < len(ranks):
         slices = slices.rows(chosen)
     buffer = np.empty((len(chosen), slices.length + WIDTH), np.int64)
-    starts = starts_of(ranks["distinct"][chosen])
+    starts = starts_from_lengths(ranks["distinct"][chosen])
     sizes = np.zeros(starts[-1], np.int64)
     _count_blocks(_sorted_keys(slices, buffer), slices.length, sizes)
     return Patterns(starts[:-1], sizes)

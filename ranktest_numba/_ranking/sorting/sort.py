@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 
 from ..._data.sources.source import Columns
-from ..._data.values.order import rankable, split_mask
+from ..._data.values.order import as_rankable, split_mask
 from ..._jit.gufunc import gufunc
-from ..._jit.ranges import starts_of
+from ..._jit.ranges import starts_from_lengths
 from ..._types import Array
 from . import label_keys, position_keys
 from .sorted_columns import BOUNDS, Layout, SortedColumns
@@ -19,7 +19,7 @@ from .sorted_columns import BOUNDS, Layout, SortedColumns
 def as_floats(columns: Columns) -> Columns:
     """With the same order and the same zeros. Masked values become NaN."""
     values, mask = split_mask(columns.values)
-    values = values if values.dtype == np.float32 else rankable(values)
+    values = values if values.dtype == np.float32 else as_rankable(values)
     values = np.ascontiguousarray(values) if mask is None else np.where(mask, np.nan, values)
     return columns._replace(values=values)
 
@@ -59,7 +59,7 @@ def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
     granules = 1 << np.maximum(np.frexp(counts)[1].astype(np.int64) - 4, 4)
     layout = Layout(counts, (counts // granules + 1) * granules, np.empty_like(counts))
     order = np.argsort(layout.widths)
-    ends = starts_of(layout.widths[order])
+    ends = starts_from_lengths(layout.widths[order])
     layout.offsets[order] = ends[:-1]
     widths, firsts = np.unique(layout.widths[order], return_index=True)
     ranges = [slice(*edges) for edges in pairwise([*ends[firsts].tolist(), int(ends[-1])])]
@@ -71,7 +71,7 @@ def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
         keys[own].reshape(-1, width).sort()
 
 
-def sort_within_parts(
+def sort_within_strata(
     columns: Columns, labels: Array, parts: Array | None, count: int
 ) -> SortedColumns:
     """Part p of column c becomes column c·count + p. Rows in part -1 are dropped."""

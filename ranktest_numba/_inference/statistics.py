@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._distributions.relabellings import (
+    can_be_tested,
     deviation_of,
-    grain_of,
-    pairs_of,
+    max_statistic_of,
     relabellings_of,
-    takes_part,
+    sum_resolution,
     variance_of,
     weight_of,
 )
@@ -27,8 +27,8 @@ _AUTO_SIGN_FLIP_PAIRS = 13
 
 
 @gufunc("(slices, strata, comparisons), options -> tests, (methods)")
-def score(ranks: Array, options: Record, tests: Tests, tally: Array) -> None:
-    """`tally` counts the tests by the code of their method."""
+def compute_statistics(ranks: Array, options: Record, tests: Tests, method_counts: Array) -> None:
+    """`method_counts` counts the tests by the code of their method."""
     test = np.uint64(0)
     for own_slice in range(len(ranks)):
         for comparison in range(ranks.shape[2]):
@@ -36,15 +36,18 @@ def score(ranks: Array, options: Record, tests: Tests, tally: Array) -> None:
             first = ranks[own_slice, 0, comparison]
             method = _method_for(sums, first, options)
             tests.method[test], tests.n1[test], tests.n2[test] = method, sums.n1, sums.n2
-            tally[np.uint64(method)] += 1
+            method_counts[np.uint64(method)] += 1
 
             deviation = math.nan if method <= HAS_NAN else sums.deviation
             is_the_smaller = options.paired and options.alternative == TWO_SIDED  # Of T+ and T-.
             tests.statistic[test] = (
-                sums.pairs + (-abs(deviation) if is_the_smaller else deviation)
+                sums.max_statistic + (-abs(deviation) if is_the_smaller else deviation)
             ) / 2
             tests.deviation[test], tests.variance[test] = deviation, sums.variance
-            tests.pairs[test], tests.rank_biserial[test] = sums.pairs, deviation / sums.pairs
+            tests.max_statistic[test], tests.rank_biserial[test] = (
+                sums.max_statistic,
+                deviation / sums.max_statistic,
+            )
             tests.zstatistic[test] = _z_score(
                 deviation, _scipys_variance(sums, first, options), options
             )
@@ -58,7 +61,7 @@ class _Sums(NamedTuple):
     nans: int
     deviation: float
     variance: float
-    pairs: float
+    max_statistic: float
 
 
 @inlined
@@ -69,16 +72,18 @@ def _add_up(strata: Array, options: Record) -> _Sums:
     for stratum in range(len(strata)):
         ranks = strata[stratum]
         nans += ranks.nans
-        if takes_part(ranks, options) or not options.stratified:
+        if can_be_tested(ranks, options) or not options.stratified:
             null = relabellings_of(ranks, options)
             weight = weight_of(ranks) if options.stratified else 1.0
             deviation += weight * deviation_of(ranks, null)
             variance += weight * weight * variance_of(ranks, null)
-            pairs += weight * pairs_of(null)
+            pairs += weight * max_statistic_of(null)
             n1, n2 = n1 + ranks.n1, n2 + ranks.n2
     if options.paired:
         n1 = n2 = n1 + n2 + strata[0].zeros
-    if options.stratified and abs(deviation) < grain_of(pairs) / 4:  # They cancel but for rounding.
+    if (
+        options.stratified and abs(deviation) < sum_resolution(pairs) / 4
+    ):  # They cancel but for rounding.
         deviation = 0.0
     return _Sums(n1, n2, nans, deviation, variance, pairs)
 
