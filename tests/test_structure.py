@@ -56,6 +56,16 @@ def test_no_files_import_each_other():
     assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
 
 
+def test_the_package_imports_itself_only_relatively_and_at_the_top():
+    """The compile cache's key relies on it."""
+    for path in PACKAGE.rglob("*.py"):
+        module = syntax_of(path)
+        for node in ast.walk(module):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                assert "ranktest_numba" not in ast.unparse(node), path
+                assert node in module.body or not getattr(node, "level", 0), path
+
+
 def test_no_function_imports():
     """An optional library comes through `import_extra`."""
     for path in PACKAGE.rglob("*.py"):

@@ -21,6 +21,7 @@ import numba
 import numpy as np
 
 from .._errors import announce_compiling
+from .cache_key import sources_reached_by_kernels
 from .decorators import target_processor
 
 _Built = TypeVar("_Built")
@@ -37,7 +38,10 @@ def digest(*parts: object) -> str:
 
 
 # Read at import, so that it describes the code that is loaded even if the files change later.
-_SOURCE = [hashlib.sha256(path.read_bytes()).digest() for path in sorted(_PACKAGE.rglob("*.py"))]
+_SOURCE = {
+    name: hashlib.sha256(source).digest()
+    for name, source in sources_reached_by_kernels(_PACKAGE).items()
+}
 _RELEASE = digest(_SOURCE, sys.version, np.__version__, numba.__version__, llvmlite.__version__)
 
 

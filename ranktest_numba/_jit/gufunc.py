@@ -69,7 +69,10 @@ class Shell:
                 passed.append(names if item.startswith("(") else f"{names}[0]")
             if position >= first_written:
                 self.written += [i for i, operand in own.items() if operand.dimensions]
-        self.name = f"shell_{digest(name, passed, [own.dtype.descr for own in self.operands])}"
+        # The named tuples may come from modules that the cache's key does not cover.
+        fields = [list(kind.__annotations__) for kind in self.tuples.values()]
+        types = [(own.dimensions, own.dtype.descr, own.strided) for own in self.operands]
+        self.name = f"shell_{digest(name, passed, fields, types)}"
         parameters = ", ".join(f"a{i}" for i in range(len(self.operands)))
         self.source = f"def {self.name}({parameters}, _, __): body({', '.join(passed)})"
         self.contiguous = [

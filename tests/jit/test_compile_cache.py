@@ -122,6 +122,21 @@ def test_an_edit_to_a_callee_in_another_file_is_not_missed(site, locators):
     assert run(site, NUMBA_CACHE_LOCATOR_CLASSES=locators) == ["0.5", "cold"]
 
 
+def test_an_edit_to_a_constant_in_a_module_without_kernels_is_not_missed(site):
+    code = "import ranktest_numba._jit.disk_cache as cache; print(cache._RELEASE)"
+    before, limits = run(site, code), site / "ranktest_numba/_limits.py"
+    limits.write_text(limits.read_text("utf-8").replace("= 2_000\n", "= 2_001\n"), "utf-8")
+    assert run(site, code) != before
+
+
+def test_an_edit_to_a_view_or_a_public_docstring_compiles_nothing(site):
+    assert run(site) == COLD
+    for name in ("_results/views/scans.py", "_api/distributions.py", "_engine/fields.py"):
+        path = site / "ranktest_numba" / name
+        path.write_text(path.read_text("utf-8").replace("the ", "the  "), "utf-8")
+    assert run(site) == WARM
+
+
 def test_a_folder_chosen_after_importing_numba(site):
     chosen = site.parent / "chosen"
     code = f"import numba, os; os.environ['NUMBA_CACHE_DIR'] = {str(chosen)!r}"
