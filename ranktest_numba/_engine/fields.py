@@ -293,8 +293,16 @@ def public_names(kind: ResultKind) -> list[str]:
     return [name for name, field in FIELDS.items() if kind in field.results]
 
 
+def has_field(name: str, stored: Entries, study: Study) -> bool:
+    """Return whether a result has this field. One that an older release stored may lack it."""
+    field = FIELDS[name]
+    return name in stored or (field.read is not None and not field.is_stored(study))
+
+
 def read_field(name: str, stored: Entries, study: Study) -> Array:
     """Return a field as the user sees it."""
+    if not has_field(name, stored, study):
+        raise AttributeError(f"This result was made without the field `{name}`.")
     read = FIELDS[name].read
     return stored[name] if read is None else read(stored, study)
 

@@ -12,7 +12,7 @@ from .._checks import check_count
 from .._data.axes import EntryAxes
 from .._data.labels.matching import required_position
 from .._engine.arrays import FieldArrays, with_fields
-from .._engine.fields import Entries, auc_of, public_names, read_field
+from .._engine.fields import Entries, auc_of, has_field, public_names, read_field
 from .._engine.study import Study
 from .._inference.adjustment import adjust_over
 from .._options import ADJUSTMENTS, FAMILIES, TOO_SMALL
@@ -88,7 +88,8 @@ class PairwiseResult(FieldArrays):
             "group": self.groups[first].repeat(size),
             "reference": self.groups[second].repeat(size),
         }
-        names, entries = public_names("pairs"), self._pairs.entries(first, second)
+        entries = self._pairs.entries(first, second)
+        names = [name for name in public_names("pairs") if has_field(name, entries, self._study)]
         columns |= self._axes.columns_at(np.tile(np.arange(size), len(first)), [*columns, *names])
         columns |= {name: read_field(name, entries, self._study).ravel() for name in names}
         frame: DataFrame = frame_of(columns)

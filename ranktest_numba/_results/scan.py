@@ -13,7 +13,7 @@ from .._data.axes import EntryAxes
 from .._data.labels.matching import required_position, to_python_scalar
 from .._distributions.probability import chi_square_tail
 from .._engine.arrays import ScanArrays
-from .._engine.fields import Entries, map_fields, public_names
+from .._engine.fields import Entries, has_field, map_fields, public_names
 from .._engine.study import Study
 from .._options import HAS_NAN
 from .._pickling import public, upgraded, with_format
@@ -141,8 +141,9 @@ class ScanResult(ScanArrays):
     def _frame(self, chosen: Array) -> Any:
         """`chosen` has a row of positions for each group."""
         columns = {"group": np.repeat(self.groups, chosen.shape[1])}
-        columns |= self._axes.columns_at(chosen.ravel(), ["group", *public_names("scan")])
-        for name in public_names("scan"):
+        names = [own for own in public_names("scan") if has_field(own, self._entries, self._study)]
+        columns |= self._axes.columns_at(chosen.ravel(), ["group", *names])
+        for name in names:
             values = np.asarray(getattr(self, name)).reshape(len(chosen), self._axes.size)
             columns[name] = np.take_along_axis(values, chosen, axis=1).ravel()
         return frame_of(columns)

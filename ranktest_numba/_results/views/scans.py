@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._data.axes import EntryAxes
 from ..._designs.comparisons import are_each_others_reverse
-from ..._engine.fields import FIELDS, Entries, map_fields, read_field
+from ..._engine.fields import FIELDS, Entries, has_field, map_fields, read_field
 from ..._engine.study import Study
 from ..._options import HAS_NAN, TWO_SIDED
 from ..._ranking.ranks import REST, Contrasts
@@ -212,7 +212,9 @@ def _label_columns(
 def _field_columns(study: Study, shown: Entries) -> list[Column]:
     """Return a column for each field that this kind of scan shows, unless it has no numbers."""
     names = [name for name, own in FIELDS.items() if own.shown and own.shown.condition(study)]
-    fields = {name: read_field(name, shown, study) for name in names}
+    fields = {
+        name: read_field(name, shown, study) for name in names if has_field(name, shown, study)
+    }
     return [
         rank_tests.field_column(name, values)
         for name, values in fields.items()
