@@ -1,4 +1,4 @@
-"""`adjust_pvalues`."""
+"""`adjust_pvalues`, which adjusts p-values from any source for their number."""
 
 from numpy.typing import ArrayLike
 
@@ -28,7 +28,7 @@ def adjust_pvalues(
     Returns
     -------
     ndarray
-        Of the input's shape.
+        The adjusted p-values, in the shape of the input.
 
     Examples
     --------

@@ -1,7 +1,4 @@
-"""From the caller's spellings to `Options`.
-
-Arguments that are plain numbers, such as p-values, rather than samples.
-"""
+"""Checks the arguments that several public functions share, and turns them into `Options`."""
 
 from functools import lru_cache
 from typing import Any
@@ -31,7 +28,7 @@ def decimal_places(decimals: Any) -> int | None:
 
 
 def worker_limit(workers: object) -> int | None:
-    """The most threads to use, or None for every core."""
+    """Return the most threads to use, or None for every core."""
     if workers is None:
         return None
     allowed = "a positive integer, or None or -1 for every core"
@@ -42,16 +39,18 @@ def worker_limit(workers: object) -> int | None:
 
 
 def _shared(alternative: object, nan_policy: object) -> dict[str, Any]:
+    """Return the fields of `Options` that the tests and the intervals have in common."""
     omit, refuse = check_choice("nan_policy", nan_policy, _NAN_POLICIES, any_case=False)
     side = check_choice("alternative", alternative, _ALTERNATIVES)
     return {"alternative": side, "omit_nans": omit, "refuse_nans": refuse}
 
 
 def _method(method: object, any_case: bool, name: str = "method") -> dict[str, Any]:
+    """Return the fields of `Options` that describe the method. Errors call the argument `name`."""
     if is_permutation_method(method):
         resamples, seed = resamples_and_seed(method)
         return {"method": codes.PERMUTATION, "resamples": resamples, "seed": seed}
-    named = {own.name: code for code, own in METHODS.items() if code != codes.PERMUTATION}
+    named = {known.name: code for code, known in METHODS.items() if code != codes.PERMUTATION}
     named = {"auto": codes.AUTO} | named
     return {"method": check_choice(name, method, named, any_case, " or a PermutationMethod")}
 
@@ -93,14 +92,17 @@ def _rank_sum_options(
 
 
 def _remembered(parse: Any) -> Any:
-    """Parsing takes longer than a small test does. A PermutationMethod is never remembered."""
+    """Return `parse` with a cache, because parsing the options takes longer than a small test.
+
+    Calls with a PermutationMethod are not cached, since each must draw its own seed.
+    """
     cached = lru_cache(maxsize=256, typed=True)(parse)
 
     def parse_or_recall(*arguments: object) -> Any:
         if type(arguments[0]) is str:
             try:
                 return cached(*arguments)
-            except TypeError:  # Unhashable, and so wrong: let the parser say how.
+            except TypeError:  # An unhashable argument is a wrong one, and the parser will say why.
                 pass
         return parse(*arguments)
 
@@ -117,7 +119,7 @@ def interval_options(method: object, alternative: object, nan_policy: object) ->
 
 
 def read_floats(data: Any, name: str) -> Array:
-    """With NaN for whatever is missing or masked."""
+    """Return plain numbers, such as p-values, as float64, with NaN for missing or masked ones."""
     container = recognise(data, name)
     if others := [kind for kind in container.kinds if kind != NUMBERS]:
         raise BadTypeError(f"{name} must hold real numbers; got {others[0]}.")

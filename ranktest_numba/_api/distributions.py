@@ -1,4 +1,4 @@
-"""`signed_rank_distribution` and `rank_sum_distribution`."""
+"""The exact null distributions as public objects, and the controls of the store that keeps them."""
 
 from typing import Any, NamedTuple
 
@@ -47,25 +47,28 @@ class RankDistribution:
         return f"{name}_distribution({', '.join(map(str, self._sizes))})"
 
     def pmf(self, k: ArrayLike) -> Floats:
-        """P(X = k), which is 0 unless k is a whole number in the support."""
+        """Return P(X = k), which is 0 unless k is a whole number in the support."""
         k, null = read_floats(k, "`k`"), tie_free_table(self._sizes, cumulative=False)
         nearer_end = np.where(k == np.floor(k), np.minimum(k, null.total - k), -1)
         return _with_nans(k, probabilities(null, nearer_end))
 
     def cdf(self, k: ArrayLike) -> Floats:
-        """P(X ≤ k)."""
+        """Return P(X ≤ k)."""
         k = read_floats(k, "`k`")
         return _with_nans(
             k, distribution_function(tie_free_table(self._sizes), self._sizes, np.floor(k))
         )
 
     def sf(self, k: ArrayLike) -> Floats:
-        """P(X > k)."""
+        """Return P(X > k)."""
         k, null = read_floats(k, "`k`"), tie_free_table(self._sizes)
         return _with_nans(k, distribution_function(null, self._sizes, null.total - 1 - np.floor(k)))
 
     def ppf(self, q: ArrayLike) -> Floats:
-        """The least k with ``cdf(k) ≥ q``. As in SciPy, it is -1 at 0 and NaN outside [0, 1]."""
+        """Return the least k with ``cdf(k) ≥ q``.
+
+        As in SciPy, it is -1 at q = 0, and NaN for a q outside [0, 1].
+        """
         q, null = read_floats(q, "`q`"), tie_free_table(self._sizes)
         inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, self._sizes, q)))
         return np.where((q >= 0) & (q <= 1), inside, np.nan)[()]
@@ -77,17 +80,17 @@ def _with_nans(k: Array, values: Array) -> Floats:
 
 @public
 def signed_rank_distribution(n: int) -> RankDistribution:
-    """The null distribution of T+ for `n` pairs without ties or zeros.
+    """Return the null distribution of T+ for `n` pairs without ties or zeros.
 
     Parameters
     ----------
     n : int
-        From 1 to 2,000.
+        The number of pairs, from 1 to 2,000.
 
     Returns
     -------
     RankDistribution
-        With ``pmf``, ``cdf``, ``sf`` and ``ppf``, as for SciPy's discrete distributions.
+        It has ``pmf``, ``cdf``, ``sf`` and ``ppf``, as SciPy's discrete distributions do.
 
     Examples
     --------
@@ -100,7 +103,7 @@ def signed_rank_distribution(n: int) -> RankDistribution:
 
 @public
 def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
-    """The null distribution of U for samples of `n1` and `n2` without ties.
+    """Return the null distribution of U for samples of `n1` and `n2` without ties.
 
     Parameters
     ----------
@@ -110,7 +113,7 @@ def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
     Returns
     -------
     RankDistribution
-        With ``pmf``, ``cdf``, ``sf`` and ``ppf``, as for SciPy's discrete distributions.
+        It has ``pmf``, ``cdf``, ``sf`` and ``ppf``, as SciPy's discrete distributions do.
 
     Examples
     --------
@@ -139,7 +142,7 @@ class CacheInfo(NamedTuple):
 
 
 def cache_info() -> CacheInfo:
-    """Report on the store of exact null distributions.
+    """Return the state of the store of exact null distributions.
 
     Returns
     -------
@@ -166,12 +169,13 @@ def cache_clear() -> None:
 
 
 def set_cache_limit(nbytes: int) -> None:
-    """Bound the store of exact null distributions; the least recently used ones go first.
+    """Limit the size of the store of exact null distributions.
 
     Parameters
     ----------
     nbytes : int
-        The most bytes to keep, 256 MiB at first. A larger distribution is used but not kept.
+        The most bytes to keep, which is 256 MiB at first. The least recently used distributions
+        are dropped first. One that is larger than the limit is used but not kept.
     """
     limit = check_integer("nbytes", nbytes)
     if limit < 0:

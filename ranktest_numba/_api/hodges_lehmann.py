@@ -1,4 +1,4 @@
-"""`hodges_lehmann`."""
+"""`hodges_lehmann`, the estimate and the confidence interval that go with the two tests."""
 
 import numbers
 from typing import Any, Literal
@@ -29,7 +29,7 @@ def hodges_lehmann(
     keepdims: bool = False,
     workers: int | None = None,
 ) -> HodgesLehmannResult:
-    """The Hodges-Lehmann estimate and its confidence interval, for every slice along `axis`.
+    """Return the Hodges-Lehmann estimate and its confidence interval for every slice along `axis`.
 
     For two samples it is the shift: the median of all differences ``x[i] - y[j]``. For one sample,
     or for the differences of pairs, it is the pseudo-median: the median of all pairwise averages.

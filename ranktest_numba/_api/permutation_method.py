@@ -1,4 +1,4 @@
-"""`PermutationMethod`, ours and SciPy's."""
+"""`PermutationMethod`, and the checks that it shares with SciPy's class of that name."""
 
 import math
 import numbers
@@ -14,19 +14,21 @@ from .._pickling import public, upgraded, with_format
 @public
 @dataclass
 class PermutationMethod:
-    """Asks for a permutation p-value. SciPy's class of this name is accepted in its place.
+    """A request for a permutation p-value. SciPy's class of this name is accepted in its place.
 
     Parameters
     ----------
     n_resamples : int or inf
         If this covers every arrangement the p-value is exact, and is reported as
-        ``"exact-ties"``. Otherwise this many are drawn: p = (hits + 1) / (n_resamples + 1).
+        ``"exact-ties"``. Otherwise this many are drawn: p = (hits + 1) / (n_resamples + 1),
+        where a hit is an arrangement at least as extreme as the data.
     batch : int, optional
-        Accepted for SciPy's sake. Memory is bounded without it, and it never changes a result.
+        It is accepted for compatibility with SciPy, and has no effect. Memory is bounded anyway.
     random_state : int, RandomState or Generator, optional
         The older name of `rng`. With neither, the seed comes from NumPy's global state.
     rng : int or Generator, optional
-        One seed gives a slice the same p-value alone or in any batch.
+        The source of randomness. One seed gives a slice the same p-value, whether it is tested
+        alone or with others.
 
     Examples
     --------
@@ -66,7 +68,10 @@ def is_permutation_method(method: object) -> bool:
 
 
 def resamples_and_seed(method: Any) -> tuple[float, int]:
-    """Check the method. The seed is drawn once, so that all threads and tasks share it."""
+    """Check a PermutationMethod, and return its number of resamples and a 63-bit seed.
+
+    The seed is drawn once for the call, so that all threads and Dask tasks share it.
+    """
     if method.n_resamples != math.inf:
         _check_count("n_resamples", method.n_resamples, "a positive integer or inf")
     if method.batch is not None:

@@ -1,7 +1,4 @@
-"""Checks the arguments that `scan`, `pairwise_scan` and `rank_genes_groups` share into a plan.
-
-What a scan holds fixed while it makes its comparisons.
-"""
+"""Checks the arguments of `scan`, `pairwise_scan` and `rank_genes_groups` into a `ScanPlan`."""
 
 import dataclasses
 import math
@@ -67,7 +64,7 @@ def plan_scan(
     names, codes = table.factors["groups"]
     if group_names is not None:
         comparisons = comparisons._replace(names=group_names[comparisons.names])
-    design = design_of(comparisons, table, options)
+    design = _design_of(comparisons, table, options)
     study = Study(
         names=names if group_names is None else group_names[names],
         codes=design.without_left_out(codes),
@@ -108,7 +105,7 @@ def _checked_adjustment(adjust: Any, options: Options, every_pair: bool) -> str 
     if adjust is None:
         return None
     name = check_choice(
-        "adjust", adjust, {own: own for own in (*ADJUSTMENTS, "max-t")}, also=" or None"
+        "adjust", adjust, {name: name for name in (*ADJUSTMENTS, "max-t")}, also=" or None"
     )
     if name == "max-t" and every_pair:
         raise ValueError(
@@ -191,7 +188,7 @@ def _checked_family(adjust_within: Any, adjust: str | None, table: Table) -> str
         # With one test for each group, a family for each group would adjust nothing.
         return "all" if table.samples.geometry.slices == 1 and not table.has_subsets else "group"
     family = check_choice(
-        "adjust_within", adjust_within, {own: own for own in FAMILIES}, also=" or None"
+        "adjust_within", adjust_within, {name: name for name in FAMILIES}, also=" or None"
     )
     if adjust == "max-t" and family != for_max_t:
         raise ValueError(
@@ -202,7 +199,8 @@ def _checked_family(adjust_within: Any, adjust: str | None, table: Table) -> str
     return family
 
 
-def design_of(comparisons: Comparisons, table: Table, options: Options) -> ScanDesign:
+def _design_of(comparisons: Comparisons, table: Table, options: Options) -> ScanDesign:
+    """Return the design for these comparisons: one sample, pairs or independent groups."""
     subsets, kinds = table.factors["by"], table.samples.kinds
     if comparisons.are_with_zero:
         check_differences(kinds, are_from_zero=True, decimals=options.decimals)

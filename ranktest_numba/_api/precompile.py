@@ -1,4 +1,4 @@
-"""`precompile`."""
+"""`precompile`, which makes one small call down every route, so that its kernels are compiled."""
 
 import warnings
 from collections.abc import Iterator
@@ -46,7 +46,7 @@ def precompile() -> None:
 
 
 def _values(observations: int) -> Array:
-    """Columns that take each route: untied, tied, sparse, with a NaN, and with an effect."""
+    """Return six columns for the different routes: untied, shifted, tied, sparse, with a NaN."""
     values = np.random.default_rng(0).normal(size=(observations, 6))
     values[: observations // 2, 1:] += 1
     values[:, 2:4] = values[:, 2:4].round()
@@ -56,6 +56,7 @@ def _values(observations: int) -> Array:
 
 
 def _run_tests() -> None:
+    """Call the two tests with every method, and the estimates and the distributions once."""
     values = _values(60)
     for method in _METHODS:
         mannwhitneyu(values[:30], values[30:], method=method, nan_policy="omit")
@@ -75,6 +76,7 @@ def _run_tests() -> None:
 
 
 def _run_scans() -> None:
+    """Scan every design with permutations, and the short tables with the other slow methods too."""
     for dtype, observations in product((np.float32, np.float64), (60, 40_000)):
         values, position = _values(observations).astype(dtype), np.arange(observations)
         groups, matched = position * 2 // observations, position % (observations // 2)
@@ -90,7 +92,7 @@ def _run_scans() -> None:
 
 
 def _run_each_route() -> None:
-    """The kernels that rank depend on the shape, the storage, the dtype and the kind of values."""
+    """Scan every storage, dtype and kind of values, since each has its own ranking kernels."""
     signed, position = np.nan_to_num(_values(600)), np.arange(600)
     kinds = signed, np.abs(signed) ** 16, np.abs(signed).round(), 1 + 2.0**-20 * signed.round()
     for values, dtype in product(kinds, ("f4", "f8", "i4", "i8", "u1", "u2")):
@@ -101,11 +103,13 @@ def _run_each_route() -> None:
 
 
 def _read_as_from_a_file() -> None:
+    """Run the kernel that reads a sparse file, without needing a file."""
     one_value = Columns(np.array([0, 1]), np.zeros(1, np.int32), np.ones(1))
     BySlice(one_value, Selection(1, None), Selection(1, None)).take(slice(None))
 
 
 def _containers_of(values: Array) -> Iterator[Any]:
+    """Yield the values as a dense array, and as CSR matrices with both widths of index."""
     yield values
     with suppress(ImportError):  # Without SciPy there are no sparse matrices to scan.
         for index in (np.int32, np.int64):

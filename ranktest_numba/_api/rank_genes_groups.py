@@ -1,4 +1,4 @@
-"""`rank_genes_groups`."""
+"""`rank_genes_groups`, which takes scanpy's arguments and leaves scanpy's entry."""
 
 import dataclasses
 import math
@@ -62,14 +62,15 @@ def rank_genes_groups(
     progress: bool | None = None,
     n_jobs: int | None = None,
 ) -> _AnnData | dict[str, Any] | None:
-    """Stands in for ``scanpy.tl.rank_genes_groups(method="wilcoxon")``, without importing scanpy.
+    """Rank the genes of each group, as ``scanpy.tl.rank_genes_groups(method="wilcoxon")`` does.
 
-    It leaves the same entry in ``adata.uns``, for scanpy's tables, filter and plots.
+    It leaves the same entry in ``adata.uns``, for scanpy's tables, filter and plots. It does not
+    import scanpy.
 
     Parameters
     ----------
     adata : AnnData
-        Of logarithms of 1 + x. It may be backed by a file, or lazy.
+        The data, as logarithms of 1 + x. It may be backed by a file, or lazy.
     groupby : str or accessor
         A categorical or text column of ``adata.obs``. Cells without a label belong to the rest.
     use : str or accessor, optional
@@ -178,6 +179,7 @@ def rank_genes_groups(
 
 
 def _ranks_by_magnitude(rankby_abs: Any, only_positive: Any) -> bool:
+    """Return whether genes are ranked by the absolute value of their score."""
     by_magnitude = _switch("rankby_abs", rankby_abs)
     if only_positive is None:
         return by_magnitude

@@ -1,7 +1,4 @@
-"""`scan`.
-
-`pairwise_scan`.
-"""
+"""The tests of every feature of a table: `scan` and `pairwise_scan`."""
 
 from collections.abc import Hashable, Iterable
 from typing import Literal
@@ -59,7 +56,7 @@ def scan(
         A list of columns gives tuples as labels. Observations with a missing label are left out.
     reference : label or list of labels, optional
         The group that the others are tested against; a list pools several. By default, or with
-        ``"rest"``, each faces all the rest.
+        ``"rest"``, each group is compared with all the other observations.
     strata : array_like or str, optional
         Batches, given as `groups` is. Observations are then compared only within their stratum,
         by van Elteren's test, and ``method="auto"`` is the saddlepoint.

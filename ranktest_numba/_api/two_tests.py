@@ -1,4 +1,4 @@
-"""`wilcoxon` and `mannwhitneyu`."""
+"""The two tests that stand in for SciPy's: `wilcoxon` and `mannwhitneyu`."""
 
 from typing import Any, Literal, TypeVar
 
@@ -31,9 +31,9 @@ def wilcoxon(
     workers: int | None = None,
     mode: Method | Literal["approx"] | None = None,
 ) -> WilcoxonResult:
-    """Wilcoxon's signed-rank test, on every slice along `axis`.
+    """Run Wilcoxon's signed-rank test on every slice along `axis`.
 
-    Asks whether the differences ``x - y``, or `x` alone, are symmetric about zero.
+    It asks whether the differences ``x - y``, or `x` alone, are symmetric about zero.
 
     Parameters
     ----------
@@ -105,9 +105,9 @@ def mannwhitneyu(
     two_sided: Literal["double", "distance"] = "double",
     workers: int | None = None,
 ) -> MannwhitneyuResult:
-    """The Mann-Whitney U (Wilcoxon rank-sum) test, on every slice along `axis`.
+    """Run the Mann-Whitney U (Wilcoxon rank-sum) test on every slice along `axis`.
 
-    Asks whether two independent samples come from one distribution.
+    It asks whether two independent samples come from one distribution.
 
     Parameters
     ----------
@@ -163,6 +163,7 @@ def _run(
     options: Options,
     workers: Any,
 ) -> _Result:
+    """Run the tests, and return a result of this class. One plain slice takes a shorter route."""
     limit, may_be_single = worker_limit(workers), type(axis) is int and -1 <= axis <= 0
     if may_be_single and not keepdims and (test := run_single(x, y, options)) is not None:
         return result._of_test(test, options, y is not None)

@@ -37,7 +37,7 @@ class EachPairOnce:
             kept = self.kept[name]
             is_swapped = (rows < 0) | (rows >= len(kept))
             values: Array = kept.take(np.where(is_swapped, reverse_rows, rows), axis=0)
-            reverses = OnDemand(self.kept, lambda own: self.kept[own][reverse_rows[is_swapped]])
+            reverses = OnDemand(self.kept, lambda field: self.kept[field][reverse_rows[is_swapped]])
             values[is_swapped] = swapped_field(name, reverses)
             return values
 
@@ -53,8 +53,14 @@ class EachPairOnce:
 
     @cached_property
     def _row_tables(self) -> tuple[Array, Array]:
-        """For each two groups, the row of their comparison and that of its reverse, or else -1."""
+        """Two square tables over the groups: the row of each comparison, and that of its reverse.
+
+        A comparison that was not made has the row -1.
+        """
         wanted = Contrasts(*np.indices((self.groups, self.groups)).reshape(2, -1))
         reverses = reverses_of(wanted, np.ones((self.groups, 1), bool))
-        rows, reverse_rows = (positions_among(self.made, own) for own in (wanted, reverses))
+        rows, reverse_rows = (
+            positions_among(self.made, wanted),
+            positions_among(self.made, reverses),
+        )
         return rows.reshape(self.groups, -1), reverse_rows.reshape(self.groups, -1)

@@ -10,6 +10,7 @@ from .._types import Index
 
 
 def on_grid(values: Any, name: str, labels: Grid | Index | None) -> Any:
+    """Return the values as a DataArray if `labels` is a grid, and otherwise as they are."""
     if not isinstance(labels, dict):
         return values
     return import_extra("xarray", "xarray").DataArray(values, name=name, **labels)

@@ -51,9 +51,10 @@ class HodgesLehmannResult(_Interval):
         return None if (view := self._view()) is None else as_html(view)
 
     def _view(self) -> View | None:
+        """Return None if the result does not know how it was made."""
         return self._record and view_of_intervals(self._asdict(), self._labels, self._record)
 
     def to_frame(self) -> "DataFrame":
-        """A pandas DataFrame with one row per slice, labelled as the input was."""
+        """Return a pandas DataFrame with one row for each slice, labelled as the input was."""
         frame: DataFrame = frame_of(self._asdict(), self._labels)
         return frame

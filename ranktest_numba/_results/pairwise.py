@@ -1,7 +1,4 @@
-"""The result of `pairwise_scan`.
-
-The features that set one group apart from every other.
-"""
+"""The result of `pairwise_scan`, and the markers that set one group apart from every other."""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -27,7 +24,7 @@ from .views.scans import view_of_pairs
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
+_MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
 
 @public
@@ -58,13 +55,14 @@ class PairwiseResult(FieldArrays):
         PairwiseResult.__init__(self, study, axes, state["fields"])
 
     def within(self, label: Hashable) -> "PairwiseResult":
-        """One subset's result, without that axis. Its adjusted p-values stay as they are."""
+        """Return the result for one subset of `by`. Its adjusted p-values stay as they are."""
         return PairwiseResult(*one_subset(label, self._study, self._axes, self._pairs.kept))
 
     def against(self, group: Hashable) -> ScanResult:
-        """Every other group against this one, as ``scan(..., reference=group)`` gives it.
+        """Return the tests of every other group against this one, as a `ScanResult`.
 
-        Its adjusted p-values stay as they are, also where a family took in other pairs.
+        They equal those of ``scan(..., reference=group)``. The adjusted p-values stay as they are,
+        even where their family included other pairs of groups.
         """
         column, tested = required_position(group, self.groups), self._study.tested
         others = np.delete(np.arange(len(tested)), column)
@@ -72,17 +70,18 @@ class PairwiseResult(FieldArrays):
         return ScanResult(study, self._axes, dict(self._pairs.entries(others, column)))
 
     def markers(self, n: int = 10) -> "DataFrame":
-        """Each group's `n` best features by ``min_auc``, their worst AUC against any other group.
+        """Return a pandas DataFrame of the `n` features that best mark each group.
 
+        They are sorted by ``min_auc``, which is their worst AUC against any other group.
         ``pvalue`` is the largest over the other groups, so it tests whether the feature differs
         from them all. ``adjusted_pvalue`` adjusts that within the scan's families.
         """
-        best = best_markers(self._study, self._axes, self._pairs, check_count("n", n))
+        best = _best_markers(self._study, self._axes, self._pairs, check_count("n", n))
         frame: DataFrame = frame_of(best)
         return frame
 
     def to_frame(self) -> "DataFrame":
-        """A pandas DataFrame with one row for each group, reference, subset and feature."""
+        """Return a pandas DataFrame with a row for each group, reference, subset and feature."""
         (first, second), size = np.nonzero(~np.eye(len(self.groups), dtype=bool)), self._axes.size
         columns = {
             "group": self.groups[first].repeat(size),
@@ -102,6 +101,7 @@ class PairwiseResult(FieldArrays):
         return as_html(view_of_pairs(self._study, self._axes, self._pairs))
 
     def _read(self, name: str) -> Any:
+        """Return one field as a square array over the groups, with a blank diagonal."""
         count = len(self.groups)
         first, second = np.indices((count, count)).reshape(2, -1)
         values = read_field(name, self._pairs.entries(first, second), self._study)
@@ -110,20 +110,20 @@ class PairwiseResult(FieldArrays):
         return self._axes.labelled(square, name, group=self.groups, reference=self.groups)
 
 
-def best_markers(study: Study, axes: EntryAxes, pairs: EachPairOnce, n: int) -> dict[Any, Array]:
+def _best_markers(study: Study, axes: EntryAxes, pairs: EachPairOnce, n: int) -> dict[Any, Array]:
     """Return the columns of a table of each group's `n` best features."""
     groups, are_present = pairs.groups, _have_values(study, axes, pairs)
     measures = np.stack([_measures_of(pairs, row, are_present) for row in range(groups)], axis=1)
-    measures = measures.reshape(len(MEASURES), groups, *axes.counts)
+    measures = measures.reshape(len(_MEASURES), groups, *axes.counts)
     if study.adjust is not None:
         family = FAMILIES[study.adjust_within]
         measures[-1] = adjust_over(measures[-1], family, ADJUSTMENTS[study.adjust], 1)
-    measures = measures.reshape(len(MEASURES), groups, axes.size)
+    measures = measures.reshape(len(_MEASURES), groups, axes.size)
     least, mean, _, _ = measures
     best = np.lexsort((-mean, -least))[:, :n]
     columns = {"group": np.repeat(study.names[study.tested], best.shape[1])}
-    columns |= axes.columns_at(best.ravel(), ["group", *MEASURES])
-    for name, values in zip(MEASURES, measures, strict=True):
+    columns |= axes.columns_at(best.ravel(), ["group", *_MEASURES])
+    for name, values in zip(_MEASURES, measures, strict=True):
         columns[name] = np.take_along_axis(values, best, axis=1).ravel()
     return columns
 
@@ -138,19 +138,23 @@ def _have_values(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> Array:
     for row in range(pairs.groups):
         others = np.delete(np.arange(pairs.groups), row)
         are_present[row] = (pairs.entries(row, others)["method"] != TOO_SMALL).any(axis=0)
-        if study.is_stratified:  # This mean takes in every stratum.
+        if study.is_stratified:  # The pooled mean is over every stratum, matched or not.
             are_present[row] |= ~np.isnan(pairs.entries(row, others[:1])["pooled_mean"][0])
     return are_present | are_unmatched
 
 
 def _measures_of(pairs: EachPairOnce, row: int, are_present: Array) -> Array:
-    """Return the `MEASURES` against the groups that have values. The last is not yet adjusted."""
+    """Return the `_MEASURES` of one group against all the others that have values.
+
+    The last measure is the p-value that is still to be adjusted. It is NaN if any of the
+    comparisons was left out of the scan's adjustment.
+    """
     others = np.delete(np.arange(pairs.groups), row)
     entries = pairs.entries(row, others)
-    auc, each, adjusted = auc_of(entries), entries["pvalue"], entries["adjusted_pvalue"]
-    # With no other group at all, the NaNs of them all stand.
+    auc, pvalues, adjusted = auc_of(entries), entries["pvalue"], entries["adjusted_pvalue"]
+    # If no other group has values, they all count as rivals, so that the measures are NaN.
     rivals = are_present[others] | ~are_present[others].any(axis=0)
-    pvalue = each.max(axis=0, where=rivals, initial=0)
-    counted = np.where(np.isnan(adjusted).any(axis=0, where=rivals), np.nan, pvalue)
+    pvalue = pvalues.max(axis=0, where=rivals, initial=0)
+    to_adjust = np.where(np.isnan(adjusted).any(axis=0, where=rivals), np.nan, pvalue)
     least, mean = auc.min(axis=0, where=rivals, initial=1), auc.mean(axis=0, where=rivals)
-    return np.array([least, mean, pvalue, counted])
+    return np.array([least, mean, pvalue, to_adjust])

@@ -1,7 +1,4 @@
-"""Kruskal and Wallis's (1952) test, from a scan of every group against the rest.
-
-The result of `scan`.
-"""
+"""The result of `scan`, and the Kruskal-Wallis test that follows from it."""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -30,6 +27,8 @@ if TYPE_CHECKING:
 
 
 class KruskalResult(NamedTuple):
+    """The statistic H and its chi-square p-value, for each subset and feature."""
+
     statistic: Floats
     pvalue: Floats
 
@@ -38,6 +37,11 @@ class KruskalResult(NamedTuple):
 
 
 def kruskal(study: Study, axes: EntryAxes, entries: Entries) -> KruskalResult:
+    """Return Kruskal and Wallis's (1952) test, from a scan of every group against the rest.
+
+    H = Σ (1 - n/N)·z² over the groups, where a group has n of the N observations and z has no
+    continuity correction. See "All pairs, and Kruskal-Wallis" in docs/derivations.md.
+    """
     if "plain_z" not in entries or study.why_no_kruskal:
         reason = study.why_no_kruskal or "was stored by a release that kept too little for it"
         raise ValueError(
@@ -65,7 +69,7 @@ class ScanResult(ScanArrays):
     """Rank tests for each group and feature.
 
     All arrays have the shape (groups, features). With `by`, an axis of subsets comes before the
-    features, of which there are as many axes as the data had beside their observations.
+    features. If the data had several axes of features, the arrays keep them all.
 
     Attributes
     ----------
@@ -90,11 +94,11 @@ class ScanResult(ScanArrays):
         self.__dict__ = state | {"_study": study, "_axes": axes, "_entries": entries}
 
     def within(self, label: Hashable) -> "ScanResult":
-        """One subset's result, without that axis. Its adjusted p-values stay as they are."""
+        """Return the result for one subset of `by`. Its adjusted p-values stay as they are."""
         return ScanResult(*one_subset(label, self._study, self._axes, self._entries))
 
     def kruskal(self) -> KruskalResult:
-        """Whether any group differs: Kruskal and Wallis's ``(statistic, pvalue)``, by feature.
+        """Return Kruskal and Wallis's ``(statistic, pvalue)``: does any group differ in a feature?
 
         It needs a plain scan of every group against the rest. The p-value is the chi-square
         approximation, as in SciPy, whatever the scan's method.
@@ -102,11 +106,11 @@ class ScanResult(ScanArrays):
         return kruskal(self._study, self._axes, self._entries)
 
     def to_frame(self) -> "DataFrame":
-        """A pandas DataFrame with one row per group, subset and feature."""
+        """Return a pandas DataFrame with one row for each group, subset and feature."""
         return self._frame(np.tile(np.arange(self._axes.size), (len(self.groups), 1)))
 
     def top(self, n: int = 10) -> "DataFrame":
-        """The rows of `to_frame` for each group's `n` smallest p-values, the smallest first.
+        """Return the rows of `to_frame` with each group's `n` smallest p-values, smallest first.
 
         A two-sided scan ranks low features beside high ones. For markers, scan with
         ``alternative="greater"``.
@@ -115,7 +119,7 @@ class ScanResult(ScanArrays):
         return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
 
     def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
-        """Draw -log10(p) against the fold change for one group. Returns the matplotlib axes.
+        """Draw -log10(p) against the fold change for one group, and return the matplotlib axes.
 
         Data without fold changes, such as signed data or those with an infinite mean, are drawn
         against the rank-biserial correlation. A significant feature always lies on the side that
@@ -139,9 +143,11 @@ class ScanResult(ScanArrays):
         return as_html(view_of_scan(self._study, self._axes, self._entries))
 
     def _frame(self, chosen: Array) -> Any:
-        """`chosen` has a row of positions for each group."""
+        """Return a frame of some entries. `chosen` has a row of their positions for each group."""
         columns = {"group": np.repeat(self.groups, chosen.shape[1])}
-        names = [own for own in public_names("scan") if has_field(own, self._entries, self._study)]
+        names = [
+            name for name in public_names("scan") if has_field(name, self._entries, self._study)
+        ]
         columns |= self._axes.columns_at(chosen.ravel(), ["group", *names])
         for name in names:
             values = np.asarray(getattr(self, name)).reshape(len(chosen), self._axes.size)
@@ -152,9 +158,10 @@ class ScanResult(ScanArrays):
 def one_subset(
     label: Any, study: Study, axes: EntryAxes, entries: Entries
 ) -> tuple[Study, EntryAxes, Entries]:
-    """Return the parts of a result for the subset with this label, without the axis of subsets."""
+    """Return the study, axes and entries of the subset with this label, without its axis."""
     if axes.subsets is None:
         raise ValueError("`within` chooses one subset, but this scan had no `by`.")
     subset = required_position(label, axes.subsets, "`label`")
-    own = map_fields(lambda values: values[:, subset].copy(), entries)
-    return study.within(subset, to_python_scalar(axes.subsets[subset])), axes.without_subsets(), own
+    chosen = map_fields(lambda values: values[:, subset].copy(), entries)
+    name = to_python_scalar(axes.subsets[subset])
+    return study.within(subset, name), axes.without_subsets(), chosen

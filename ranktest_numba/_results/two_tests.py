@@ -1,4 +1,4 @@
-"""The results of the two tests: SciPy's pair, with more fields that are worked out when read."""
+"""The results of `wilcoxon` and `mannwhitneyu`: SciPy's pair, with further fields."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -23,16 +23,18 @@ _Field = TypeVar("_Field")
 
 
 class _TestResult(tuple[Floats, Floats]):
-    """Not quite a named tuple: Dask would rebuild one from its two items and lose the rest."""
+    """The pair of a statistic and a p-value, with further fields that are computed when read.
+
+    It behaves like a named tuple but is not one, because Dask would rebuild a named tuple from its
+    two items and lose the rest.
+    """
 
     _fields = __match_args__ = ("statistic", "pvalue")
-    _columns: ClassVar[tuple[str, ...]]
-    _own_details: ClassVar[
-        dict[str, str]
-    ]  # Further fields of `Tests`, with their names in a pickle.
-    _folds_z: ClassVar[bool] = False
+    _columns: ClassVar[tuple[str, ...]]  # The columns of `to_frame` that only this test has.
+    _extra_fields: ClassVar[dict[str, str]]  # More fields of `Tests`, with their pickled names.
+    _folds_z: ClassVar[bool] = False  # Whether a two-sided z is reported as -|z|, as SciPy does.
     _details: Any  # Fields of `Tests` by name: arrays, or the record of a single test.
-    _has_z: bool
+    _has_z: bool  # Whether `zstatistic` may be read.
     _labels: Any  # An index for `to_frame`, or a grid that makes every field a DataArray.
     _options: Options | None  # For the views. Formats 1 to 3 and `_replace` do not keep them.
     _has_y: bool
@@ -42,19 +44,20 @@ class _TestResult(tuple[Floats, Floats]):
 
     @classmethod
     def _kept(cls, has_z: bool) -> tuple[str, ...]:
-        """The fields of `Tests` that it needs."""
+        """Return the names of the fields of `Tests` that this result needs."""
         return (
             *cls._fields,
             "log_pvalue",
             *(["zstatistic"] if has_z else []),
             "method",
-            *cls._own_details,
+            *cls._extra_fields,
         )
 
     @classmethod
     def _of_test(
         cls, details: Any, options: Options, has_y: bool, labels: Index | None = None
     ) -> Self:
+        """Return the result of tests that have just been run with these options."""
         has_z = options.method == ASYMPTOTIC
         if has_z and cls._folds_z and options.alternative == TWO_SIDED:
             details["zstatistic"] = -abs(details["zstatistic"])
@@ -79,6 +82,7 @@ class _TestResult(tuple[Floats, Floats]):
     def _adopt(
         self, details: Any, has_z: bool, labels: Index | None, options: Options | None, has_y: bool
     ) -> None:
+        """Store everything beside the pair. A result of Dask arrays changes to its lazy class."""
         self.__dict__ = {
             "_details": details,
             "_has_z": has_z,
@@ -87,40 +91,42 @@ class _TestResult(tuple[Floats, Floats]):
             "_has_y": has_y,
         }
         if hasattr(details["pvalue"], "dask"):
-            self.__class__ = _lazy_twin(self._kind())  # type: ignore[arg-type]
+            self.__class__ = _lazy_twin(self._public_class())  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        is_record = isinstance(self._details, np.void)  # The rest of one is no part of the format.
+        # The record of a single test has working fields too, which do not belong in a pickle.
+        is_record = isinstance(self._details, np.void)
         names = self._kept(self._has_z) if is_record else self._details
-        details = {self._own_details.get(name, name): self._details[name] for name in names}
+        details = {self._extra_fields.get(name, name): self._details[name] for name in names}
         state = with_format(details=details, has_z=self._has_z, labels=self._labels)
         state |= {"options": self._options and self._options.pickled(), "has_y": self._has_y}
-        return self._kind(), tuple(self), state
+        return self._public_class(), tuple(self), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(self._kind(), state)
-        own_name = {stored: name for name, stored in self._own_details.items()}
-        details = {own_name.get(name, name): values for name, values in state["details"].items()}
+        state = upgraded(self._public_class(), state)
+        field_of = {stored: name for name, stored in self._extra_fields.items()}
+        details = {field_of.get(name, name): values for name, values in state["details"].items()}
         options = Options.unpickled(state.get("options"))
         self._adopt(details, state["has_z"], state["labels"], options, state.get("has_y", True))
 
     @classmethod
-    def _kind(cls) -> type[Self]:
+    def _public_class(cls) -> type[Self]:
+        """Return the public class, also for a lazy result."""
         return cls
 
     @classmethod
     def _make(cls, pair: Iterable[Floats]) -> Self:
-        return cls._kind()(*pair)
+        return cls._public_class()(*pair)
 
     def _asdict(self) -> dict[str, Floats]:
         return dict(zip(self._fields, self, strict=True))
 
     def _replace(self, **changes: Floats) -> Self:
-        return self._kind()(**self._asdict() | changes)
+        return self._public_class()(**self._asdict() | changes)
 
     def __repr__(self) -> str:
         """Return SciPy's own text, so that doctests written for SciPy keep passing."""
-        return f"{self._kind().__name__}(statistic={self[0]!r}, pvalue={self[1]!r})"
+        return f"{self._public_class().__name__}(statistic={self[0]!r}, pvalue={self[1]!r})"
 
     def __str__(self) -> str:
         return repr(self) if (view := self._view()) is None else as_text(view)
@@ -162,23 +168,23 @@ class _TestResult(tuple[Floats, Floats]):
 
     @property
     def zstatistic(self) -> Floats:
-        """The z-score behind the p-value. Only with ``method="asymptotic"``."""
+        """The z-score behind the p-value. It is there only with ``method="asymptotic"``."""
         if not self._has_z:
             raise AttributeError("`zstatistic` is only there with method='asymptotic'.")
         return self._labelled(self._stored["zstatistic"], "zstatistic")
 
     @cached_property
     def method(self) -> Strings:
-        """What ran for each slice; ``""`` for one with no result."""
+        """The name of the method that ran for each slice, or ``""`` for one with no result."""
         return self._labelled(method_names(self._stored["method"]), "method")
 
     @cached_property
     def log_pvalue(self) -> Floats:
-        """The natural logarithm of the p-value, accurate where that underflows."""
+        """The natural logarithm of the p-value. It stays accurate where the p-value underflows."""
         return self._labelled(log_pvalue_of(self._stored), "log_pvalue")
 
     def to_frame(self) -> "DataFrame":
-        """A pandas DataFrame with one row per slice, labelled as the input was."""
+        """Return a pandas DataFrame with one row for each slice, labelled as the input was."""
         names = [
             *self._fields,
             *["zstatistic"] * self._has_z,
@@ -192,9 +198,11 @@ class _TestResult(tuple[Floats, Floats]):
 
 @cache
 def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
-    """Dask looks inside a dataclass, so `dask.compute` and `dask.persist` reach every field.
+    """Return the subclass that this kind of result has while it holds Dask arrays.
 
-    Results in memory must not be one: pandas would make columns of their private fields.
+    It is a dataclass, because Dask looks inside those, so that `dask.compute` and `dask.persist`
+    reach every field. A result in memory must not be one, because pandas would make columns of its
+    private fields.
     """
 
     @dataclass(init=False, repr=False, eq=False)
@@ -211,7 +219,7 @@ def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
             return kind._of(_details, _has_z, _labels, _options, _has_y)
 
         @classmethod
-        def _kind(cls) -> Any:
+        def _public_class(cls) -> Any:
             return kind
 
     return Lazy
@@ -222,17 +230,17 @@ class WilcoxonResult(_TestResult):
     """The pair ``(statistic, pvalue)`` of a signed-rank test."""
 
     _columns = ("rank_biserial", "n")
-    _own_details: ClassVar = {"rank_biserial": "rank_biserial", "n1": "n"}
-    _folds_z = True  # Two-sided, it goes with the smaller of T+ and T-.
+    _extra_fields: ClassVar = {"rank_biserial": "rank_biserial", "n1": "n"}
+    _folds_z = True  # The two-sided statistic is the smaller of T+ and T-, and z goes with that.
 
     @cached_property
     def n(self) -> Integers:
-        """Pairs left after NaNs and masks, zero differences included."""
+        """The number of pairs that are neither NaN nor masked, zero differences included."""
         return self._labelled(self._stored["n1"].astype(np.int64), "n")
 
     @property
     def rank_biserial(self) -> Floats:
-        """(T+ - T-) / (T+ + T-): positive when x is larger."""
+        """The effect size (T+ - T-) / (T+ + T-), which is positive when x tends to be larger."""
         return self._labelled(self._stored["rank_biserial"], "rank_biserial")
 
 
@@ -241,24 +249,24 @@ class MannwhitneyuResult(_TestResult):
     """The pair ``(statistic, pvalue)`` of a rank-sum test."""
 
     _columns = ("auc", "rank_biserial", "n1", "n2")
-    _own_details: ClassVar = {"n1": "n1", "n2": "n2"}
+    _extra_fields: ClassVar = {"n1": "n1", "n2": "n2"}
 
     @cached_property
     def n1(self) -> Integers:
-        """Observations of x left after NaNs and masks."""
+        """The number of observations in x that are neither NaN nor masked."""
         return self._count("n1")
 
     @cached_property
     def n2(self) -> Integers:
-        """Observations of y left after NaNs and masks."""
+        """The number of observations in y that are neither NaN nor masked."""
         return self._count("n2")
 
     @cached_property
     def auc(self) -> Floats:
-        """U / (n1·n2): the chance that an x exceeds a y, with ties counting half."""
+        """The chance that an x exceeds a y, with ties counting half. It is U / (n1·n2)."""
         return self._labelled(auc_of(self._stored), "auc")
 
     @cached_property
     def rank_biserial(self) -> Floats:
-        """2·auc - 1: positive when x is larger."""
+        """The effect size 2·auc - 1, which is positive when x tends to be larger."""
         return self._labelled(rank_biserial_of(self._stored), "rank_biserial")

@@ -1,4 +1,4 @@
-"""The volcano plot."""
+"""Draws the volcano plot of one group of a scan."""
 
 import math
 from collections.abc import Callable
@@ -15,14 +15,15 @@ from .views.caution import LEVEL
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_NAMED = 8
-_BESIDE_ZERO = 0.02  # As a share of the horizontal axis's reach.
-_MOST_FOR_THE_LEGEND = 0.7  # Of the axes' height.
+_NAMED = 8  # So many of the most significant points are labelled.
+_BESIDE_ZERO = 0.02  # Where a hollow circle goes, as a share of the horizontal half-axis.
+_MOST_FOR_THE_LEGEND = 0.7  # The legend is given at most this share of the axes' height.
 _TAKEN_BY_A_LAYOUT = 30  # Typographic points that the axes may yet lose to their title and labels.
 _GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
 
 
 def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
+    """Draw the group in this row of the result, on `ax` or in a new figure, and return the axes."""
     if ax is None:
         ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
     of_group = partial(result._of_group, row=row)
@@ -50,32 +51,35 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
         ax.scatter(x[contrary], height[contrary], s=12, label="means disagree", **style)
     ax.set(xlabel=axis_name, ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
     ax.set_title(f"{result.groups[row]} against {result._study.against}", parse_math=False)
-    band = _add_legend(ax)
-    _keep_points_below(ax, band)
+    legend_depth = _add_legend(ax)
+    _keep_points_below(ax, legend_depth)
     best = [i for i in result._ranking(row)[:_NAMED] if np.isfinite(x[i] + height[i])]
     named = [(x[i], height[i], ", ".join(map(str, result._axes.labels_at(i)))) for i in best]
-    _name_points(ax, named, edge, band)
+    _name_points(ax, named, edge, legend_depth)
     return ax
 
 
 def _effects(of_group: Callable[[str], Array]) -> tuple[Array, float, str]:
-    """What goes on the horizontal axis, how far that reaches, and its name."""
-    change, own, other, auc = map(of_group, ("log2_fold_change", "mean", "mean_other", "auc"))
-    all_zero = (own == 0) & (other == 0) & (auc == 0.5)
+    """Return each feature's place on the horizontal axis, the edge of that axis, and its name.
+
+    The axis shows fold changes, unless some tested feature has none.
+    """
+    change, mean, mean_other, auc = map(of_group, ("log2_fold_change", "mean", "mean_other", "auc"))
+    all_zero = (mean == 0) & (mean_other == 0) & (auc == 0.5)
     # One infinite value, such as the logarithm of a zero, decides a mean all by itself.
-    is_undefined = (np.isnan(change) & ~all_zero) | np.isinf(own) | np.isinf(other)
+    is_undefined = (np.isnan(change) & ~all_zero) | np.isinf(mean) | np.isinf(mean_other)
     if (is_undefined & ~np.isnan(of_group("pvalue"))).any():
         return 2 * auc - 1, 1.0, "rank-biserial correlation"
-    # A feature absent from one side has an endless fold change: it is drawn at the edge.
-    measured = np.isfinite(change) & (own != 0) & (other != 0)
+    # A feature absent from one side has an infinite fold change, and is drawn at the edge.
+    measured = np.isfinite(change) & (mean != 0) & (mean_other != 0)
     edge = 1.1 * np.abs(change[measured]).max(initial=1.0)
     return np.where(all_zero, 0.0, change), edge, "log2 fold change"
 
 
 def _add_legend(ax: "Axes") -> float:
-    """Along the top, in as few rows as fit. Returns how far down it reaches, in typographic points.
+    """Add a legend along the top, in as few rows as fit, and return its depth in points.
 
-    Outside the axes it could be cut off, or cover the next subplot.
+    It lies inside the axes, because outside it could be cut off or cover the next subplot.
     """
     for columns, size in ((4, "small"), (4, "x-small"), (2, "x-small"), (1, "x-small")):
         legend = ax.legend(
@@ -97,11 +101,14 @@ def _add_legend(ax: "Axes") -> float:
     return _in_points(ax, ax.bbox.y1 - box.y0)
 
 
-def _keep_points_below(ax: "Axes", band: float) -> None:
-    """Through the data limits, so that a shared axis still grows and a fixed one stays fixed."""
+def _keep_points_below(ax: "Axes", legend_depth: float) -> None:
+    """Extend the vertical axis, so that no feature lies within `legend_depth` points of the top.
+
+    It changes the data limits, so that a shared axis still grows and a fixed one stays fixed.
+    """
     bottom, highest = ax.get_ylim()[0], ax.dataLim.y1
     room = _in_points(ax, ax.bbox.height) - _TAKEN_BY_A_LAYOUT
-    share = band / max(room, band / _MOST_FOR_THE_LEGEND)
+    share = legend_depth / max(room, legend_depth / _MOST_FOR_THE_LEGEND)
     ax.update_datalim([(0, bottom + (highest - bottom) / (1 - share))], updatex=False)
     ax.autoscale_view(scalex=False)
 
@@ -111,9 +118,9 @@ def _in_points(ax: "Axes", pixels: float) -> float:
 
 
 def _name_points(
-    ax: "Axes", points: list[tuple[float, float, str]], edge: float, band: float
+    ax: "Axes", points: list[tuple[float, float, str]], edge: float, legend_depth: float
 ) -> None:
-    """Each name has a line to itself below the legend's band, as near its point as there is room.
+    """Label each (x, y, name), on a line of its own that is as near its point as there is room.
 
     Lines are counted in typographic points from the top, so resizing the figure cannot join them,
     nor move them into the legend. Names for which there is no line are left out.
@@ -122,8 +129,8 @@ def _name_points(
     size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()
     figure: Any = ax.figure
     (bottom, top), line = ax.get_ylim(), 1.5 * size
-    room, drop = _in_points(ax, ax.bbox.height), band - line / 2
-    points = points[: max(int((room - band) / line), 1)]
+    room, drop = _in_points(ax, ax.bbox.height), legend_depth - line / 2
+    points = points[: max(int((room - legend_depth) / line), 1)]
     for remaining, (x, height, name) in zip(range(len(points), 0, -1), points, strict=True):
         beside = (top - height) / (top - bottom) * room
         drop = max(drop + line, min(beside, room - remaining * line))

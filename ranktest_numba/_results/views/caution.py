@@ -1,8 +1,10 @@
-"""Which of a scan's significant entries owe much of their p-value to the normal approximation.
+"""Counts the significant entries of a scan whose normal approximation is not to be trusted.
 
-It errs on the bold side where one value, such as zero, fills most of a feature. The test is then
-nearly one of a 2-by-2 table, whose tail falls as exp(-G/2), with G the likelihood-ratio statistic,
-and not as exp(-z²/2). Hoeffding (1963, theorems 1 and 4) bounds it by one sample's terms of G.
+The approximation makes p-values too small where one value, such as zero, fills most of a feature.
+The test is then nearly that of a 2-by-2 table: the two sides against the majority value and the
+other values. Such a table's tail falls as exp(-G/2), with G the likelihood-ratio statistic, and not
+as exp(-z²/2). Hoeffding (1963, theorems 1 and 4) bounds it by one sample's terms of G. The result
+only decides whether a printed scan carries a note, and it changes no p-value.
 """
 
 import math
@@ -15,52 +17,73 @@ from ..._options import ASYMPTOTIC
 from ..._types import Array
 
 LEVEL = 0.05
+"""Views and plots call a test significant if its adjusted p-value is at most this."""
+
 _FACTOR = 2
-"""A p-value that is too small by more than this is not trusted."""
+"""A p-value that is too small by more than this factor is not trusted."""
 
 _SURELY_A_MAJORITY = 0.25
-"""Shares that are all at most a half have cubes that add up to no more."""
+"""If no tie block holds over half of the values, the cubes of their shares sum to at most this."""
+
+_A_GOOD_FIT = 0.8
+"""A table that reaches this share of z could be the real one. The value is empirical, and is
+guarded by `test_the_caution_on_tables_of_counts`."""
 
 _LOG_FACTORIALS = np.cumsum(np.log(np.arange(200).clip(1)))
 
 
 def count_untrusted(study: Study, entries: Entries) -> int:
+    """Return how many significant asymptotic p-values seem too small by more than `_FACTOR`.
+
+    The data are gone, so each entry's table is rebuilt from its z, its sample sizes and the share
+    of its majority value. That share is known for zero, and is otherwise read from the variance.
+    """
     if study.is_paired:  # A sum of random signs has lighter tails than the normal.
         return 0
     chosen = (entries["adjusted_pvalue"] <= LEVEL) & (entries["method"] == ASYMPTOTIC)
     n1, n2 = (counts[chosen].astype(np.float64) for counts in (entries["n1"], entries["n2"]))
     n, corrected = n1 + n2, entries["zstatistic"][chosen]
-    own, other = entries["fraction_nonzero"][chosen], entries["fraction_nonzero_other"][chosen]
-    zeros = 1 - (n1 * own + n2 * other) / n
+    share1, share2 = (
+        entries[name][chosen] for name in ("fraction_nonzero", "fraction_nonzero_other")
+    )
+    zeros = 1 - (n1 * share1 + n2 * share2) / n
     with np.errstate(all="ignore"):
-        # The variance tells Σq³, over the shares q of the tie blocks.
+        # Var(U) = n1·n2·n²·(1 - Σq³) / (12·(n - 1)), where q is each tie block's share.
         deviation = np.abs(entries["statistic"][chosen] - n1 * n2 / 2)
         z = corrected * (deviation / (deviation - 0.5) if study.continuity else 1)
         variance = (deviation / z) ** 2
         cubes = 1 - 12 * variance * (n - 1) / (n1 * n2 * n**2)
         cubes = np.where(study.is_stratified, 0, cubes)
-        of_zeros = _likelihood_ratio(np.sign(own - other) * np.abs(z), n1, n2, 1 - zeros)[0]
+        of_zeros = _likelihood_ratio(np.sign(share1 - share2) * np.abs(z), n1, n2, 1 - zeros)[0]
         ratio = np.where(zeros > 0.5, of_zeros, _ratio_on_either_side(z, n1, n2, cubes))
         doubtful = z**2 - ratio > 2 * math.log(_FACTOR)
+    # A small feature of zeros and one other value is a 2-by-2 table, whose chance is known exactly.
     small = (n < len(_LOG_FACTORIALS)) & np.isclose(cubes, zeros**3 + (1 - zeros) ** 3, 1e-3)
-    table = np.array([n1 * own, n1 * (1 - own), n2 * other, n2 * (1 - other)])[:, small]
+    table = np.array([n1 * share1, n1 * (1 - share1), n2 * share2, n2 * (1 - share2)])[:, small]
     doubtful[small] |= _is_likelier_alone(np.rint(table).astype(int), corrected[small])
     return int(np.count_nonzero(doubtful))
 
 
 def _ratio_on_either_side(z: Array, n1: Array, n2: Array, cubes: Array) -> Array:
-    """For a majority that may lie below the other values or above: the larger G that could be."""
+    """Return G for a majority value that may lie either below the other values or above them.
+
+    It takes the side whose table fits z better, or the larger G if both fit well. Without a sure
+    majority it returns infinity, so that the entry is trusted.
+    """
     minority = 1 - np.cbrt(cubes)
     sides = [_likelihood_ratio(side * z, n1, n2, minority) for side in (1, -1)]
     (first, first_fits), (second, second_fits) = sides
     ratio = np.where(first_fits > second_fits, first, second)
-    ratio = np.where(np.minimum(first_fits, second_fits) > 0.8, np.maximum(first, second), ratio)
+    ratio = np.where(
+        np.minimum(first_fits, second_fits) > _A_GOOD_FIT, np.maximum(first, second), ratio
+    )
     return np.where(cubes > _SURELY_A_MAJORITY, ratio, np.inf)
 
 
 def _likelihood_ratio(z: Array, n1: Array, n2: Array, minority: Array) -> tuple[Array, Array]:
-    """G for the table with these margins whose Pearson statistic is z², or for the nearest there
-    is; and the share of z that this one reaches.
+    """Return G for the 2-by-2 table with the z-score nearest `z`, and the ratio of those scores.
+
+    The table's margins are n1 and n2, and the share `minority` of all values and the remainder.
     """
     expected = np.array([n1, n1, n2, n2]) * np.array([minority, 1 - minority] * 2)
     wanted = z * np.sqrt(n1 * n2 * minority * (1 - minority) / (n1 + n2 - 1))
@@ -70,7 +93,7 @@ def _likelihood_ratio(z: Array, n1: Array, n2: Array, minority: Array) -> tuple[
 
 
 def _is_likelier_alone(table: Array, z: Array) -> Array:
-    """Whether a small 2-by-2 table has a chance well above the normal tail that it lies in."""
+    """Return whether each table's hypergeometric chance exceeds `_FACTOR` normal tails at `z`."""
     a, b, c, d = table
     margins = _LOG_FACTORIALS[np.array([a + b, c + d, a + c, b + d])].sum(axis=0)
     probability = np.exp(margins - _LOG_FACTORIALS[np.vstack([table, a + b + c + d])].sum(axis=0))

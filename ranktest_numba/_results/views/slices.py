@@ -1,7 +1,4 @@
-"""The view of `wilcoxon` and `mannwhitneyu`, which has a row for each slice.
-
-The view of `hodges_lehmann`.
-"""
+"""The views of `wilcoxon`, `mannwhitneyu` and `hodges_lehmann`, with a row for each slice."""
 
 import math
 from typing import Any, NamedTuple
@@ -19,8 +16,8 @@ from .outcomes import LONGEST_WHOLE_TABLE, ROWS_SHOWN, Outcomes, at, choose_rows
 from .rank_tests import Sides, sample_sizes, size_columns
 from .wording import NO_NUMBER, counted, counts_by_name, label_text, listed, number_text
 
-NOT_COMPUTED = "The result is lazy, so it has no numbers yet. Pass it to dask.compute() for those."
-FURTHER = "See .to_frame() for all the numbers."
+_NOT_COMPUTED = "The result is lazy, so it has no numbers yet. Pass it to dask.compute() for those."
+_FURTHER = "See .to_frame() for all the numbers."
 
 _TITLE = "Hodges-Lehmann estimate"
 
@@ -30,9 +27,9 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
     title, shape = rank_tests.RANK_SUM, np.shape(details["pvalue"])
     if sides.are_paired:
         title = f"{rank_tests.SIGNED_RANK}, {'one sample' if sides.second is None else 'paired'}"
-    facts = {"Comparison": f"{sides.first} against {sides.second or 'zero'}{extent(shape)}"}
+    facts = {"Comparison": f"{sides.first} against {sides.second or 'zero'}{_extent(shape)}"}
     if is_lazy(details["pvalue"]):
-        return View(title, facts | rank_tests.request_facts(sides, options), [], [NOT_COMPUTED])
+        return View(title, facts | rank_tests.request_facts(sides, options), [], [_NOT_COMPUTED])
     outcomes = _outcomes_of(details)
     facts |= rank_tests.facts_about(outcomes, sides, options)
     if outcomes.total > 1:
@@ -42,7 +39,7 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
     effect, read = ("rank_biserial", rank_biserial_of) if sides.are_paired else ("auc", auc_of)
     names = None if sides.second is None else [sides.first] * len(rows.positions)
     columns = [
-        *label_columns(labels, shape, rows.positions),
+        *_label_columns(labels, shape, rows.positions),
         *rank_tests.size_columns(*outcomes.sizes, outcomes.were_made, rows.positions, sides),
         Column(
             "statistic", [number_text(own, ",.15g") for own in shown["statistic"]], is_numeric=True
@@ -53,13 +50,13 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
     notes = [
         *rank_tests.significance_notes(outcomes, rows, False, "slice"),
         *rank_tests.untested_notes(
-            outcomes, sides, "a sample has no values", lambda tests: where(labels, tests)
+            outcomes, sides, "a sample has no values", lambda tests: _where(labels, tests)
         ),
-        *omission_notes(options),
+        *_omission_notes(options),
         *rank_tests.least_pvalue_notes(outcomes, sides, options),
         _statistic_note(sides, options),
         rank_tests.effect_note(sides),
-        FURTHER,
+        _FURTHER,
     ]
     return View(title, facts, columns if len(rows.positions) else [], notes)
 
@@ -79,25 +76,27 @@ def _statistic_note(sides: Sides, options: Options) -> str:
     return "The statistic is the smaller of the positive and the negative differences' rank sums."
 
 
-def omission_notes(options: Options) -> list[str]:
+def _omission_notes(options: Options) -> list[str]:
     return [
         "Missing values are left out, and the sample sizes do not count them."
     ] * options.omit_nans
 
 
-def extent(shape: tuple[int, ...]) -> str:
+def _extent(shape: tuple[int, ...]) -> str:
+    """Return, for example, ", for 2 x 3 slices", or nothing for a single test."""
     size = " x ".join(f"{length:,}" for length in shape)
     return f", for {size} slice{'' if size == '1' else 's'}" if shape else ""
 
 
-def where(labels: Any, slices: Array) -> str:
+def _where(labels: Any, slices: Array) -> str:
+    """Return the labels of the marked slices in brackets, if the slices lie along one axis."""
     if isinstance(labels, dict) or slices.ndim > 1 or slices.size == 1:
         return ""
     positions = np.flatnonzero(slices)
     return f" ({listed(positions if labels is None else labels[positions])})"
 
 
-def label_columns(labels: Any, shape: tuple[int, ...], positions: Array) -> list[Column]:
+def _label_columns(labels: Any, shape: tuple[int, ...], positions: Array) -> list[Column]:
     """Return the columns that name these slices. `labels` is an index, a grid or None."""
     if not shape or not len(positions):
         return []
@@ -129,14 +128,15 @@ class IntervalRecord(NamedTuple):
 
 
 def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> View:
+    """Return the view of `hodges_lehmann`. `fields` has the estimate and its two bounds by name."""
     shape, options = np.shape(fields["estimate"]), record.options
     sides = Sides("x", "y" if record.has_y else None, record.is_paired)
     facts = {
-        "Estimate": _estimate_text(sides) + extent(shape),
+        "Estimate": _estimate_text(sides) + _extent(shape),
         "Interval": _level_text(record.level, options.alternative),
     }
     if is_lazy(fields["estimate"]):
-        return View(_TITLE, facts, [], [NOT_COMPUTED])
+        return View(_TITLE, facts, [], [_NOT_COMPUTED])
     n1, n2, has_nan = np.atleast_1d(record.n1, record.n2, record.has_nan)
     were_made = ~has_nan & (np.minimum(n1, n2) > 0)
     facts["Sample sizes"] = sample_sizes(n1, n2, were_made, sides)
@@ -146,7 +146,7 @@ def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> V
     if n1.size > 1:
         facts["Adjustment"] = "none. Each interval has its confidence level by itself."
     positions = np.arange(n1.size if n1.size <= LONGEST_WHOLE_TABLE else ROWS_SHOWN)
-    columns = label_columns(labels, shape, positions)
+    columns = _label_columns(labels, shape, positions)
     columns += size_columns(n1, n2, were_made, positions, sides)
     shown = [at(np.atleast_1d(np.asarray(values)), positions) for values in fields.values()]
     rows = [_row_texts(row) for row in zip(*shown, strict=True)]
@@ -158,7 +158,7 @@ def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> V
         notes = [
             f"The table shows the first {ROWS_SHOWN} slices. It hides {counted(hidden, 'row')}."
         ]
-    notes += [*_gap_notes(record, were_made, labels), *omission_notes(options), FURTHER]
+    notes += [*_gap_notes(record, were_made, labels), *_omission_notes(options), _FURTHER]
     return View(_TITLE, facts, columns if n1.size else [], notes)
 
 
@@ -194,7 +194,7 @@ def _gap_notes(record: IntervalRecord, were_made: Array, labels: Any) -> list[st
     notes = []
     for slices, what, why in gaps:
         if count := int(np.count_nonzero(slices)):
-            which = f" for {counted(count, 'slice')}{where(labels, slices)}" * (slices.size > 1)
+            which = f" for {counted(count, 'slice')}{_where(labels, slices)}" * (slices.size > 1)
             notes.append(f"{what}{which}, because {why}.")
     return notes
 
