@@ -1,9 +1,9 @@
 """Finds the source code that compiled kernels can depend on.
 
 A kernel can use only what its own module defines or imports. So it is enough to follow the imports,
-starting from every module that imports one of the decorators which make kernels. The package imports
-itself only relatively and at the top of a file, so a regular expression finds those imports, in a
-fraction of the time that parsing the files would add to every start.
+starting from the folder `_jit` and from every module that imports one of its decorators. The
+package imports itself only relatively and at the top of a file, so a regular expression finds those
+imports. Parsing the files instead would add much more time to every start.
 """
 
 import re
@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 _RELATIVE_IMPORT = re.compile(rb"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_MAKERS_OF_KERNELS = {"_jit.decorators", "_jit.gufunc"}
+_DECORATOR_MODULES = {"_jit.decorators", "_jit.gufunc"}
 
 
 def sources_reached_by_kernels(package: Path) -> dict[str, bytes]:
@@ -24,7 +24,7 @@ def sources_reached_by_kernels(package: Path) -> dict[str, bytes]:
     imports = {name: set(_imported_by(name, source)) for name, source in sources.items()}
     reached: set[str] = set()
     added = {
-        name for name in sources if name.startswith("_jit.") or imports[name] & _MAKERS_OF_KERNELS
+        name for name in sources if name.startswith("_jit.") or imports[name] & _DECORATOR_MODULES
     }
     while added:
         reached |= added
@@ -35,9 +35,9 @@ def sources_reached_by_kernels(package: Path) -> dict[str, bytes]:
 
 
 def _imported_by(module: str, source: bytes) -> Iterator[str]:
-    """Yield the dotted name of each module that this one imports, and of each thing it takes."""
+    """Yield the dotted name of each module that `module` imports, and of each name it takes."""
     for dots, path, names in _RELATIVE_IMPORT.findall(source):
         origin = [*module.split(".")[: -len(dots)], *filter(None, path.decode().split("."))]
         yield ".".join(origin)
-        # In `from . import name`, the name is a module too.
+        # In `from . import name`, the name may itself be a module.
         yield from (".".join([*origin, name]) for name in re.findall(r"\w+", names.decode()))

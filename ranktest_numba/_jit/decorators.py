@@ -1,7 +1,8 @@
-"""The kinds of compiled function, and the one place that holds their Numba settings.
+"""Defines the decorators that make kernels, and holds their Numba settings.
 
-Python enters compiled code only through a `gufunc`; these are what gufuncs call.
-Everything is serial, since threads are our own: see `threads`.
+Python enters compiled code only through a gufunc (see `gufunc.py`), and gufuncs call the kernels
+that are made here. Every kernel is serial, because `threads.py` supplies the threads. See "Compiled
+code" in docs/architecture.md for how to choose a decorator.
 """
 
 from collections.abc import Callable
@@ -15,45 +16,52 @@ from numba.extending import register_jitable
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _SETTINGS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+"""The Numba options of every kernel. In NumPy's error model, division by zero does not raise."""
 
 KERNEL_FUNCTIONS: dict[object, Any] = {}
-"""Each kernel's function as it was written, for the interpreter."""
+"""The undecorated Python function of each kernel, which the interpreter runs."""
 
 PYTHON_PRIMITIVES: dict[object, Callable[..., Any]] = {}
-"""For the same: what stands in for each primitive that exists only in compiled code."""
+"""The Python function that the interpreter runs in place of each primitive of `lanes.py`."""
 
 
 INT_0 = cast(int, np.int64(0))
-"""For an argument of a `leaf`, which a literal 0 would compile a second time."""
+"""A zero to pass to a `leaf`. Numba gives a literal 0 its own type, and would compile again."""
 
 
 def kernel(function: _Function) -> _Function:
-    """Let compiled code call `function`. Called from Python, it stays plain Python."""
-    return _known(function, register_jitable(forceinline=False, _nrt=True, **_SETTINGS))
+    """Make a kernel that may allocate arrays. Called from Python, it runs as plain Python."""
+    return _register(function, register_jitable(forceinline=False, _nrt=True, **_SETTINGS))
 
 
 def inlined(function: _Function) -> _Function:
-    """A kernel for hot loops: always inlined, and without reference counts.
+    """Make a kernel for hot loops, which is always inlined and has no reference counts.
 
-    It can neither allocate an array nor return one.
+    It can neither allocate an array nor return one. Called from Python, it runs as plain Python.
     """
-    return _known(function, register_jitable(forceinline=True, _nrt=False, **_SETTINGS))
+    return _register(function, register_jitable(forceinline=True, _nrt=False, **_SETTINGS))
 
 
 def leaf(function: _Function) -> _Function:
-    """A kernel without reference counts that is compiled only once. It may call itself."""
-    return _known(
+    """Make a kernel without reference counts that is compiled once for all its callers.
+
+    It may call itself. It cannot allocate an array, and Python must not call it.
+    """
+    return _register(
         function, numba.njit(forceinline=False, _nrt=False, no_cpython_wrapper=True, **_SETTINGS)
     )
 
 
 def template(function: _Function) -> _Function:
-    """A kernel that is expanded in its caller, and so can take other kernels as arguments."""
-    return _known(function, numba.njit(inline="always", **_SETTINGS))
+    """Make a kernel that Numba expands in its caller, so it can take other kernels as arguments."""
+    return _register(function, numba.njit(inline="always", **_SETTINGS))
 
 
 def target_processor() -> tuple[str, str]:
-    """The name and features of the processor that code is compiled for: this one, unless set."""
+    """Return the name and the features of the processor that code is compiled for.
+
+    They are this machine's, unless `NUMBA_CPU_NAME` or `NUMBA_CPU_FEATURES` is set.
+    """
     name, features = numba.config.CPU_NAME, numba.config.CPU_FEATURES
     return (
         llvm.get_host_cpu_name() if name is None else name,
@@ -61,7 +69,8 @@ def target_processor() -> tuple[str, str]:
     )
 
 
-def _known(function: _Function, decorator: Any) -> _Function:
+def _register(function: _Function, decorator: Any) -> _Function:
+    """Return the decorated function, after recording the original in `KERNEL_FUNCTIONS`."""
     decorated = cast(_Function, decorator(function))
     KERNEL_FUNCTIONS[decorated] = function
     return decorated

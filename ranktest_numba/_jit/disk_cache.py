@@ -1,8 +1,9 @@
-"""Compiled code, kept between processes.
+"""Keeps compiled code on disk, so that later processes need not compile it again.
 
 Numba's own cache misses an edit to a callee in another file, trusts whatever it finds, and can be
-corrupted by processes that fill it at once. So Numba only ever sees a temporary folder. What it
-writes there is kept as one archive, which is checked, and unpacked for it, the next time.
+corrupted by processes that fill it at once. So Numba is only ever given a temporary folder. The
+files that it writes there for a shell are kept as one zip archive. The next process checks that
+archive, and unpacks it into its own temporary folder for Numba to load.
 """
 
 import hashlib
@@ -31,110 +32,141 @@ _CODE_SETTINGS = (
     *("ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
     *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "USING_SVML"),
 )
+"""The attributes of `numba.config` that change the machine code, besides the processor."""
 
 
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+def digest(*values: object) -> str:
+    """Return 16 hexadecimal digits of a hash of the values' `repr`."""
+    return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
-# Read at import, so that it describes the code that is loaded even if the files change later.
-_SOURCE = {
+# The files are hashed at import, so the hashes describe the loaded code even if the files change.
+_SOURCE_HASHES = {
     name: hashlib.sha256(source).digest()
     for name, source in sources_reached_by_kernels(_PACKAGE).items()
 }
-_RELEASE = digest(_SOURCE, sys.version, np.__version__, numba.__version__, llvmlite.__version__)
+_RELEASE = digest(
+    _SOURCE_HASHES, sys.version, np.__version__, numba.__version__, llvmlite.__version__
+)
+"""A digest of the kernels' source and of the versions that compile it. It names a cache folder."""
 
 
 def build_cached(
     name: str, source: str, scope: dict[str, Any], build: Callable[[Any, bool], _Built]
 ) -> _Built:
-    """Define the function `name` from `source`, and return `build(function, cache)`."""
-    # Nowhere to write, a full disk, or a Numba that works differently: these cost only time.
+    """Define the function `name` from `source`, and return `build(function, cache)`.
+
+    `scope` holds the function's global names. `build` compiles the function, and must pass `cache`
+    on to Numba, which then loads the archived code if there is any. Newly compiled code is
+    archived. If anything fails, the function is built again with `cache=False`.
+    """
+    # If there is nowhere to write, the disk is full or Numba has changed, only time may be lost.
     with suppress(Exception), ExitStack() as cleanup:
         archive = _archive_for(name)
-        function, folder = _define_in_private(name, source, scope, cleanup)
+        function, folder = _define_in_temporary_folder(name, source, scope, cleanup)
         unpacked = _unpack(archive, folder)
         if not unpacked:
             announce_compiling()
         built = build(function, True)
         with suppress(OSError):
             if _files_in(folder) != unpacked:
-                _publish(folder, archive)
+                _write_archive(folder, archive)
         return built
     announce_compiling()
     return build(define(name, source, scope), False)
 
 
 def is_cached(name: str) -> bool:
+    """Return whether the shell `name` has an archive. Its contents are not checked."""
     with suppress(Exception):
         return _archive_for(name).is_file()
     return False
 
 
 def define(name: str, source: str, scope: dict[str, Any], file: str = "<shell>") -> Any:
+    """Execute `source` with the globals `scope`, and return the function `name` that it defines."""
     exec(compile(source, file, "exec"), scope)
     return scope[name]
 
 
-def _define_in_private(
+def _define_in_temporary_folder(
     name: str, source: str, scope: dict[str, Any], cleanup: ExitStack
 ) -> tuple[Any, Path]:
-    """The function, and the empty folder in which Numba will look for its compiled code.
+    """Define the function from a temporary file, and return it with its empty Numba cache folder.
 
-    Under any of its settings, Numba derives that folder from where the source file lies.
+    Under any of its settings, Numba derives that folder from the path of the source file, so no
+    other process shares it. `cleanup` removes both the file and the folder.
     """
     file = Path(tempfile.mkdtemp(prefix="rt"), "shell.py")
     cleanup.callback(shutil.rmtree, file.parent, ignore_errors=True)
     file.write_text(source)
-    os.utime(file, (10**9, 10**9))  # Some versions of Numba know a source by its date.
+    os.utime(file, (10**9, 10**9))  # Some versions of Numba identify a source by its date.
     function = define(name, source, scope, str(file))
     folder = Path(numba.njit(cache=True)(function).stats.cache_path)
     if file.parent.name not in str(folder) or any(folder.iterdir()):
-        raise FileExistsError(folder)  # A locator of the user's own gave a shared folder.
+        raise FileExistsError(folder)  # The user's own cache locator chose a shared folder.
     cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
     return function, folder
 
 
 def _archive_for(name: str) -> Path:
-    if not _SOURCE:
+    """Return the path of the archive for the shell `name`, whether or not it exists yet.
+
+    The path is under the first root that has the archive or can be written to. Its file name is a
+    digest of everything that the compiled code depends on. Raise an OSError if no root will do, or
+    if the package's source could not be read.
+    """
+    if not _SOURCE_HASHES:
         raise FileNotFoundError("Frozen or zipped: no source tells one release from the next.")
-    numba.config.reload_config()  # As Numba does before it compiles: the environment may be new.
+    # The environment may have changed. Numba, too, reads it again before it compiles.
+    numba.config.reload_config()
     settings = [getattr(numba.config, setting, None) for setting in _CODE_SETTINGS]
     file = f"{digest(_RELEASE, name, settings, target_processor())}.zip"
-    homes = [root / _PACKAGE.name / _RELEASE for root in _roots()]
-    for home in homes:
+    folders = [root / _PACKAGE.name / _RELEASE for root in _cache_roots()]
+    for folder in folders:
         with suppress(OSError):
-            if (home / file).is_file():
-                return home / file
-            home.mkdir(parents=True, exist_ok=True)
-            if os.access(home, os.W_OK):
-                return home / file
-    raise PermissionError(homes)
+            if (folder / file).is_file():
+                return folder / file
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return folder / file
+    raise PermissionError(folders)
 
 
-def _roots() -> list[Path]:
-    """Never beside the source: what pip did not put there, it leaves behind."""
+def _cache_roots() -> list[Path]:
+    """Return the folders that may hold the cache: `NUMBA_CACHE_DIR` if set, and then the user's.
+
+    The package's own folder is never used, because uninstalling leaves behind any file that pip did
+    not put there.
+    """
     usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
-    users = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)
-    chosen = numba.config.CACHE_DIR and os.path.abspath(numba.config.CACHE_DIR)
-    return [Path(root) for root in (chosen, users) if os.path.isabs(root)]
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)
+    numba_cache = numba.config.CACHE_DIR and os.path.abspath(numba.config.CACHE_DIR)
+    return [Path(root) for root in (numba_cache, user_cache) if os.path.isabs(root)]
 
 
 def _files_in(folder: Path) -> dict[str, bytes]:
     return {path.name: path.read_bytes() for path in sorted(folder.iterdir())}
 
 
-def _seal(archive: Path, files: dict[str, bytes]) -> bytes:
-    """Ties the files to the archive's name, and so to all that they were compiled from."""
+def _checksum(archive: Path, files: dict[str, bytes]) -> bytes:
+    """Return a checksum of the files together with the archive's name.
+
+    Including the name ties the files to everything that they were compiled from.
+    """
     hashes = {name: hashlib.sha256(content).digest() for name, content in files.items()}
     return digest(archive.name, hashes).encode()
 
 
 def _unpack(archive: Path, folder: Path) -> dict[str, bytes]:
+    """Extract the archive into `folder`, and return the contents of its files by name.
+
+    Return an empty dict if the archive is missing or damaged.
+    """
     try:
         with zipfile.ZipFile(archive) as opened:
             files = {name: opened.read(name) for name in opened.namelist()}
-            if opened.comment != _seal(archive, files):
+            if opened.comment != _checksum(archive, files):
                 return {}
     except Exception:  # Missing, or damaged in any way.
         return {}
@@ -145,17 +177,21 @@ def _unpack(archive: Path, folder: Path) -> dict[str, bytes]:
     return files
 
 
-def _publish(folder: Path, archive: Path) -> None:
+def _write_archive(folder: Path, archive: Path) -> None:
+    """Store the files of `folder` as `archive`, and remove the folders of old releases.
+
+    The archive is written under another name and then renamed, so no process sees half of it.
+    """
     files = _files_in(folder)
-    # One attempt. On Windows, `tempfile` tries billions of names in a folder that refuses writes:
+    # Try just one name. On Windows, `tempfile` tries billions in a folder that refuses writes:
     # https://github.com/python/cpython/issues/66305
     draft = archive.with_name(f"draft-{os.urandom(8).hex()}")
     try:
         with draft.open("xb") as file, zipfile.ZipFile(file, "w") as opened:
-            opened.comment = _seal(archive, files)
+            opened.comment = _checksum(archive, files)
             for name, content in files.items():
                 opened.writestr(name, content)
-        shutil.rmtree(archive, ignore_errors=True)  # If a folder is in the way.
+        shutil.rmtree(archive, ignore_errors=True)  # A folder may have the archive's name.
         draft.replace(archive)
     finally:
         draft.unlink(missing_ok=True)
@@ -163,6 +199,7 @@ def _publish(folder: Path, archive: Path) -> None:
 
 
 def _remove_old_releases(root: Path) -> None:
+    """Remove the cache folders of all but the most recently used releases."""
     releases = sorted(root.glob("[0-9a-f]" * len(_RELEASE)), key=os.path.getmtime, reverse=True)
     beside_the_source = _PACKAGE.glob(f"__pycache__/{_PACKAGE.name}-*")  # Version 0.1 wrote there.
     for folder in (*releases[_RELEASES_KEPT:], *beside_the_source):

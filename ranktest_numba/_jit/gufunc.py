@@ -1,6 +1,9 @@
-"""The door into compiled code: one call of a real gufunc for a whole block of slices.
+"""Lets Python call compiled code, through one call of a NumPy gufunc for a whole batch of slices.
 
-A gufunc needs a fixed list of arrays and numbers, so a thin shell is written out for it.
+A gufunc (generalized universal function) takes a fixed list of arrays and numbers, called its
+operands. Our kernels also take named tuples and records. So for each combination of argument types
+we write a one-line function, the shell, that rebuilds the kernel's arguments from the operands. The
+shell is what `numba.guvectorize` compiles.
 """
 
 import gc
@@ -22,77 +25,103 @@ from .threads import stop_if_interrupted
 _Arguments = ParamSpec("_Arguments")
 
 # NumPy keeps the GIL during a gufunc call with up to 500 output elements, however long it runs.
-# Every gufunc therefore ends with an unused input and output just longer than that.
+# Every gufunc therefore ends with an unused input and output, the ballast, just longer than that.
 _BALLAST = (np.zeros(501, np.uint8), np.zeros(501, np.uint8))
 
 _IMPORTED_WITHOUT_JIT = numba.config.DISABLE_JIT
-_building = threading.RLock()
+_build_lock = threading.RLock()
 
 STRIDED = "strided"
-"""In a named tuple's annotation, lets that array have any strides. Others are C-contiguous."""
+"""A mark in a field's `Annotated` that lets its array have any strides, not only C order."""
 
 
 def gufunc(
     layout: str, variant: str = ""
 ) -> Callable[[Callable[_Arguments, None]], "Gufunc[_Arguments]"]:
-    """Make a gufunc that is compiled, or loaded from disk, on its first call for each dtype.
+    """Make a gufunc that is compiled, or loaded from disk, on its first call with given dtypes.
 
-    `layout` has an item for each parameter. Those after `->` are written in place.
+    `layout` has an item for each parameter. The items after `->` are written in place.
 
-    - `(slices, groups)` is an array with these dimensions, and `()` a number.
-    - A bare word is a named tuple, whose arrays are `Annotated` with their dimensions; or else an
-      array of one record, which the function receives as the record.
+    - `(slices, groups)` is an array with these dimensions, and `()` is a number. Dimensions with
+      the same name must have the same length, in all the arguments.
+    - A bare word is a named tuple, whose arrays are `Annotated` with their dimensions. If the
+      argument is not a tuple, it must be an array of one record, and the function receives that
+      record.
 
-    `variant` tells apart, on disk, the gufuncs that one factory makes.
+    `variant` distinguishes, in the disk cache, gufuncs of the same name that one factory makes.
     """
     return lambda function: Gufunc(function, layout, variant)
 
 
 class Shell:
-    """A function of flat operands, and of two for ballast, that calls `body` with its arguments."""
+    """The source and the signature of a gufunc's wrapper, for one combination of argument types.
+
+    The wrapper takes the operands and the two ballast arrays, and calls the kernel as `body`.
+    `written` and `contiguous` list the positions of the operands that are written to, and of those
+    that must be C-contiguous. `name` identifies the compiled code on disk.
+    """
 
     def __init__(
         self, name: str, items: list[str], first_written: int, arguments: tuple[Any, ...]
     ) -> None:
+        """Write the shell of the gufunc `name`, for arguments with the types of `arguments`.
+
+        `items` has the layout's item for each argument. The outputs begin at `first_written`.
+        """
         self.operands: list[_Operand] = []
         self.written: list[int] = []
         self.tuples: dict[str, type] = {}
         passed = []
         for position, (item, argument) in enumerate(zip(items, arguments, strict=True)):
-            own = dict(enumerate(_operands_of(item, argument), len(self.operands)))
-            self.operands += own.values()
-            names = ", ".join(f"a{i}" for i in own)
+            operands = dict(enumerate(_operands_of(item, argument), len(self.operands)))
+            self.operands += operands.values()
+            names = ", ".join(f"a{i}" for i in operands)
             if isinstance(argument, tuple):
                 self.tuples[type(argument).__name__] = type(argument)
                 passed.append(f"{type(argument).__name__}({names})")
             else:
                 passed.append(names if item.startswith("(") else f"{names}[0]")
             if position >= first_written:
-                self.written += [i for i, operand in own.items() if operand.dimensions]
-        # The named tuples may come from modules that the cache's key does not cover.
+                self.written += [i for i, operand in operands.items() if operand.dimensions]
+        # The name covers the tuples' fields, since the cache's key may not cover their modules.
         fields = [list(kind.__annotations__) for kind in self.tuples.values()]
-        types = [(own.dimensions, own.dtype.descr, own.strided) for own in self.operands]
+        types = [
+            (operand.dimensions, operand.dtype.descr, operand.strided) for operand in self.operands
+        ]
         self.name = f"shell_{digest(name, passed, fields, types)}"
         parameters = ", ".join(f"a{i}" for i in range(len(self.operands)))
         self.source = f"def {self.name}({parameters}, _, __): body({', '.join(passed)})"
         self.contiguous = [
-            i for i, own in enumerate(self.operands) if own.dimensions and not own.strided
+            i
+            for i, operand in enumerate(self.operands)
+            if operand.dimensions and not operand.strided
         ]
 
     def scope_with(self, body: Any) -> dict[str, Any]:
+        """Return the global names that the shell's source needs, with `body` as the kernel."""
         return {"__name__": __name__, "body": body, **self.tuples}
 
     def as_ufunc(self, function: Any, cache: bool) -> Any:
+        """Compile `function`, which was defined from this shell's source, into a NumPy ufunc."""
         types = [operand.numba_type() for operand in self.operands]
         signature = numba.void(*types, *[numba.uint8[::1]] * 2)
-        layout = "".join(f"({own.dimensions})," for own in self.operands) + "(ballast)->(ballast)"
+        layout = (
+            "".join(f"({operand.dimensions})," for operand in self.operands)
+            + "(ballast)->(ballast)"
+        )
         options = {"cache": cache, "writable_args": tuple(self.written)}
         return numba.guvectorize([signature], layout, **options)(function).ufunc
 
 
 class Gufunc(Generic[_Arguments]):
+    """A kernel that Python can call with positional arguments. `gufunc` describes the layout.
+
+    It keeps a shell, and a compiled ufunc, for each combination of argument types. `body` is the
+    same function as a `template`, which another gufunc can call to join several steps into one.
+    """
+
     def __init__(self, function: Callable[_Arguments, None], layout: str, variant: str) -> None:
-        self.body = template(function)  # For a gufunc that joins several into one call.
+        self.body = template(function)
         self._name = f"{function.__module__}.{function.__name__}.{variant}"
         read, written = (re.findall(r"\(.*?\)|\w+", side) for side in layout.split("->"))
         self._items, self._first_written = read + written, len(read)
@@ -105,37 +134,48 @@ class Gufunc(Generic[_Arguments]):
         shell = self._shell_for(arguments, values)
         for position in shell.contiguous:
             assert values[position].flags.c_contiguous, (self._name, position)
-        (self._built.get(shell) or self._at_first(shell))(*values, *_BALLAST)
+        (self._built.get(shell) or self._interpret_or_build(shell))(*values, *_BALLAST)
 
     def bind(self, *example: _Arguments.args, **_: _Arguments.kwargs) -> Callable[..., None]:
-        """Skip the dispatch, for tiny calls that count microseconds. Tuples are passed unpacked."""
+        """Return a quicker function for arguments of the same types as `example`.
+
+        It is for tiny calls, where microseconds count. It neither looks up the shell nor checks
+        that arrays are contiguous, and it takes the fields of a named tuple as separate arguments.
+        """
         shell, built = self._shell_for(example, _flattened(example)), self._built
 
         def call(*values: Any) -> None:
             if (ufunc := built.get(shell)) is None:
                 with interpreter.interpreted_if(is_tiny=True):
-                    ufunc = self._at_first(shell)
+                    ufunc = self._interpret_or_build(shell)
             ufunc(*values, *_BALLAST)
 
         return call
 
     def _shell_for(self, arguments: tuple[Any, ...], values: list[Any]) -> Shell:
+        """Return the shell for the types of `arguments`. `values` holds them flattened."""
         key = (*map(type, arguments), *[getattr(value, "dtype", None) for value in values])
         return self._shells.get(key) or self._shells.setdefault(
             key, Shell(self._name, self._items, self._first_written, arguments)
         )
 
-    def _at_first(self, shell: Shell) -> Callable[..., object]:
+    def _interpret_or_build(self, shell: Shell) -> Callable[..., object]:
+        """Return a function of the operands, for a shell that has no compiled ufunc yet.
+
+        The function is interpreted if the JIT is off, or if the call is tiny and the code is not on
+        disk. Otherwise the ufunc is loaded or compiled, and kept for later calls.
+        """
         is_jit_off = numba.config.DISABLE_JIT or _IMPORTED_WITHOUT_JIT
-        if is_jit_off or (interpreter.is_wanted() and not is_cached(shell.name)):
+        if is_jit_off or (interpreter.should_interpret() and not is_cached(shell.name)):
             scope = shell.scope_with(interpreter.stand_in_for(self.body))
             return partial(interpreter.interpret, define(shell.name, shell.source, scope))
-        with _building:
+        with _build_lock:
             if shell not in self._built:
                 self._built[shell] = self._build(shell)
         return self._built[shell]
 
     def _build(self, shell: Shell) -> Callable[..., object]:
+        """Return the shell's ufunc, which is loaded from disk or else compiled."""
         with _without_garbage_collection():
             ufunc = build_cached(
                 shell.name, shell.source, shell.scope_with(self.body), shell.as_ufunc
@@ -146,7 +186,11 @@ class Gufunc(Generic[_Arguments]):
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Numba makes so many objects that looking for cycles takes an eighth of its time."""
+    """Pause the garbage collector.
+
+    Numba makes so many objects while it compiles that looking for cycles takes an eighth of its
+    time.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -157,6 +201,7 @@ def _without_garbage_collection() -> Iterator[None]:
 
 
 def _flattened(arguments: tuple[Any, ...]) -> list[Any]:
+    """Return the arguments, with each named tuple replaced by its fields."""
     values: list[Any] = []
     for argument in arguments:
         values += argument if isinstance(argument, tuple) else (argument,)
@@ -164,9 +209,11 @@ def _flattened(arguments: tuple[Any, ...]) -> list[Any]:
 
 
 class _Operand(NamedTuple):
-    dimensions: str
+    """The type of one array or number that a shell takes."""
+
+    dimensions: str  # The names of the dimensions, separated by commas. A number has none.
     dtype: np.dtype[Any]
-    strided: bool = False
+    strided: bool = False  # Whether the array may have any strides.
 
     def numba_type(self) -> Any:
         element, layout = numba.from_dtype(self.dtype), "A" if self.strided else "C"
@@ -175,6 +222,7 @@ class _Operand(NamedTuple):
 
 
 def _operands_of(item: str, argument: Any) -> Iterator[_Operand]:
+    """Yield the operands of one argument, whose item in the layout is `item`."""
     if not isinstance(argument, tuple):
         yield _Operand(item[1:-1] if item.startswith("(") else "one", np.asarray(argument).dtype)
         return

@@ -1,8 +1,14 @@
-"""Vectors of one cache line for compiled code, with Python's operators.
+"""Gives kernels SIMD vectors of one cache line (64 bytes), which work with Python's operators.
 
-LLVM maps them to whatever the processor has: one AVX-512 register, two of AVX2, four of NEON.
-A comparison gives -1 in the lanes where it holds and 0 elsewhere. A scalar operand is repeated.
-No comparison holds with a NaN, not even `!=`.
+Each number in a vector is a lane. LLVM maps a vector to whatever the processor has: one AVX-512
+register, two of AVX2 or four of NEON. The left operand of an operator must be a vector, and a
+scalar on the right is repeated in every lane. A comparison gives -1 in the lanes where it holds and
+0 elsewhere. No comparison holds with a NaN, not even `!=`.
+
+A function marked `@_primitive` is a Numba intrinsic. Kernels call it without its first parameter,
+and its docstring describes that call. Its body receives the types of the arguments, and returns a
+signature and a function that emits LLVM instructions. `plain_lanes.py` has the same operations in
+NumPy, which are easier to read.
 """
 
 import operator
@@ -22,12 +28,18 @@ from .decorators import PYTHON_PRIMITIVES, inlined, kernel, target_processor
 from .plain_lanes import LINE_BYTES
 
 WIDTH = 8
-"""Lanes in a vector of 64-bit numbers."""
+"""The number of lanes in a vector of 64-bit numbers."""
 
 _VECTORS_AHEAD = 3
+"""How far ahead `read` prefetches, in vectors. It affects only speed.
+
+The value is empirical. benchmarks/dense.py times the calls that depend on it.
+"""
 
 
 class _Vector(types.Type):  # type: ignore[misc]
+    """Numba's type for a vector of `count` numbers of the type `element`."""
+
     def __init__(self, element: Any) -> None:
         self.element = element
         self.count = 8 * LINE_BYTES // element.bitwidth
@@ -36,10 +48,12 @@ class _Vector(types.Type):  # type: ignore[misc]
 
     @property
     def integers(self) -> "_Vector":
+        """Return the type of a vector of signed integers with the same number of lanes."""
         return _Vector(types.Integer.from_bitwidth(self.element.bitwidth))
 
 
 def _model(manager: Any, vector: _Vector) -> Any:
+    """Return the data model that tells Numba to hold a `_Vector` as an LLVM vector."""
     element = manager.lookup(vector.element).get_value_type()
     return models.PrimitiveModel(manager, vector, ir.VectorType(element, vector.count))
 
@@ -47,14 +61,21 @@ def _model(manager: Any, vector: _Vector) -> Any:
 register_model(_Vector)(_model)
 
 
-def _primitive(typer: Callable[..., Any], meaning: Any = None) -> Callable[..., Any]:
-    """By default, its meaning in Python is its namesake in `plain_lanes`."""
+def _primitive(typer: Callable[..., Any], in_python: Any = None) -> Callable[..., Any]:
+    """Return `typer` as a Numba intrinsic, and register its stand-in for the interpreter.
+
+    The stand-in is `in_python`, or by default the function of the same name in `plain_lanes.py`.
+    """
     primitive = cast(Callable[..., Any], intrinsic(typer))
-    PYTHON_PRIMITIVES[primitive] = meaning or getattr(plain_lanes, typer.__name__)
+    PYTHON_PRIMITIVES[primitive] = in_python or getattr(plain_lanes, typer.__name__)
     return primitive
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+def _broadcast(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+    """Emit code that repeats a scalar in every lane. A vector is returned as it is.
+
+    `given` is the Numba type of `value`, and `wanted` is the type of the vector to make.
+    """
     if isinstance(given, _Vector):
         return value
     empty = context.get_value_type(wanted)(ir.Undefined)
@@ -63,7 +84,13 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, wanted: Any) -> A
     return builder.shuffle_vector(first, empty, ir.VectorType(cgutils.int32_t, wanted.count)(None))
 
 
-def _define(operation: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+def _define_operator(operation: Any, emit: Callable[..., Any], compares: bool = False) -> None:
+    """Teach Numba a binary operator whose left operand is a vector.
+
+    `emit(builder, is_float, left, right)` emits its instruction. If the operator `compares`, each
+    lane's one-bit result is extended to -1 or 0.
+    """
+
     def result_type(left, right):  # type: ignore[no-untyped-def]  # Numba matches the signature.
         if isinstance(left, _Vector):
             return left.integers if compares else left
@@ -71,7 +98,7 @@ def _define(operation: Any, emit: Callable[..., Any], compares: bool = False) ->
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         vector, other = signature.args
-        right = _widen(context, builder, values[1], other, vector)
+        right = _broadcast(context, builder, values[1], other, vector)
         result = emit(builder, vector.is_float, values[0], right)
         if compares:
             return builder.sext(result, context.get_value_type(signature.return_type))
@@ -82,10 +109,13 @@ def _define(operation: Any, emit: Callable[..., Any], compares: bool = False) ->
 
 
 def _arithmetic(name: str) -> Callable[..., Any]:
+    """Return an emitter of the LLVM instruction `name`, which has the prefix "f" for floats."""
     return lambda builder, is_float, a, b: getattr(builder, "f" * is_float + name)(a, b)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
+    """Return an emitter of the comparison `symbol`, for floats or signed integers."""
+
     def emit(builder: Any, is_float: bool, a: Any, b: Any) -> Any:
         return (builder.fcmp_ordered if is_float else builder.icmp_signed)(symbol, a, b)
 
@@ -102,8 +132,8 @@ for _name, _instruction in {
     "lshift": "shl",
     "rshift": "ashr",
 }.items():
-    _define(getattr(operator, f"__{_name}__"), _arithmetic(_instruction))
-    _define(getattr(operator, f"__i{_name}__"), _arithmetic(_instruction))
+    _define_operator(getattr(operator, f"__{_name}__"), _arithmetic(_instruction))
+    _define_operator(getattr(operator, f"__i{_name}__"), _arithmetic(_instruction))
 
 for _name, _symbol in {
     "eq": "==",
@@ -113,17 +143,19 @@ for _name, _symbol in {
     "gt": ">",
     "ge": ">=",
 }.items():
-    _define(getattr(operator, _name), _comparison(_symbol), compares=True)
+    _define_operator(getattr(operator, _name), _comparison(_symbol), compares=True)
 
 
 @_primitive
 def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    """`chosen if condition else otherwise`, lane by lane."""
+    """Return `chosen if condition else otherwise`, lane by lane. Either choice may be a scalar."""
     result = next(kind for kind in (chosen, otherwise, condition) if isinstance(kind, _Vector))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         holds = builder.icmp_signed("!=", values[0], values[0].type(None))
-        options = (_widen(context, builder, values[i], signature.args[i], result) for i in (1, 2))
+        options = (
+            _broadcast(context, builder, values[i], signature.args[i], result) for i in (1, 2)
+        )
         return builder.select(holds, *options)
 
     return result(condition, chosen, otherwise), emit
@@ -141,24 +173,24 @@ def maximum(a: Lanes, b: Lanes) -> Lanes:
 
 @_primitive
 def repeat(_: Any, value: Any) -> Any:
-    """A vector with `value` in every lane."""
+    """Return a vector with `value` in every lane."""
     result = _Vector(types.unliteral(value))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _widen(context, builder, values[0], signature.args[0], result)
+        return _broadcast(context, builder, values[0], signature.args[0], result)
 
     return result(value), emit
 
 
 @_primitive
 def lane(_: Any, vector: Any, index: Any) -> Any:
-    """The number in one lane."""
+    """Return the number in lane `index`."""
     return vector.element(vector, types.intp), lambda _, b, __, values: b.extract_element(*values)
 
 
 @_primitive
 def any_lane(_: Any, condition: Any) -> Any:
-    """Whether a comparison holds in some lane."""
+    """Return whether a comparison holds in any lane."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         holds = builder.icmp_signed("!=", values[0], values[0].type(None))
@@ -169,7 +201,7 @@ def any_lane(_: Any, condition: Any) -> Any:
 
 @_primitive
 def bits_of(_: Any, vector: Any) -> Any:
-    """The same bits, read as integers."""
+    """Return a vector with the same bits, read as signed integers."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.bitcast(values[0], context.get_value_type(signature.return_type))
@@ -178,6 +210,10 @@ def bits_of(_: Any, vector: Any) -> Any:
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit a pointer to the vector at `array[start]`, where `values` begins with those two.
+
+    If Numba's bounds checks are on, both ends of the vector are checked.
+    """
     kind, start = signature.args[0], values[1]
     array, vector = context.make_array(kind)(context, builder, values[0]), _Vector(kind.dtype)
     if context.enable_boundscheck:
@@ -189,7 +225,7 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @_primitive
 def load(_: Any, array: Any, start: Any) -> Any:
-    """The vector that begins at `array[start]`, in a contiguous array."""
+    """Return the vector that begins at `array[start]`. The array must be contiguous."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.load(_address(context, builder, signature, values), align=1)
@@ -199,7 +235,7 @@ def load(_: Any, array: Any, start: Any) -> Any:
 
 @_primitive
 def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
-    """Write a vector from `array[start]` on, in a contiguous array."""
+    """Write a vector from `array[start]` on. The array must be contiguous."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=1)
@@ -208,6 +244,7 @@ def store(_: Any, array: Any, start: Any, vector: Any) -> Any:
 
 
 def _prefetch(builder: Any, address: Any) -> None:
+    """Emit a hint that the data at `address` will soon be read."""
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
     request = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     for_reading, keep_close, as_data = map(cgutils.int32_t, (0, 3, 1))
@@ -217,7 +254,7 @@ def _prefetch(builder: Any, address: Any) -> None:
 
 @_primitive
 def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Ask for the cache line of `array[index]`. That is harmless past the end."""
+    """Ask the processor to fetch the cache line of `array[index]`, which may be past the end."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         data = context.make_array(array)(context, builder, values[0]).data
@@ -228,42 +265,46 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
 
 @_primitive
 def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
-    """`matrix[row, start:]` as a vector, at any strides. Past the end, the last value repeats.
+    """Return the vector that begins at `matrix[row, start]`. The matrix may have any strides.
 
-    It prefetches further along the row: callers read more rows at once than hardware can track.
+    Lanes past the end of the row repeat its last value. Memory further along the row is prefetched,
+    because callers read more rows at once than the processor's own prefetcher can track.
     """
     vector = _Vector(matrix.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         array = context.make_array(matrix)(context, builder, values[0])
         shape, strides = (cgutils.unpack_tuple(builder, a) for a in (array.shape, array.strides))
-        number, kind = values[1].type, context.get_value_type(vector)
+        index_type, vector_type = values[1].type, context.get_value_type(vector)
 
         def address(column: Any, checked: bool = True) -> Any:
             place = array.data, shape, strides, "A", [values[1], column]
             boundscheck = checked and context.enable_boundscheck
             return cgutils.get_item_pointer2(context, builder, *place, boundscheck=boundscheck)
 
-        result = cgutils.alloca_once(builder, kind)
-        ahead = builder.add(values[2], number(_VECTORS_AHEAD * vector.count))
-        last = builder.sub(shape[1], number(1))
-        whole = builder.icmp_signed("<=", builder.add(values[2], number(vector.count - 1)), last)
-        adjacent = builder.icmp_signed("==", strides[1], array.itemsize)
-        with builder.if_else(builder.and_(whole, adjacent)) as (at_once, one_by_one):
+        result = cgutils.alloca_once(builder, vector_type)
+        ahead = builder.add(values[2], index_type(_VECTORS_AHEAD * vector.count))
+        last = builder.sub(shape[1], index_type(1))
+        is_within_row = builder.icmp_signed(
+            "<=", builder.add(values[2], index_type(vector.count - 1)), last
+        )
+        is_contiguous = builder.icmp_signed("==", strides[1], array.itemsize)
+        with builder.if_else(builder.and_(is_within_row, is_contiguous)) as (at_once, one_by_one):
             with at_once:
-                pointer = builder.bitcast(address(values[2]), kind.as_pointer())
+                pointer = builder.bitcast(address(values[2]), vector_type.as_pointer())
                 builder.store(builder.load(pointer, align=1), result)
                 _prefetch(builder, address(ahead, checked=False))
             with one_by_one:
-                gathered = kind(ir.Undefined)
+                gathered = vector_type(ir.Undefined)
                 for i in range(vector.count):
-                    column = builder.add(values[2], number(i))
+                    column = builder.add(values[2], index_type(i))
                     column = builder.select(builder.icmp_signed("<", column, last), column, last)
                     value = builder.load(address(column))
-                    gathered = builder.insert_element(gathered, value, number(i))
+                    gathered = builder.insert_element(gathered, value, index_type(i))
                 builder.store(gathered, result)
-                # Neighbouring rows share cache lines, so each asks for one column's.
-                turn = builder.and_(values[1], number(vector.count - 1))
+                # In column order, neighbouring rows share cache lines. So they take turns, and each
+                # prefetches just one of the columns ahead.
+                turn = builder.and_(values[1], index_type(vector.count - 1))
                 _prefetch(builder, address(builder.add(ahead, turn), checked=False))
         return builder.load(result)
 
@@ -271,49 +312,58 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
 
 
 def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
-    """Make `run(tile, low, high, step, last)`, which puts some rows through a comparator network.
+    """Return a primitive `run(tile, low, high, step, last)` that applies a comparator network.
 
-    A row is a vector, whose 64-bit elements are compared as floats. Half of the network's rows
-    begin at `low` and half at `high`, `step` apart. Row `last` stands for any beyond it.
+    `tile` is a flat array of rows. Each row is one vector, whose 64-bit lanes are compared as
+    floats. In every lane, a comparator (i, j) puts the smaller value in the network's row i and the
+    larger in its row j.
+
+    The first half of the network's rows are the tile's rows `low`, `low + step` and so on. The
+    second half begin at `high`, with the same step. Row `last` is used in place of any row beyond
+    it.
     """
     half = (max(map(max, comparators)) + 1) // 2
 
     def run(_: Any, tile: Any, low: Any, high: Any, step: Any, last: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             array, low, high, step, last = values
-            places = []
+            addresses = []
             for first, i in product((low, high), range(half)):
                 row = builder.add(first, builder.mul(step, step.type(i)))
                 row = builder.select(builder.icmp_signed("<", row, last), row, last)
                 start = builder.mul(row, row.type(WIDTH))
-                places.append(_address(context, builder, signature, (array, start)))
-            _compare_by_registers(builder, comparators, places)
+                addresses.append(_address(context, builder, signature, (array, start)))
+            _compare_in_registers(builder, comparators, addresses)
 
         return types.void(tile, *[types.intp] * 4), emit
 
     return _primitive(run, plain_lanes.in_registers(comparators))
 
 
-def _compare_by_registers(
+def _compare_in_registers(
     builder: Any, comparators: list[tuple[int, int]], rows: list[Any]
 ) -> None:
-    """Half of each row at a time, unless a register holds it all. AVX2 would run out of them."""
-    parts = 1 if "+avx512f" in target_processor()[1] else 2
-    register = ir.VectorType(ir.DoubleType(), WIDTH // parts).as_pointer()
-    for part in map(cgutils.int32_t, range(parts)):
-        places = [builder.gep(builder.bitcast(row, register), [part]) for row in rows]
-        held = [builder.load(place, align=1) for place in places]
+    """Emit code that loads the rows at these addresses, applies the comparators and stores them.
+
+    Without AVX-512 it takes half of each row at a time, because whole rows would need more
+    registers than AVX2 has.
+    """
+    pieces = 1 if "+avx512f" in target_processor()[1] else 2
+    register = ir.VectorType(ir.DoubleType(), WIDTH // pieces).as_pointer()
+    for piece in map(cgutils.int32_t, range(pieces)):
+        addresses = [builder.gep(builder.bitcast(row, register), [piece]) for row in rows]
+        held = [builder.load(address, align=1) for address in addresses]
         for i, j in comparators:
             a, b = held[i], held[j]
             held[i] = builder.select(builder.fcmp_ordered("<", a, b), a, b)
             held[j] = builder.select(builder.fcmp_ordered(">", a, b), a, b)
-        for value, place in zip(held, places, strict=True):
-            builder.store(value, place, align=1)
+        for value, address in zip(held, addresses, strict=True):
+            builder.store(value, address, align=1)
 
 
 @kernel
 def aligned_empty(size: int, dtype: Any) -> Array:
-    """An array that begins on a cache line, so that no vector straddles two."""
+    """Return an empty array that begins on a cache line, so that no vector straddles two."""
     spare = np.empty(size + LINE_BYTES, dtype)
     start = (-np.int64(spare.ctypes.data) % LINE_BYTES) // spare.itemsize
     return spare[start : start + size]

@@ -1,4 +1,4 @@
-"""Arithmetic on consecutive pieces of an array."""
+"""Does index arithmetic: it splits arrays into consecutive ranges, and counts and groups codes."""
 
 from itertools import pairwise
 
@@ -8,12 +8,14 @@ from .._types import Array
 from .decorators import inlined
 
 _CODES_AT_ONCE = 2**15
+"""How many codes are handled at once. Widened to 64 bits they take 256 KiB, and stay in cache."""
+
 _FEW_CODES = 4
-"""Comparing with each is then several times as fast as `np.bincount`."""
+"""Up to this many distinct codes, comparing with each is several times as fast as `np.bincount`."""
 
 
 def split_by_cost(costs: Array, budget: float) -> list[slice]:
-    """Consecutive ranges that each cost at most `budget`, or hold a single item."""
+    """Split items into consecutive ranges that each cost at most `budget` or hold one item."""
     spent = np.cumsum(costs)
     ranges: list[slice] = []
     start = 0
@@ -25,63 +27,78 @@ def split_by_cost(costs: Array, budget: float) -> list[slice]:
     return ranges
 
 
-def split_evenly(costs: Array, parts: int) -> list[slice]:
-    """At most that many consecutive ranges, whose costs are equal to within an item."""
+def split_evenly(costs: Array, count: int) -> list[slice]:
+    """Split items into at most `count` consecutive ranges of about equal cost.
+
+    Each range's cost differs from an equal share by no more than the largest cost of an item.
+    """
     spent = starts_from_lengths(costs)
-    edges = np.searchsorted(spent, np.arange(parts) * (spent[-1] / max(parts, 1)))
+    edges = np.searchsorted(spent, np.arange(count) * (spent[-1] / max(count, 1)))
     return [slice(*ends) for ends in pairwise(sorted({*edges.tolist(), len(costs)}))]
 
 
 def starts_from_lengths(lengths: Array) -> Array:
-    """Where each piece begins when they are laid end to end, and then where the last one ends."""
+    """Return where each piece begins when they are laid end to end, then where the last ends."""
     starts = np.zeros(len(lengths) + 1, np.int64)
     np.add.accumulate(lengths, dtype=np.int64, out=starts[1:])
     return starts
 
 
 def expand_ranges(starts: Array, lengths: Array) -> Array:
-    """The positions of every element of the pieces that begin at `starts`, in order."""
-    ends = starts_from_lengths(lengths)
-    places: Array = np.repeat(starts - ends[:-1], lengths) + np.arange(ends[-1])
-    return places
+    """Return `range(start, start + length)` for each start and length, joined in one array."""
+    offsets = starts_from_lengths(lengths)
+    positions: Array = np.repeat(starts - offsets[:-1], lengths) + np.arange(offsets[-1])
+    return positions
 
 
 def look_up(table: Array, codes: Array) -> Array:
-    """`table[codes]`."""
-    found = np.empty(len(codes), table.dtype)
-    for piece in _in_cache(len(codes), 0):
-        table.take(codes[piece], out=found[piece], mode="wrap")
-    return found
+    """Return `table[codes]`, in less time for a tall column. The code -1 gives the last element."""
+    values = np.empty(len(codes), table.dtype)
+    for piece in _cache_sized_pieces(len(codes), 0):
+        table.take(codes[piece], out=values[piece], mode="wrap")
+    return values
 
 
 def count_codes(codes: Array, count: int) -> Array:
-    """How often each code from 0 up occurs. Those of -1 are not counted."""
+    """Return how often each code from 0 to `count - 1` occurs. The code -1 is not counted."""
     if count <= _FEW_CODES:
         return np.array([np.count_nonzero(codes == code) for code in range(count)], np.int64)
     counts = np.zeros(count + 1, np.int64)
-    for piece in _in_cache(len(codes), count):
+    for piece in _cache_sized_pieces(len(codes), count):
         counts += np.bincount(np.add(codes[piece], 1, dtype=np.intp), minlength=count + 1)
     return counts[1:]
 
 
-def _in_cache(length: int, at_least: int) -> list[slice]:
-    """NumPy widens its indices first. For a whole tall column, that takes longer than the work."""
+def _cache_sized_pieces(length: int, at_least: int) -> list[slice]:
+    """Split `range(length)` into pieces of `_CODES_AT_ONCE` items, or of `at_least` if more.
+
+    NumPy first widens indices to `intp`. For a whole tall column, which does not fit in the
+    processor's cache, that takes longer than the work itself.
+    """
     step = max(_CODES_AT_ONCE, at_least)
     return [slice(start, start + step) for start in range(0, length, step)]
 
 
 def positions_by_code(codes: Array, count: int) -> tuple[Array, Array]:
-    """Where those of each code begin, and the positions in the order of their codes, less -1."""
+    """Group the positions of `codes` by code, leaving out those of -1.
+
+    Return `(starts, positions)`. The code c, which is below `count`, occurs at `positions[starts[c]
+    : starts[c + 1]]`, in increasing order.
+    """
     starts = starts_from_lengths(count_codes(codes, count))
     return starts, np.argsort(codes, kind="stable")[len(codes) - starts[-1] :]
 
 
-def positions_of(which: slice | Array, count: int) -> Array:
-    return np.arange(*which.indices(count)) if isinstance(which, slice) else which
+def positions_of(selection: slice | Array, count: int) -> Array:
+    """Return a selection from `count` items as an array of positions, even if it is a slice."""
+    return np.arange(*selection.indices(count)) if isinstance(selection, slice) else selection
 
 
 def slice_if_consecutive(positions: Array) -> slice | Array:
-    """A slice if they are consecutive: it is quicker to read, and copies nothing."""
+    """Return the positions as a slice if they are consecutive, and otherwise unchanged.
+
+    Indexing with a slice is quicker, and copies nothing.
+    """
     spans_all = len(positions) and positions[-1] - positions[0] == len(positions) - 1
     consecutive = spans_all and (positions[1:] > positions[:-1]).all()
     return slice(int(positions[0]), int(positions[-1]) + 1) if consecutive else positions
@@ -89,4 +106,5 @@ def slice_if_consecutive(positions: Array) -> slice | Array:
 
 @inlined
 def divide_up(numerator: int, denominator: int) -> int:
+    """Return the quotient, rounded up."""
     return -(-numerator // denominator)

@@ -1,9 +1,7 @@
-"""Serial kernels on threads that live for one call.
+"""Runs serial kernels on threads that live for one call, and decides how many a call may use.
 
-Numba's own pools abort under Python threads or after a fork, depending on the threading layer.
-With no pool and no state between calls, there is nothing for either to break.
-
-How many threads a call may use.
+Numba's own thread pools abort under Python threads or after a fork, depending on the threading
+layer. This module keeps no pool and no threads between calls, so neither can break it.
 """
 
 import contextvars
@@ -25,14 +23,19 @@ _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 LONGEST_QUICK_SORT = 2**21
-"""Values that any single step gets through in a fraction of a second."""
+"""The most values that one sort, or any other single step, handles in a fraction of a second.
+
+A step on more values should go through `run_interruptibly`.
+"""
 
 
 class _Abandoned(BaseException):
-    """Unwinds a helper thread whose caller was interrupted."""
+    """The exception that unwinds a helper thread whose caller was interrupted."""
 
 
 class _Helper(threading.local):
+    """In a helper thread, the event that is set when its caller stops waiting; otherwise None."""
+
     abandoned: threading.Event | None = None
 
 
@@ -46,8 +49,11 @@ def stop_if_interrupted() -> None:
 
 
 def run_interruptibly(work: Callable[[], _Result], is_slow: bool) -> _Result:
-    """Python hears an interrupt only between calls into compiled code. If one such call may be
-    slow, another thread makes it while this one waits.
+    """Return `work()`, in such a way that Ctrl-C takes effect promptly.
+
+    Python handles an interrupt only on the main thread, and only between calls into compiled code.
+    So if `is_slow` says that one such call may take long, a helper thread does the work while the
+    main thread waits.
     """
     if not is_slow or threading.current_thread() is not threading.main_thread():
         return work()
@@ -62,9 +68,10 @@ def run_interruptibly(work: Callable[[], _Result], is_slow: bool) -> _Result:
             outcome.set_exception(error)
 
     try:
-        if not _started(assist):
+        if not _start_thread(assist):
             return work()
-        while not wait([outcome], timeout=0.1).done:  # Windows hears nothing in an endless wait.
+        # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+        while not wait([outcome], timeout=0.1).done:
             pass
         return outcome.result()
     finally:
@@ -85,6 +92,11 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
     failures: dict[int, BaseException] = {}
 
     def drain(catch: type[BaseException]) -> None:
+        """Run waiting tasks until none is left, one has failed or the caller is interrupted.
+
+        Errors of the class `catch` are recorded. The calling thread catches only `Exception`, so
+        that its KeyboardInterrupt is raised at once.
+        """
         while not failures and not abandoned.is_set():
             try:
                 position, task = waiting.popleft()
@@ -100,7 +112,7 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
         drain(BaseException)
 
     try:
-        helpers = [_started(assist) for _ in range(min(threads, len(tasks)) - 1)]
+        helpers = [_start_thread(assist) for _ in range(min(threads, len(tasks)) - 1)]
         drain(Exception)
         for helper in filter(None, helpers):
             helper.join()
@@ -110,8 +122,8 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
         raise failures[min(failures)]
 
 
-def _started(target: Callable[[], None]) -> threading.Thread | None:
-    """None if the system has no more threads to give."""
+def _start_thread(target: Callable[[], None]) -> threading.Thread | None:
+    """Start a thread that runs `target` and return it, or None if the system has none to give."""
     helper = threading.Thread(target=target, name="ranktest_numba")
     with suppress(RuntimeError):
         helper.start()
@@ -119,40 +131,55 @@ def _started(target: Callable[[], None]) -> threading.Thread | None:
 
 
 def thread_count(workers: int | None) -> int:
-    """`workers`, within the cores that this process may use; or for None, what the setting asks."""
+    """Return how many threads a call may use.
+
+    That is `workers`, or if it is None, the least that `OMP_NUM_THREADS`, `numba.set_num_threads`
+    and a container's CPU quota allow. It never exceeds `NUMBA_NUM_THREADS`, or the number of cores
+    that this process may use.
+    """
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    wanted = workers or min(_asked_of_openmp(), _asked_of_numba(), _container_quota())
+    wanted = workers or min(_openmp_limit(), _numba_limit(), _container_quota())
     return int(min(wanted, cores or 1, numba.config.NUMBA_NUM_THREADS))
 
 
-def _asked_of_openmp() -> float:
+def _openmp_limit() -> float:
+    """Return the first number in `OMP_NUM_THREADS`, or infinity if it has no valid one."""
     outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
     return (outermost.isdecimal() and int(outermost)) or math.inf
 
 
-def _asked_of_numba() -> float:
+def _numba_limit() -> float:
+    """Return the number that `numba.set_num_threads` set, or infinity if Numba has no pool yet."""
     try:
         numba.threading_layer()
-    except ValueError:  # Not started, so never set. Asking would start it, which endangers forks.
+    except ValueError:
+        # The pool has not started, so no number was set. `get_num_threads` would start the pool,
+        # which would make a later fork unsafe.
         return math.inf
     return int(numba.get_num_threads())
 
 
 @cache
 def _container_quota() -> float:
-    """The least quota, in whole cores, of this process's Linux control groups and their parents."""
+    """Return the least CPU quota of this process's Linux control groups and their parents.
+
+    The quota is in whole cores, and is infinite if there is none.
+    """
     quotas, root = [math.inf], Path("/sys/fs/cgroup")
     with suppress(OSError, ValueError):
         for line in Path("/proc/self/cgroup").read_text().splitlines():
             _, controllers, group = line.split(":", 2)
             if controllers == "" or "cpu" in controllers.split(","):
-                own = Path(group.lstrip("/"))
-                quotas += [_quota_in(root / controllers / path) for path in (own, *own.parents)]
+                innermost = Path(group.lstrip("/"))
+                quotas += [
+                    _quota_in(root / controllers / path) for path in (innermost, *innermost.parents)
+                ]
     return min(quotas)
 
 
 def _quota_in(folder: Path) -> float:
-    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # Versions 2 and 1.
+    """Return one control group's CPU quota, rounded up to whole cores, or else infinity."""
+    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # cgroup v2, v1.
         with suppress(OSError, ValueError):
             quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
             if quota > 0 and period > 0:
