@@ -1,46 +1,77 @@
-"""Every limit at which a request is refused. The manual's page on limits lists the same."""
+"""Holds every limit beyond which a request is refused. docs/limits.md lists the same limits."""
 
 OBSERVATIONS = 2**31 - 1
-"""In one slice, both samples together: rank sums stay within 64 bits."""
+"""The most observations in one slice, both samples together. It keeps rank sums within 64 bits."""
 
 EXACT_PAIRS = 2_000
-"""Probabilities down to 2^-n must fit one scaled double."""
+"""The most pairs in a tie-free signed-rank table.
+
+Probabilities from 2^-n to 1 must all fit in a double, after scaling by one common factor.
+"""
 
 EXACT_PRODUCT = 2_000_000
-"""n1·n2 of a tie-free table, which bounds its memory."""
+"""The largest n1·n2 of a tie-free rank-sum table, which bounds its memory."""
 
 EXACT_WORK = 350_000_000
-"""min(n1, n2)·n1·n2 of a tie-free table, which bounds its time."""
+"""The largest min(n1, n2)·n1·n2 of a tie-free rank-sum table, which bounds the time to build it."""
 
 EXACT_ANY_SIZE = 8
-"""A sample this small has a closed form against any other."""
+"""The largest sample whose tie-free distribution has a closed form against a sample of any size.
+
+`EXACT_PRODUCT` and `EXACT_WORK` do not apply if the smaller sample is within this size.
+"""
 
 TIE_ADDITIONS = 4_000_000_000
+"""The most additions in exact counting over one tie pattern, which bounds its time."""
+
 TIE_CELLS = 30_000_000
-"""Time and memory of counting over one tie pattern."""
+"""The most table cells in exact counting over one tie pattern, which bounds its memory."""
 
 TIE_WAYS_BITS = 750
-"""Ways to pick from the blocks on one side of the largest, in bits. Two such counts multiply."""
+"""The largest base-2 logarithm of the number of ways to pick values from one flank.
+
+The counts of two flanks are multiplied. Each is scaled by 2^-250, so their product is at most
+2^1000, which fits in a double.
+"""
 
 TIE_SAFE_PAIRS = 1_000
+"""Exact counting refuses no tie pattern of a signed-rank test with at most this many pairs."""
+
 TIE_SAFE_OBSERVATIONS = 400
-"""Up to these sizes no tie pattern is refused."""
+"""Exact counting refuses no tie pattern of a rank-sum test with at most this many observations."""
 
 STRATA_SAFE_ARRANGEMENTS = 1_000_000
+"""Exact counting within strata refuses no test with at most this many relabellings."""
+
 STRATA_SAFE_OBSERVATIONS = 20
-"""Nor are this many arrangements within strata, which so few observations never exceed."""
+"""Exact counting within strata refuses no test with at most this many observations.
+
+So few have at most C(20, 10) = 184,756 relabellings, which is within `STRATA_SAFE_ARRANGEMENTS`.
+"""
 
 RESAMPLES = 10_000_000
-"""Random draws; max-t keeps one number for each."""
+"""The most random draws for a test, and the most relabellings for max-t.
+
+Max-t keeps one number in memory for each relabelling.
+"""
 
 SCAN_ENTRIES = 250_000_000
-"""Groups times subsets times features. The manual has the memory that each takes."""
+"""The most entries in one scan: comparisons times subsets times features.
+
+docs/limits.md gives the memory that each entry takes.
+"""
 
 STRATUM_COMPARISONS = 2_000_000
-"""Strata times groups, or times pairs of groups: one feature's summaries are in memory at once."""
+"""The largest product of strata and groups, or of strata and pairs of groups.
+
+All of one feature's summaries, one for each stratum and comparison, are in memory at once.
+"""
 
 SUBSET_COMPARISONS = 20_000_000
-"""The same over all subsets, which may each be a row of a wide table."""
+"""The largest product of subsets, strata and groups (or pairs of groups).
+
+It is higher than `STRATUM_COMPARISONS` because each row of a wide table may be a subset.
+"""
 
 MATCHES = 1_000_000_000
-"""Comparisons times the ids that `paired_by` might match in each."""
+"""The largest product of comparisons and the ids that `paired_by` might match in each of them."""

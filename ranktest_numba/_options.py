@@ -1,4 +1,4 @@
-"""A call's options, once checked."""
+"""Holds the checked options of a call, and the integer codes by which kernels know the choices."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -9,20 +9,27 @@ import numpy as np
 
 from ._types import Array
 
+# The codes of `alternative` and of `zero_method`.
 LESS, TWO_SIDED, GREATER = -1, 0, 1
 WILCOX, PRATT, ZSPLIT = range(3)
 
-# What a test gets. Up to HAS_NAN it is no result, and AUTO is only ever asked for.
+# The codes of the p-value methods. TOO_SMALL and HAS_NAN say why a test has no result, so a test
+# has one if its code is above HAS_NAN. A caller may ask for AUTO, but no test ends with that code.
 TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT = range(7)
 AUTO = -1
 
+# The codes of the adjustments. BH is Benjamini-Hochberg, and BY is Benjamini-Yekutieli.
 BH, BY, HOLM, BONFERRONI = range(4)
 ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
 
 FAMILIES = {"group": (1, 2), "subset": (2,), "feature": (0,), "all": (0, 1, 2)}
-"""For each `adjust_within`, how far one family reaches: over comparisons, subsets or features."""
+"""For each choice of `adjust_within`, the axes of a scan's p-values that one family covers.
+
+Axis 0 is the comparisons, axis 1 the subsets and axis 2 the features.
+"""
 
 _FEW_OBSERVATIONS = 50
+"""The longest slice whose exact p-value counts as quick enough for plain Python."""
 
 PACKED_OPTIONS = np.dtype(
     [
@@ -40,51 +47,62 @@ PACKED_OPTIONS = np.dtype(
     ],
     align=True,
 )
+"""The fields of `Options` that kernels can read, as the dtype of a record."""
 
 
 @dataclass(frozen=True)
 class Options:
-    """A test's checked options."""
+    """The checked options of a test. The names of these fields are part of the pickle format."""
 
-    alternative: int
-    method: int
-    omit_nans: bool
-    refuse_nans: bool
-    continuity: bool = True
+    alternative: int  # LESS, TWO_SIDED or GREATER.
+    method: int  # The code of the p-value method that was asked for, or AUTO.
+    omit_nans: bool  # Whether NaNs are left out of their slices.
+    refuse_nans: bool  # Whether a NaN raises an error.
+    continuity: bool = True  # Whether the normal approximation has a continuity correction.
+    # Whether a two-sided p-value adds both tails at the observed distance from the mean, rather
+    # than doubling the smaller tail.
     by_distance: bool = False
-    paired: bool = False  # Whether it is the signed-rank test.
+    paired: bool = False  # Whether the test is the signed-rank test.
     stratified: bool = False  # Whether strata are weighted, even if there is only one.
     constant_is_null: bool = False  # Whether a constant slice has p = 1, even where SciPy has NaN.
-    ignore_ties: bool = False  # In the normal approximation, as scanpy does by default.
-    zero_method: int = WILCOX
-    decimals: int | None = None
-    resamples: float = 0
-    seed: int = 0
+    # Whether the normal approximation leaves out the tie correction, as scanpy does by default.
+    ignore_ties: bool = False
+    zero_method: int = WILCOX  # How zero differences are treated: WILCOX, PRATT or ZSPLIT.
+    decimals: int | None = None  # The decimal places that differences are rounded to, if any.
+    resamples: float = 0  # The `n_resamples` of a permutation method, which may be infinite.
+    seed: int = 0  # The seed of the random relabellings.
 
     def pickled(self) -> dict[str, Any]:
+        """Return the options as plain data, so that a pickle need not name this class."""
         return asdict(self)
 
     @classmethod
     def unpickled(cls, state: dict[str, Any] | None) -> "Options | None":
-        """Return None for the results of formats 1 to 3, which did not keep their options."""
+        """Rebuild the options from what `pickled` returned.
+
+        `state` is None for results of formats 1 to 3, which did not keep their options, and then so
+        is the result.
+        """
         return None if state is None else cls(**state)
 
     def is_quick(self, observations: int) -> bool:
-        """Whether a test of a slice this long is little work even for plain Python."""
+        """Return whether testing a slice of this length is little work even for plain Python."""
         if self.method in (AUTO, ASYMPTOTIC):
             return True
         if observations > _FEW_OBSERVATIONS or self.stratified:
             return False
+        # Two samples have the most relabellings when their sizes are equal.
         most = 2**observations if self.paired else math.comb(observations, observations // 2)
-        lists_them_all = self.method == PERMUTATION and most <= self.resamples
-        return lists_them_all or self.method in (EXACT, EXACT_TIES)
+        is_exhaustive = self.method == PERMUTATION and most <= self.resamples
+        return is_exhaustive or self.method in (EXACT, EXACT_TIES)
 
     @cached_property
     def packed(self) -> Array:
-        """The options as kernels take them."""
+        """Return the options as kernels take them: an array of one `PACKED_OPTIONS` record."""
         fields = tuple(getattr(self, name) for name in PACKED_OPTIONS.names or ())
         return np.array([fields], PACKED_OPTIONS)
 
     @cached_property
     def packed_bytes(self) -> Array:
+        """Return `packed` as bytes, which NumPy passes to a gufunc more quickly than a record."""
         return self.packed.view(np.uint8)

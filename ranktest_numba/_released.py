@@ -1,12 +1,12 @@
 """Opens the pickles of earlier releases.
 
-Two things may stand in the way. A stored state may have an older form, which an upgrade rewrites.
-Or the pickle may name private modules, as the results of format 1 do and the lazy results of
-formats 1 to 3 do. Those names are listed here, and lead to stand-ins. From format 4 on no pickle
-names a private module, so the list does not grow when code moves.
+An old pickle can differ from a new one in two ways. Its state may have an older form, which an
+upgrade function rewrites. It may also name private modules, as the results of format 1 and the lazy
+results of formats 1 to 3 do. `_OLD_NAMES` lists those names, and maps each to a stand-in. From
+format 4 on, no stored result names a private module, so the list does not grow when code moves.
 
-An old lazy result that is opened and pickled again names the stand-ins, so they must keep their
-names too.
+An old lazy result that is opened and pickled again names the stand-ins in this module, so they must
+keep their names too.
 """
 
 import operator
@@ -31,29 +31,42 @@ from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 from ._types import Array
 
 _PAIR_FIELDS = {"n1": "n", "effect": "rank_biserial"}
+"""The signed-rank fields that format 2 renamed, from the old name to the new."""
+
 _RENAMED_IN_FORMAT_4 = {"z": "zstatistic", "adjusted": "adjusted_pvalue", "pairs": "max_statistic"}
+"""The result fields that format 4 renamed, from the old name to the new."""
+
 _AUTO_AS_RELEASED = 7
+"""The code of `method="auto"` in the options of old graphs."""
+
 _OPTIONS = (
     *("alternative", "method", "omit_nans", "refuse_nans", "continuity", "by_distance"),
     *("zero_method", "decimals", "resamples", "seed"),
 )
+"""The attributes of an old options object that carry over to `Options`."""
 
 
 # Stand-ins for the classes that old pickles name.
 
 
 class Groups(NamedTuple):
+    """The names of a scan's groups, and their `Grouping`, in format 1."""
+
     names: Any
     grouping: Any
 
 
 class Grouping(NamedTuple):
+    """Each observation's group code and each group's size, in format 1. A reference comes last."""
+
     codes: Any
     sizes: Any
     has_reference: bool
 
 
 class Naming(NamedTuple):
+    """The labels by which messages name a slice, in a graph of format 2 or 3."""
+
     labels: Any = None
     entries: Any = None
     origin: Any = ()
@@ -67,6 +80,7 @@ class Pairs:
 
 
 def _rank_sum(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the state of a `MannwhitneyuResult` from format 1 to 2."""
     details = state["_details"]
     if isinstance(details, np.void):  # The record of a single slice.
         details = {name: details[name] for name in details.dtype.names or ()}
@@ -74,15 +88,20 @@ def _rank_sum(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _signed_rank(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the state of a `WilcoxonResult` from format 1 to 2, which renames two fields."""
     state = _rank_sum(state)
     details = {_PAIR_FIELDS.get(name, name): field for name, field in state["details"].items()}
     return state | {"details": details}
 
 
 def _scan(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the state of a `ScanResult` from format 1 to 2.
+
+    Its groups and settings become the state of a `Study`.
+    """
     (names, grouping), settings = state.pop("_groups"), state.pop("_settings")
     base = state.pop("_log_base")
-    state.pop("log2_fold_change", None)  # It may have the wrong sign.
+    state.pop("log2_fold_change", None)  # The stored value may have the wrong sign.
     positions, features = np.arange(len(names)), state["features"]
     tested, reference = np.split(positions, [len(names) - grouping.has_reference])
     study = {
@@ -101,37 +120,44 @@ def _scan(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _scan_with_axes(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the state of a `ScanResult` from format 2 to 3: no subsets, and one feature axis."""
     return state | {"subsets": None, "_axes": {"features": (state["features"],)}}
 
 
 def _pairs_with_axes(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the state of a `PairwiseResult` from format 2 to 3, giving it one feature axis."""
     return state | {"axes": {"features": (state["features"],)}}
 
 
 def _with_renamed_fields(key: str, state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade a state from format 3 to 4, by renaming the result fields in `state[key]`."""
     fields = {_RENAMED_IN_FORMAT_4.get(name, name): values for name, values in state[key].items()}
     return state | {key: fields}
 
 
-# The tasks of old graphs. Each writes a request of format 4, and passes it on.
+# Stand-ins for the tasks of old Dask graphs. Each builds a request of format 4 for `_run_task`.
 
 
 def _recipe(names: list[str], axis: Any, paired: bool) -> dict[str, Any]:
+    """Return the `samples` item of a request, which says how to read chunks as samples."""
     return {"names": names, "axis": axis, "paired": paired}
 
 
 def _options_from(old: Any, paired: bool) -> dict[str, Any]:
+    """Return the `options` item of a request, from the options object of an old graph."""
     options = {name: value for name, value in vars(old).items() if name in _OPTIONS}
     method = AUTO if old.method == _AUTO_AS_RELEASED else old.method
     return options | {"method": method, "paired": paired}
 
 
 def _tests_request(options: Any, paired: bool, outputs: list[str]) -> dict[str, Any]:
+    """Return the items of a request that ask for rank tests. `outputs` has the old field names."""
     outputs = [_RENAMED_IN_FORMAT_4.get(name, name) for name in outputs]
     return {"task": "tests", "options": _options_from(options, paired), "outputs": outputs}
 
 
 def _estimates_request(old: Any) -> dict[str, Any]:
+    """Return the items of a request that ask for the Hodges-Lehmann estimates of an old job."""
     keeps_digits, fields = getattr(old, "keeps_digits", False), ["estimate", "low", "high"]
     lost = [f"lost_from_{name}" for name in fields if keeps_digits]
     return {
@@ -147,6 +173,7 @@ def _estimates_request(old: Any) -> dict[str, Any]:
 def _run(
     job: dict[str, Any], samples: Any, labels: Any, workers: int, warns: bool, chunks: Any
 ) -> Array:
+    """Complete the request that `job` begins, run it on `chunks`, and return the outputs."""
     rest = {"samples": samples, "naming": {"labels": labels}, "workers": workers, "warns": warns}
     return _run_task({"format": 4} | job | rest, *chunks)
 
@@ -154,10 +181,15 @@ def _run(
 def _run_chunk_of_format_1(
     count: int, axis: Any, old: Any, workers: int, names: list[str], *chunks: Any
 ) -> Array:
+    """Run a task of a format 1 graph, and return the fields in `names`, stacked.
+
+    `count` is the number of samples, and `old` is the options object.
+    """
     outputs = ["rank_biserial" if name == "effect" else name for name in names]
     samples = _recipe(["`x`", "`y`"][:count], axis, old.paired)
     stacked = _run(_tests_request(old, old.paired, outputs), samples, None, workers, True, chunks)
     if old.paired and old.alternative == TWO_SIDED and "z" in names:
+        # In format 1, the z of a two-sided signed-rank test is never positive.
         stacked[names.index("z")] = -abs(stacked[names.index("z")])
     return stacked[..., 0]
 
@@ -165,6 +197,10 @@ def _run_chunk_of_format_1(
 def _run_chunk_of_format_2(
     old: Any, recipe: Any, naming: Naming, workers: int, warns: bool, *chunks: Any
 ) -> Array:
+    """Run a task of a format 2 graph. `old` is its job, which has a `level` if it estimates.
+
+    A job of tests did not list its outputs, so they are inferred from its design and method.
+    """
     if hasattr(old, "level"):
         job = _estimates_request(old)
     else:
@@ -178,6 +214,7 @@ def _run_chunk_of_format_2(
 def _run_chunk_of_format_3(
     old: Any, recipe: Any, naming: Naming, workers: int, warns: bool, *chunks: Any
 ) -> Array:
+    """Run a task of a format 3 graph. `old` is its job, which has a `level` if it estimates."""
     if hasattr(old, "level"):
         job = _estimates_request(old)
     else:
@@ -186,6 +223,7 @@ def _run_chunk_of_format_3(
 
 
 def _durations_of_format_3(rounded: Array, lost: Array, units: list[str]) -> Array:
+    """Run the task of a format 3 graph that turns estimates into durations. `units` is unused."""
     return _run_task({"format": 4, "task": "durations"}, rounded, lost)
 
 
@@ -222,6 +260,7 @@ _OLD_NAMES: dict[str, object] = {
     "_results.derived.method_names": method_names,
     "_results.durations._as_timedelta": _durations_of_format_3,
 }
+"""The stand-in for each private name in old pickles, by its dotted path within the package."""
 
 
 def restore_old_formats() -> None:
@@ -241,5 +280,6 @@ def restore_old_formats() -> None:
     )
     for old_name, stand_in in _OLD_NAMES.items():
         module, _, name = f"{__package__}.{old_name}".rpartition(".")
-        # Whatever has that name today keeps it. The tests show that it can still stand in.
+        # A name that the package still defines is left alone. The tests in tests/released show
+        # that its current object can serve as the stand-in.
         vars(sys.modules.setdefault(module, ModuleType(module))).setdefault(name, stand_in)

@@ -1,7 +1,4 @@
-"""Type names shared by the package.
-
-The annotations of the public functions.
-"""
+"""Defines the type aliases that the package shares, including those of the public signatures."""
 
 from collections.abc import Hashable, Sequence
 from typing import Any, Literal, Protocol, SupportsIndex, TypeAlias
@@ -12,22 +9,26 @@ from numpy.typing import ArrayLike, NDArray
 Array: TypeAlias = NDArray[Any]
 
 Outputs: TypeAlias = dict[str, Array]
+"""The arrays that a job fills, by name."""
 
 Index: TypeAlias = Any
 """The labels along one axis: a pandas Index, or an array of a table's column names."""
 
 Record: TypeAlias = Any
-"""One element of a structured array; compiled code reads its fields as attributes."""
+"""One element of a structured array. Compiled code reads its fields as attributes."""
 
 Lanes: TypeAlias = Any
-"""A SIMD vector, which exists only in compiled code."""
+"""A SIMD vector of `_jit/lanes.py`, which only kernels use."""
 
 Probability: TypeAlias = tuple[float, float]
-"""A probability and its natural logarithm, which outlives underflow."""
+"""A probability and its natural logarithm, which stays finite when the probability underflows."""
+
+
+# The types below annotate the public functions and their results.
 
 
 class Shaped(Protocol):
-    """A sparse matrix, a table, an AnnData, or an array on disk."""
+    """Any input with a shape, such as a sparse matrix, a table, an AnnData or an array on disk."""
 
     @property
     def shape(self) -> object: ...
@@ -35,7 +36,7 @@ class Shaped(Protocol):
 
 Data: TypeAlias = ArrayLike | Shaped
 Column: TypeAlias = Data | Sequence[Hashable | Data] | str | int
-"""One label for each observation, or the name of the column that has them; or a list of such."""
+"""One label for each observation, or the name of the column that has them, or a list of these."""
 
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.int64]
