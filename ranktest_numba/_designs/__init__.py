@@ -1,1 +1,1 @@
-"""Says which observations are compared with which, and what is held fixed meanwhile."""
+"""Says which observations are compared with which, and what is held fixed under relabelling."""

@@ -1,4 +1,8 @@
-"""Who is compared in a scan: each group with the rest or a reference, every pair, or zero."""
+"""Lists the comparisons of a scan.
+
+A scan compares each group with the rest, each group with a reference, every pair of groups, or all
+the values with zero.
+"""
 
 from typing import NamedTuple
 
@@ -15,9 +19,11 @@ from .._types import Array
 
 
 class Comparisons(NamedTuple):
-    groups: Factor  # Only those that take part. A pooled reference is one, named by a list.
-    contrasts: Contrasts  # Positions among them.
-    names: Array  # Of the comparisons, for messages.
+    """The comparisons that a scan makes for each feature, in each subset."""
+
+    groups: Factor  # The groups on any side. A pooled reference is one group, named by a list.
+    contrasts: Contrasts  # The two sides of each comparison, as positions in `groups.names`.
+    names: Array  # The name of each comparison, for error messages.
     mirrors: bool = False  # Whether the result also has the reverse of its one comparison.
 
     @property
@@ -28,7 +34,8 @@ class Comparisons(NamedTuple):
 def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Comparisons:
     """Return the comparisons of each tested group with the reference, or with the rest.
 
-    With `may_mirror`, a comparison that is only the reverse of the first one is not made.
+    If two groups are each tested against the rest and there is no third, the second comparison is
+    the reverse of the first. With `may_mirror` it is not made, and `mirrors` is set instead.
     """
     (names, codes), (tested, reference) = table.factors["groups"], choice
     _check_size(len(tested), "groups" if len(tested) > 1 else "group", len(names), table)
@@ -44,12 +51,17 @@ def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Compar
 
 
 def with_zero(table: Table) -> Comparisons:
+    """Return the one comparison of a scan without groups, which tests the values against zero."""
     groups = table.factors["groups"]
     _check_size(1, None, 1, table)
     return Comparisons(groups, Contrasts.of(np.array([0]), ZERO), groups.names)
 
 
 def of_every_pair(table: Table, tested: Array, both_ways: bool) -> Comparisons:
+    """Return the comparisons of every pair of the groups at the positions `tested`.
+
+    With `both_ways`, each pair is compared in both orders, as a one-sided test needs.
+    """
     (names, codes), count = table.factors["groups"], len(tested)
     if count < 2:
         raise ValueError("`only` must name at least two groups, to make a pair.")
@@ -65,7 +77,7 @@ def of_every_pair(table: Table, tested: Array, both_ways: bool) -> Comparisons:
 
 
 def every_pair(groups: int, both_ways: bool) -> Contrasts:
-    """Return each group against each later one. With `both_ways`, the reverse of each follows."""
+    """Return each group against each later one. With `both_ways`, all their reverses follow."""
     first, second = np.triu_indices(groups, 1)
     if both_ways:
         first, second = np.r_[first, second], np.r_[second, first]
@@ -90,46 +102,54 @@ def reverses_of(contrasts: Contrasts, are_present: Array) -> Contrasts:
 
 def positions_among(made: Contrasts, wanted: Contrasts) -> Array:
     """Return the position of each wanted comparison among those that were made, or else -1."""
-    keys, wanted_keys = (own.first * 2**32 + own.second for own in (made, wanted))
+    keys, wanted_keys = (contrasts.first * 2**32 + contrasts.second for contrasts in (made, wanted))
     order = np.argsort(keys)
-    found = order[np.searchsorted(keys, wanted_keys, sorter=order).clip(max=len(keys) - 1)]
-    return np.where(keys[found] == wanted_keys, found, -1)
+    nearest = order[np.searchsorted(keys, wanted_keys, sorter=order).clip(max=len(keys) - 1)]
+    return np.where(keys[nearest] == wanted_keys, nearest, -1)
 
 
 def are_each_others_reverse(tested: Array, groups: int) -> bool:
-    """Return whether these groups, each against the rest, are one comparison in both its orders."""
+    """Return whether the tested groups, each against the rest, are one comparison in both orders.
+
+    `groups` is the number of all the groups, tested or not.
+    """
     if len(tested) != 2:
         return False
     reverses = reverses_of(Contrasts.of(tested, REST), np.ones((groups, 1), bool))
     return bool(reverses.first[0, 0] == tested[1])
 
 
-def _check_size(count: int, what: str | None, groups: int, table: Table) -> None:
-    """Refuse a scan of `count` comparisons if it is beyond a limit. `what` names those."""
+def _check_size(count: int, noun: str | None, groups: int, table: Table) -> None:
+    """Raise a ValueError if a scan of `count` comparisons among `groups` groups is beyond a limit.
+
+    `noun` is what the message calls the comparisons. It is None for a scan against zero.
+    """
     subsets, features = len(table.factors["by"].names), table.feature_count
     in_subsets, advice = "", "Check that `groups` is the column that you meant"
-    if what is None:
+    if noun is None:
         advice = "Check that `axis` is the one with the observations"
     if table.has_subsets:
         in_subsets = f" in {subsets:,} subsets"
         advice = "Check that `by` is no column of ids, which makes a subset of each observation"
     if count * subsets * features > limits.SCAN_ENTRIES:
-        each = "against zero" if what is None else f"for {count:,} {what}"
+        compared = "against zero" if noun is None else f"for {count:,} {noun}"
         raise ValueError(
-            f"A scan of {features:,} features{in_subsets} {each} is beyond the limit of "
+            f"A scan of {features:,} features{in_subsets} {compared} is beyond the limit of "
             f"{limits.SCAN_ENTRIES:,} entries. {advice}, or scan fewer features at a time."
         )
     strata = table.factors.get("strata")
-    count, what = (count, what or "sample") if count >= groups else (groups, "groups")
-    layers = 1 if strata is None else len(strata.names)
-    within = "" if strata is None else f" in {layers:,} strata"
-    if layers * count > limits.STRATUM_COMPARISONS and (strata is not None or count > groups):
+    count, noun = (count, noun or "sample") if count >= groups else (groups, "groups")
+    stratum_count = 1 if strata is None else len(strata.names)
+    in_strata = "" if strata is None else f" in {stratum_count:,} strata"
+    if stratum_count * count > limits.STRATUM_COMPARISONS and (
+        strata is not None or count > groups
+    ):
         raise ValueError(
-            f"{count:,} {what}{within} are beyond the limit of {limits.STRATUM_COMPARISONS:,} "
+            f"{count:,} {noun}{in_strata} are beyond the limit of {limits.STRATUM_COMPARISONS:,} "
             "comparisons for one feature. Check that the labels are the columns that you meant."
         )
-    if subsets > 1 and subsets * layers * count > limits.SUBSET_COMPARISONS:
+    if subsets > 1 and subsets * stratum_count * count > limits.SUBSET_COMPARISONS:
         raise ValueError(
-            f"{count:,} {what}{within}{in_subsets} are beyond the limit of "
+            f"{count:,} {noun}{in_strata}{in_subsets} are beyond the limit of "
             f"{limits.SUBSET_COMPARISONS:,} comparisons for one feature. {advice}."
         )

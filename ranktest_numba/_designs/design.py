@@ -1,4 +1,4 @@
-"""What the engine asks of a design."""
+"""The interfaces through which the engine has a design rank its data."""
 
 import math
 from abc import ABC, abstractmethod
@@ -15,31 +15,66 @@ from .comparisons import Comparisons
 
 
 class Design(ABC):
-    """It is sent to Dask's workers, so it must pickle."""
+    """A rule for which values of a slice are ranked together, and on which side each one lies.
+
+    Several threads use one design at once. Designs must be picklable, because Dask sends them to
+    its workers.
+    """
 
     tests_per_slice = 1
-    """How many tests each slice gets."""
+    """The number of tests for each slice of the sources. A scan has subsets * comparisons."""
 
     def prepare(self, sources: list[Source]) -> list[Source]:
-        """The sources in any form that suits it better, before they are read in bands."""
+        """Return the sources in the form that this design ranks fastest.
+
+        It is called before the sources are read in bands, and must keep their shapes. By default it
+        returns them unchanged.
+        """
         return sources
 
     @abstractmethod
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
-        """Ranges of slices that are each ranked at once."""
+        """Return consecutive ranges that cover the slices of `sources`. Each is ranked at once.
+
+        `sources` hold one band of each sample, and `threads` is the number of threads that will
+        share the batches.
+        """
 
     @abstractmethod
-    def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked: ...
+    def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
+        """Return the ranks of the slices in the range `batch` of `sources`.
+
+        The array `ranks` of the result has the shape (slices, strata, comparisons). Without its
+        axis of strata, it has `tests_per_slice` elements for each slice of the batch, in the order
+        of the outputs.
+        """
 
 
 class ScanDesign(Design):
-    """Any comparisons of groups, with something held fixed, in each subset."""
+    """The design of a scan, which makes the same comparisons for every feature in every subset.
+
+    A subclass decides what is held fixed under the null hypothesis, such as strata or partners. It
+    sets `sides` and `left_out`, and implements `batches`, `rank_and_tally` and `shuffle`. There is
+    one source, of the shape (features, observations).
+
+    Attributes
+    ----------
+    comparisons
+        The groups, and which of them is compared with which.
+    subsets
+        Each observation's subset. A scan without `by` has one subset.
+    shape
+        The number of subsets, and the number of comparisons that are tested in each.
+    """
 
     sides: Contrasts
-    """Where the two sides of each comparison are among the tallies."""
+    """For each comparison, the positions of its two sides along the last axis of the tallies.
+
+    A second side of REST stands for all the other tallies along that axis.
+    """
 
     left_out: Array
-    """Which observations are in no comparison, whatever their group."""
+    """For each observation, whether it lacks the subset, stratum or partner that it needs."""
 
     def __init__(self, comparisons: Comparisons, subsets: Factor) -> None:
         self.comparisons, self.subsets = comparisons, subsets
@@ -47,7 +82,7 @@ class ScanDesign(Design):
         self.tests_per_slice = math.prod(self.shape)
 
     def without_left_out(self, codes: Array) -> Array:
-        """With -1 for the observations that are left out."""
+        """Return `codes`, one for each observation, with -1 for the observations in `left_out`."""
         return np.where(self.left_out, np.int32(-1), codes) if self.left_out.any() else codes
 
     def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
@@ -57,8 +92,17 @@ class ScanDesign(Design):
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
-        """A feature is a slice in each subset. The tallies go by slice, stratum and side."""
+        """Return the ranks and the tallies of the features in the range `batch` of `source`.
+
+        Each feature becomes one slice in each subset, so both arrays begin with an axis of length
+        features * subsets, along which the subset changes fastest. The ranks have the shape
+        (slices, strata, comparisons). The tallies are `TALLY` records of the shape (slices, strata,
+        cells), and `sides` says which cells each comparison uses.
+        """
 
     @abstractmethod
     def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
-        """How max-t relabels the observations of one comparison in one subset."""
+        """Return the relabellings that max-t applies to one comparison in one subset.
+
+        `subset` and `comparison` are positions along the two axes of `shape`.
+        """

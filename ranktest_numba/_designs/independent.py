@@ -1,4 +1,4 @@
-"""Scans of independent observations, within strata. No strata is one stratum."""
+"""The design of a scan of independent observations, which uses the rank-sum test."""
 
 from functools import cached_property
 
@@ -17,52 +17,77 @@ from .._types import Array
 from .comparisons import Comparisons
 from .design import ScanDesign
 
-_COPIES_OF_A_DENSE_BLOCK = 3
+_COPIES_OF_A_DENSE_BATCH = 3
+"""About how many copies of a dense batch are in memory while it is ranked.
+
+The number is empirical. `benchmarks/memory.py` measures the peak memory of scans.
+"""
 
 
 class Independent(ScanDesign):
+    """A design in which the group labels are exchangeable within each stratum of each subset.
+
+    If `strata` is None, each subset is one stratum. The tallies have one cell for each group.
+    """
+
     def __init__(self, comparisons: Comparisons, subsets: Factor, strata: Factor | None) -> None:
         super().__init__(comparisons, subsets)
         (names, codes), self.sides = comparisons.groups, comparisons.contrasts
-        parts, self._strata, self.left_out = subsets.codes, 1, subsets.codes < 0
+        stratum_codes, self._strata_per_subset, self.left_out = subsets.codes, 1, subsets.codes < 0
         if strata is not None:
-            self._strata = max(len(strata.names), 1)
+            self._strata_per_subset = max(len(strata.names), 1)
             self.left_out |= strata.codes < 0
-            parts = parts * np.int32(self._strata) + strata.codes
-        count, codes = len(subsets.names) * self._strata, self.without_left_out(codes)
-        self._grouping = Grouping.of(codes, len(names), parts if count > 1 else None, count)
+            # Strata are numbered through all the subsets, since each is ranked by itself.
+            stratum_codes = stratum_codes * np.int32(self._strata_per_subset) + strata.codes
+        stratum_count, codes = (
+            len(subsets.names) * self._strata_per_subset,
+            self.without_left_out(codes),
+        )
+        self._grouping = Grouping.of(
+            codes, len(names), stratum_codes if stratum_count > 1 else None, stratum_count
+        )
 
     def prepare(self, sources: list[Source]) -> list[Source]:
+        """Return the source with histograms of its groups, if it is of a kind that allows them."""
         return [with_histograms(sources[0], self._grouping)]
 
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
-        (band,), (parts, groups) = sources, self._grouping.sizes.shape
-        most = max(MOST_SLICES // (parts * max(self.shape[1], groups - 1)), 1)
+        (band,), (strata, groups) = sources, self._grouping.sizes.shape
+        # Each stratum of a feature has a record for every comparison, and a tally for every group.
+        most_features = max(MOST_SLICES // (strata * max(self.shape[1], groups - 1)), 1)
         if band.stored is not None:
-            return sparse_batches(band.stored, threads, most)
-        return dense_batches(band.shape[0], _COPIES_OF_A_DENSE_BLOCK * band.shape[1], threads, most)
+            return sparse_batches(band.stored, threads, most_features)
+        return dense_batches(
+            band.shape[0], _COPIES_OF_A_DENSE_BATCH * band.shape[1], threads, most_features
+        )
 
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
         ranked, tallies = rank_groups(source, batch, self._grouping, self.sides)
         if options.stratified and tallies["nans"].any():
-            # The NaNs of a stratum with an empty side do not spread. A masked side is empty too.
+            # A stratum with an empty side is not in the test, so its NaNs must not make the result
+            # NaN. A side whose values are all masked is empty too.
             sides = self.sides.sizes_among(tallies["present"] + tallies["nans"])
             ranked.ranks["nans"] *= np.minimum(*sides) > 0
-        tallies = tallies.reshape(-1, self._strata, tallies.shape[2])
-        return ranked.reshaped(self._strata, self.shape[1]), tallies
+        tallies = tallies.reshape(-1, self._strata_per_subset, tallies.shape[2])
+        return ranked.reshaped(self._strata_per_subset, self.shape[1]), tallies
 
     def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
-        codes, sizes, _, parts = self._grouping
-        starts, members = self._by_subset
+        codes, sizes, _, stratum_codes = self._grouping
+        starts, members = self._rows_by_subset
         rows = members[starts[subset] : starts[subset + 1]]
         rows = rows[np.logical_or(*self.sides.sides_of(comparison, codes[rows]))]
-        strata = np.zeros_like(rows) if parts is None else parts[rows] % self._strata
-        sizes = sizes.reshape(-1, self._strata, sizes.shape[1])[subset]
+        strata = (
+            np.zeros_like(rows)
+            if stratum_codes is None
+            else stratum_codes[rows] % self._strata_per_subset
+        )
+        sizes = sizes.reshape(-1, self._strata_per_subset, sizes.shape[1])[subset]
         n1, n2 = (side[:, comparison] for side in self.sides.sizes_among(sizes))
         return LabelShuffle(rows, strata, n1, n2)
 
     @cached_property
-    def _by_subset(self) -> tuple[Array, Array]:
+    def _rows_by_subset(self) -> tuple[Array, Array]:
+        """Return where each subset starts, and the observations' positions in order of subset."""
         return positions_by_code(self.subsets.codes, len(self.subsets.names))

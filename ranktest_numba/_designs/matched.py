@@ -1,6 +1,7 @@
-"""Finds each observation's partner: the other group's with the same id, or else zero.
+"""The design of a scan of pairs, which uses the signed-rank test.
 
-Scans of observations that each have a partner, with the signed-rank test.
+An observation's partner is the observation of the other group that has the same id, in the same
+subset. In a scan without groups, every observation's partner is zero.
 """
 
 from typing import NamedTuple
@@ -24,35 +25,48 @@ from .._types import Array
 from .comparisons import Comparisons
 from .design import ScanDesign
 
-_A_LONE_ZERO = np.array((1, 0, 0, 0.0), TALLY)
+_TALLY_OF_ZERO = np.array((1, 0, 0, 0.0), TALLY)
+"""The second side of a comparison with zero: a single value of 0, so that its mean is 0."""
 
 
 class Partners(NamedTuple):
-    """Those of each subset and comparison in turn, from its start on, in the order of their ids."""
+    """The pairs of observations of every test of a feature, laid end to end.
 
-    starts: Array
-    rows: Array
-    partners: Array | None  # None for zero.
+    Test number `subset * comparisons + comparison` has the pairs `starts[test]:starts[test + 1]`.
+    They are in the order of their ids, or against zero in the order of the observations.
+    """
+
+    starts: Array  # Where each test's pairs start, and then where the last test's pairs end.
+    rows: Array  # The position of each pair's observation on the first side.
+    partners: Array | None  # The position of each pair's other observation; None against zero.
 
 
 def each_with_zero(subsets: Factor) -> Partners:
+    """Return the pairs of a scan without groups, in which every observation's partner is zero."""
     return Partners(*positions_by_code(subsets.codes, len(subsets.names)), None)
 
 
 def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Partners:
-    """Each comparison uses the ids that both its groups have, in each subset."""
+    """Return the pairs of each comparison in each subset: one for each id that both groups have.
+
+    `ids` is the column `paired_by`. A subject is one id in one subset. A ValueError is raised if a
+    second side is not a single group, if a group has a subject twice, or if the ids match nothing.
+    """
     groups, (first, second) = comparisons.groups, comparisons.contrasts
     if REST in second or isinstance(groups.names[-1], list):
         raise ValueError(
             "`paired_by` matches each group to one other, so `reference` must name one group."
         )
     subjects = combinations_of(subsets, ids)
-    _check_each_once(groups, subjects, ids, subsets)
+    _check_no_repeated_ids(groups, subjects, ids, subsets)
     by_subject = _rows_by_subject(groups, subjects, len(first))
-    own, other = by_subject[first], by_subject[second]
-    are_matched = (own >= 0) & (other >= 0)
-    rows, partners = own[are_matched].astype(np.int64), other[are_matched].astype(np.int64)
-    if not len(rows) and not (len(subsets.names) > 1 and _is_any_shared(ids, groups)):
+    first_rows, second_rows = by_subject[first], by_subject[second]
+    are_matched = (first_rows >= 0) & (second_rows >= 0)
+    rows, partners = (
+        first_rows[are_matched].astype(np.int64),
+        second_rows[are_matched].astype(np.int64),
+    )
+    if not len(rows) and not (len(subsets.names) > 1 and _is_any_id_shared(ids, groups)):
         where = (
             f"both in {to_python_scalar(groups.names[second[0]])!r} and in a group that is tested"
         )
@@ -65,14 +79,15 @@ def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Partners:
     return Partners(starts, rows[order], partners[order])
 
 
-def _check_each_once(groups: Factor, subjects: Factor, ids: Factor, subsets: Factor) -> None:
-    cells = combinations_of(groups, subjects)
-    is_repeated = count_codes(cells.codes, len(cells.names)) > 1
+def _check_no_repeated_ids(groups: Factor, subjects: Factor, ids: Factor, subsets: Factor) -> None:
+    """Raise a ValueError if any subject has more than one observation in the same group."""
+    combinations = combinations_of(groups, subjects)
+    is_repeated = count_codes(combinations.codes, len(combinations.names)) > 1
     if not is_repeated.any():
         return
-    row = np.argmax(cells.codes == np.flatnonzero(is_repeated)[-1])
+    row = np.argmax(combinations.codes == np.flatnonzero(is_repeated)[-1])
     repeated, group, subset = (
-        to_python_scalar(own.names[own.codes[row]]) for own in (ids, groups, subsets)
+        to_python_scalar(factor.names[factor.codes[row]]) for factor in (ids, groups, subsets)
     )
     where = f" of subset {subset!r}" if len(subsets.names) > 1 else ""
     raise ValueError(
@@ -83,7 +98,11 @@ def _check_each_once(groups: Factor, subjects: Factor, ids: Factor, subsets: Fac
 
 
 def _rows_by_subject(groups: Factor, subjects: Factor, comparisons: int) -> Array:
-    """By group and subject, with -1 for none. A subject that only one group has is left out."""
+    """Return the position of each group's observation of each subject, or -1 if it has none.
+
+    The shape is (groups, subjects), without the subjects that only one group has. `comparisons` is
+    the number of comparisons, which serves only to check the limit on matches.
+    """
     codes = np.where(groups.codes < 0, -1, subjects.codes)
     shared = np.flatnonzero(count_codes(codes, len(subjects.names)) > 1)
     if comparisons * len(shared) > limits.MATCHES:
@@ -98,24 +117,33 @@ def _rows_by_subject(groups: Factor, subjects: Factor, comparisons: int) -> Arra
     return by_subject
 
 
-def _is_any_shared(ids: Factor, groups: Factor) -> bool:
-    """Then the ids are right, and it is the subsets that part them."""
-    of_ids = combinations_of(ids, groups).names[:, 0]
-    return bool((np.diff(of_ids) == 0).any())
+def _is_any_id_shared(ids: Factor, groups: Factor) -> bool:
+    """Return whether any id occurs in more than one group, whatever the subset.
+
+    If so, a lack of pairs is no mistake in the ids: the subsets separate the partners.
+    """
+    id_codes = combinations_of(ids, groups).names[:, 0]
+    return bool((np.diff(id_codes) == 0).any())
 
 
-class _Batch(NamedTuple):
-    """Comparisons, of any subsets, that have equally many pairs. Each has a row here."""
+class _EqualSizedTests(NamedTuple):
+    """Tests, from any subsets, that have the same number of pairs and so can be ranked at once."""
 
-    tests: Array
-    rows: Array
-    partners: Array | None
+    tests: Array  # The number of each test, as `Partners` counts them.
+    rows: Array  # The observations on the first side, of the shape (tests, pairs).
+    partners: Array | None  # The observations on the second side, or None against zero.
 
 
 class Matched(ScanDesign):
+    """A design in which the sign of each pair's difference is flipped under the null hypothesis.
+
+    There is one stratum. A group may have different pairs in each comparison, so the tallies have
+    two cells for each comparison: its first side, and then its second.
+    """
+
     def __init__(self, comparisons: Comparisons, subsets: Factor, pairs: Partners) -> None:
         super().__init__(comparisons, subsets)
-        self._pairs, self._batches = pairs, _batches_of(pairs)
+        self._pairs, self._by_size = pairs, _group_by_size(pairs)
         self.sides = Contrasts(*np.arange(2 * self.shape[1]).reshape(-1, 2).T.copy())
         self.left_out = np.ones(len(subsets.codes), bool)
         for rows in (pairs.rows, pairs.partners):
@@ -123,45 +151,60 @@ class Matched(ScanDesign):
                 self.left_out[rows] = False
 
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
-        (count, length), most = sources[0].shape, max(MOST_SLICES // self.tests_per_slice, 1)
-        return dense_batches(count, length + 2 * len(self._pairs.rows), threads, most)
+        (count, length), most_features = (
+            sources[0].shape,
+            max(MOST_SLICES // self.tests_per_slice, 1),
+        )
+        # A feature takes memory for its own values, and for a copy of both sides of every pair.
+        return dense_batches(count, length + 2 * len(self._pairs.rows), threads, most_features)
 
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
-        values, each = source.dense(batch), []
-        for _, rows, partners in self._batches:
+        values, ranked_by_size = source.dense(batch), []
+        for _, rows, partners in self._by_size:
             y = None if partners is None else gather_samples(values, partners)
-            each.append(rank_differences(gather_samples(values, rows), y, options.decimals))
-        ranked = join_comparisons(each, [batch.tests for batch in self._batches], len(values))
+            ranked_by_size.append(
+                rank_differences(gather_samples(values, rows), y, options.decimals)
+            )
+        ranked = join_comparisons(
+            ranked_by_size, [sized.tests for sized in self._by_size], len(values)
+        )
         tallies = self._tally(values, ranked.ranks[:, 0], options)
         return ranked.reshaped(1, self.shape[1]), tallies.reshape(-1, 1, 2 * self.shape[1])
 
     def _tally(self, values: Array, ranks: Array, options: Options) -> Array:
+        """Return the tallies of both sides of every test, of the shape (features, tests, 2).
+
+        `values` has the shape (features, observations), and `ranks` the shape (features, tests).
+        When NaNs are omitted or values are masked, a value counts only if its partner is present
+        too.
+        """
         starts, rows, partners = self._pairs
         is_masked, floats = np.ma.isMaskedArray(values), np.ma.filled(as_float64(values), np.nan)
         sides = [Members(starts, rows, rows), Members(np.zeros_like(starts), rows[:0], rows[:0])]
         if partners is not None:
             sides = [Members(starts, rows, partners), Members(starts, partners, rows)]
         tallies = tally_dense(floats, sides, with_partners=options.omit_nans or is_masked)
-        if is_masked:  # It went in as NaN, but only true NaNs spread.
+        if is_masked:  # Masked values were tallied as NaN, but only true NaNs propagate.
             tallies["nans"] = ranks["nans"][..., np.newaxis]
         if partners is None:
-            tallies[..., 1] = _A_LONE_ZERO
+            tallies[..., 1] = _TALLY_OF_ZERO
         return tallies
 
     def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
         (starts, rows, partners), test = self._pairs, subset * self.shape[1] + comparison
-        own = slice(starts[test], starts[test + 1])
-        partners = None if partners is None else partners[own]
-        return SignShuffle(rows[own], partners, len(self.left_out), options)
+        pairs = slice(starts[test], starts[test + 1])
+        partners = None if partners is None else partners[pairs]
+        return SignShuffle(rows[pairs], partners, len(self.left_out), options)
 
 
-def _batches_of(pairs: Partners) -> list[_Batch]:
-    lengths, batches = np.diff(pairs.starts), []
+def _group_by_size(pairs: Partners) -> list[_EqualSizedTests]:
+    """Return the tests grouped by their number of pairs, from the fewest pairs up."""
+    lengths, by_size = np.diff(pairs.starts), []
     order = np.argsort(lengths, kind="stable")
     for tests in np.split(order, np.flatnonzero(np.diff(lengths[order])) + 1):
-        places = pairs.starts[tests, np.newaxis] + np.arange(lengths[tests[0]])
-        partners = None if pairs.partners is None else pairs.partners[places]
-        batches.append(_Batch(tests, pairs.rows[places], partners))
-    return batches
+        positions = pairs.starts[tests, np.newaxis] + np.arange(lengths[tests[0]])
+        partners = None if pairs.partners is None else pairs.partners[positions]
+        by_size.append(_EqualSizedTests(tests, pairs.rows[positions], partners))
+    return by_size

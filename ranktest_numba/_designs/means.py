@@ -1,4 +1,4 @@
-"""Means and shares of non-zeros on the two sides of each comparison."""
+"""Computes the mean and the fraction of non-zeros on both sides of each test, from tallies."""
 
 import math
 from typing import Annotated, NamedTuple
@@ -13,7 +13,7 @@ from .._types import Array, Outputs, Record
 
 
 class Means(NamedTuple):
-    """As in `Entries`."""
+    """The outputs of these names, with one element for each test. "Other" is the second side."""
 
     mean: Annotated[Array, "tests"]
     mean_other: Annotated[Array, "tests"]
@@ -22,31 +22,36 @@ class Means(NamedTuple):
 
 
 class Pooled(NamedTuple):
-    """What the weights of strata hide."""
+    """The unweighted outputs of a scan within strata, which the weighted `Means` cannot give."""
 
     pooled_mean: Annotated[Array, "tests"]
     pooled_mean_other: Annotated[Array, "tests"]
-    nonzero: Annotated[Array, "tests"]
+    nonzero: Annotated[Array, "tests"]  # Both sides' non-zeros, in the strata that have both.
 
 
 def fields_of(options: Options) -> dict[str, type]:
+    """Return the dtype of each output that `describe_sides` fills."""
     names = (*Means._fields, *Pooled._fields) if options.stratified else Means._fields
     return dict.fromkeys(names, np.float64)
 
 
-class _Side(NamedTuple):
-    """Sums over the strata."""
+class _SideSums(NamedTuple):
+    """The sums over the strata for one side of one test."""
 
-    weight: float
-    mean: float
-    fraction: float
-    nonzero: float
-    present: float  # These two take in the strata that have only this side.
-    total: float
+    weight: float  # The sum of the weights of the strata that have both sides.
+    mean: float  # The sum of weight·mean.
+    fraction: float  # The sum of weight·fraction of non-zeros.
+    nonzero: float  # The number of non-zeros in the strata that have both sides.
+    present: float  # The number of values in all strata, even those that lack the other side.
+    total: float  # The sum of the values in all strata, even those that lack the other side.
 
 
 def describe_sides(tallies: Array, sides: Contrasts, options: Options, outputs: Outputs) -> None:
-    """`tallies` go by slice, stratum and group. It fills the outputs that `fields_of` names."""
+    """Fill the outputs that `fields_of` names, with one element for each slice and comparison.
+
+    `tallies` has the shape (slices, strata, cells), and `sides` gives the positions of each
+    comparison's two sides along its last axis.
+    """
     means = Means._make(outputs[name] for name in Means._fields)
     others, sides = _other_sides(tallies, sides)
     if options.stratified:
@@ -57,7 +62,11 @@ def describe_sides(tallies: Array, sides: Contrasts, options: Options, outputs: 
 
 
 def _other_sides(tallies: Array, sides: Contrasts) -> tuple[Array, Contrasts]:
-    """The tallies that the second sides are among, and where."""
+    """Return an array of tallies that holds the second sides, and the positions of both sides.
+
+    The first sides' positions still refer to `tallies`. A new array is needed only when each of
+    more than two groups is compared with the rest.
+    """
     groups = tallies.shape[2]
     if sides.second[0] != REST:
         return tallies, sides
@@ -68,33 +77,48 @@ def _other_sides(tallies: Array, sides: Contrasts) -> tuple[Array, Contrasts]:
     return rests, Contrasts(sides.first, sides.first)
 
 
-@gufunc("(parts, groups) -> (parts, groups)")
+@gufunc("(strata, groups) -> (strata, groups)")
 def _tally_rests(tallies: Array, rests: Array) -> None:
-    """Totals are added up, not subtracted: one huge or infinite group must not spoil the rest."""
-    for part in range(len(tallies)):
+    """Fill `rests` with the tally of all the other groups, for each group in each stratum.
+
+    The total of the rest is that of the earlier groups plus that of the later ones. Subtracting
+    from the grand total would let one huge or infinite group spoil the total of its own rest.
+    """
+    for stratum in range(len(tallies)):
         present = nonzero = nans = 0
         earlier = later = 0.0
         for group in range(tallies.shape[1]):
-            own, rests[part, group].total = tallies[part, group], earlier
-            present, nonzero, nans = present + own.present, nonzero + own.nonzero, nans + own.nans
-            earlier += own.total
+            tally, rests[stratum, group].total = tallies[stratum, group], earlier
+            present, nonzero, nans = (
+                present + tally.present,
+                nonzero + tally.nonzero,
+                nans + tally.nans,
+            )
+            earlier += tally.total
         for group in range(tallies.shape[1] - 1, -1, -1):
-            own, rest = tallies[part, group], rests[part, group]
-            rest.present, rest.nonzero = present - own.present, nonzero - own.nonzero
-            rest.nans, rest.total = nans - own.nans, rest.total + later
-            later += own.total
+            tally, rest = tallies[stratum, group], rests[stratum, group]
+            rest.present, rest.nonzero = present - tally.present, nonzero - tally.nonzero
+            rest.nans, rest.total = nans - tally.nans, rest.total + later
+            later += tally.total
 
 
 @gufunc("(slices, groups), (slices, groups), sides, () -> means")
 def _describe_plain(
     tallies: Array, others: Array, sides: Contrasts, omit_nans: bool, means: Means
 ) -> None:
+    """Fill `means` for a scan without strata, by slice and then by comparison.
+
+    The first side of comparison i is `tallies[:, sides.first[i]]`, and its second side is
+    `others[:, sides.second[i]]`.
+    """
     test = np.uint64(0)
-    for own_slice in range(len(tallies)):
+    for row in range(len(tallies)):
         for i in range(len(sides.first)):
-            own, other = tallies[own_slice, sides.first[i]], others[own_slice, sides.second[i]]
-            means.mean[test], means.fraction_nonzero[test] = _shares(own, omit_nans)
-            means.mean_other[test], means.fraction_nonzero_other[test] = _shares(other, omit_nans)
+            first, second = tallies[row, sides.first[i]], others[row, sides.second[i]]
+            means.mean[test], means.fraction_nonzero[test] = _mean_and_fraction(first, omit_nans)
+            means.mean_other[test], means.fraction_nonzero_other[test] = _mean_and_fraction(
+                second, omit_nans
+            )
             test += np.uint64(1)
 
 
@@ -102,45 +126,55 @@ def _describe_plain(
 def _describe_weighted(
     tallies: Array, others: Array, sides: Contrasts, omit_nans: bool, means: Means, pooled: Pooled
 ) -> None:
+    """Fill `means` and `pooled` for a scan within strata, by slice and then by comparison.
+
+    Each of `means` is Σ weight·value / Σ weight over the strata, with the same weights for both
+    sides. The first sides are read from `tallies`, and the second sides from `others`.
+    """
     test = np.uint64(0)
-    for own_slice in range(len(tallies)):
+    for row in range(len(tallies)):
         for i in range(len(sides.first)):
             first, second = (
-                tallies[own_slice, :, sides.first[i]],
-                others[own_slice, :, sides.second[i]],
+                tallies[row, :, sides.first[i]],
+                others[row, :, sides.second[i]],
             )
-            own = _over_strata(first, second, omit_nans)
-            other = _over_strata(second, first, omit_nans)
-            means.mean[test] = own.mean / own.weight
-            means.mean_other[test] = other.mean / own.weight
-            means.fraction_nonzero[test] = own.fraction / own.weight
-            means.fraction_nonzero_other[test] = other.fraction / own.weight
-            pooled.pooled_mean[test] = own.total / own.present
-            pooled.pooled_mean_other[test] = other.total / other.present
-            pooled.nonzero[test] = own.nonzero + other.nonzero
+            sums = _sum_over_strata(first, second, omit_nans)
+            other_sums = _sum_over_strata(second, first, omit_nans)
+            means.mean[test] = sums.mean / sums.weight
+            means.mean_other[test] = other_sums.mean / sums.weight
+            means.fraction_nonzero[test] = sums.fraction / sums.weight
+            means.fraction_nonzero_other[test] = other_sums.fraction / sums.weight
+            pooled.pooled_mean[test] = sums.total / sums.present
+            pooled.pooled_mean_other[test] = other_sums.total / other_sums.present
+            pooled.nonzero[test] = sums.nonzero + other_sums.nonzero
             test += np.uint64(1)
 
 
 @inlined
-def _shares(tally: Record, omit_nans: bool) -> tuple[float, float]:
-    """The mean, and the fraction of non-zeros."""
+def _mean_and_fraction(tally: Record, omit_nans: bool) -> tuple[float, float]:
+    """Return a tally's mean and its fraction of non-zeros. Both are NaN if a NaN propagates."""
     count = math.nan if tally.nans and not omit_nans else float(tally.present)
     return tally.total / count, tally.nonzero / count
 
 
 @inlined
-def _over_strata(own: Array, others: Array, omit_nans: bool) -> _Side:
-    """Each stratum weighs as much as it does in the statistic."""
+def _sum_over_strata(tallies: Array, others: Array, omit_nans: bool) -> _SideSums:
+    """Return the sums for one side of a test. The two arrays have a tally for each stratum.
+
+    `tallies` describes this side and `others` the opposite one. A stratum has the weight
+    n1·n2 / (n1 + n2 + 1), which is how much its AUC counts in the statistic.
+    See "Strata" in docs/derivations.md.
+    """
     weights = mean = fraction = nonzero = present = total = 0.0
-    for stratum in range(len(own)):
-        tally, other = own[stratum], others[stratum]
-        own_mean, own_fraction = _shares(tally, omit_nans)
+    for stratum in range(len(tallies)):
+        tally, other = tallies[stratum], others[stratum]
+        stratum_mean, stratum_fraction = _mean_and_fraction(tally, omit_nans)
         if tally.present:
-            present, total = present + tally.present, total + tally.present * own_mean
+            present, total = present + tally.present, total + tally.present * stratum_mean
         if tally.present and other.present:
             weight = 1 / (tally.present + other.present + 1) * (tally.present * other.present)
-            weights, mean = weights + weight, mean + weight * own_mean
-            fraction, nonzero = fraction + weight * own_fraction, nonzero + tally.nonzero
+            weights, mean = weights + weight, mean + weight * stratum_mean
+            fraction, nonzero = fraction + weight * stratum_fraction, nonzero + tally.nonzero
         elif tally.nans and not omit_nans and other.present + other.nans:
             mean = fraction = math.nan
-    return _Side(weights, mean, fraction, nonzero, present, total)
+    return _SideSums(weights, mean, fraction, nonzero, present, total)

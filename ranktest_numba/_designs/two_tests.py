@@ -1,4 +1,4 @@
-"""The designs of the two tests, whose samples come apart already."""
+"""The designs of `mannwhitneyu` and `wilcoxon`, whose samples are given as separate inputs."""
 
 import numpy as np
 
@@ -16,6 +16,8 @@ _X_AGAINST_Y = Contrasts(np.array([0]), np.array([1]))
 
 
 class TwoSamples(Design):
+    """The design of `mannwhitneyu`, which ranks each slice of x together with that of y."""
+
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         if (stored := stored_per_slice(sources)) is not None:
             return sparse_batches(stored, threads)
@@ -33,23 +35,28 @@ class TwoSamples(Design):
 
 
 def _stacked(x: Columns, y: Columns) -> Columns:
-    """Only the sample matters, so rows 0 and 1 stand for all of x's and y's."""
+    """Return sparse slices that each hold the stored values of x and then those of y.
+
+    Ranking needs to know only which sample a value is from, so all of x's values get the row 0, and
+    all of y's the row 1.
+    """
     starts = x.starts + y.starts
-    x_places = expand_ranges(starts[:-1], x.lengths)
-    y_places = expand_ranges(starts[:-1] + x.lengths, y.lengths)
+    x_positions = expand_ranges(starts[:-1], x.lengths)
+    y_positions = expand_ranges(starts[:-1] + x.lengths, y.lengths)
     rows, values = np.zeros(starts[-1], np.int32), np.empty(starts[-1])
-    rows[y_places] = 1
-    values[x_places], values[y_places] = as_comparable(x.values, y.values)
+    rows[y_positions] = 1
+    values[x_positions], values[y_positions] = as_comparable(x.values, y.values)
     return Columns(starts, rows, values)
 
 
 class Differences(Design):
-    """Of pairs, or of one sample from zero."""
+    """The design of `wilcoxon`, which ranks x - y, or x itself if there is only one sample."""
 
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         length = sum(source.shape[1] for source in sources)
         if (stored := stored_per_slice(sources)) is not None:
-            length = 4 * int(stored.max(initial=0))  # Each is padded to the fullest.
+            # Every slice is padded to the length of the one with the most stored values.
+            length = 4 * int(stored.max(initial=0))  # The factor of 4 is empirical.
         return dense_batches(sources[0].shape[0], length, threads)
 
     def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
@@ -59,21 +66,25 @@ class Differences(Design):
         else:
             x, *y = _stored_pairs([source.columns(batch) for source in sources], length)
         ranked = rank_differences(x, y[0] if y else None, options.decimals)
-        if x.shape[1] < length:
+        if x.shape[1] < length:  # The pairs that were left out are zero differences.
             ranked.ranks["zeros"] += length - x.shape[1]
         return ranked
 
 
 def _stored_pairs(samples: list[Columns], length: int) -> list[Array]:
-    """The pairs in which either value is stored, as dense rows. The others differ by zero."""
+    """Return a dense matrix for each sparse sample, of the pairs in which either value is stored.
+
+    Each matrix has a row for each slice, padded with zeros to the longest row. `length` is the
+    number of pairs in a whole slice. The pairs that are left out all have a difference of zero.
+    """
     count = len(samples[0].starts) - 1
     positions = [sample.flat_positions(length) for sample in samples]
     union = np.unique(np.concatenate(positions))
     starts = np.searchsorted(union, np.arange(count + 1) * length)
-    rows = []
-    for sample, own in zip(samples, positions, strict=True):
+    matrices = []
+    for sample, flat in zip(samples, positions, strict=True):
         dense = np.zeros((count, int(np.diff(starts).max())), sample.values.dtype)
-        slices = own // max(length, 1)
-        dense[slices, np.searchsorted(union, own) - starts[slices]] = sample.values
-        rows.append(dense)
-    return rows
+        slices = flat // max(length, 1)
+        dense[slices, np.searchsorted(union, flat) - starts[slices]] = sample.values
+        matrices.append(dense)
+    return matrices
