@@ -14,7 +14,7 @@ _Class = TypeVar("_Class", bound=type["FieldArrays"])
 
 
 class FieldArrays:
-    """What the results of `scan` and `pairwise_scan` have in common."""
+    """The labels and fields that the results of `scan` and `pairwise_scan` have in common."""
 
     # These tell type checkers about the attributes that `with_fields` adds.
     statistic: Floats
@@ -32,12 +32,15 @@ class FieldArrays:
         self.features: Any = axes.feature_labels
 
     def _read(self, name: str) -> Any:
-        """Return a field in the shape that the result gives it, as a DataArray if it has maps."""
+        """Return a field in the shape that the result gives it.
+
+        It is a DataArray if the data were a DataArray with several axes of features.
+        """
         raise NotImplementedError
 
 
 class _FieldAttribute:
-    """Works like `functools.cached_property`, for a field of the table."""
+    """An attribute that reads a field once and keeps it, as `functools.cached_property` would."""
 
     def __init__(self, name: str) -> None:
         self._name, self.__doc__ = name, FIELDS[name].meaning
@@ -86,6 +89,6 @@ class ScanArrays(FieldArrays):
         return np.ravel(np.asarray(getattr(self, name))[row])
 
     def _ranking(self, row: int) -> Array:
-        """Return the positions of one group's tests, from the smallest p-value up."""
-        own = {name: values[row] for name, values in self._entries.items()}
-        return np.lexsort((-np.abs(own["zstatistic"]).ravel(), log_pvalue_of(own).ravel()))
+        """Return the positions of one group's tests, by ascending p and then descending |z|."""
+        entries = {name: values[row] for name, values in self._entries.items()}
+        return np.lexsort((-np.abs(entries["zstatistic"]).ravel(), log_pvalue_of(entries).ravel()))

@@ -27,16 +27,24 @@ from .rank_tests import SampleTests
 
 
 def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, warns: bool) -> Any:
-    """One task for each chunk of whole slices. The outputs are stacked on a new first axis."""
+    """Return a Dask array of the job's outputs, with one task for each chunk of whole slices.
+
+    The array is float64, of the shape (outputs, *outer_shape, job.tests_per_slice), where
+    `outer_shape` is the shape that the slices form. With `warns`, each task issues the job's
+    warnings for its chunk.
+    """
     dask, dask_array = import_extra("dask", "dask"), import_extra("dask.array", "dask")
     geometry = samples.geometry
     operands: list[Any] = []
     for position, sample in enumerate(samples.containers):
         array = dask_array.from_array(sample.load()) if sample.lazy is None else sample.lazy
         axes = range(geometry.ndim - array.ndim, geometry.ndim)
-        within = tuple(i for i, axis in enumerate(axes) if axis in geometry.axes)
-        names = [f"{axis} of {position}" if axis in geometry.axes else str(axis) for axis in axes]
-        operands += whole_slices(array, within), names
+        core_axes = tuple(i for i, axis in enumerate(axes) if axis in geometry.axes)
+        index_names = [
+            f"{axis} of {position}" if axis in geometry.axes else str(axis) for axis in axes
+        ]
+        operands += whole_slices(array, core_axes), index_names
+    # These ranges tell each task where its chunk lies, so that an error names the right slice.
     for axis, size in zip(geometry.outer_axes, geometry.outer_shape, strict=True):
         operands += dask_array.arange(size, chunks=-1), [str(axis)]
     # Dask already runs a task on every core, so by default a task starts no threads of its own.
@@ -69,7 +77,7 @@ def _run_task(request: dict[str, Any], *chunks: Any) -> Array:
     each axis of the slices. The outputs that the request names are stacked on a new first axis.
     """
     request = upgraded(_run_task, request)
-    if request["task"] == "durations":  # A lazy array's dtype cannot wait for its values.
+    if request["task"] == "durations":  # The unit is fixed, as Dask needs the dtype in advance.
         return np.asarray(as_timedelta(chunks[0], chunks[1], ["ns"]))
     job, samples = _job_for(request), from_chunks(chunks, **request["samples"])
     origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
@@ -83,10 +91,11 @@ def _run_task(request: dict[str, Any], *chunks: Any) -> Array:
 
 
 DURATIONS_TASK = partial(_run_task, with_format(task="durations"))
+"""Converts one chunk of estimates, with the digits that they lost, to timedelta64[ns]."""
 
 
 def _job_for(request: dict[str, Any]) -> Job:
-    """Return the job that gave this `Job.request`."""
+    """Return the job that a request describes. This is the inverse of `Job.request`."""
     if request["task"] == "job":
         job: Job = request["job"]
         return job
@@ -96,26 +105,33 @@ def _job_for(request: dict[str, Any]) -> Job:
     return SampleTests(options, tuple({*request["outputs"], "pvalue", "method"}))
 
 
-def compute_now(stacked: Any, done: Progress) -> Array:
+def compute_now(stacked: Any, report_done: Progress) -> Array:
+    """Compute an array from `as_dask`, and report the number of slices of each task as it ends."""
     dask, tasks = import_extra("dask", "dask"), stacked.to_delayed()
     slices = map(math.prod, itertools.product(*stacked.chunks[1:-1]))
     sizes = dict(zip((task.key for task in tasks.flat), slices, strict=True))
     client = getattr(dask.base.get_scheduler(collections=[stacked]), "__self__", None)
-    if done is not NO_PROGRESS and is_instance(client, "distributed", "Client"):
-        return _compute_on_cluster(client, tasks, list(sizes.values()), done)
+    if report_done is not NO_PROGRESS and is_instance(client, "distributed", "Client"):
+        return _compute_on_cluster(client, tasks, list(sizes.values()), report_done)
     # Dask's local schedulers report each task as it ends.
-    report = import_extra("dask.callbacks", "dask").Callback
-    with report(posttask=lambda key, *_: done(sizes.get(key, 0))):
+    callback = import_extra("dask.callbacks", "dask").Callback
+    with callback(posttask=lambda key, *_: report_done(sizes.get(key, 0))):
         return np.block(dask.compute(tasks.tolist())[0])
 
 
-def _compute_on_cluster(client: Any, tasks: Array, sizes: list[int], done: Progress) -> Array:
+def _compute_on_cluster(
+    client: Any, tasks: Array, sizes: list[int], report_done: Progress
+) -> Array:
+    """Compute an array of delayed chunks on a distributed client, and return them joined.
+
+    `sizes` has the number of slices of each task, in the order of `tasks.flat`.
+    """
     futures, results = client.compute(list(tasks.flat)), np.empty(tasks.shape, object)
     positions = {future.key: position for position, future in enumerate(futures)}
     try:
         for future in import_extra("distributed", "dask").as_completed(futures, loop=client.loop):
             results.reshape(-1)[positions[future.key]] = future.result()
-            done(sizes[positions[future.key]])
+            report_done(sizes[positions[future.key]])
     finally:
         for future in futures:  # After an error or an interrupt, this stops the rest.
             future.release()
@@ -123,4 +139,5 @@ def _compute_on_cluster(client: Any, tasks: Array, sizes: list[int], done: Progr
 
 
 def unstacked(job: Job, stacked: Any) -> Outputs:
+    """Split an array from `as_dask`, computed or not, into the job's outputs with their dtypes."""
     return {name: stacked[i].astype(dtype) for i, (name, dtype) in enumerate(job.fields().items())}

@@ -1,6 +1,6 @@
-"""The job of `hodges_lehmann`.
+"""The job of `hodges_lehmann`, and the conversion of its results to durations.
 
-Estimates from times, which were found in nanoseconds, as timedelta64.
+Times are estimated as floats that count nanoseconds, and become timedelta64 only at the end.
 """
 
 from collections.abc import Callable
@@ -23,17 +23,29 @@ from .job import Batch, Job
 _FIELDS = ("estimate", "low", "high")
 
 _FEW_OBSERVATIONS = 100
+"""The most observations in a slice that is estimated in plain Python. The bound is empirical."""
+
 _COPIES = 4
-"""About how many copies of a batch are alive at once."""
+"""About how many copies of a batch are in memory at once."""
+
 _TICKS_PER_SECOND = {"ns": 10**9, "us": 10**6, "s": 1}
+"""The units that an estimate from times may have, from the finest to the coarsest."""
 
 
 @dataclass
 class Estimates(Job):
-    paired: bool
-    level: float
+    """The job that finds each slice's Hodges-Lehmann estimate and its confidence interval.
+
+    Beside "estimate", "low", "high" and the sample sizes, its outputs have three flags: "empty" if
+    a sample has no values, "unbounded" if the samples are too small for the level, and "has_nan" if
+    a NaN propagates. With `keeps_digits`, each output "lost_from_<name>" is the exact value less
+    the rounded one.
+    """
+
+    paired: bool  # Whether the estimate is of paired differences, or of one sample.
+    level: float  # The confidence level.
     options: Options
-    keeps_digits: bool = False  # Those that float64 loses, as it would of nanoseconds.
+    keeps_digits: bool = False  # Whether to keep what float64 rounds away, as nanoseconds need.
 
     def fields(self) -> dict[str, Any]:
         lost = [f"lost_from_{name}" for name in _FIELDS if self.keeps_digits]
@@ -60,17 +72,20 @@ class Estimates(Job):
         ordered, outputs = sort_samples(x, y, self.paired), batch.outputs
         if self.options.refuse_nans and ordered.has_nan.any():
             raise nan_error(batch.describe(int(ordered.has_nan.argmax())))
-        wanted, filled = self.options.omit_nans | ~ordered.has_nan, ordered.sizes.all(axis=1)
-        ranks = ranks_wanted(ordered, wanted & filled, self.level, self.options)
-        results, bounded = estimate_block(ordered, ranks), ranks[:, 2:].any(axis=1)
+        is_wanted, has_values = self.options.omit_nans | ~ordered.has_nan, ordered.sizes.all(axis=1)
+        ranks = ranks_wanted(ordered, is_wanted & has_values, self.level, self.options)
+        results, is_bounded = estimate_block(ordered, ranks), ranks[:, 2:].any(axis=1)
         outputs["estimate"][:], outputs["low"][:], outputs["high"][:] = results
         if self.keeps_digits:
             are_floats = all(sample.dtype == np.float64 for sample in (x, *others))
             lost = np.zeros(3) if are_floats else lost_digits(x, y, self.paired, ranks, results)
             for name, digits in zip(_FIELDS, lost, strict=True):
                 outputs[f"lost_from_{name}"][:] = digits
-        outputs["empty"][:], outputs["unbounded"][:] = wanted & ~filled, wanted & filled & ~bounded
-        outputs["has_nan"][:], (outputs["n1"][:], outputs["n2"][:]) = ~wanted, ordered.sizes.T
+        outputs["empty"][:], outputs["unbounded"][:] = (
+            is_wanted & ~has_values,
+            is_wanted & has_values & ~is_bounded,
+        )
+        outputs["has_nan"][:], (outputs["n1"][:], outputs["n2"][:]) = ~is_wanted, ordered.sizes.T
 
     def warn(self, outputs: Outputs) -> None:
         empty, unbounded = (int(outputs[name].sum()) for name in ("empty", "unbounded"))
@@ -95,7 +110,7 @@ def with_durations(outputs: Outputs, kinds: list[Kind], lazy_task: Callable[...,
         return outputs
     rounded = np.stack([outputs[name] for name in _FIELDS])
     lost = np.stack([outputs[f"lost_from_{name}"] for name in _FIELDS])
-    if hasattr(rounded, "map_blocks"):  # A lazy array's dtype cannot wait for its values.
+    if hasattr(rounded, "map_blocks"):  # Dask needs the dtype in advance, so the unit is fixed.
         fields = rounded.map_blocks(lazy_task, lost, dtype="m8[ns]")
     elif are_times.all():
         fields = as_timedelta(rounded, lost, list(_TICKS_PER_SECOND))
@@ -107,12 +122,17 @@ def with_durations(outputs: Outputs, kinds: list[Kind], lazy_task: Callable[...,
 
 
 def as_timedelta(rounded: Array, lost: Array, units: list[str]) -> Any:
-    """In the finest of the units that reaches far enough, with NaT for NaN and for no bound."""
+    """Return `rounded + lost` nanoseconds as timedelta64, with NaT where `rounded` is not finite.
+
+    The unit is the first of `units` in which every value fits 64 bits. Whole seconds are converted
+    apart from the remainder, so that the digits in `lost` are not rounded away again.
+    """
     is_finite = np.isfinite(rounded)
     nanoseconds = np.fmod(np.where(is_finite, rounded, 0), SECOND)
     seconds = np.rint((np.where(is_finite, rounded, 0) - nanoseconds) / SECOND)
     for unit in units:
         per_second = _TICKS_PER_SECOND[unit]
+        # The margin of two seconds leaves room for the fraction that is added below.
         if (np.abs(seconds).max(initial=0) + 2) * per_second < 2**63:
             fraction = np.rint((nanoseconds + lost) / (SECOND // per_second))
             ticks = seconds.astype(np.int64) * per_second + fraction.astype(np.int64)

@@ -17,7 +17,7 @@ from .study import Study
 
 Entries: TypeAlias = Mapping[str, Array]
 """The stored fields of a scan, by name. Each array has a row for each comparison, and then the
-axes of the subsets and the features. One element of them all is an entry, which is one test.
+axes of the subsets and the features. An entry, which is one test, has one element in each array.
 """
 ResultKind: TypeAlias = Literal["scan", "pairs"]
 Condition: TypeAlias = Callable[[Study], bool]
@@ -88,7 +88,7 @@ class Field(NamedTuple):
 
 
 def log_pvalue_of(stored: Entries) -> Array:
-    """Return log(p). It is stored only where log(pvalue) would be inaccurate, and is else 0."""
+    """Return log(p). A stored 0 stands for log(pvalue), which is then accurate."""
     kept = stored["log_pvalue"]
     return np.where(kept != 0, kept, np.log(np.where(kept != 0, 1.0, stored["pvalue"])))[()]
 
@@ -116,6 +116,7 @@ def method_names(codes: Array) -> Array:
 
 
 def _largest_statistic(stored: Entries) -> Array:
+    """Return the largest value that U can take: n1·n2, or within strata its weighted sum."""
     return (
         stored["max_statistic"]
         if "max_statistic" in stored
@@ -124,6 +125,7 @@ def _largest_statistic(stored: Entries) -> Array:
 
 
 def _swapped_statistic(stored: Entries) -> Array:
+    """Return the statistic of the same tests with their two sides swapped."""
     if "rank_biserial" in stored:  # Two-sided, it is the smaller of T+ and T- in either order.
         return stored["statistic"]
     return _largest_statistic(stored) - stored["statistic"]
@@ -281,7 +283,7 @@ _ROWS = (
     ),
 )
 FIELDS = {field.name: field for field in _ROWS}
-"""Frames have their columns in this order."""
+"""Every field, by name. Frames have their columns in this order."""
 
 
 def stored_dtypes(study: Study) -> dict[str, type]:
@@ -294,7 +296,7 @@ def public_names(kind: ResultKind) -> list[str]:
 
 
 def has_field(name: str, stored: Entries, study: Study) -> bool:
-    """Return whether a result has this field. One that an older release stored may lack it."""
+    """Return whether a result has this field. A result stored by an older release may lack it."""
     field = FIELDS[name]
     return name in stored or (field.read is not None and not field.is_stored(study))
 

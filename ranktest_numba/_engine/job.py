@@ -1,6 +1,7 @@
-"""What the engine runs: work that turns a batch of slices into some numbers for each.
+"""The interface between the engine and the jobs that it runs.
 
-Names a slice, or an entry of a scan, for an error message.
+The engine hands a `Job` one `Batch` at a time. `Naming` lets the job say in an error message which
+test is at fault, though it knows only a position in its batch.
 """
 
 from abc import ABC, abstractmethod
@@ -16,24 +17,36 @@ from .._types import Array, Outputs
 
 
 class Batch(NamedTuple):
-    sources: list[Source]  # In memory, one for each sample.
-    slices: slice
-    outputs: Outputs  # The batch's own part of them.
-    describe: Callable[[int], str]  # Names what an output is for, in an error message.
+    """Some consecutive slices for a job to work on, and the arrays for its results."""
+
+    sources: list[Source]  # The band of each sample that is in memory, which includes this batch.
+    slices: slice  # The range of the sources' slices that make up this batch.
+    outputs: Outputs  # Flat views of the job's outputs, which cover only this batch.
+    describe: Callable[[int], str]  # Names the test at a position in `outputs`, for an error.
 
 
 class Job(ABC):
-    """It is sent to Dask's workers, so it must pickle."""
+    """A computation that fills some outputs for each slice of a batch.
+
+    The engine allocates the outputs that `fields` names, and calls `prepare` once. For each band it
+    then calls `batches`, and calls `run` on every batch. At the end it calls `warn`. With Dask,
+    each chunk is prepared and run by itself. Jobs must be picklable, because Dask sends them to its
+    workers.
+    """
 
     tests_per_slice = 1
     """How many numbers each output has for one slice."""
 
     is_light = False
-    """Whether it costs little more than a sort, so that a small one needs no threads."""
+    """Whether the job costs little more than a sort, so that small inputs need no threads."""
 
     @abstractmethod
     def fields(self) -> dict[str, Any]:
-        """The dtype of each output."""
+        """Return the dtype of each output, by name.
+
+        Each output is a flat array with `tests_per_slice` consecutive elements for each slice. Dask
+        tasks return all outputs as float64, so their values must survive that conversion.
+        """
 
     def request(self) -> dict[str, Any]:
         """Return what a Dask task needs to rebuild this job.
@@ -44,42 +57,77 @@ class Job(ABC):
         return {"task": "job", "job": self}
 
     def prepare(self, sources: list[Source]) -> list[Source]:
-        """The sources in any form that suits it better, before they are read in bands."""
+        """Return the sources, one for each sample, in the form that this job reads fastest.
+
+        It is called before the sources are read in bands, and must keep their shapes. By default it
+        returns them unchanged.
+        """
         return sources
 
     @abstractmethod
-    def batches(self, sources: list[Source], threads: int) -> list[slice]: ...
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
+        """Return consecutive ranges that cover the slices of `sources`. Each becomes a `Batch`.
+
+        `sources` hold one band of each sample, and `threads` is the number of threads that will
+        share the batches.
+        """
 
     @abstractmethod
     def run(self, batch: Batch) -> None:
-        """Fill the batch's outputs."""
+        """Fill every element of `batch.outputs`, which start uninitialised.
+
+        Several threads call this at once, on different batches and in any order.
+        """
 
     @abstractmethod
     def warn(self, outputs: Outputs) -> None:
-        """Once, about all the slices that got no full result."""
+        """Issue one warning about all the slices that got no full result, if there are any.
+
+        `outputs` are the finished outputs of the whole call, or for a lazy result those of one
+        chunk.
+        """
 
     def is_quick(self, lengths: list[int]) -> bool:
-        """Whether a few slices of samples this long are little work even for plain Python."""
+        """Return whether a few slices are so little work that they can run in plain Python.
+
+        `lengths` has the number of observations in one slice of each sample. A tiny call of a quick
+        job does not wait for the compiler.
+        """
         return self.is_light
 
     def may_refuse(self, sources: list[Source]) -> bool:
-        """Whether every batch should pass `check` before any is run."""
+        """Return whether a slice of these sources might be beyond a limit of the job.
+
+        If so, every batch goes through `check` before any is run, so that a refusal wastes little
+        work.
+        """
         return False
 
     def check(self, batch: Batch) -> None:
+        """Raise a ValueError if a slice of the batch is beyond a limit.
+
+        Only a job whose `may_refuse` can be true needs this. It may use `batch.outputs` as scratch
+        space.
+        """
         raise NotImplementedError
 
 
 class EntryNames(NamedTuple):
-    comparisons: Array
-    axes: EntryAxes
-    places: Array | None  # As in `Features`.
+    """The labels that name an entry of a scan in an error message."""
+
+    comparisons: Array  # The name of each comparison that is tested.
+    axes: EntryAxes  # The labels of the subsets and of the features.
+    places: Array | None  # The position in the result of each feature read, or None if the same.
 
     def describe(self, first: int, position: int) -> str:
-        """The entry at `position` among those from the feature `first` on, as they are read."""
+        """Return text such as "feature 'x' in group 'a'" for one entry of a batch.
+
+        `first` is the position of the batch's first feature among those that are read, and
+        `position` is the entry's position in the batch's outputs.
+        """
         subsets, _ = self.axes.counts
-        within_feature, comparison = divmod(position, len(self.comparisons))
-        offset, subset = divmod(within_feature, subsets)
+        slice_number, comparison = divmod(position, len(self.comparisons))
+        offset, subset = divmod(slice_number, subsets)
         feature = first + offset if self.places is None else self.places[first + offset]
         labels = list(map(to_python_scalar, self.axes.without_subsets().labels_at(feature)))
         text = f"group {self.comparisons.item(comparison)!r}"
@@ -91,16 +139,22 @@ class EntryNames(NamedTuple):
 
 
 class Naming(NamedTuple):
-    labels: Any = None  # Of a one-dimensional batch.
-    entries: EntryNames | None = None  # In a scan, whose slices are features.
-    origin: tuple[int, ...] = ()  # Where a Dask chunk lies in the whole batch.
+    """The labels that name a slice, or an entry of a scan, in an error message."""
 
-    def describe(self, batch: tuple[int, ...], first: int, position: int) -> str:
-        """The output at `position` among those from slice `first` on."""
+    labels: Any = None  # The label of each slice, if they lie along one axis that has labels.
+    entries: EntryNames | None = None  # The names of a scan's entries; None for any other call.
+    origin: tuple[int, ...] = ()  # The index, in the whole input, of a Dask chunk's first slice.
+
+    def describe(self, outer_shape: tuple[int, ...], first: int, position: int) -> str:
+        """Return the name of the test at `position` in the outputs of a batch.
+
+        The batch begins at slice number `first`, and `outer_shape` is the shape that all the slices
+        form. In a Dask task, both refer to the task's chunk.
+        """
         if self.entries is not None:
             return self.entries.describe(first + sum(self.origin), int(position))
-        within = np.array(np.unravel_index(first + position, batch or (1,)))
-        index = (within + (self.origin or 0)).tolist()
+        in_chunk = np.array(np.unravel_index(first + position, outer_shape or (1,)))
+        index = (in_chunk + (self.origin or 0)).tolist()
         name: Any = tuple(index) if len(index) > 1 else index[0]
         if self.labels is not None:
             (name,) = self.labels[name : name + 1].tolist()

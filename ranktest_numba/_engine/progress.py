@@ -9,22 +9,28 @@ from contextlib import contextmanager
 from .._errors import import_extra, is_interactive
 
 _SECONDS_BEFORE_UNASKED_BAR = 1.0
+"""A bar that the caller did not ask for appears only if the scan lasts this long."""
 
 Progress = Callable[[int], object]
-"""Is told of slices as they are done, from any thread."""
+"""A function that any thread may call with the number of slices that it has just finished."""
 
 NO_PROGRESS: Progress = int
+"""The `Progress` that reports nothing. `int` serves because it takes a number and has no effect."""
 
 
 @contextmanager
 def progress_bar(wanted: bool | None, total: int) -> Iterator[Progress]:
-    """Gives a function, safe on any thread, that counts features as done."""
+    """Yield a thread-safe function that advances a bar of `total` features.
+
+    If `wanted` is None, the bar is shown only in an interactive session that has tqdm. It then
+    appears after a delay, and is removed at the end.
+    """
     if wanted is None and not (is_interactive() and importlib.util.find_spec("tqdm")):
         wanted = False
     if wanted is False:
         yield NO_PROGRESS
         return
-    with warnings.catch_warnings():  # A notebook without widgets gets the text bar, unremarked.
+    with warnings.catch_warnings():  # tqdm warns when a notebook lacks widgets, but text will do.
         warnings.simplefilter("ignore")
         tqdm = import_extra("tqdm.auto", "progress").tqdm
     lock = threading.Lock()

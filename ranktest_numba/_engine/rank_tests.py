@@ -1,4 +1,4 @@
-"""The job of a test: rank a batch as its design says, score it, and assign the p-values."""
+"""The jobs that make rank tests: they rank a batch, and compute its statistics and p-values."""
 
 from collections.abc import Callable
 from typing import Any
@@ -29,7 +29,11 @@ _LACKS_A_GROUP = " A subset of `by` may lack a group: `n1` and `n2` show where."
 
 
 class RankTests(Job):
-    """`kept` names the fields of `Tests` that are its outputs, and perhaps `plain_z`."""
+    """A job that makes the rank tests of a design.
+
+    `kept` names its outputs. Each is a field of `Tests`, or else "plain_z", which is the z-score
+    without continuity correction.
+    """
 
     def __init__(self, design: Design, options: Options, kept: tuple[str, ...]) -> None:
         self._design, self._options, self._kept = design, options, kept
@@ -48,16 +52,19 @@ class RankTests(Job):
         return self._design.batches(sources, threads)
 
     def is_quick(self, lengths: list[int]) -> bool:
-        return self._options.is_quick(self._observations_in(lengths))
+        return self._options.is_quick(self._count_observations(lengths))
 
     def may_refuse(self, sources: list[Source]) -> bool:
         lengths, options = [source.shape[1] for source in sources], self._options
         limit = None if options.method == AUTO else METHODS[options.method].limit
-        return limit is not None and limit.may_be_met(self._observations_in(lengths), options)
+        return limit is not None and limit.may_be_met(self._count_observations(lengths), options)
 
     def check(self, batch: Batch) -> None:
+        """Rank the batch, and raise a ValueError if its p-value method would refuse any test."""
         ranked = self._design.rank(batch.sources, batch.slices, self._options)
-        check_limits(*self._score(ranked, batch.outputs, batch.describe), self._options)
+        check_limits(
+            *self._compute_statistics(ranked, batch.outputs, batch.describe), self._options
+        )
 
     def run(self, batch: Batch) -> None:
         self._test(self._design.rank(batch.sources, batch.slices, self._options), batch)
@@ -65,10 +72,16 @@ class RankTests(Job):
     def warn(self, outputs: Outputs) -> None:
         warn_if_too_small(int(np.count_nonzero(outputs["method"] == TOO_SMALL)))
 
-    def _observations_in(self, lengths: list[int]) -> int:
+    def _count_observations(self, lengths: list[int]) -> int:
+        """Return the number of pairs in a test, or the number of values in both its samples."""
         return lengths[0] if self._options.paired else sum(lengths)
 
     def _test(self, ranked: Ranked, batch: Batch) -> None:
+        """Fill the outputs that `kept` names, from the ranks of the batch.
+
+        If many tests have the same ranks, only one example of each is made, and its results are
+        copied.
+        """
         if (repeats := find_repeats(ranked.ranks, self.is_light)) is None:
             self._test_each(ranked, batch.outputs, batch.describe)
             return
@@ -78,18 +91,24 @@ class RankTests(Job):
             repeats.only_examples(ranked), outputs, lambda i: batch.describe(examples[i])
         )
         for name, values in outputs.items():
-            values.take(example_of, out=batch.outputs[name], mode="wrap")  # Or it would buffer.
+            # In its default mode, `take` would write to a buffer first.
+            values.take(example_of, out=batch.outputs[name], mode="wrap")
 
     def _test_each(self, ranked: Ranked, outputs: Outputs, describe: Callable[[int], str]) -> None:
-        scored, method_counts = self._score(ranked, outputs, describe)
-        assign_pvalues(scored, method_counts, self._options)
+        """Fill `outputs` with the statistics and the p-value of every test in `ranked`."""
+        test_batch, method_counts = self._compute_statistics(ranked, outputs, describe)
+        assign_pvalues(test_batch, method_counts, self._options)
         if (plain_z := outputs.get("plain_z")) is not None:
-            np.divide(scored.tests.deviation, np.sqrt(scored.tests.variance), out=plain_z)
-            plain_z[scored.tests.deviation == 0] = 0  # A constant feature's too.
+            np.divide(test_batch.tests.deviation, np.sqrt(test_batch.tests.variance), out=plain_z)
+            plain_z[test_batch.tests.deviation == 0] = 0  # For a constant feature it was 0 / 0.
 
-    def _score(
+    def _compute_statistics(
         self, ranked: Ranked, outputs: Outputs, describe: Callable[[int], str]
     ) -> tuple[TestBatch, Array]:
+        """Return the tests without their p-values, and how many tests each method is to serve.
+
+        A field of `Tests` that is among `outputs` is written straight into that output.
+        """
         tests, method_counts = Tests.among(outputs), empty_method_counts()
         compute_statistics(ranked.ranks, self._options.packed, tests, method_counts)
         return TestBatch(tests, ranked, describe), method_counts
@@ -106,7 +125,10 @@ class SampleTests(RankTests):
 
 
 class ScanTests(RankTests):
-    """The job of a scan. Its outputs are the stored fields, except for the adjusted p-values."""
+    """The job of a scan. Its outputs are the stored fields, except for the adjusted p-values.
+
+    `dtypes` has the dtype of each output, by name.
+    """
 
     _design: ScanDesign
 
@@ -119,12 +141,51 @@ class ScanTests(RankTests):
         return self._dtypes
 
     def run(self, batch: Batch) -> None:
+        """Fill every stored field for one batch of features.
+
+        To fill a new field, add its row to `fields.py` and write to `batch.outputs[name]` at the
+        end of this method. That key exists only in the scans for which the row's `is_stored` holds.
+
+        Each output is a flat, uninitialised array with one element for each entry of the batch. It
+        goes by feature, then by subset, and then by comparison, so `reshape(-1, *design.shape)`
+        gives a view of the shape (features, subsets, comparisons). A comparison that is only
+        mirrored from another has no elements here: the row's `swapped` rule fills it later.
+
+        These are available to compute a field from. In their shapes, a slice is one feature in one
+        subset, so an array of the shape (slices, comparisons) ravels into the order of the outputs.
+
+        - `batch.outputs` has the other stored fields: the means and fractions of non-zeros after
+          `describe_sides`, and the statistics, sample sizes and p-values after `_test`.
+        - `tallies` has the shape (slices, strata, cells). Its records hold `present` (the number of
+          values that are neither NaN nor masked), `nonzero`, `nans` and `total`. `design.sides`
+          locates each comparison's cells. For example,
+          `design.sides.sizes_among(tallies["nonzero"])` gives the counts of the first sides and of
+          the second, each of the shape (slices, strata, comparisons). Without `strata` there is one
+          stratum.
+        - `ranked.ranks` has the shape (slices, strata, comparisons), and the fields of `Ranks`.
+        - `source.dense(batch.slices)` gives the data, of the shape (features, observations). They
+          have any real dtype, may be masked or NaN, and must not be written to. Times are in
+          nanoseconds; see `Field.has_data_units`. `source.columns(batch.slices)` keeps sparse data
+          sparse.
+
+        The data have every observation, even those that no test uses. These two masks mark the
+        sides of one comparison, and `design.subsets.codes` has each observation's subset::
+
+            codes = design.without_left_out(design.comparisons.groups.codes)
+            is_first, is_second = design.comparisons.contrasts.sides_of(comparison, codes)
+
+        A test may use fewer observations than the masks mark. It skips a stratum that lacks either
+        side and, with `paired_by`, an observation that has no partner in that comparison.
+
+        Several threads run this method at once, so it must change nothing but `batch.outputs`.
+        """
         (source,), design, options = batch.sources, self._design, self._options
         ranked, tallies = design.rank_and_tally(source, batch.slices, options)
         describe_sides(tallies, design.sides, options, batch.outputs)
         self._test(ranked, batch)
 
     def warn(self, outputs: Outputs) -> None:
+        """Warn about the entries with an empty side. A mirrored comparison counts twice."""
         tests = int(np.count_nonzero(outputs["method"] == TOO_SMALL))
         why = _LACKS_A_GROUP if self._design.shape[0] > 1 else ""
         warn_if_too_small(2 * tests if self._design.comparisons.mirrors else tests, why)

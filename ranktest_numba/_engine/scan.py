@@ -27,7 +27,9 @@ from .run import run
 from .study import Study
 
 _MOST_VALUES_KEPT = 2**22
-"""Max-t goes over the data again for each family. Up to this many values are read only once."""
+"""Max-t goes over the data again for each family, so data of up to this many values are read into
+memory once. The bound is a choice: as float64, they take 32 MiB.
+"""
 
 
 class ScanPlan(NamedTuple):
@@ -86,6 +88,7 @@ def _allocate_entries(dtypes: dict[str, type], design: ScanDesign, features: int
 
 
 def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress, entries: Entries) -> None:
+    """Run the job, which writes straight into `entries` through flat views of their arrays."""
     table = plan.table
     outputs = {name: entries[name].T.reshape(-1, copy=False) for name in job.fields()}
     names = EntryNames(plan.design.comparisons.names, table.axes, table.features.places)
@@ -113,8 +116,8 @@ def _count_nonzero(entries: Entries) -> Array:
     """Return the number of non-zero values on the two sides of each test together."""
     if "nonzero" in entries:
         return entries["nonzero"]
-    own = entries["fraction_nonzero"] * entries["n1"]
-    return np.asarray(np.rint(own + entries["fraction_nonzero_other"] * entries["n2"]))
+    in_group = entries["fraction_nonzero"] * entries["n1"]
+    return np.asarray(np.rint(in_group + entries["fraction_nonzero_other"] * entries["n2"]))
 
 
 def _filtered(name: str, entries: Entries, min_nonzero: int) -> Array:
@@ -160,6 +163,7 @@ def _repeated_tests(plan: ScanPlan) -> tuple[Array, Array, Array]:
 
 
 def _adjust_by_max_t(entries: Entries, plan: ScanPlan, done: Progress) -> None:
+    """Fill in the p-values adjusted by max-t. Each comparison in each subset is one family."""
     samples, threads = plan.table.samples, thread_count(plan.workers)
     (source,) = samples.open(threads)
     if source.values_per_slice().sum() <= _MOST_VALUES_KEPT:

@@ -1,6 +1,7 @@
-"""One short slice, by the same kernels but without the machinery for batches.
+"""The fast path for one test of short samples that are arrays, lists or Series.
 
-The commonest inputs of a single test, as floats, without the machinery for containers.
+It uses the same kernels as any other test. It skips the containers, batches and threads, which
+would take far longer than the test itself.
 """
 
 import sys
@@ -28,49 +29,55 @@ from .._types import Array, Record
 _NO_SAMPLE = np.empty(0)
 """Stands for the y of a one-sample test."""
 
-_SINGLE = np.dtype([("ranks", RANKS), *TEST_DTYPES.items()], align=True)
+_RESULT = np.dtype([("ranks", RANKS), *TEST_DTYPES.items()], align=True)
+"""The record of one test: its ranks, which come first, and then the fields of `Tests`."""
+
 _RANKS_BYTES = RANKS.itemsize
 
-_score = compute_statistics.body
+_compute_statistics = compute_statistics.body
 
 _FLOAT = np.dtype(np.float64)
 
 
 def run_single(first: Any, second: Any, options: Options) -> Any:
-    """A record with the fields of `Tests`, or None if these samples need the general route."""
+    """Return one test as a record with the fields of `Tests`, or None if it needs the general path.
+
+    `first` and `second` are the caller's x and y, not yet checked.
+    """
     if (x := short_floats(first, LONGEST_IN_LANES)) is None or options.decimals is not None:
         return None
     y = _NO_SAMPLE if options.paired and second is None else short_floats(second, LONGEST_IN_LANES)
-    if y is None or (options.paired and y is not _NO_SAMPLE and not _line_up(first, second)):
+    if y is None or (options.paired and y is not _NO_SAMPLE and not _are_aligned(first, second)):
         return None
     if (length := len(x) if options.paired else len(x) + len(y)) > LONGEST_IN_LANES:
         return None
-    memory, method_counts = np.empty(_SINGLE.itemsize, np.uint8), empty_method_counts()
+    memory, method_counts = np.empty(_RESULT.itemsize, np.uint8), empty_method_counts()
     slices = Slices(x[np.newaxis], y[np.newaxis], options.paired)
-    _bound(options.paired)(*slices, length, options.packed_bytes, memory, method_counts)
-    single = np.frombuffer(memory, _SINGLE)  # Quicker than `view`.
-    if method_counts[ASYMPTOTIC]:
-        return single[0]
-    ranks = single["ranks"]
-    if ranks["distinct"][0] < 0:
+    _kernel_for(options.paired)(*slices, length, options.packed_bytes, memory, method_counts)
+    result = np.frombuffer(memory, _RESULT)  # Quicker than `view`.
+    if method_counts[ASYMPTOTIC]:  # The kernel has set the p-value already.
+        return result[0]
+    ranks = result["ranks"]
+    if ranks["distinct"][0] < 0:  # A value was too large or too small for a sort key.
         return None
     ranked = Ranked(ranks.reshape(1, 1, 1), partial(long.find_patterns, slices, ranks))
-    tests = Tests._make(single[name] for name in Tests._fields)
+    tests = Tests._make(result[name] for name in Tests._fields)
     with interpreted_if(options.is_quick(length)):
         assign_pvalues(TestBatch(tests, ranked), method_counts, options)
     warn_if_too_small(method_counts[TOO_SMALL])
-    return single[0]
+    return result[0]
 
 
-def _line_up(first: Any, second: Any) -> bool:
-    """As pairs, with nothing to be said about their labels."""
+def _are_aligned(first: Any, second: Any) -> bool:
+    """Return whether two samples pair up by position, with no labels that contradict this."""
     if is_series(first) and is_series(second):
         return bool(first.index.equals(second.index))
     return len(first) == len(second)
 
 
 @cache
-def _bound(paired: bool) -> Callable[..., object]:
+def _kernel_for(paired: bool) -> Callable[..., object]:
+    """Return the gufunc for one signed-rank or rank-sum test, bound so that it skips dispatch."""
     slices, data = Slices(np.empty((1, 0)), np.empty((1, 0))), np.empty(0, np.uint8)
     rank = short.RANKERS[paired].body
 
@@ -82,33 +89,38 @@ def _bound(paired: bool) -> Callable[..., object]:
         memory: Array,
         method_counts: Array,
     ) -> None:
-        """Records come as bytes: NumPy takes longer to check their fields than the test takes."""
+        """Rank and test one slice, and write its `_RESULT` record into `memory`.
+
+        The options and the result travel as bytes, because NumPy takes longer to check the fields
+        of a record than the test takes.
+        """
         ranks = memory[:_RANKS_BYTES].view(RANKS)
         rank(slices, length, ranks)
         if ranks[0].distinct >= 0:
-            _score_one(
-                ranks, option_bytes.view(PACKED_OPTIONS)[0], memory.view(_SINGLE), method_counts
+            _test_from_ranks(
+                ranks, option_bytes.view(PACKED_OPTIONS)[0], memory.view(_RESULT), method_counts
             )
 
     return test_one.bind(slices, 0, data, data, empty_method_counts())
 
 
 @template
-def _score_one(ranks: Array, options: Record, one: Any, method_counts: Array) -> None:
+def _test_from_ranks(ranks: Array, options: Record, result: Any, method_counts: Array) -> None:
+    """Fill the one record of `result` with its statistics, and with its p-value if asymptotic."""
     tests = Tests(
-        one["statistic"],
-        one["deviation"],
-        one["variance"],
-        one["max_statistic"],
-        one["zstatistic"],
-        one["rank_biserial"],
-        one["pvalue"],
-        one["log_pvalue"],
-        one["n1"],
-        one["n2"],
-        one["method"],
+        result["statistic"],
+        result["deviation"],
+        result["variance"],
+        result["max_statistic"],
+        result["zstatistic"],
+        result["rank_biserial"],
+        result["pvalue"],
+        result["log_pvalue"],
+        result["n1"],
+        result["n2"],
+        result["method"],
     )
-    _score(ranks.reshape((1, 1, 1)), options, tests, method_counts)
+    _compute_statistics(ranks.reshape((1, 1, 1)), options, tests, method_counts)
     if method_counts[ASYMPTOTIC]:
         tests.pvalue[0], tests.log_pvalue[0] = normal_pvalue(
             tests.zstatistic[0], tests.variance[0], options
@@ -116,7 +128,11 @@ def _score_one(ranks: Array, options: Record, one: Any, method_counts: Array) ->
 
 
 def short_floats(sample: Any, longest: int) -> Array | None:
-    """Of an array, a list or a Series of plain numbers; None for anything that needs more care."""
+    """Return a sample as a float64 vector, or None if it needs the general path.
+
+    Only a one-dimensional array, list, tuple or Series of at most `longest` plain numbers
+    qualifies.
+    """
     kind = type(sample)
     if kind is list or kind is tuple:
         return _from_numbers(sample) if len(sample) <= longest else None
@@ -134,10 +150,12 @@ def short_floats(sample: Any, longest: int) -> Array | None:
 
 
 def is_series(sample: Any) -> bool:
+    """Return whether this is a pandas Series, and not a subclass, without importing pandas."""
     return type(sample) is getattr(sys.modules.get("pandas"), "Series", None)
 
 
 def _from_numbers(numbers: Any) -> Array | None:
+    """Return a list or tuple as float64, or None if it has other types or might be rounded."""
     if not set(map(type, numbers)) <= {float, int, np.float64}:
         return None
     try:
@@ -147,5 +165,5 @@ def _from_numbers(numbers: Any) -> Array | None:
 
 
 def _unless_rounded(floats: Array) -> Array | None:
-    """Huge values may have been integers."""
+    """Return the floats, or None if any is so large that it may be a rounded integer."""
     return None if np.count_nonzero(np.abs(floats) >= EXACT_INTEGERS) else floats

@@ -1,7 +1,4 @@
-"""What a scan was of, as far as its result must remember.
-
-Fold changes from means.
-"""
+"""What a result remembers about how its scan was made, and the fold changes that follow from it."""
 
 import math
 from typing import Any, NamedTuple
@@ -15,49 +12,53 @@ from .._options import Options
 from .._types import Array
 
 _SCANPY_PSEUDOCOUNT = 1e-9
+"""What scanpy adds to both means before it takes their ratio."""
 
 
 class Study(NamedTuple):
-    names: Array  # Of all the groups.
-    codes: Array  # Each observation's group, or -1 if it took no part.
-    tested: Array  # Positions among the names,
-    reference: Array  # likewise; empty for the rest.
-    ids: Array | None  # Of the observations.
+    """The groups, design and options of a scan. Its fields are part of the format of pickles."""
+
+    names: Array  # The names of all the groups, tested or not.
+    codes: Array  # Each observation's group, or -1 if it has none or the design left it out.
+    tested: Array  # The positions of the tested groups in `names`.
+    reference: Array  # The positions of the reference groups in `names`; empty if there are none.
+    ids: Array | None  # The labels of the observations, such as a table's index.
     groupby: str | None  # The column that the groups came from.
     unnamed: int | None  # How many features the data had, if they had only positions.
-    adjust: str | None
-    log1p: bool
-    origin: Origin
+    adjust: str | None  # The name of the adjustment, in lower case.
+    log1p: bool  # Whether the caller said that the data are log(1 + x).
+    origin: Origin  # Which matrix of an AnnData was scanned.
     continuity: bool = True
-    log_base: float | None = None
+    log_base: float | None = None  # The base of the data's logarithm, if the caller gave one.
     is_stratified: bool = False
-    is_paired: bool = False
-    is_one_sample: bool = False
+    is_paired: bool = False  # Whether the test is the signed-rank test, as it is against zero too.
+    is_one_sample: bool = False  # Whether there were no groups, so the test was against zero.
     is_of_every_pair: bool = False
     adjust_within: str = "group"
-    subset_codes: Array | None = None  # Each observation's subset, with `by`.
-    are_present: Array | None = None  # Whether each group is in each subset, likewise.
-    subset: str | None = None  # The one that is left of them, after `within`.
-    # Formats 1 to 3 lack the rest.
+    subset_codes: Array | None = None  # With `by`: each observation's subset.
+    are_present: Array | None = None  # With `by`: whether each group occurs in each subset.
+    subset: str | None = None  # The label of the one subset that `within` has kept.
+    # Pickles of formats 1 to 3 lack the fields below.
     options: Options | None = None
     family_sizes: tuple[int, int] | None = None  # The fewest and the most tests in a family.
-    labelled_codes: Array | None = (
-        None  # With `paired_by`: `codes`, unmatched observations included.
-    )
+    labelled_codes: Array | None = None  # With `paired_by`: `codes` before the matching.
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
+        """Return the study whose state `pickled` gave, in this release or an earlier one."""
         adjust = state["adjust"] and state["adjust"].lower()  # Formats 1 to 3 kept any spelling.
         origin, options = Origin(**state["origin"]), Options.unpickled(state.get("options"))
         return cls(**state)._replace(origin=origin, adjust=adjust, options=options)
 
     def pickled(self) -> dict[str, Any]:
+        """Return the fields as a dict that names no private class."""
         return self._asdict() | {
             "origin": self.origin._asdict(),
             "options": self.options and self.options.pickled(),
         }
 
     def within(self, subset: int, label: object) -> "Study":
+        """Return the study of only the subset at position `subset`, whose label is `label`."""
         assert self.are_present is not None
         rows = self.subset_codes == subset
         return self._replace(
@@ -70,19 +71,32 @@ class Study(NamedTuple):
         )
 
     def presence(self, axes: EntryAxes) -> Array:
-        """Whether each tested group is in each subset, to broadcast against (groups, *axes)."""
-        known = np.ones(len(self.names), bool) if self.are_present is None else self.are_present
-        return known[self.tested].reshape(-1, *known.shape[1:], *[1] * len(axes.features))
+        """Return whether each tested group occurs in each subset.
+
+        The array broadcasts against the shape (tested groups, *axes.shape).
+        """
+        are_present = (
+            np.ones(len(self.names), bool) if self.are_present is None else self.are_present
+        )
+        return are_present[self.tested].reshape(
+            -1, *are_present.shape[1:], *[1] * len(axes.features)
+        )
 
     def have_usable_values(self, axes: EntryAxes) -> Array:
-        """Return the same, counting only the observations that the design could use."""
+        """Return whether each tested group has an observation that the design kept, by subset.
+
+        The array broadcasts against the shape (tested groups, *axes.shape).
+        """
         used = self.sizes(self.codes, axes)[self.tested] > 0
         return used.reshape(
             len(used), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
         )
 
     def sizes(self, codes: Array, axes: EntryAxes) -> Array:
-        """Count the observations with each of these codes of groups, by group and subset."""
+        """Return the number of observations of each group in each subset, as (groups, subsets).
+
+        `codes` has each observation's group, or -1 if it is not to be counted.
+        """
         subsets = axes.counts[0]
         if self.subset_codes is not None:
             are_left_out = (codes < 0) | (self.subset_codes < 0)
@@ -91,18 +105,22 @@ class Study(NamedTuple):
 
     @property
     def against(self) -> str:
+        """Return what the groups were tested against: the reference's names, "rest" or "zero"."""
         if len(self.reference):
             return " + ".join(map(str, self.names[self.reference]))
         return "zero" if self.is_one_sample else "rest"
 
     @property
     def is_of_logarithms(self) -> bool:
-        """Whether the caller said that the data are logarithms."""
+        """Return whether the caller said that the data are logarithms."""
         return bool(self.log1p or self.log_base)
 
     @property
     def why_no_kruskal(self) -> str | None:
-        """Why the scan does not give the Kruskal-Wallis test, to follow "this one"; or None."""
+        """Return why the scan cannot give the Kruskal-Wallis test, or None if it can.
+
+        The text completes a sentence of an error message that begins "this one".
+        """
         if len(self.reference) or self.is_one_sample:
             return f"was against {self.against}"
         if self.is_of_every_pair:
@@ -112,6 +130,7 @@ class Study(NamedTuple):
         return "was within strata" if self.is_stratified else None
 
     def log2_fold_change(self, mean: Array, mean_other: Array) -> Array:
+        """Return the log2 fold change, by the formula that suits the scale of the data."""
         if self.is_one_sample:
             return np.full(mean.shape, np.nan)
         if self.log1p:
@@ -123,7 +142,11 @@ class Study(NamedTuple):
 
 
 def log2_fold_change(mean: Array, mean_other: Array, log1p_base: float | None) -> Array:
-    """A ratio with a negative mean in it would not say which side is larger, so it is NaN."""
+    """Return log2(mean / mean_other), or scanpy's fold change if the data are log(1 + x).
+
+    `log1p_base` is the base of that logarithm, or None for data that are not logarithms. A ratio
+    with a negative mean in it would not say which side is larger, so it is NaN.
+    """
     with np.errstate(all="ignore"):
         if log1p_base is None:
             change = np.log2(mean / mean_other)
@@ -133,19 +156,23 @@ def log2_fold_change(mean: Array, mean_other: Array, log1p_base: float | None) -
 
 
 def scanpys_fold_change(mean: Array, mean_other: Array, base: float) -> Array:
-    """For means of logarithms of 1 + x."""
+    """Return scanpy's log2 fold change from means of log(1 + x), with logarithms to this base.
+
+    Each mean m is turned back into base^m - 1 before the ratio is taken.
+    """
     with np.errstate(all="ignore"):
-        own, other = (np.expm1(m * math.log(base)) for m in (mean, mean_other))
-    return scanpys_log2_ratio(own, other)
+        unlogged, unlogged_other = (np.expm1(m * math.log(base)) for m in (mean, mean_other))
+    return scanpys_log2_ratio(unlogged, unlogged_other)
 
 
 def scanpys_log2_ratio(mean: Array, mean_other: Array) -> Array:
+    """Return log2(mean / mean_other), after adding scanpy's pseudocount to both means."""
     with np.errstate(all="ignore"):
-        own, other = mean + _SCANPY_PSEUDOCOUNT, mean_other + _SCANPY_PSEUDOCOUNT
-        return np.asarray(np.log2(own / other))
+        numerator, denominator = mean + _SCANPY_PSEUDOCOUNT, mean_other + _SCANPY_PSEUDOCOUNT
+        return np.asarray(np.log2(numerator / denominator))
 
 
 def log2_fold_change_of_logs(mean: Array, mean_other: Array, base: float) -> Array:
-    """The ratio of the geometric means."""
+    """Return log2 of the ratio of the geometric means, from means of logarithms to this base."""
     with np.errstate(all="ignore"):
         return np.asarray((mean - mean_other) * math.log2(base))
