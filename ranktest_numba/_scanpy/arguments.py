@@ -1,8 +1,8 @@
-"""What the arguments of `scanpy.tl.rank_genes_groups` choose from an AnnData, by scanpy's rules.
+"""Reads the arguments of `rank_genes_groups` that choose from an AnnData, by scanpy's rules.
 
-The parts of an AnnData that `anndata.acc` points to, as `A.layers["x"]` or as "layers.x".
-
-The text for `X`, a layer or a column is read here, so it also serves an AnnData without `acc`.
+They choose the matrix, the genes and the groups. Some take an accessor of `anndata.acc`, either as
+an object such as `A.layers["x"]` or as text such as "layers.x". The text for `X`, a layer or a
+column is parsed here, so it also works with versions of AnnData that lack `acc`.
 """
 
 import importlib
@@ -21,20 +21,24 @@ from .._types import Array
 
 
 class ChosenGroups(NamedTuple):
-    codes: Array  # Cells without a label get one past the categories, and so join the rest.
-    names: Array  # The categories, and None for those cells.
-    shown: list[int]  # The groups asked for, and any reference.
-    reference: int | None
+    """The groups of the cells, and which of them are to be compared."""
+
+    codes: Array  # Each cell's position in `names`. Cells without a label get the last one.
+    names: Array  # The categories, and then None for the unlabelled cells, which join the rest.
+    shown: list[int]  # The positions in `names` of the groups asked for, and of any reference.
+    reference: int | None  # The position of the reference in `names`, or None for the rest.
 
 
 class ChosenMatrix(NamedTuple):
+    """The matrix to test: a layer of `holder`, or its `X` if `layer` is None."""
+
     holder: Any  # The AnnData or its `raw`.
     use_raw: bool
     layer: str | None
 
 
 def choose_target(adata: Any, out: bool, copy: bool) -> Any:
-    """The AnnData to work on: itself, or a copy."""
+    """Return the AnnData to work on, which is `adata` itself or, with `copy`, a copy."""
     if out and copy:
         raise ValueError("`out=True` returns the entry and `copy=True` an AnnData. Pass only one.")
     if not out and getattr(adata, "isbacked", False) and getattr(adata, "is_view", False):
@@ -46,7 +50,7 @@ def choose_target(adata: Any, out: bool, copy: bool) -> Any:
 
 
 def choose_matrix(adata: Any, use: Any, layer: str | None, use_raw: Any) -> ChosenMatrix:
-    """`raw` is the default, unless `use` or `layer` names a matrix."""
+    """Return the matrix to test. Unless an argument says otherwise, it is `raw` if there is one."""
     if use is not None and layer is not None:
         raise BadTypeError("`use` and `layer` both name the matrix to test. Pass only one.")
     is_named = use is not None or layer is not None
@@ -66,6 +70,7 @@ def choose_matrix(adata: Any, use: Any, layer: str | None, use_raw: Any) -> Chos
 
 
 def choose_genes(adata: Any, holder: Any, mask: Any, mask_var: Any) -> Array | None:
+    """Return a boolean mask of the genes of `holder` that are to be tested, or None for all."""
     if mask is not None and mask_var is not None:
         raise BadTypeError("`mask` and `mask_var` both choose the genes to test. Pass only one.")
     if mask is not None:
@@ -78,6 +83,10 @@ def choose_genes(adata: Any, holder: Any, mask: Any, mask_var: Any) -> Array | N
 
 
 def _checked_mask(adata: Any, holder: Any, given: Any, argument: str) -> Array:
+    """Return the mask that `given` is or points to, after checking it against `holder`'s genes.
+
+    `argument` is the name to use in error messages.
+    """
     labels = read_labels(gene_vector_of(adata, given, argument), argument)
     mask = labels.values
     if not is_mask(mask):
@@ -95,6 +104,10 @@ def _checked_mask(adata: Any, holder: Any, given: Any, argument: str) -> Array:
 def choose_groups(
     adata: Any, groupby: str, groups: Any, reference: Any, may_write: bool
 ) -> ChosenGroups:
+    """Return the groups in the column `groupby`, and refuse the choices that scanpy refuses.
+
+    With `may_write`, a column of text is replaced in `adata.obs` by a categorical one.
+    """
     column = _categorical(adata, groupby, may_write)
     names = np.array([*column.categories, None], object)
     codes = np.where(column.codes < 0, len(names) - 1, column.codes.astype(np.int64))
@@ -110,8 +123,8 @@ def choose_groups(
     sizes = np.bincount(codes, minlength=len(names))
     if small := [names[group] for group in shown if sizes[group] < 2]:
         raise ValueError(
-            f"The groups {format_labels(small)} only contain one sample, or none, and scanpy refuses "
-            "those. Leave them out with `groups`, or use `scan`."
+            f"The groups {format_labels(small)} only contain one sample, or none, and scanpy "
+            "refuses those. Leave them out with `groups`, or use `scan`."
         )
     if np.count_nonzero(sizes) < 2:
         raise ValueError(f"`adata.obs[{groupby!r}]` must have at least two groups.")
@@ -121,17 +134,22 @@ def choose_groups(
 
 
 def _position(label: Any, categories: Array, argument: str) -> int:
-    """Numbers may stand for the clusters that they are the names of."""
+    """Return a label's position among the categories. The number 3 also finds the category "3"."""
     for spelling in (label, str(label)):
         if (position := position_of(spelling, categories)) is not None:
             return position
     raise UnknownKeyError(
-        f"`{argument}` needs to be one of the groups {format_labels(categories.tolist())}; got {label!r}."
+        f"`{argument}` needs to be one of the groups {format_labels(categories.tolist())}; "
+        f"got {label!r}."
     )
 
 
 def _categorical(adata: Any, groupby: str, may_write: bool) -> Any:
-    """A column of text becomes categorical in `adata.obs`, as scanpy's plots need it to be."""
+    """Return the column `groupby` as a Categorical. Text gets categories in natural sort order.
+
+    With `may_write`, a converted column is also stored in `adata.obs`, because scanpy's plots need
+    it to be categorical.
+    """
     pandas = import_extra("pandas", "anndata")
     column = pandas.Series(read_labels(adata.obs[groupby], "`groupby`").values)
     if column.dtype.name != "category":
@@ -148,7 +166,7 @@ def _categorical(adata: Any, groupby: str, may_write: bool) -> Any:
 
 
 def layer_of(use: Any) -> str | None:
-    """None stands for `X`."""
+    """Return the name of the layer that `use` points to, or None if it points to `X`."""
     if isinstance(use, str):
         if use == "X":
             return None
@@ -163,7 +181,10 @@ def layer_of(use: Any) -> str | None:
 
 
 def obs_column_of(adata: Any, groupby: Any) -> Any:
-    """The column's name. One that is really called "obs.x" goes before the column "x"."""
+    """Return the name of the column of `adata.obs` that `groupby` names or points to.
+
+    The text "obs.x" means the column "x", unless a column is really called "obs.x".
+    """
     if _is_accessor(groupby):
         name = _column_of(groupby, "obs")
         if name is None:
@@ -178,14 +199,14 @@ def obs_column_of(adata: Any, groupby: Any) -> Any:
 
 
 def gene_vector_of(adata: Any, given: Any, argument: str) -> Any:
-    """The values that `given` points to, or `given` itself if it is an array."""
+    """Return the value for each gene that `given` points to. An array is returned as it is."""
     if not (isinstance(given, str) or _is_accessor(given)):
         return given
     if (name := _column_of(given, "var")) is not None:
         if name not in adata.var.columns:
             raise ValueError(f"{argument} is {name!r}, but `adata.var` has no such column.")
         return adata.var[name]
-    reference = _parsed(given) if isinstance(given, str) else given
+    reference = _parse_accessor(given) if isinstance(given, str) else given
     if not is_instance(reference, "anndata.acc", "AdRef") or set(reference.dims) != {"var"}:
         raise BadTypeError(
             f"{argument} must point to one value for each gene, as 'var.<column>' and "
@@ -202,12 +223,15 @@ def _is_accessor(given: Any) -> bool:
 
 
 def _is_nested(accessor: Any) -> bool:
-    """Whether it points into another AnnData, which is stored in this one."""
+    """Return whether an accessor points into another AnnData, which is stored in this one."""
     return getattr(accessor, "scope", None) is not None
 
 
 def _column_of(given: Any, frame: str) -> str | None:
-    """None unless it points to a column of that frame, "obs" or "var"."""
+    """Return the name of the column that `given` points to in `frame`, which is "obs" or "var".
+
+    The result is None if `given` points to anything else.
+    """
     if isinstance(given, str):
         return given.removeprefix(f"{frame}.") if given.startswith(f"{frame}.") else None
     holder: Any = getattr(given, "acc", None)
@@ -216,8 +240,8 @@ def _column_of(given: Any, frame: str) -> str | None:
     return None
 
 
-def _parsed(text: str) -> Any:
-    """None if this AnnData cannot read it."""
+def _parse_accessor(text: str) -> Any:
+    """Return the accessor that `text` spells, or None if the installed AnnData cannot parse it."""
     try:
         return importlib.import_module("anndata.acc").A.resolve(text)
     except (ImportError, ValueError):

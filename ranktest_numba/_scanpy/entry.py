@@ -1,6 +1,8 @@
-"""The entry of `adata.uns` that scanpy's getters, filter and plots read.
+"""Builds the entry of `adata.uns` that scanpy's getters, filter and plots read.
 
-What `scanpy.tl.rank_genes_groups` stores of a scan, down to its dtypes and its order of ties.
+In this folder, "entry" means that dict, and not one test of a scan. `write_to_scanpy` writes it for
+any scan. `ranked_genes` and `shares_expressed` build it for `rank_genes_groups`, and follow scanpy
+down to its dtypes and its order of tied genes.
 """
 
 from typing import Any
@@ -14,16 +16,20 @@ from .._engine.fields import map_fields
 from .._engine.study import log2_fold_change
 from .._errors import BadTypeError, import_extra, is_instance
 from .._types import Array, Index
-from .cells import match_cells, name_column
+from .cells import ensure_group_column, match_cells
 from .matrix import Matrix, find_matrix, is_in_logarithms
 
 _CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
 
 
 def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
+    """Store a scan in `adata.uns[key]`, with each group's genes in descending order of z.
+
+    If no column of `adata.obs` has the groups as text, they are written to "<key>_groups".
+    """
     if not is_instance(adata, "anndata", "AnnData"):
         raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")
-    result = _of_groups_with_cells(result)
+    result = _without_absent_groups(result)
     study = result._study
     matrix, cells = find_matrix(result, study, match_cells(study, adata), adata)
     changes = result.log2_fold_change
@@ -35,7 +41,7 @@ def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
     # Writing turns a view into a copy of its parent, which would undo any earlier deletion.
     adata.uns[key] = tables
     params = {
-        "groupby": name_column(study, cells, adata, f"{key}_groups"),
+        "groupby": ensure_group_column(study, cells, adata, f"{key}_groups"),
         "reference": study.against,
         "method": "wilcoxon",
         "use_raw": matrix.use_raw,
@@ -45,8 +51,11 @@ def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
     adata.uns[key] = {"params": params} | tables
 
 
-def _of_groups_with_cells(result: ScanArrays) -> ScanArrays:
-    """A subset may lack some, and scanpy's plots fail on those."""
+def _without_absent_groups(result: ScanArrays) -> ScanArrays:
+    """Return the result without the groups that its subset lacks, on which scanpy's plots fail.
+
+    A ValueError is raised for a result that scanpy's entry cannot hold.
+    """
     study, axes = result._study, result._axes
     if axes.subsets is not None:
         raise ValueError(
@@ -67,7 +76,12 @@ def _of_groups_with_cells(result: ScanArrays) -> ScanArrays:
 def tables_of(
     result: ScanArrays, names: Array, changes: Array, order: Array, precision: type[Any]
 ) -> dict[str, Any]:
-    """Each has a field for each group, with its genes in that row of `order`."""
+    """Return scanpy's five tables, each a record array with a field for each group.
+
+    `names` has the name of each gene, and `changes` the log2 fold changes, of the shape (groups,
+    genes). Each row of `order` has the positions of the genes to list for one group. `precision` is
+    the dtype of the z-scores and the fold changes.
+    """
     with np.errstate(all="ignore"):
         columns = {
             "names": np.broadcast_to(names, changes.shape),
@@ -77,7 +91,7 @@ def tables_of(
             "logfoldchanges": changes.astype(precision),
         }
     return {
-        name: _by_group(np.take_along_axis(values, order, axis=1), result.groups)
+        name: _as_records(np.take_along_axis(values, order, axis=1), result.groups)
         for name, values in columns.items()
     }
 
@@ -100,7 +114,8 @@ def _log1p_base(result: ScanArrays, matrix: Matrix, adata: Any) -> float | None:
     return base if is_logged else None
 
 
-def _by_group(rows: Array, groups: Array) -> Array:
+def _as_records(rows: Array, groups: Array) -> Array:
+    """Return a record array with one field for each row of `rows`, named after its group."""
     # From a list of pairs, NumPy would rename the field "".
     dtype = np.dtype({"names": list(map(str, groups)), "formats": [rows.dtype] * len(groups)})
     return np.rec.fromarrays(list(rows), dtype)
@@ -109,14 +124,21 @@ def _by_group(rows: Array, groups: Array) -> Array:
 def ranked_genes(
     result: ScanArrays, changes: Array, count: int | None, by_magnitude: bool
 ) -> dict[str, Any]:
+    """Return scanpy's tables of each group's `count` top genes, or of all if `count` is None or 0.
+
+    Genes are ranked by z, or with `by_magnitude` by |z|. Those with a NaN come last.
+    """
     scores = np.abs(result.zstatistic) if by_magnitude else result.zstatistic
     count = min(count or len(result.features), len(result.features))
-    order = np.array([_best(row, count) for row in np.fmax(scores, -np.inf)])
+    order = np.array([_top_positions(row, count) for row in np.fmax(scores, -np.inf)])
     return tables_of(result, result.features.astype(object), changes, order, np.float32)
 
 
-def _best(scores: Array, count: int) -> Array:
-    """A selection and then a reversed sort, which leaves equal scores where scanpy does."""
+def _top_positions(scores: Array, count: int) -> Array:
+    """Return the positions of the `count` highest scores, from the highest down.
+
+    A partition and then a reversed sort leave equal scores in the order that scanpy gives them.
+    """
     chosen = np.argpartition(scores, -count)[-count:] if count else np.arange(0)
     return chosen[np.argsort(scores[chosen])[::-1]]
 
@@ -124,13 +146,17 @@ def _best(scores: Array, count: int) -> Array:
 def shares_expressed(
     result: ScanArrays, genes: Index, shown: list[Any], has_reference: bool
 ) -> dict[str, Any]:
-    """`shown` has the tested groups, and among them any reference."""
+    """Return scanpy's tables of the share of cells that express each gene, as genes by groups.
+
+    "pts" has a column for each of `shown`, which names the tested groups and any reference. Without
+    a reference there is also "pts_rest", for the other side of each comparison.
+    """
     pandas, columns = import_extra("pandas", "anndata"), list(map(str, shown))
-    own = dict(zip(result.groups.tolist(), result.fraction_nonzero, strict=True))
+    share_of = dict(zip(result.groups.tolist(), result.fraction_nonzero, strict=True))
     other = result.fraction_nonzero_other
     # Within strata each group weighs the reference differently. Otherwise the rows are equal.
     reference = pandas.DataFrame(other).median().to_numpy() if has_reference else None
-    shares = {"pts": np.array([own.get(group, reference) for group in shown])}
+    shares = {"pts": np.array([share_of.get(group, reference) for group in shown])}
     if not has_reference:
         shares["pts_rest"] = other
     return {

@@ -1,4 +1,4 @@
-"""Which matrix of an AnnData a scan was of. scanpy's filter and plots read it again."""
+"""Finds which matrix of an AnnData was scanned, since scanpy's filter and plots read it again."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,62 +9,81 @@ from .._data.containers.container import Origin, recognise
 from .._engine.arrays import ScanArrays
 from .._engine.study import Study
 from .._types import Array
-from .cells import Cells, cannot_match
+from .cells import CellMatching, cannot_match
 
 _PROBES = 8
-"""Features whose means are worked out again, to see whether a matrix is the one."""
+"""How many features are read from a matrix to see whether it was the one scanned.
+
+These features are called probes. Their number is empirical, and guarded by
+`test_scanpy_is_pointed_at_the_matrix_that_was_scanned`.
+"""
 
 _FLOAT32_ROUNDING = 1e-5
-
+"""The relative error within which values count as equal: about 100 times float32's precision."""
 
 _SAMPLING_ERROR = 0.2
-"""How far means may stray, as a share, when the AnnData has more or fewer of the cells."""
+"""The relative error allowed in the means when the AnnData has more or fewer cells than the scan.
+
+It is empirical, and guarded by `test_the_matrix_is_found_when_some_cells_are_gone`.
+"""
 
 
 class Matrix(NamedTuple):
+    """A matrix of an AnnData with all the scan's features: `X`, a layer, or the `X` of `raw`."""
+
     use_raw: bool
     layer: str | None
-    features: Array  # The scan's features, by this matrix's names.
-    positions: Array
-    was_scanned: bool = False  # Whether its values are seen to be the scan's.
-    holds_counts: bool = False
+    features: Array  # The names that this matrix has for the scan's features.
+    positions: Array  # The column of this matrix for each of the scan's features.
+    was_scanned: bool = False  # Whether its values were found to reproduce the scan's means.
+    holds_counts: bool = False  # Whether its probes are all whole numbers, with some above 1.
 
 
 def find_matrix(
-    result: ScanArrays, study: Study, ways: list[Cells], adata: Any
-) -> tuple[Matrix, Cells]:
-    """The matrix, and the way to match cells, that give the scan's means again."""
+    result: ScanArrays, study: Study, matchings: list[CellMatching], adata: Any
+) -> tuple[Matrix, CellMatching]:
+    """Return the matrix, and the one of `matchings`, that reproduce the scan's group means.
+
+    The first pair that reproduces the probes' means up to rounding is taken. Failing that, the
+    nearest pair within `_SAMPLING_ERROR` is taken, if its number of cells differs from the scan's.
+    The last resort is the matrix that the scan recorded, or else the only candidate that is not a
+    layer. A ValueError is raised if the cells or genes seem to be in another order, or if the
+    choice stays open.
+    """
     candidates = _matrices_with(result.features, study.unnamed, adata)
-    candidates.sort(key=lambda matrix: not _is_stated(matrix, study.origin))
+    candidates.sort(key=lambda matrix: not _is_named_by(matrix, study.origin))
     probes = _probes_of(result)
-    nearest, least, reordered = None, _SAMPLING_ERROR, False
-    scanned = result._entries.get("pooled_mean", result.mean)
+    nearest, least_error, may_be_reordered = None, _SAMPLING_ERROR, False
+    scanned_means = result._entries.get("pooled_mean", result.mean)
     for matrix in candidates:
-        values = _read(adata, matrix, probes)
+        values = _read_probes(adata, matrix, probes)
         if values is None:
             continue
-        counts = bool((values == np.floor(values)).all() and values.max(initial=0) > 1)
-        for cells in ways:
+        holds_counts = bool((values == np.floor(values)).all() and values.max(initial=0) > 1)
+        for cells in matchings:
             means = [_mean(values[cells.codes == group]) for group in study.tested]
-            error = _relative_error(np.array(means), scanned[:, probes])
-            found = matrix._replace(was_scanned=True, holds_counts=counts), cells
+            error = _relative_error(np.array(means), scanned_means[:, probes])
+            match = matrix._replace(was_scanned=True, holds_counts=holds_counts), cells
             if error < _FLOAT32_ROUNDING:
-                return found
-            if error < least and (cells.codes >= 0).sum() != (study.codes >= 0).sum():
-                nearest, least = found, error
+                return match
+            if error < least_error and (cells.codes >= 0).sum() != (study.codes >= 0).sum():
+                nearest, least_error = match, error
+            # Matching by position may have gone wrong. Overall means do not depend on the order.
             if study.unnamed or not cells.is_certain:
-                overall, found_overall = (
+                overall, matrix_overall = (
                     _overall_means(result, study),
                     _mean(values[cells.codes >= 0]),
                 )
-                reordered |= overall is None or _are_among(found_overall, overall)
+                may_be_reordered |= overall is None or _are_among(matrix_overall, overall)
     if nearest:
         return nearest
-    if reordered or any(not np.array_equal(ways[0].codes, other.codes) for other in ways):
+    if may_be_reordered or any(
+        not np.array_equal(matchings[0].codes, other.codes) for other in matchings
+    ):
         raise cannot_match("their values, or those of its genes, stand in another order there")
-    plain = [matrix for matrix in candidates if matrix.layer is None]
-    if _is_stated(candidates[0], study.origin) or len(plain) == 1:
-        return candidates[0], ways[0]
+    non_layers = [matrix for matrix in candidates if matrix.layer is None]
+    if _is_named_by(candidates[0], study.origin) or len(non_layers) == 1:
+        return candidates[0], matchings[0]
     raise ValueError(
         "scanpy needs to know whether the scan was of `adata.X` or of `adata.raw`, and its values "
         "are those of neither. Scan `adata` or `adata.raw`, or store the values as a layer."
@@ -78,7 +97,7 @@ def is_in_logarithms(result: ScanArrays, matrix: Matrix, adata: Any, base: float
     its logarithm. Otherwise the answer is None.
     """
     probes = _probes_of(result)
-    values = _read(adata, matrix, probes)
+    values = _read_probes(adata, matrix, probes)
     assert values is not None
 
     def logarithm(of: Array) -> Array:
@@ -90,7 +109,7 @@ def is_in_logarithms(result: ScanArrays, matrix: Matrix, adata: Any, base: float
     verdict = None
     for other in _matrices_with(result.features, result._study.unnamed, adata):
         is_the_same = (other.use_raw, other.layer) == (matrix.use_raw, matrix.layer)
-        if is_the_same or (others := _read(adata, other, probes)) is None:
+        if is_the_same or (others := _read_probes(adata, other, probes)) is None:
             continue
         if _are_close(values, logarithm(others)):
             return True
@@ -103,16 +122,22 @@ def _are_close(first: Array, second: Array) -> bool:
 
 
 def _probes_of(result: ScanArrays) -> Array:
-    """Return the positions of the features that differ most between the groups."""
+    """Return the positions of the probes, which are the features with the largest |z|."""
     return np.argsort(-np.nan_to_num(np.abs(result.zstatistic)).max(axis=0))[:_PROBES]
 
 
-def _is_stated(matrix: Matrix, origin: Origin) -> bool:
-    says = origin.is_known or origin.use_raw or origin.layer is not None
-    return says and (matrix.use_raw, matrix.layer) == (origin.use_raw, origin.layer)
+def _is_named_by(matrix: Matrix, origin: Origin) -> bool:
+    """Return whether this is the matrix that the scan recorded as its origin."""
+    is_known = origin.is_known or origin.use_raw or origin.layer is not None
+    return is_known and (matrix.use_raw, matrix.layer) == (origin.use_raw, origin.layer)
 
 
 def _matrices_with(features: Array, unnamed: int | None, adata: Any) -> list[Matrix]:
+    """Return every matrix of the AnnData that has all the features, or raise a ValueError.
+
+    If the scanned data had no names for their features, `features` are positions and `unnamed` is
+    how many columns the data had. A matrix must then have as many.
+    """
     matrices: list[Matrix] = []
     for use_raw, holder in ((False, adata), (True, adata.raw)):
         if holder is None:
@@ -120,17 +145,17 @@ def _matrices_with(features: Array, unnamed: int | None, adata: Any) -> list[Mat
         names: Any = recognise(holder, "`adata`").labels(1)
         if unnamed is not None and unnamed != len(names):
             continue
-        own = np.array(list(map(str, features) if unnamed is None else names[features]), object)
+        wanted = np.array(list(map(str, features) if unnamed is None else names[features]), object)
         if unnamed is not None:
             positions = features
-        elif np.array_equal(own, names):
-            positions = np.arange(len(own))
+        elif np.array_equal(wanted, names):
+            positions = np.arange(len(wanted))
         else:
             position_of = {name: position for position, name in enumerate(names)}
-            positions = np.array([position_of.get(name, -1) for name in own], int)
+            positions = np.array([position_of.get(name, -1) for name in wanted], int)
         if (positions >= 0).all():
             layers = [None] if use_raw else dict.fromkeys([None, *adata.layers])
-            matrices += [Matrix(use_raw, layer, own, positions) for layer in layers]
+            matrices += [Matrix(use_raw, layer, wanted, positions) for layer in layers]
     if not matrices:
         raise ValueError(
             f"The scan's {len(features):,} features are not among the {adata.n_vars:,} variables "
@@ -139,8 +164,8 @@ def _matrices_with(features: Array, unnamed: int | None, adata: Any) -> list[Mat
     return matrices
 
 
-def _read(adata: Any, matrix: Matrix, probes: Array) -> Array | None:
-    """Those features of the matrix, or None if the AnnData has no `X`."""
+def _read_probes(adata: Any, matrix: Matrix, probes: Array) -> Array | None:
+    """Return the probes' values as floats, shaped (cells, probes), or None for a missing `X`."""
     holder = adata.raw if matrix.use_raw else adata
     if matrix.layer is None and not adata.isbacked and holder.X is None:
         return None
@@ -152,31 +177,40 @@ def _read(adata: Any, matrix: Matrix, probes: Array) -> Array | None:
 
 
 def _mean(values: Array) -> Array:
+    """Return the mean of each column without its NaNs. Unlike `np.nanmean`, it never warns."""
     with np.errstate(all="ignore"):
         return np.asarray(np.nansum(values, axis=0) / np.sum(~np.isnan(values), axis=0))
 
 
 def _overall_means(result: ScanArrays, study: Study) -> Array | None:
-    """Over all the observations, whatever their order; None if the scan does not tell them."""
+    """Return each feature's mean over all the groups, or None if the result cannot give it."""
     others = len(study.names) - len(study.tested) - len(study.reference)
     if study.is_stratified or study.is_paired or (others and len(study.reference)):
         return None
     sizes = np.bincount(study.codes[study.codes >= 0], minlength=len(study.names))
     rows = slice(None) if len(study.reference) else slice(1)
-    own = sizes[study.tested[rows]]
+    tested_sizes = sizes[study.tested[rows]]
     with np.errstate(all="ignore"):
-        total = own @ result.mean[rows] + (sizes.sum() - own.sum()) * result.mean_other[0]
+        total = (
+            tested_sizes @ result.mean[rows]
+            + (sizes.sum() - tested_sizes.sum()) * result.mean_other[0]
+        )
     return np.asarray(total / sizes.sum())
 
 
-def _relative_error(found: Array, scanned: Array) -> float:
-    """A NaN in the scan says nothing, nor does a group that has no cells in the AnnData."""
-    known = np.isfinite(scanned) & ~np.isnan(found)
+def _relative_error(means: Array, scanned: Array) -> float:
+    """Return Σ|means - scanned| / Σ|scanned|, over the elements that are known in both.
+
+    A scanned mean that is not finite is no evidence, and nor is the NaN of a group that has no
+    cells in the AnnData.
+    """
+    known = np.isfinite(scanned) & ~np.isnan(means)
     size = np.abs(scanned[known]).sum()
     with np.errstate(all="ignore"):
-        return float(np.abs(found[known] - scanned[known]).sum() / max(size, np.finfo(float).tiny))
+        return float(np.abs(means[known] - scanned[known]).sum() / max(size, np.finfo(float).tiny))
 
 
-def _are_among(found: Array, scanned: Array) -> bool:
-    same = np.isclose(found[:, np.newaxis], scanned, _FLOAT32_ROUNDING, 1e-12)
+def _are_among(means: Array, scanned: Array) -> bool:
+    """Return whether each of `means` equals some element of `scanned`, up to rounding."""
+    same = np.isclose(means[:, np.newaxis], scanned, _FLOAT32_ROUNDING, 1e-12)
     return bool(same.any(axis=1).all())

@@ -1,4 +1,4 @@
-"""The means of a scan of logarithms of 1 + x, as means of x."""
+"""Computes the means of x for a scan whose data are log(1 + x), for `mean_in_log_space=False`."""
 
 import math
 
@@ -18,10 +18,11 @@ from .._types import Array, Outputs
 
 
 def unlogged_means(plan: ScanPlan, base: float) -> tuple[Array, Array]:
-    """The group's and the other side's, each of the shape (comparisons, features).
+    """Return the means of x in each group and on its other side, each as (comparisons, features).
 
-    They need a pass of their own: undoing the logarithm can round distinct values into ties, so
-    the tests must not see it.
+    `base` is the base of the data's logarithm. The means need a pass of their own over the data:
+    undoing the logarithm can round distinct values into ties, so the tests must not see the
+    results.
     """
     table, design = plan.table, plan.design
     job = _Unlogging(design, base, plan.options)
@@ -35,7 +36,10 @@ def unlogged_means(plan: ScanPlan, base: float) -> tuple[Array, Array]:
 
 
 class _Unlogging(Job):
-    """The design does the averaging, so that it weighs any strata as it does in the scan."""
+    """The job that undoes the logarithm of each batch, and averages both sides of each comparison.
+
+    The scan's design does the tallying, so that strata get the same weights as in the scan.
+    """
 
     is_light = True
 
@@ -58,4 +62,4 @@ class _Unlogging(Job):
         describe_sides(tallies, self._design.sides, self._options, batch.outputs)
 
     def warn(self, outputs: Outputs) -> None:
-        """The scan has said all there is to say."""
+        """Issue no warning, since the scan has already warned about the same slices."""
