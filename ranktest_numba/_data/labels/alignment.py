@@ -1,4 +1,8 @@
-"""Data are matched by position, as in SciPy. This speaks up where labels contradict positions."""
+"""Checks that the labels of the inputs agree with the order of their values.
+
+Data are matched by position, as in SciPy. Where indexes or the names of dimensions suggest another
+matching, these checks raise an error or warn. An "id" is the label of an observation.
+"""
 
 import re
 from collections.abc import Sequence
@@ -15,19 +19,26 @@ from .matching import is_same_label
 from .reading import Labels
 
 _UNNAMED_DIMENSION = re.compile(r"dim_\d+")
+"""Matches the names that xarray makes up for dimensions that were given none."""
 
 
 def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:
+    """Raise an error, or warn, if the labels of `x` and `y` contradict a match by position.
+
+    The labels of the slices must be the same. Those of the observations matter only if `paired`,
+    and ids in another order bring a warning. But if the paired observations are the columns of two
+    tables, their names must be either the same or entirely different.
+    """
     if len(samples) == 1:
         return
     _check_dimensions(samples, geometry, paired)
     if all(isinstance(sample, DataArray) for sample in samples):
         _check_coordinates(samples, geometry)
     for axis in range(geometry.ndim) if paired else geometry.outer_axes:
-        x, y = (_along(sample, axis, geometry)[1] for sample in samples)
+        x, y = (_axis_labels(sample, axis, geometry)[1] for sample in samples)
         if x is None or y is None or len(x) != len(y) or _are_equal(x, y):
             continue
-        are_columns = geometry.ndim == 2 and axis == 1 and not _is_named(samples[0])
+        are_columns = geometry.ndim == 2 and axis == 1 and not _has_named_dimensions(samples[0])
         if axis not in geometry.axes or (are_columns and _share_any(x, y)):
             _require_same(x, y, axis)
         elif not are_columns:
@@ -35,12 +46,15 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
 
 
 def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | None:
-    """Return a copy of the labels of a one-dimensional batch, or None if it has none."""
+    """Return a copy of the slices' labels, from the first sample that has one for each slice.
+
+    Return None if no sample does, or unless the slices lie along exactly one axis.
+    """
     if len(geometry.outer_shape) != 1:
         return None
-    candidates = (_along(sample, geometry.outer_axes[0], geometry)[1] for sample in samples)
-    fitting = (own for own in candidates if own is not None and len(own) == geometry.slices)
-    return next((own.copy() for own in fitting), None)
+    candidates = (_axis_labels(sample, geometry.outer_axes[0], geometry)[1] for sample in samples)
+    fitting = (index for index in candidates if index is not None and len(index) == geometry.slices)
+    return next((index.copy() for index in fitting), None)
 
 
 def check_observations(
@@ -50,16 +64,17 @@ def check_observations(
     argument: str,
     earlier: Sequence[tuple[str, Labels]] = (),
 ) -> None:
-    """Raise an error, or warn once, if the index of `labels` contradicts another.
+    """Raise an error, or warn once, if the index of `labels` contradicts another index.
 
-    It is compared with that of the data along `axis`, and then with those of the `earlier`
-    columns of labels, each of which comes with the name of its argument.
+    The index is compared with that of `table` along `axis`, and then with those of the `earlier`
+    columns of labels, each of which comes with the name of its argument. The same ids in another
+    order are an error if pandas would have aligned them. Any other misplaced id brings a warning.
     """
-    along = labels.dimension
-    others = [table.dimension(i) for i in range(len(table.shape)) if i != axis]
-    if along in others and is_given_name(along):
+    dimension = labels.dimension
+    feature_dimensions = [table.dimension(i) for i in range(len(table.shape)) if i != axis]
+    if dimension in feature_dimensions and is_given_name(dimension):
         raise ValueError(
-            f"{argument} lies along {along!r}, which holds the features. Check `axis`."
+            f"{argument} lies along {dimension!r}, which holds the features. Check `axis`."
         )
     for name, other in [("`data`", Labels(None, None, table.labels(axis))), *earlier]:
         if other.ids is None or labels.ids is None or len(other.ids) != len(labels.ids):
@@ -77,34 +92,39 @@ def check_observations(
                 f"{argument} has {whose} in another order. Reindex it, or pass "
                 f"`{argument.strip('`')}.to_numpy()` to match them by position."
             )
-        both = f"The columns of {argument}" if name == argument else f"{name} and {argument}"
-        if _warn_if_misplaced(ids, labels.ids, both, "`reindex`"):
+        subject = f"The columns of {argument}" if name == argument else f"{name} and {argument}"
+        if _warn_if_misplaced(ids, labels.ids, subject, "`reindex`"):
             return
 
 
 def is_given_name(dimension: object) -> bool:
-    """Rather than none, or one that xarray made up."""
+    """Return whether a dimension has a name, other than one that xarray made up."""
     return not _UNNAMED_DIMENSION.fullmatch(str(dimension or "dim_0"))
 
 
 def as_ids(labels: Index | None) -> Index | None:
-    """None for the numbers that pandas gives to rows that have no ids."""
-    numbered = is_instance(labels, "pandas", "RangeIndex")
+    """Return `labels`, or None if they are pandas's default row numbers, which identify nothing."""
+    is_range = is_instance(labels, "pandas", "RangeIndex")
     return (
-        None if labels is None or (numbered and (labels.start, labels.step) == (0, 1)) else labels
+        None if labels is None or (is_range and (labels.start, labels.step) == (0, 1)) else labels
     )
 
 
-def _along(sample: Container, axis: int, geometry: Geometry) -> tuple[object, Index | None]:
-    """The name and labels of an axis of the broadcast shape."""
-    own = axis - (geometry.ndim - len(sample.shape))
-    return (sample.dimension(own), sample.labels(own)) if own >= 0 else (None, None)
+def _axis_labels(sample: Container, axis: int, geometry: Geometry) -> tuple[object, Index | None]:
+    """Return a sample's dimension name and labels along an axis of the broadcast shape."""
+    position = axis - (geometry.ndim - len(sample.shape))
+    return (sample.dimension(position), sample.labels(position)) if position >= 0 else (None, None)
 
 
 def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:
-    if not all(map(_is_named, samples)):
+    """Raise an error if the dimension names of `x` and `y` show that their axes do not correspond.
+
+    A dimension may have moved to another axis. Or an axis of slices may have the same length in
+    both samples, but different names.
+    """
+    if not all(map(_has_named_dimensions, samples)):
         return
-    x, y = ([_along(s, axis, geometry)[0] for axis in range(geometry.ndim)] for s in samples)
+    x, y = ([_axis_labels(s, axis, geometry)[0] for axis in range(geometry.ndim)] for s in samples)
     x_shape, y_shape = (geometry.padded(sample.shape) for sample in samples)
     for axis in range(geometry.ndim) if paired else geometry.outer_axes:
         if x[axis] == y[axis] or None in (x[axis], y[axis]):
@@ -121,17 +141,25 @@ def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: 
 
 
 def _check_coordinates(samples: Sequence[Container], geometry: Geometry) -> None:
-    """Where no index vouches for the order of the slices, other coordinates may tell of it."""
+    """Raise an error, or warn, if two DataArrays differ in a coordinate of their slices.
+
+    Where no index confirms the order of the slices, another coordinate may reveal a mismatch. A
+    one-dimensional coordinate of text or objects counts as labels, so a difference is an error.
+    """
     x, y = (sample.data for sample in samples)
-    axis_of = {_along(samples[0], axis, geometry)[0]: axis for axis in geometry.outer_axes}
+    axis_of = {_axis_labels(samples[0], axis, geometry)[0]: axis for axis in geometry.outer_axes}
     indexed = x.indexes.keys() & y.indexes.keys()
     for name in sorted(x.coords.keys() & y.coords.keys(), key=str):
-        of_x, of_y = x.coords[name].variable, y.coords[name].variable
-        if of_x.sizes != of_y.sizes or {*of_x.dims} - axis_of.keys() or {*of_x.dims} <= indexed:
+        x_coord, y_coord = x.coords[name].variable, y.coords[name].variable
+        if (
+            x_coord.sizes != y_coord.sizes
+            or {*x_coord.dims} - axis_of.keys()
+            or {*x_coord.dims} <= indexed
+        ):
             continue
-        if of_x.ndim == 1 and of_x.dtype.kind in "OSTU":
-            _require_same(of_x.to_numpy(), of_y.to_numpy(), axis_of[of_x.dims[0]])
-        elif not of_x.broadcast_equals(of_y):  # It may be a covariate, and no label.
+        if x_coord.ndim == 1 and x_coord.dtype.kind in "OSTU":
+            _require_same(x_coord.to_numpy(), y_coord.to_numpy(), axis_of[x_coord.dims[0]])
+        elif not x_coord.broadcast_equals(y_coord):  # It may be a covariate.
             warn(
                 f"The coordinate {name!r} differs between `x` and `y`, which were matched by "
                 f"position. Align them first, or call `drop_vars({name!r})` to silence this."
@@ -139,6 +167,7 @@ def _check_coordinates(samples: Sequence[Container], geometry: Geometry) -> None
 
 
 def _require_same(x: Index, y: Index, axis: int) -> None:
+    """Raise an error that names the first position at which two equally long indexes differ."""
     for position, (a, b) in enumerate(zip(x, y, strict=True)):
         if not is_same_label(a, b):
             raise ValueError(
@@ -148,25 +177,30 @@ def _require_same(x: Index, y: Index, axis: int) -> None:
             )
 
 
-def _warn_if_misplaced(first: Index, second: Index, both: str, aligner: str) -> bool:
-    """Warn if an id that both indexes have stands in different places. Return whether it did."""
+def _warn_if_misplaced(first: Index, second: Index, subject: str, remedy: str) -> bool:
+    """Warn if an id that both indexes have stands in different places. Return whether it warned.
+
+    For the message, `subject` names the two inputs and `remedy` is the call that would align them.
+    """
     if as_ids(first) is None or as_ids(second) is None:
         return False
-    a, b = _comparable(first, second)
+    a, b = _as_comparable_indexes(first, second)
     differ = ~np.asarray(a == b, bool)
     in_first, in_second = differ & a.isin(b) & ~a.isna(), differ & b.isin(a) & ~b.isna()
     if is_misplaced := bool((in_first | in_second).any()):
         position = int((in_first | in_second).argmax())
         (shared,) = (first if in_first[position] else second)[position : position + 1].tolist()
         warn(
-            f"{both} have ids in common, but in another order: {shared!r} is the first that stands "
-            f"in different places. They were matched by position. Align them with {aligner} to "
-            "match them by id, or pass one as a plain array, with `to_numpy()`, to silence this."
+            f"{subject} have ids in common, but in another order: {shared!r} is the first that "
+            "stands in different places. They were matched by position. Align them with "
+            f"{remedy} to match them by id, or pass one as a plain array, with `to_numpy()`, to "
+            "silence this."
         )
     return is_misplaced
 
 
-def _is_named(sample: Container) -> bool:
+def _has_named_dimensions(sample: Container) -> bool:
+    """Return whether the sample's dimensions have names, as a DataArray's do."""
     return bool(sample.shape) and sample.dimension(0) is not None
 
 
@@ -179,7 +213,7 @@ def _are_equal(first: Index, second: Index) -> bool:
 def _share_any(first: Index, second: Index) -> bool:
     if isinstance(first, np.ndarray) and isinstance(second, np.ndarray):
         return not set(first).isdisjoint(second)
-    a, b = _comparable(first, second)
+    a, b = _as_comparable_indexes(first, second)
     return bool(a.isin(b).any())
 
 
@@ -189,8 +223,8 @@ def _are_same_set(first: Index, second: Index) -> bool:
     return bool(first.isin(second).all() and second.isin(first).all())
 
 
-def _comparable(first: Index, second: Index) -> list[Any]:
-    """Flat indexes in which 7, 7.0 and "7" are one id."""
+def _as_comparable_indexes(first: Index, second: Index) -> list[Any]:
+    """Return both as flat pandas indexes, in which 7, 7.0 and "7" are the same id."""
     pandas = import_extra("pandas", "pandas")
     flat = [pandas.Index(np.asarray(ids), tupleize_cols=False) for ids in (first, second)]
     kinds = {ids.dtype.kind for ids in flat}
@@ -205,6 +239,10 @@ def _comparable(first: Index, second: Index) -> list[Any]:
 
 
 def _as_text(label: object) -> str:
+    """Return a label as text, so that labels of different types can be compared.
+
+    A whole float loses its ".0", and a timestamp at midnight loses its time of day.
+    """
     if isinstance(label, tuple):
         return ", ".join(map(_as_text, label))
     if isinstance(label, bytes):

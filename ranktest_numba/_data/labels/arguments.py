@@ -1,6 +1,7 @@
-"""An argument that labels a scan's observations: a column or its name, or a list of those.
+"""Parses the arguments of a scan that label its observations, and those that choose its groups.
 
-Which groups a scan tests, and against which.
+An argument such as `groups`, `strata` or `by` is a column of labels, the name of a column, or a
+list of either. `reference` and `only` choose among the groups.
 """
 
 from collections.abc import Iterable
@@ -13,7 +14,7 @@ from ..._types import Array, Index
 from ..containers.container import Container, container_for, recognise
 from ..containers.tables import NamedColumns, StructuredArray
 from .alignment import check_observations
-from .factors import Factor, crossed, parse_factor, shape_of
+from .factors import Factor, cross_factors, parse_factor, shape_of
 from .matching import (
     format_labels,
     is_expression,
@@ -26,44 +27,65 @@ from .reading import Labels, read_labels
 
 
 class Labelling(NamedTuple):
-    factor: Factor
-    columns: tuple[tuple[object, Array], ...]  # Each one's title, and its part of each label.
-    ids: Index | None  # Of the observations, if the labels came with any.
+    """The labels that one argument gives to the observations, from one column or from several."""
+
+    factor: Factor  # With several columns, each of its names is a tuple.
+    # For each column: its title, and its label in each of the factor's names.
+    columns: tuple[tuple[object, Array], ...]
+    ids: Index | None  # The index of the first column, if it has one.
 
     @property
     def title(self) -> str | None:
-        """The name of its one column."""
+        """The name of the column, or None unless there is just one and its name is a string."""
         (title, _), *others = self.columns
         return title if isinstance(title, str) and not others else None
+
+
+class GroupChoice(NamedTuple):
+    """The groups that a scan tests and those it tests them against, as positions in their names."""
+
+    tested: Array
+    reference: Array  # Empty if there is no reference, as in a scan against the rest.
+
+
+THE_ONLY_GROUP = GroupChoice(np.arange(1), np.arange(0))
+"""The choice for a scan without `groups`, in which all the observations form one group."""
 
 
 def split_off_labels(
     data: Container, arguments: dict[str, Any], axis: int
 ) -> tuple[Container, dict[str, Labelling]]:
-    """Return the data without the columns that were named, and each given argument's labels."""
+    """Return the data without the columns that were named as labels, and each argument's labels.
+
+    `arguments` maps the name of each argument to what the caller passed. Those that are None are
+    left out of the result. `axis` holds the observations.
+    """
     labellings: dict[str, Labelling] = {}
     earlier: list[tuple[str, Labels]] = []
     for name, given in arguments.items():
         if given is None:
             continue
-        argument, read, factors = f"`{name}`", [], []
-        for item in _items_of(given, data, axis, argument):
+        argument, columns, factors = f"`{name}`", [], []
+        for item in _columns_or_names(given, data, axis, argument):
             data, column = data.split_off(item, axis, argument)
             labels = read_labels(column, argument, as_factor=True)
             _check_not_transposed(labels, data, axis, argument)
             factors.append(parse_factor(labels.values, data.shape[axis], argument))
             check_observations(labels, data, axis, argument, earlier)
             earlier.append((argument, labels))
-            # Arrow's columns have no names.
+            # Arrow's columns have no names, so keep the name that selected this one.
             is_named_here = labels.name is None and is_single_label(item)
-            read.append(labels._replace(name=item) if is_named_here else labels)
-        factor, parts = crossed(factors)
-        titles = [labels.name for labels in read]
-        labellings[name] = Labelling(factor, tuple(zip(titles, parts, strict=True)), read[0].ids)
+            columns.append(labels._replace(name=item) if is_named_here else labels)
+        factor, components = cross_factors(factors)
+        titles = [labels.name for labels in columns]
+        labellings[name] = Labelling(
+            factor, tuple(zip(titles, components, strict=True)), columns[0].ids
+        )
     return data, labellings
 
 
 def _check_not_transposed(labels: Labels, data: Container, axis: int, argument: str) -> None:
+    """Raise an error if the number of labels fits another axis of the data, and not `axis`."""
     shape = shape_of(labels.values)
     if len(shape) == 1 and shape[0] != data.shape[axis] and shape[0] in data.shape:
         other = data.shape.index(shape[0])
@@ -74,64 +96,75 @@ def _check_not_transposed(labels: Labels, data: Container, axis: int, argument: 
         )
 
 
-def _items_of(given: Any, data: Container, axis: int, argument: str) -> list[Any]:
-    """The columns or names that it stands for. A list as long as the observations is labels."""
-    kind = container_for(given)
-    if kind and issubclass(kind, NamedColumns) and kind is not StructuredArray:
+def _columns_or_names(given: Any, data: Container, axis: int, argument: str) -> list[Any]:
+    """Return the columns, or names of columns, that an argument stands for.
+
+    A table stands for all its columns. A list with one element for each observation is always taken
+    as a single column of labels.
+    """
+    container_type = container_for(given)
+    if (
+        container_type
+        and issubclass(container_type, NamedColumns)
+        and container_type is not StructuredArray
+    ):
         table = recognise(given, argument)
         return [table.choose(np.array([i]), 1) for i in range(table.shape[1])] or [given]
     if not isinstance(given, list) or len(given) in (0, data.shape[axis]):
         return [given]
     if all(_is_column(item, data.shape[axis]) for item in given) or is_expression(given[0]):
         return given
-    # Labels of the wrong length repeat themselves, and must not pass for names.
+    # A list with repeats is more likely to be labels of the wrong length than names of columns.
     names = [item for item in given if is_single_label(item) or isinstance(item, tuple)]
-    are_names = len(set(names)) == len(names) and any(_is_name(n, data, axis) for n in names)
+    are_names = len(set(names)) == len(names) and any(_is_column_name(n, data, axis) for n in names)
     return given if are_names else [given]
 
 
 def _is_column(item: Any, observations: int) -> bool:
+    """Return whether `item` is a sequence with one element for each observation."""
     is_sequence = hasattr(item, "__len__") and not isinstance(item, str | bytes | tuple)
     return is_sequence and getattr(item, "ndim", 1) > 0 and len(item) == observations
 
 
-def _is_name(key: Any, data: Container, axis: int) -> bool:
+def _is_column_name(key: Any, data: Container, axis: int) -> bool:
+    """Return whether `key` names a column of labels in `data`."""
     with suppress(ValueError):
         return data.split_off(key, axis, "")[1] is not key
     return False
 
 
-class GroupChoice(NamedTuple):
-    """Positions among the groups' names."""
-
-    tested: Array
-    reference: Array  # Empty for the rest.
-
-
-THE_ONLY_GROUP = GroupChoice(np.arange(1), np.arange(0))
-
-
 def parse_choice(names: Array, reference: Any, only: Any) -> GroupChoice:
+    """Return the groups that the arguments `reference` and `only` choose from `names`.
+
+    By default, every group outside the reference is tested. The reference "rest" means the same as
+    None, unless a group has that name.
+    """
     if len(names) < 2:
         raise ValueError(f"`groups` must have at least two groups; found {format_labels(names)}.")
     means_rest = is_same_label(reference, "rest") and position_of(reference, names) is None
-    others = []
+    references = []
     if reference is not None and not means_rest:
-        others = _positions(reference, names, "`reference`", ", or None for all other observations")
-    tested = sorted(set(range(len(names))).difference(others))
+        references = _positions(
+            reference, names, "`reference`", ", or None for all other observations"
+        )
+    tested = sorted(set(range(len(names))).difference(references))
     if only is not None:
         tested = _positions(only, names, "`only`")
-    if in_both := set(others).intersection(tested):
+    if in_both := set(references).intersection(tested):
         raise ValueError(
             f"{to_python_scalar(names[min(in_both)])!r} is in both `only` and `reference`."
         )
     if not tested:
         raise ValueError("`reference` holds every group, so none is left to test.")
-    return GroupChoice(np.array(tested, np.int64), np.array(others, np.int64))
+    return GroupChoice(np.array(tested, np.int64), np.array(references, np.int64))
 
 
-def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> list[int]:
-    """Of one label, or of a list of them. A tuple is one label."""
+def _positions(wanted: Any, names: Array, argument: str, other_choices: str = "") -> list[int]:
+    """Return the positions in `names` of one label or of a list of labels. A tuple is one label.
+
+    A set is put in the order of `names`. `other_choices` is added to the error for an unknown
+    label, to say what else the argument accepts.
+    """
     if isinstance(wanted, set | frozenset):
         wanted = sorted(wanted, key=lambda label: position_of(label, names) or 0)
     is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes | tuple)
@@ -141,7 +174,7 @@ def _positions(wanted: Any, names: Array, argument: str, also: str = "") -> list
         if position is None:
             raise ValueError(
                 f"{argument} must be one of the groups {format_labels(names)}, or a list of "
-                f"them{also}; got {label!r}."
+                f"them{other_choices}; got {label!r}."
             )
         if position in positions:
             raise ValueError(f"{argument} has {to_python_scalar(names[position])!r} twice.")

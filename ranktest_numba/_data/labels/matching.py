@@ -1,4 +1,4 @@
-"""Comparing and showing labels."""
+"""Compares single labels, finds the label that a caller means, and formats labels for messages."""
 
 import datetime
 import re
@@ -16,22 +16,28 @@ from ..._types import Array
 _DATES = (datetime.date, np.datetime64)
 _FRACTIONAL = (float, np.floating, Decimal)
 _BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
+"""Matches a fraction of a second with more digits than Python's `datetime` can hold."""
 
 
 def to_python_scalar(label: Any) -> Any:
-    """As Python's own type, unless that would be a bare count of nanoseconds."""
+    """Return a NumPy scalar as Python's own type, and any other label unchanged.
+
+    NumPy's dates and durations stay as they are, since they might become bare counts of
+    nanoseconds.
+    """
     is_time = isinstance(label, np.datetime64 | np.timedelta64)
     return label.item() if isinstance(label, np.generic) and not is_time else label
 
 
 def format_labels(labels: Iterable[Any]) -> str:
+    """Return the labels as a list for a message. Beyond 12, give the first 12 and the count."""
     names = list(labels)
     shown = ", ".join(repr(to_python_scalar(name)) for name in names[:12])
     return f"[{shown}]" if len(names) <= 12 else f"[{shown}, ...] ({len(names):,} in all)"
 
 
 def is_single_label(value: Any) -> bool:
-    """Such as a name or a date, rather than a collection of them."""
+    """Return whether this is one label, such as a name or a date, rather than a collection."""
     if np.isscalar(value):
         return True
     is_collection = isinstance(value, Iterable | Sized) or hasattr(value, "shape")
@@ -46,12 +52,18 @@ def is_expression(value: Any) -> bool:
 
 
 def is_missing_label(label: Any) -> bool:
+    """Return whether a label is None, masked, pandas's NA, or unequal to itself, as NaN is."""
     if label is None or label is np.ma.masked or type(label).__name__ == "NAType":
         return True
     return not isinstance(label, np.ndarray) and bool(label != label)
 
 
 def is_same_label(a: Any, b: Any) -> bool:
+    """Return whether two labels are the same.
+
+    Tuples are compared element by element, and all missing labels are the same. A list or an array
+    is not a label, so it matches nothing.
+    """
     if isinstance(a, tuple) and isinstance(b, tuple):
         return len(a) == len(b) and all(map(is_same_label, a, b))
     if any(isinstance(label, tuple | list) or np.ndim(label) for label in (a, b)):
@@ -64,7 +76,8 @@ def is_same_label(a: Any, b: Any) -> bool:
 def comparison_key(label: Any) -> Any:
     """Return a key that is equal for two labels only if they are the same label.
 
-    Python takes the two 02:30s of a night when clocks go back as equal. In UTC they differ.
+    Datetimes with a zone are converted to UTC. Otherwise Python would take the two 02:30s of a
+    night when clocks go back as equal.
     """
     if isinstance(label, tuple):
         return tuple(map(comparison_key, label))
@@ -72,32 +85,62 @@ def comparison_key(label: Any) -> Any:
     return label.astimezone(datetime.UTC) if is_zoned else label
 
 
-def position_by_meaning(wanted: Any, labels: Sequence[Any]) -> int | None:
-    """Of the label that `wanted` stands for, though it is of another type: "2024-05-01" for a date.
+def position_of(wanted: Any, names: Array) -> int | None:
+    """Return the position in `names` of the label that `wanted` means, or None if there is none.
 
-    Text may stand for any label that prints as it, but for a number. None unless it is one label.
+    An equal label comes first. Failing that, `position_by_meaning` looks for one of another type.
+    """
+    # Try the list's fast search first, since a caller may look up thousands of labels in turn.
+    with suppress(TypeError, ValueError):
+        index = names.tolist().index(wanted)
+        if is_same_label(names[index], wanted):
+            return int(index)
+    for position, name in enumerate(names):
+        if is_same_label(name, wanted):
+            return position
+    # pandas names each group by a 1-tuple when it groups by a list of one column.
+    if isinstance(wanted, tuple) and len(wanted) == 1:
+        return position_of(wanted[0], names)
+    return position_by_meaning(wanted, list(names))
+
+
+def required_position(label: Any, names: Array, argument: str = "`group`") -> int:
+    """Return the position of `label` in `names`, or raise an error that names `argument`."""
+    position = position_of(label, names)
+    if position is None:
+        raise ValueError(f"{argument} must be one of {format_labels(names)}; got {label!r}.")
+    return position
+
+
+def position_by_meaning(wanted: Any, labels: Sequence[Any]) -> int | None:
+    """Return the position of the label that `wanted` stands for, though its type is different.
+
+    For example, "2024-05-01" stands for that date. Text may stand for any label that prints as that
+    text, except an integer, a float or a bool. Return None unless exactly one label matches.
     """
     positions = [position for position, label in enumerate(labels) if _stands_for(wanted, label)]
     return positions[0] if len(positions) == 1 else None
 
 
 def _stands_for(wanted: Any, label: Any) -> bool:
+    """Return whether `wanted` is another way to write `label`."""
     if isinstance(wanted, tuple) and isinstance(label, tuple) and len(wanted) == len(label):
-        parts = zip(wanted, label, strict=True)
-        return all(is_same_label(*pair) or _stands_for(*pair) for pair in parts)
+        pairs = zip(wanted, label, strict=True)
+        return all(is_same_label(*pair) or _stands_for(*pair) for pair in pairs)
     if isinstance(wanted, _FRACTIONAL) and isinstance(label, _FRACTIONAL):
         return as_typed(wanted) == as_typed(label)
     if isinstance(label, _DATES):
         moment = _parse_date(wanted) if isinstance(wanted, str) else wanted
         if isinstance(moment, _DATES):
             return _is_same_moment(label, moment)
-    return isinstance(wanted, str) and _is_spelled(label, wanted)
+    return isinstance(wanted, str) and _is_spelled_as(label, wanted)
 
 
 def as_typed(number: Any) -> Decimal:
     """Return the decimal that someone typed to get this number, such as 0.1 for a float32.
 
-    Most libraries widen a float32 when they hand it over, which adds digits to it.
+    Most libraries widen a float32 when they hand it over, which adds digits to it. So a fractional
+    float that float32 holds exactly is printed as a float32.
     """
     if isinstance(number, float) and not number.is_integer():
         with np.errstate(all="ignore"):
@@ -106,7 +149,8 @@ def as_typed(number: Any) -> Decimal:
     return Decimal(str(number))
 
 
-def _is_spelled(label: Any, text: str) -> bool:
+def _is_spelled_as(label: Any, text: str) -> bool:
+    """Return whether `text` spells `label`. Text never spells an integer, a float or a bool."""
     if isinstance(label, bytes):
         return label == text.encode(errors="replace")
     with suppress(ValueError):
@@ -118,7 +162,7 @@ def _is_spelled(label: Any, text: str) -> bool:
 
 
 def _parse_date(text: str) -> Any:
-    """ISO 8601, or else None."""
+    """Return ISO 8601 text as a `datetime` or an `np.datetime64`, or None if it is not a date."""
     if not _BEYOND_MICROSECONDS.search(text):
         with suppress(ValueError):
             return datetime.datetime.fromisoformat(text)
@@ -128,30 +172,14 @@ def _parse_date(text: str) -> Any:
 
 
 def _is_same_moment(label: Any, moment: Any) -> bool:
-    """A moment without a zone is read in the label's."""
+    """Return whether two dates are the same instant.
+
+    A `moment` without a time zone is read in the zone of `label`. One with a zone never matches a
+    label without.
+    """
     if getattr(moment, "tzinfo", None) is not None:
         return getattr(label, "tzinfo", None) is not None and is_same_label(label, moment)
     if getattr(label, "tzinfo", None) is not None:
         label = label.replace(tzinfo=None)
-    first, second = (np.datetime64(getattr(own, "asm8", own)) for own in (label, moment))
+    first, second = (np.datetime64(getattr(time, "asm8", time)) for time in (label, moment))
     return bool(first == second)
-
-
-def required_position(label: Any, names: Array, argument: str = "`group`") -> int:
-    row = position_of(label, names)
-    if row is None:
-        raise ValueError(f"{argument} must be one of {format_labels(names)}; got {label!r}.")
-    return row
-
-
-def position_of(wanted: Any, names: Array) -> int | None:
-    with suppress(TypeError, ValueError):  # The quick way, as thousands may be wanted in turn.
-        found = names.tolist().index(wanted)
-        if is_same_label(names[found], wanted):
-            return int(found)
-    for position, name in enumerate(names):
-        if is_same_label(name, wanted):
-            return position
-    if isinstance(wanted, tuple) and len(wanted) == 1:  # As pandas names the groups of one column.
-        return position_of(wanted[0], names)
-    return position_by_meaning(wanted, list(names))
