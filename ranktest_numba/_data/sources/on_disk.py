@@ -1,6 +1,6 @@
-"""The part of a file's axis that a view has chosen.
+"""Defines what all sources on disk share, and the source for dense matrices on disk.
 
-Dense matrices on disk.
+backed.py has the sources for sparse matrices on disk.
 """
 
 import math
@@ -16,14 +16,19 @@ from ..._types import Array
 from .source import Columns, DenseSource, Source
 
 BAND_BYTES = 64 * 2**20
-"""The most of a file that is in memory at once, unless a single slice is larger."""
+"""The most bytes of a file that are in memory at once, unless a single slice is larger."""
 
 READ_BYTES = 8 * 2**20
-"""One request to the file: small enough that an interrupt is soon heard."""
+"""The bytes to read in one request: few enough that Ctrl-C takes effect soon."""
 
 
 class Selection:
-    """Positions along an axis of `length`: in any order, perhaps repeated, or all for None."""
+    """The positions that a view selects along one axis of a file.
+
+    `length` is the length of that axis in the file. `chosen` has the positions, in any order and
+    perhaps repeated, or is None for all of them. A "place" is an index into the selection, and a
+    "position" is an index into the file.
+    """
 
     def __init__(self, length: int, chosen: Array | None) -> None:
         self.length, self._chosen = length, chosen
@@ -33,18 +38,23 @@ class Selection:
         return self.length if self._chosen is None else len(self._chosen)
 
     def on_file(self, which: slice | Array) -> Array:
+        """Return the positions in the file of these places in the selection."""
         return positions_of(which, self.length) if self._chosen is None else self._chosen[which]
 
     def within(self, start: int, stop: int) -> tuple[slice | Array, slice | Array]:
-        """Which picks come from this range of the file, and from where within the range."""
+        """Return the places with positions in [start, stop), and their offsets from `start`."""
         if self._chosen is None:
             return slice(start, stop), slice(None)
         order, starts = self._by_position
-        picks = order[starts[start] : starts[stop]]
-        return picks, self._chosen[picks] - start
+        places = order[starts[start] : starts[stop]]
+        return places, self._chosen[places] - start
 
     def apply_to_rows(self, columns: Columns) -> Columns:
-        """Each value once for every pick of its row, which becomes the number of that pick."""
+        """Return sparse columns with their rows changed from positions in the file to places.
+
+        A value appears once for each time that its row is selected, so it may be dropped or
+        repeated. The new rows need not ascend.
+        """
         if self._chosen is None:
             return columns
         order, starts = self._by_position
@@ -57,36 +67,53 @@ class Selection:
 
     @cached_property
     def _by_position(self) -> tuple[Array, Array]:
-        """The picks in the file's order, and where those of each position begin among them."""
+        """The places sorted by position, and where the places of each position begin among them."""
         chosen = self.on_file(slice(None))
         return np.argsort(chosen), starts_from_lengths(np.bincount(chosen, minlength=self.length))
 
 
 class OnDisk(Source):
+    """The base class of sources that read a file. A subclass defines `take` and `bands`."""
+
     def load(self, band: slice) -> Source:
+        """Read the band into memory, even if it is the whole file."""
         return self.take(band)
 
 
 class StoredArraySource(OnDisk):
-    """`axis` holds the observations. `picks` and `chunk` go by the file's axes."""
+    """A dense matrix in an HDF5 dataset, a Zarr array or a memory map.
+
+    `axis` holds the observations. `selections` and `chunk_shape` have one element for each of the
+    file's two axes, in the file's order. `name` is the argument's name, for error messages.
+    """
 
     def __init__(
-        self, array: Any, axis: int, picks: Sequence[Selection], chunk: Sequence[int], name: str
+        self,
+        array: Any,
+        axis: int,
+        selections: Sequence[Selection],
+        chunk_shape: Sequence[int],
+        name: str,
     ) -> None:
-        self._array, self._axis, self._chunk, self._name = array, axis, chunk, name
-        self._slices, self._observations = picks[1 - axis], picks[axis]
+        self._array, self._axis, self._chunk_shape, self._name = array, axis, chunk_shape, name
+        self._slices, self._observations = selections[1 - axis], selections[axis]
         self.shape = len(self._slices), len(self._observations)
 
     def bands(self) -> list[slice]:
         count, length = self.shape
         width = max(BAND_BYTES // max(length * self._array.dtype.itemsize, 1), 1)
-        chunk = self._chunk[1 - self._axis]
+        chunk = self._chunk_shape[1 - self._axis]
         width = (width - width % chunk) or width  # Whole chunks, so that each is decoded once.
         return [slice(start, min(start + width, count)) for start in range(0, count, width)]
 
     def take(self, which: slice | Array) -> Source:
+        """Read the chosen slices, in requests of about `READ_BYTES`.
+
+        Each request covers whole chunks of observations. It asks for each slice once and in the
+        file's order, as HDF5 requires.
+        """
         distinct, places = np.unique(self._slices.on_file(which), return_inverse=True)
-        count, dtype, chunk = len(distinct), self._array.dtype, self._chunk[self._axis]
+        count, dtype, chunk = len(distinct), self._array.dtype, self._chunk_shape[self._axis]
         step = math.ceil(READ_BYTES / max(count * dtype.itemsize, 1) / chunk) * chunk
         values = np.empty((count, self.shape[1]), dtype, order="C" if self._axis else "F")
         length = self._observations.length if count else 0
@@ -101,6 +128,7 @@ class StoredArraySource(OnDisk):
         return DenseSource(values[slice_if_consecutive(places)], self._name)
 
     def _read(self, slices: slice | Array, observations: slice) -> Any:
+        """Return the values at these positions in the file, shaped (slices, observations)."""
         if self._axis:
             return self._array[slices, observations]
         return self._array[observations, slices].T

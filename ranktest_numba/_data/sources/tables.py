@@ -1,7 +1,4 @@
-"""Tables whose columns are NumPy arrays of their own.
-
-pandas DataFrames, converted a batch at a time.
-"""
+"""Sources for tables, whose columns may differ in dtype. They are converted a batch at a time."""
 
 import threading
 from typing import Any
@@ -15,7 +12,11 @@ from .source import DenseSource, Source
 
 
 class ColumnarSource(Source):
-    """`axis` holds the observations."""
+    """A table whose columns are separate NumPy arrays, each of length `rows`.
+
+    `axis` holds the observations, so the slices are the columns if it is 0, and the rows if it is
+    1. `name` is the argument's name, for error messages.
+    """
 
     def __init__(self, columns: list[Array], rows: int, axis: int, name: str) -> None:
         self._columns, self._axis, self._name = columns, axis, name
@@ -24,28 +25,22 @@ class ColumnarSource(Source):
     def take(self, which: slice | Array) -> Source:
         positions = positions_of(which, self.shape[0])
         if self._axis:
-            values = stacked([column[None, which] for column in self._columns], len(positions)).T
+            values = _stack_rows(
+                [column[None, which] for column in self._columns], len(positions)
+            ).T
         else:
-            values = stacked([self._columns[i][None] for i in positions.tolist()], self.shape[1])
+            values = _stack_rows(
+                [self._columns[i][None] for i in positions.tolist()], self.shape[1]
+            )
         return DenseSource(values, self._name)
 
 
-def stacked(parts: list[Array], length: int) -> Array:
-    """The rows of these matrices, in a dtype that holds them all."""
-    if len(parts) <= 1:
-        return parts[0] if parts else np.empty((0, length))
-    concatenate = np.ma.concatenate if any(map(np.ma.isMaskedArray, parts)) else np.concatenate
-    values: Array = concatenate(parts)
-    mixed = any(part.dtype != values.dtype for part in parts)
-    if mixed and values.dtype == np.float64 and (np.abs(values) >= EXACT_INTEGERS).any():
-        values = concatenate([part.astype(object) for part in parts])  # Or they would be rounded.
-    return values
-
-
 class FrameSource(Source):
-    """`axis` holds the observations, and `kept` has the positions of the columns that are data.
+    """A pandas DataFrame, with its observations along `axis`.
 
-    `converted` has the numbers that stand for any of those whose dtype is no number's.
+    `kept` has the positions of the columns that are data. `converted` maps the position of each
+    such column whose dtype is not numeric to the numbers that stand for its values. `name` is the
+    argument's name, for error messages.
     """
 
     def __init__(
@@ -54,21 +49,46 @@ class FrameSource(Source):
         self._frame, self._axis, self._name = frame, axis, name
         self._kept, self._converted = kept, converted
         self.shape = (len(frame), len(kept)) if axis else (len(kept), len(frame))
-        self._lock = threading.Lock()  # pandas fills its own caches as it is read.
+        self._lock = threading.Lock()  # Reading is not thread-safe: pandas fills its own caches.
 
     def take(self, which: slice | Array) -> Source:
         rows, columns = (which, self._kept) if self._axis else (slice(None), self._kept[which])
         is_converted = np.isin(columns, list(self._converted))
         with self._lock:
-            values = _values(self._frame.iloc[rows, slice_if_consecutive(columns[~is_converted])]).T
+            values = _frame_values(
+                self._frame.iloc[rows, slice_if_consecutive(columns[~is_converted])]
+            ).T
         if is_converted.any():
             others = [self._converted[i][None, rows] for i in columns[is_converted].tolist()]
+            # The converted columns are stacked last, so restore the table's order.
             places = np.argsort(np.argsort(is_converted, kind="stable"))
-            values = stacked([values, *others] if len(values) else others, values.shape[1])[places]
+            values = _stack_rows([values, *others] if len(values) else others, values.shape[1])[
+                places
+            ]
         return DenseSource(values.T if self._axis else values, self._name)
 
 
-def _values(frame: Any) -> Array:
+def _stack_rows(matrices: list[Array], length: int) -> Array:
+    """Return the rows of all these matrices, each with `length` columns, as one matrix.
+
+    Any masks are kept. The result holds objects if float64 might round a large integer.
+    """
+    if len(matrices) <= 1:
+        return matrices[0] if matrices else np.empty((0, length))
+    concatenate = np.ma.concatenate if any(map(np.ma.isMaskedArray, matrices)) else np.concatenate
+    values: Array = concatenate(matrices)
+    mixed = any(matrix.dtype != values.dtype for matrix in matrices)
+    if mixed and values.dtype == np.float64 and (np.abs(values) >= EXACT_INTEGERS).any():
+        values = concatenate([matrix.astype(object) for matrix in matrices])
+    return values
+
+
+def _frame_values(frame: Any) -> Array:
+    """Return a DataFrame's numbers as a matrix, without rounding any.
+
+    The dtype is the columns' own if they share a NumPy dtype. Otherwise it is float64 if that holds
+    every value, and object if it may not.
+    """
     dtypes = set(frame.dtypes.tolist())
     if len(dtypes) == 1 and isinstance(next(iter(dtypes)), np.dtype):
         return np.asarray(frame)
@@ -76,7 +96,7 @@ def _values(frame: Any) -> Array:
         values = np.asarray(frame.to_numpy(np.float64, na_value=np.nan))
         if not (np.abs(values) >= EXACT_INTEGERS).any():
             return values
-    # Not `astype(object)`, by which pandas rounds long doubles.
+    # Copy column by column, because pandas rounds long doubles in `astype(object)`.
     values = np.empty(frame.shape, object)
     for position, (_, column) in enumerate(frame.items()):
         values[:, position] = list(column.array)
