@@ -1,4 +1,8 @@
-"""The kinds of value that have an order. Each is ranked as numbers that keep that order."""
+"""Classifies values by kind: numbers, durations, dates, times of day or ordered categories.
+
+Each kind is ranked as numbers that keep its order, and different kinds cannot be ranked together.
+Throughout, `name` is the argument's name, for error messages.
+"""
 
 import datetime
 import numbers
@@ -13,14 +17,16 @@ from ..labels.matching import format_labels
 
 
 class Kind(NamedTuple):
-    name: str
-    has_differences: bool = True
-    has_zero: bool = False  # And so signs, means and ratios.
-    categories: tuple[Any, ...] = ()
+    """A kind of value that has an order, and the arithmetic that makes sense for it."""
+
+    name: str  # What messages call such values.
+    has_differences: bool = True  # Whether one value can be subtracted from another.
+    has_zero: bool = False  # Whether there is a true zero, and so signs, means and ratios.
+    categories: tuple[Any, ...] = ()  # For ordered categories: all of them, from the lowest.
 
     @property
     def is_time(self) -> bool:
-        """Such values are ranked as nanoseconds."""
+        """Whether these are durations, dates or times of day, which are ranked as nanoseconds."""
         return self.has_differences and self != NUMBERS
 
     def __str__(self) -> str:
@@ -36,23 +42,33 @@ ZONED_DATES = Kind("dates with a zone")
 TIMES_OF_DAY = Kind("times of day")
 
 _MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
+"""The types of None, NA, NaT and `np.ma.masked`, by name so that pandas need not be imported."""
+
 _REFUSED = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}
+"""What error messages call the values of some dtypes that cannot be ranked, by `dtype.kind`."""
 
 
 def ordered_categories(categories: list[Any]) -> Kind:
-    """They are ranked as their positions."""
+    """Return the kind for these ordered categories, which are ranked by their positions."""
     return Kind("the ordered categories", has_differences=False, categories=tuple(categories))
 
 
 def kind_of_dtype(dtype: Any, name: str) -> Kind:
-    """Objects pass for numbers, until they are read."""
+    """Return the kind of a NumPy dtype, or raise an error if it cannot be ranked.
+
+    Objects count as numbers until their values are read.
+    """
     if dtype.kind not in "biufOmM":
         raise unrankable_error(name, _REFUSED.get(dtype.kind, "values"), f" of dtype {dtype}")
     return {"m": DURATIONS, "M": DATES}.get(dtype.kind, NUMBERS)
 
 
 def kind_of_array(values: Array, name: str) -> Kind:
-    """For objects, that of the first. The others are held to it when they are converted."""
+    """Return the kind of an array's values.
+
+    For objects, this is the kind of the first that is not missing. `as_numbers` checks the others
+    when it converts them.
+    """
     if values.dtype != object:
         return kind_of_dtype(values.dtype, name)
     kinds = (kind_of_value(value, name) for value in values.flat if not is_missing(value))
@@ -60,7 +76,9 @@ def kind_of_array(values: Array, name: str) -> Kind:
 
 
 def kind_of_value(value: Any, name: str) -> Kind:
-    if isinstance(value, datetime.timedelta | np.timedelta64):  # The second is also an integer.
+    """Return the kind of a value that is not missing, or raise an error if it has none."""
+    # Durations come first, because `np.timedelta64` also counts as an integer.
+    if isinstance(value, datetime.timedelta | np.timedelta64):
         return DURATIONS
     if isinstance(value, numbers.Real | np.bool_ | Decimal):
         return NUMBERS
@@ -69,17 +87,22 @@ def kind_of_value(value: Any, name: str) -> Kind:
         return ZONED_DATES if has_zone else DATES
     if isinstance(value, datetime.time) and not has_zone:
         return TIMES_OF_DAY
-    found = "text" if isinstance(value, str | bytes) else type(value).__name__
-    raise unrankable_error(name, found, f", such as {value!r:.60}")
+    description = "text" if isinstance(value, str | bytes) else type(value).__name__
+    raise unrankable_error(name, description, f", such as {value!r:.60}")
 
 
 def is_missing(value: Any) -> bool:
+    """Return whether a value is a float's NaN, NaT, None, pandas's NA or `np.ma.masked`."""
     if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
         return bool(value != value)
     return type(value).__name__ in _MISSING_TYPES
 
 
 def unrankable_error(name: str, found: str, detail: str) -> Exception:
+    """Return the error to raise for values that cannot be ranked.
+
+    `found` says what they are, such as "text", and `detail` follows it directly in the message.
+    """
     message = f"{name} must hold real numbers, times or ordered categories; got {found}{detail}."
     if found == "text":
         message += (

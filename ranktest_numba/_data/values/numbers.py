@@ -1,6 +1,8 @@
-"""Turns values of any kind into real numbers, without losing a digit of them.
+"""Converts values of any kind to real numbers, without rounding them.
 
-Durations, dates and times as exact numbers of nanoseconds: dates since 1970, in UTC.
+Times become exact numbers of nanoseconds. Dates count from the start of 1970, in UTC if they have a
+zone, and times of day count from midnight. Throughout, `name` is the argument's name, for error
+messages.
 """
 
 import datetime
@@ -16,11 +18,13 @@ from ..._types import Array
 from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixed_kinds_error
 
 EXACT_INTEGERS = 2**53
-"""Up to here float64 holds every integer."""
+"""float64 has 53 significant bits, so it holds every integer up to this magnitude."""
 
 SECOND = 10**9
+"""One second in nanoseconds, the unit of all times here."""
+
 _DAY = 86_400 * SECOND
-_YEAR = 31_556_952 * SECOND  # The Gregorian mean, which is NumPy's too.
+_YEAR = 31_556_952 * SECOND  # The mean Gregorian year of 365.2425 days, as in NumPy.
 _UNITS: dict[str, int | Fraction] = {
     "Y": _YEAR,
     "M": _YEAR // 12,
@@ -36,12 +40,14 @@ _UNITS: dict[str, int | Fraction] = {
     "fs": Fraction(1, 10**6),
     "as": Fraction(1, 10**9),
 }
+"""The length of each of NumPy's units of time, in nanoseconds."""
 
 _EXACT_DIFFERENCES = 2**52
-"""Up to here float64 holds every integer, and every sum or difference of two."""
+"""Up to this magnitude, float64 holds every integer, and every sum or difference of two."""
 
 
 def as_float64(values: Array) -> Array:
+    """Return the values as float64, rounded if need be, and without a copy if they already are."""
     if values.dtype == np.float64:
         return values
     try:
@@ -52,30 +58,37 @@ def as_float64(values: Array) -> Array:
 
 
 def as_numbers(batch: Array, name: str, kind: Kind = NUMBERS) -> Array:
-    """NaN stands for the missing. Objects must be of that `kind`, and become float64 if it holds
-    them exactly.
+    """Return an array of objects or times as real numbers, and any other array unchanged.
+
+    Missing values become NaN, and a mask is kept. Objects must be of the given `kind`. They become
+    float64 if that holds them exactly, and otherwise stay objects, as Python's own numbers.
     """
     if batch.dtype.kind not in "OmM":
         return batch
     if isinstance(batch, np.ma.MaskedArray):
-        harmless = np.where(batch.mask, np.zeros((), batch.dtype), batch.data)
+        filled = np.where(batch.mask, np.zeros((), batch.dtype), batch.data)
         if kind != NUMBERS:
-            harmless[batch.mask] = None
-        numbers = as_numbers(harmless, name, kind)
+            filled[batch.mask] = None
+        numbers = as_numbers(filled, name, kind)
         return np.ma.array(np.where(batch.mask, 0, numbers), mask=batch.mask)
     if batch.dtype != object:
         return in_nanoseconds(batch, name)
     if kind != NUMBERS or set(map(type, batch.flat)) - {float, int}:
-        batch = np.asarray(np.frompyfunc(lambda v: _number(v, name, kind), 1, 1)(batch), object)
-    return _narrowed(batch)
+        batch = np.asarray(
+            np.frompyfunc(lambda v: _as_python_number(v, name, kind), 1, 1)(batch), object
+        )
+    return _as_float64_if_exact(batch)
 
 
-def _number(value: Any, name: str, kind: Kind) -> Any:
-    """One of Python's own, which it compares exactly; NumPy's scalars would round."""
+def _as_python_number(value: Any, name: str, kind: Kind) -> Any:
+    """Return one object of the given `kind` as a Python number, or as NaN if it is missing.
+
+    Python compares its own numbers exactly, whereas NumPy's scalars would round.
+    """
     if is_missing(value):
         return math.nan
-    if (own_kind := kind_of_value(value, name)) != kind:
-        raise mixed_kinds_error(name, kind, own_kind)
+    if (value_kind := kind_of_value(value, name)) != kind:
+        raise mixed_kinds_error(name, kind, value_kind)
     if kind.is_time:
         return nanoseconds_of(value, name)
     if isinstance(value, Decimal) and not value.is_finite():
@@ -83,7 +96,8 @@ def _number(value: Any, name: str, kind: Kind) -> Any:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _narrowed(numbers: Array) -> Array:
+def _as_float64_if_exact(numbers: Array) -> Array:
+    """Return an object array of numbers as float64 if that loses nothing, or else unchanged."""
     try:
         floats = numbers.astype(np.float64)
     except OverflowError:
@@ -95,13 +109,17 @@ def _narrowed(numbers: Array) -> Array:
 
 
 def in_nanoseconds(times: Array, name: str) -> Array:
-    """Of timedelta64 or datetime64 values, with NaN for NaT, in the quickest dtype that will do."""
+    """Return timedelta64 or datetime64 values as nanoseconds, with NaN for NaT.
+
+    The dtype is the fastest that is exact. That is float64 if it holds the values and their
+    differences, then int64 if they fit and none is missing, and otherwise object.
+    """
     missing, (unit, multiple) = np.isnat(times), np.datetime_data(times.dtype)
     if missing.all():
         return np.full(times.shape, np.nan)
     if unit == "generic":
         raise BadTypeError(f"{name} holds timedelta64 values without a unit. Give them one.")
-    if times.dtype.kind == "M" and unit in ("Y", "M"):  # These are not all equally long.
+    if times.dtype.kind == "M" and unit in ("Y", "M"):  # Years and months vary in length.
         return in_nanoseconds(times.astype("M8[D]"), name)
     ticks, tick = np.where(missing, 0, times.astype(np.int64)), multiple * _UNITS[unit]
     largest = max(int(np.abs(ticks).max()), 1) * tick
@@ -113,11 +131,14 @@ def in_nanoseconds(times: Array, name: str) -> Array:
 
 
 def nanoseconds_of(value: Any, name: str) -> Any:
-    """Of one of Python's, NumPy's or pandas's objects."""
+    """Return one duration, date or time of day as an exact number of nanoseconds.
+
+    `value` may be Python's, NumPy's or pandas's. A pandas Period counts as its start.
+    """
     if hasattr(value, "asfreq"):  # A Period, whose start may lie beyond any Timestamp.
         second = value.asfreq("s", "start")
-        is_brief = value.freqstr.endswith(("ms", "us", "ns"))
-        return value.start_time.value if is_brief else second.ordinal * SECOND
+        is_subsecond = value.freqstr.endswith(("ms", "us", "ns"))
+        return value.start_time.value if is_subsecond else second.ordinal * SECOND
     value = getattr(value, "asm8", value)  # pandas keeps nanoseconds that Python's types lack.
     if isinstance(value, np.datetime64 | np.timedelta64):
         return in_nanoseconds(np.array([value]), name).item()

@@ -1,6 +1,7 @@
-"""Kernels rank float64. This turns any real dtype into it without making or breaking a tie.
+"""Converts real numbers to the float64 that kernels rank, without making or breaking a tie.
 
-Arithmetic on Python's own numbers, for values that no NumPy dtype holds.
+Values that float64 cannot hold are replaced by codes that have the same order. Their differences
+are taken before that, with Python's own numbers if no NumPy dtype holds them.
 """
 
 import math
@@ -15,6 +16,10 @@ from .numbers import EXACT_INTEGERS, as_float64
 
 
 def fits_float64(values: Array) -> bool:
+    """Return whether float64 is sure to hold all the values exactly.
+
+    Only 64-bit integers are inspected. For objects and long doubles the answer is always False.
+    """
     kind, size = values.dtype.kind, values.dtype.itemsize
     if kind in "iu" and size == 8 and values.size:
         return bool(values.max() <= EXACT_INTEGERS and values.min() >= -EXACT_INTEGERS)
@@ -22,17 +27,22 @@ def fits_float64(values: Array) -> bool:
 
 
 def is_plain(values: Array) -> bool:
-    """Whether nothing is masked, and float64 holds the values exactly."""
+    """Return whether the array is not a masked array, and float64 holds its values exactly."""
     return not isinstance(values, np.ma.MaskedArray) and fits_float64(values)
 
 
 def order_codes(values: Array) -> Array:
-    """Small whole floats with the same signs, the same NaNs and the same order of magnitudes."""
+    """Return float64 codes with the same signs, NaNs and order of magnitudes as the values.
+
+    The code of x is sign(x) times the dense rank of |x| in the whole array, counted from 1. So the
+    codes give the same ranks and the same signed ranks as the values.
+    """
     present = values == values
     kept = values[present]
     magnitudes = magnitudes_of(kept) if kept.dtype == object else np.abs(kept)
     if kept.dtype.kind == "i":
-        magnitudes = magnitudes.astype(f"u{kept.itemsize}")  # The least integer has no positive.
+        # The magnitude of the most negative integer overflows, but is right when read as unsigned.
+        magnitudes = magnitudes.astype(f"u{kept.itemsize}")
     codes = np.full(values.shape, np.nan)
     ranks = np.unique(magnitudes, return_inverse=True)[1] + 1.0
     codes[present] = np.where(kept == 0, 0.0, np.where(kept < 0, -ranks, ranks))
@@ -40,12 +50,16 @@ def order_codes(values: Array) -> Array:
 
 
 def as_rankable(values: Array) -> Array:
-    """Floats with the signs and the order of these values."""
+    """Return the values as float64 if it holds them exactly, and otherwise their `order_codes`."""
     return as_float64(values) if fits_float64(values) else order_codes(values)
 
 
 def as_comparable(x: Array, y: Array, *, recode: bool = False) -> tuple[Array, Array]:
-    """Two samples as floats that compare as they do."""
+    """Return two samples as float64 arrays whose elements compare as the originals do.
+
+    If either does not fit float64, or with `recode`, both become `order_codes` of the pooled
+    values. Their shapes may differ only along the last axis.
+    """
     if not recode and fits_float64(x) and fits_float64(y):
         return as_float64(x), as_float64(y)
     if x.dtype != y.dtype:
@@ -55,7 +69,10 @@ def as_comparable(x: Array, y: Array, *, recode: bool = False) -> tuple[Array, A
 
 
 def differences(x: Array, y: Array | None) -> Array:
-    """x - y without wrapping or rounding the inputs first. Equal infinities differ by zero."""
+    """Return x - y, or x if `y` is None, without wrapping integers or rounding the inputs first.
+
+    Equal infinities differ by zero. The result holds objects if no NumPy dtype is sure to suffice.
+    """
     if y is None:
         return x
     if fits_float64(x) and fits_float64(y):
@@ -63,40 +80,51 @@ def differences(x: Array, y: Array | None) -> Array:
     elif x.dtype.kind in "iu" and x.dtype == y.dtype and _differ_by_less_than_2_62(x, y):
         return (x - y).view(np.int64)
     elif x.dtype != y.dtype or x.dtype.kind != "f":
-        return subtract(x, y)
+        return _subtract_as_objects(x, y)
     return np.where(x == y, 0, x - y)
 
 
 def rounded(values: Array, decimals: int | None) -> Array:
+    """Return the values rounded to `decimals` places, or unchanged if that is None.
+
+    Objects and integers too large for float64 are rounded by Python, without becoming floats.
+    """
     if decimals is None:
         return values
-    decimals = min(max(decimals, -400), 400)  # No float has digits further out.
+    decimals = min(max(decimals, -400), 400)  # float64 spans only about 1e-324 to 1e308.
     if not fits_float64(values) and values.dtype.kind != "f":
-        whole = np.frompyfunc(
+        round_each = np.frompyfunc(
             lambda v: v if v != v or abs(v) == np.inf else round(v, decimals), 1, 1
         )
-        return np.asarray(whole(values.astype(object)))
+        return np.asarray(round_each(values.astype(object)))
     if values.dtype.kind != "f" and decimals >= 0:
         return values
     values = as_float64(values) if fits_float64(values) else values
-    result = np.round(values, max(decimals, -308))
+    result = np.round(values, max(decimals, -308))  # 1e308 is float64's largest power of ten.
     # Scaling by 10^decimals overflows only for values that have no such digits to lose.
     return np.where(np.isfinite(result), result, values)
 
 
 def _differ_by_less_than_2_62(x: Array, y: Array) -> bool:
+    """Return whether every x - y is sure to fit int64.
+
+    The limit is half of int64's, which leaves room for the rounding of this check in float64.
+    """
     return bool((np.abs(as_float64(x) - as_float64(y)) < 2.0**62).all())
 
 
 def split_mask(values: Array) -> tuple[Array, Array | None]:
-    """The values with something harmless under any mask, and that mask."""
+    """Return the values with 0 in place of any that are masked, and the mask or None."""
     if isinstance(values, np.ma.MaskedArray):
         return values.filled(0), np.ma.getmaskarray(values)
     return values, None
 
 
 def as_python_numbers(values: Array) -> Array:
-    """These compare exactly, whatever their types."""
+    """Return an object array of Python's own numbers, which compare exactly across types.
+
+    Finite long doubles become fractions.
+    """
     if values.dtype.kind == "f" and values.dtype.itemsize > 8:
         return np.asarray(np.frompyfunc(_from_long_double, 1, 1)(values))
     return values.astype(object)
@@ -106,15 +134,20 @@ def _from_long_double(value: Any) -> Fraction | float:
     return Fraction(*value.as_integer_ratio()) if np.isfinite(value) else float(value)
 
 
-def subtract(x: Array, y: Array) -> Array:
+def _subtract_as_objects(x: Array, y: Array) -> Array:
+    """Return x - y as an object array, computed by `_difference` on Python's own numbers."""
     return np.asarray(np.frompyfunc(_difference, 2, 1)(as_python_numbers(x), as_python_numbers(y)))
 
 
 def _difference(a: Any, b: Any) -> Any:
-    """Exact, but for two floats: those differ as they would in an array of floats."""
+    """Return a - b for two Python numbers. Equal infinities differ by zero.
+
+    The result is exact, unless both count as floats. Then it is rounded as it would be in an array
+    of floats.
+    """
     if a == b:
         return 0
-    if _is_float(a) and _is_float(b):
+    if _counts_as_float(a) and _counts_as_float(b):
         return float(a) - float(b)
     if type(a) is type(b) is int:
         return a - b
@@ -122,11 +155,12 @@ def _difference(a: Any, b: Any) -> Any:
         return a
     if not _is_finite(b):
         return -b
-    difference = _as_fraction(a, beside=b) - _as_fraction(b, beside=a)
+    difference = _as_fraction(a, other=b) - _as_fraction(b, other=a)
     return difference.numerator if difference.denominator == 1 else difference
 
 
-def _is_float(value: Any) -> bool:
+def _counts_as_float(value: Any) -> bool:
+    """Return whether this is a float, or a number up to 2^53 in magnitude that equals one."""
     return isinstance(value, float) or (abs(value) <= EXACT_INTEGERS and float(value) == value)
 
 
@@ -134,17 +168,25 @@ def _is_finite(value: Any) -> bool:
     return not isinstance(value, float) or math.isfinite(value)
 
 
-def _as_fraction(value: Any, beside: Any) -> Fraction:
-    return Fraction(_as_printed(value) if isinstance(beside, Decimal) else value)
+def _as_fraction(value: Any, other: Any) -> Fraction:
+    """Return `value` as a fraction. If `other` is a Decimal, a float is read as it prints."""
+    return Fraction(_as_printed(value) if isinstance(other, Decimal) else value)
 
 
 def magnitudes_of(numbers: Array) -> Array:
+    """Return the exact absolute values of an object array of numbers.
+
+    If any of them is a Decimal, floats are read as they print.
+    """
     if Decimal in set(map(type, numbers)):
         numbers = np.frompyfunc(_as_printed, 1, 1)(numbers)
-    with localcontext(prec=MAX_PREC):  # Or a Decimal's would be rounded.
+    with localcontext(prec=MAX_PREC):  # `abs` rounds a Decimal to the context's precision.
         return np.asarray(np.abs(numbers))
 
 
 def _as_printed(value: Any) -> Any:
-    """Beside a Decimal, a float is the decimal that it prints as: 1.1 less 1.1 is zero."""
+    """Return a fractional float as the Decimal that it prints as, and anything else unchanged.
+
+    Floats are read this way when they meet Decimals, so that 1.1 less Decimal("1.1") is zero.
+    """
     return Decimal(repr(value)) if isinstance(value, float) and not value.is_integer() else value
