@@ -1,1 +1,1 @@
-"""Recognises the objects of other libraries. There is a module for each library."""
+"""Wraps each library's objects in a `Container`, with a module for each library."""

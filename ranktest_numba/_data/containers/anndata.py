@@ -1,4 +1,4 @@
-"""AnnData and its `raw`: in memory, backed by a file, lazy, or a view of any of these."""
+"""Reads an AnnData or its `raw`: in memory, backed by a file, lazy, or a view."""
 
 import importlib.metadata
 import math
@@ -23,10 +23,15 @@ _NO_NAME = ("_index", "_anndata_unnamed_index")
 
 
 @recognised
-class Annotated(Wrapper):
+class AnnDataMatrix(Wrapper):
+    """One matrix of an AnnData or of its `raw`, labelled by `obs` and `var`.
+
+    `layer` names the matrix, or is None for `X`.
+    """
+
     def __init__(self, data: Any, name: str, layer: str | None = None) -> None:
         self._is_raw = is_instance(data, "anndata", "Raw")
-        self._parent = data._adata if self._is_raw else data  # A Raw's annotations are there.
+        self._parent = data._adata if self._is_raw else data  # A Raw has no `obs` of its own.
         super().__init__(data, name)
         if self._is_raw and self._parent._raw is not data and _forgets_rows_of_raw():
             self._check_has_all_rows()
@@ -38,7 +43,7 @@ class Annotated(Wrapper):
         return is_instance(data, "anndata", "AnnData", "Raw")
 
     def labels(self, axis: int) -> Index:
-        return _names(self.data.var if axis else self._parent.obs)
+        return _index_of(self.data.var if axis else self._parent.obs)
 
     def layer(self, name: str) -> Container:
         if self._is_raw:
@@ -46,9 +51,10 @@ class Annotated(Wrapper):
         if name not in self.data.layers:
             layers = [layer for layer in self.data.layers if layer is not None]  # None is `X`.
             raise UnknownKeyError(f"`layer` must be one of {format_labels(layers)}; got {name!r}.")
-        return Annotated(self.data, self.name, name)
+        return AnnDataMatrix(self.data, self.name, name)
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        """Return the column, or the index, that `key` names in `obs` (axis 0) or `var` (axis 1)."""
         if not np.isscalar(key):
             return self, key
         annotations = self.data.var if axis else self._parent.obs
@@ -58,8 +64,10 @@ class Annotated(Wrapper):
         return self, annotations[key]
 
     def _unwrap(self) -> Container:
+        """Return the container of the matrix. That of a view on a file stays unread."""
         layer = self._layer
-        # AnnData reads a view's matrix into memory, so the positions are taken from the view.
+        # AnnData would read a view's matrix into memory. So we take the matrix of the whole
+        # AnnData, and select the view's positions from that.
         whole = getattr(self._parent, "_adata_ref", None) if self._parent.is_view else None
         if whole is not None and (whole.isbacked or not self._is_raw):
             holder = whole.raw if self._is_raw else whole
@@ -67,8 +75,8 @@ class Annotated(Wrapper):
             if isinstance(matrix, OnFile):
                 rows = _positions(self._parent._oidx, whole.n_obs)
                 if self._is_raw:
-                    return matrix.subset(rows, self._chosen_from(holder))
-                return matrix.subset(rows, _positions(self._parent._vidx, whole.n_vars))
+                    return matrix.select(rows, self._gene_positions_in(holder))
+                return matrix.select(rows, _positions(self._parent._vidx, whole.n_vars))
         matrix = recognise(self.data.X if layer is None else self.data.layers[layer], self.name)
         if matrix.shape != self.shape:
             raise ValueError(
@@ -82,7 +90,7 @@ class Annotated(Wrapper):
         whole = self._parent._raw
         if whole is not None and not self._parent.isbacked:
             with suppress(ValueError):  # The genes that were chosen may have ambiguous names.
-                genes = self._chosen_from(whole)
+                genes = self._gene_positions_in(whole)
                 if _are_equal(self.data.X, whole.X if genes is None else whole.X[:, genes]):
                     return
         raise ValueError(
@@ -91,24 +99,27 @@ class Annotated(Wrapper):
             "AnnData, or pass `adata[cells].raw` and choose genes with `features`."
         )
 
-    def _chosen_from(self, raw: Any) -> Array | None:
-        """Choosing genes from a backed `raw` keeps their names, but not their positions."""
+    def _gene_positions_in(self, raw: Any) -> Array | None:
+        """Return the positions in `raw` of this slice's genes, or None if it has all, in order.
+
+        They are found by name, since a slice of a backed `raw` does not keep their positions.
+        """
         chosen, names = self.data.var_names, raw.var_names
         if chosen.equals(names) and self.data.var.equals(raw.var):
             return None
         repeated = names.duplicated(keep=False)
-        found = names[~repeated].get_indexer(chosen)
-        if (found < 0).any():
+        hits = names[~repeated].get_indexer(chosen)
+        if (hits < 0).any():
             raise ValueError(
-                f"{self.name} was chosen from a backed `raw`, in which {chosen[found.argmin()]!r} "
+                f"{self.name} was chosen from a backed `raw`, in which {chosen[hits.argmin()]!r} "
                 "does not name exactly one gene. Read it into memory first, with `to_memory()`."
             )
-        positions: Array = np.flatnonzero(~repeated)[found]
+        positions: Array = np.flatnonzero(~repeated)[hits]
         return positions
 
 
 def _forgets_rows_of_raw() -> bool:
-    """Return whether `adata.raw[rows]` keeps the `obs` of all the cells in this AnnData."""
+    """Return whether, in the installed AnnData, `adata.raw[rows]` keeps the `obs` of all cells."""
     numbers = re.findall(r"\d+", importlib.metadata.version("anndata"))
     return tuple(map(int, numbers[:3])) < (0, 12, 11)
 
@@ -122,17 +133,20 @@ def _are_equal(first: Any, second: Any) -> bool:
 
 
 def scanpys_log_base(adata: Any) -> float | None:
-    """None unless `scanpy.pp.log1p` has left its note."""
+    """Return the base of the logarithm that `scanpy.pp.log1p` recorded, or None if it did not."""
     note = adata.uns.get("log1p")
     return None if note is None else float(note.get("base") or math.e)
 
 
-def _names(annotations: Any) -> Index:
-    names = getattr(annotations, "true_index", annotations.index)  # A lazy one may have a stand-in.
+def _index_of(annotations: Any) -> Index:
+    """Return the index of an `obs` or `var`, without any name that AnnData made up for it."""
+    # The `index` of a lazy table may be a stand-in for the true one.
+    names = getattr(annotations, "true_index", annotations.index)
     return names.rename(None) if names.name in _NO_NAME else names
 
 
 def _positions(index: Any, length: int) -> Array | None:
+    """Return the positions that a view's `index` selects, or None if they are all, in order."""
     everything = np.arange(length)
     chosen: Array = everything[index].ravel()
     return None if np.array_equal(chosen, everything) else chosen
@@ -140,7 +154,7 @@ def _positions(index: Any, length: int) -> Array | None:
 
 @recognised
 class LazyAnnotations(NamedColumns):
-    """The `obs` or `var` of a lazy AnnData. Each column is a DataArray."""
+    """The `obs` or `var` of a lazy AnnData, as a table whose columns are DataArrays."""
 
     def __init__(self, data: Any, name: str) -> None:
         # Its `columns` come from a set, so their order differs from one process to the next.
@@ -156,11 +170,13 @@ class LazyAnnotations(NamedColumns):
         return self.data[self._names[position]]
 
     def labels(self, axis: int) -> Index | None:
-        return super().labels(axis) if axis else _names(self.data)
+        return super().labels(axis) if axis else _index_of(self.data)
 
 
 @recognised
 class BackedSparse(OnFile):
+    """A CSR or CSC matrix that AnnData keeps in an HDF5 or Zarr file."""
+
     @staticmethod
     def holds(data: object) -> bool:
         return is_instance(data, "anndata.abc", "CSRDataset", "CSCDataset")
@@ -171,5 +187,8 @@ class BackedSparse(OnFile):
         starts = check_indptr(
             group["indptr"][:], self.data.shape[major], indices.shape[0], values.shape[0]
         )
-        file, picks = Columns(starts, indices, values), (self.picks[major], self.picks[1 - major])
-        return ByObservation(file, *picks, threads) if major == axes[0] else BySlice(file, *picks)
+        file, chosen = (
+            Columns(starts, indices, values),
+            (self.selections[major], self.selections[1 - major]),
+        )
+        return ByObservation(file, *chosen, threads) if major == axes[0] else BySlice(file, *chosen)

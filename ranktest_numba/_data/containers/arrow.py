@@ -1,4 +1,4 @@
-"""Arrow tables and columns. Their rows have only positions."""
+"""Reads Arrow's tables and columns, whose rows have positions but no labels."""
 
 from typing import Any
 
@@ -11,11 +11,13 @@ from ..labels.matching import comparison_key, is_missing_label
 from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, unrankable_error
 from ..values.numbers import EXACT_INTEGERS
 from .container import Column, InMemory, contents_of, recognise, recognised
-from .tables import NamedColumns, category_positions, rank_by_position
+from .tables import NamedColumns, are_ranked_by_position, category_positions
 
 
 @recognised
 class ArrowTable(NamedColumns):
+    """An Arrow Table or RecordBatch. Columns that store a pandas index are not data."""
+
     def __init__(self, data: Any, name: str) -> None:
         names = np.array(data.column_names, object)
         # pandas stores its index as columns, and notes which they are.
@@ -33,26 +35,28 @@ class ArrowTable(NamedColumns):
 
 @recognised
 class ArrowColumn(Column):
+    """An Arrow Array or ChunkedArray."""
+
     @staticmethod
     def holds(data: object) -> bool:
         return is_instance(data, "pyarrow", "Array", "ChunkedArray")
 
     def as_labels(self) -> Any:
-        """A dictionary keeps its order, as a pandas categorical does."""
-        if _is_of_pandas(self.data):
+        """Return the labels. A dictionary keeps its order, as a pandas categorical does."""
+        if _has_pandas_type(self.data):
             return _as_pandas(self.data)
         is_dictionary = is_instance(self.data.type, "pyarrow", "DictionaryType")
-        return _factor_of(self.data, self.name) if is_dictionary else listed(self.data)
+        return _factor_of(self.data, self.name) if is_dictionary else python_values(self.data)
 
     def as_factor(self) -> Any:
         is_dictionary = is_instance(self.data.type, "pyarrow", "DictionaryType")
-        if is_dictionary or _is_of_pandas(self.data):
+        if is_dictionary or _has_pandas_type(self.data):
             return self.as_labels()
         return self.as_unordered_factor()
 
     def as_unordered_factor(self) -> Any:
         """Return the labels so that groups are sorted, even if this is a dictionary."""
-        if _is_of_pandas(self.data):
+        if _has_pandas_type(self.data):
             return np.asarray(_as_pandas(self.data), object)
         if is_instance(self.data.type, "pyarrow", "DictionaryType"):
             # Arrow cannot merge dictionaries that have a null, or that outgrow their indices.
@@ -62,18 +66,18 @@ class ArrowColumn(Column):
                 _chunks(self.data), self.data.type
             )
             encoded = column.dictionary_encode().combine_chunks()
-        except NotImplementedError:  # Not every type can be a key.
-            return listed(self.data)
+        except NotImplementedError:  # Arrow cannot dictionary-encode every type.
+            return python_values(self.data)
         codes = np.asarray(encoded.indices.cast("int32").fill_null(-1))
-        return factor_from_codes(listed(encoded.dictionary), codes, self.name)
+        return factor_from_codes(python_values(encoded.dictionary), codes, self.name)
 
     def _read(self) -> tuple[Array, Kind]:
         arrow, column = import_extra("pyarrow", "all"), self.data
-        if _is_of_pandas(column):
+        if _has_pandas_type(column):
             return contents_of(recognise(_as_pandas(column), self.name))
         if arrow.types.is_dictionary(column.type):
             factor = _factor_of(column, self.name)
-            if column.type.ordered and rank_by_position(factor.names):
+            if column.type.ordered and are_ranked_by_position(factor.names):
                 self._check_one_order(factor.names)
                 return category_positions(factor)
             values = [chunk.dictionary.take(chunk.indices) for chunk in _chunks(column)]
@@ -89,11 +93,14 @@ class ArrowColumn(Column):
         return contents_of(InMemory(_values(column), self.name))
 
     def _check_one_order(self, categories: Array) -> None:
-        """Each chunk has a dictionary of its own."""
+        """Raise an error unless each chunk's dictionary is a consecutive run of `categories`.
+
+        Each chunk has a dictionary of its own, so they may disagree about the order.
+        """
         position_of = {comparison_key(label): position for position, label in enumerate(categories)}
         for chunk in _chunks(self.data):
-            own = dict.fromkeys(map(comparison_key, listed(chunk.dictionary)))
-            if (np.diff([position_of[label] for label in own if label in position_of]) != 1).any():
+            keys = dict.fromkeys(map(comparison_key, python_values(chunk.dictionary)))
+            if (np.diff([position_of[key] for key in keys if key in position_of]) != 1).any():
                 raise BadTypeError(
                     f"{self.name} has chunks whose dictionaries differ, so the order of its "
                     "categories is unknown. Give every chunk the same dictionary."
@@ -101,11 +108,15 @@ class ArrowColumn(Column):
 
 
 def _chunks(column: Any) -> list[Any]:
+    """Return the chunks of a ChunkedArray, or a plain Array as the only chunk."""
     return list(getattr(column, "chunks", [column]))
 
 
 def _factor_of(column: Any, name: str) -> Factor:
-    """Each chunk's dictionary may hold a label twice, or a missing one."""
+    """Return a dictionary column as a factor, with its names in the dictionaries' order.
+
+    Each chunk has its own dictionary, which may hold a label twice, or a missing label.
+    """
     code_of: dict[Any, int] = {}
     names: list[Any] = []
     codes = [np.empty(0, np.int64)]
@@ -117,27 +128,36 @@ def _factor_of(column: Any, name: str) -> Factor:
         return code
 
     for chunk in _chunks(column):
-        labels = listed(chunk.dictionary)
+        labels = python_values(chunk.dictionary)
         if {dict, list} & set(map(type, labels)):
             raise BadTypeError(f"{name} must hold single values; got type {column.type}.")
-        own_codes = [-1 if is_missing_label(label) else code_for(label) for label in labels]
+        chunk_codes = [-1 if is_missing_label(label) else code_for(label) for label in labels]
         indices = np.asarray(chunk.indices.cast("int64").fill_null(-1))
-        codes.append(np.array([*own_codes, -1])[indices])
+        codes.append(np.array([*chunk_codes, -1])[indices])
     return Factor(np.fromiter(names, object), np.concatenate(codes))
 
 
 def _values(column: Any) -> Array:
-    """Nulls become NaN. That makes integers floats, unless it would round them."""
+    """Return a column as a NumPy array, in which null numbers are NaN.
+
+    Integers with nulls therefore become floats, or Python objects if floats might round them.
+    """
     values: Array = column.to_numpy(zero_copy_only=False)
     may_be_rounded = column.null_count and values.dtype == np.float64
-    return listed(column) if may_be_rounded and (abs(values) >= EXACT_INTEGERS).any() else values
+    return (
+        python_values(column)
+        if may_be_rounded and (abs(values) >= EXACT_INTEGERS).any()
+        else values
+    )
 
 
-def listed(column: Any) -> Array:
-    """As Python's own types, unless those cannot hold the values."""
+def python_values(column: Any) -> Array:
+    """Return a column as Python objects, or in a NumPy dtype if those cannot hold its values."""
     if is_instance(column.type, "pyarrow", "Time64Type") and column.type.unit == "ns":
         since_midnight = column.cast("int64").cast("duration[ns]").to_numpy(zero_copy_only=False)
-        if (since_midnight > since_midnight.astype("m8[us]")).any():
+        if (
+            since_midnight > since_midnight.astype("m8[us]")
+        ).any():  # Python stops at microseconds.
             return np.asarray(since_midnight)
     try:
         return np.fromiter(column.to_pylist(), object, len(column))
@@ -145,13 +165,17 @@ def listed(column: Any) -> Array:
         return np.asarray(column.to_numpy(zero_copy_only=False))
 
 
-def _is_of_pandas(column: Any) -> bool:
-    """Periods and intervals, which Arrow stores as mere integers and pairs."""
-    kind = getattr(column.type, "value_type", column.type)
-    return str(getattr(kind, "extension_name", "")).startswith("pandas.")
+def _has_pandas_type(column: Any) -> bool:
+    """Return whether the column, or its dictionary, has one of pandas' extension types.
+
+    Those are periods and intervals, which Arrow stores as mere integers and pairs.
+    """
+    value_type = getattr(column.type, "value_type", column.type)
+    return str(getattr(value_type, "extension_name", "")).startswith("pandas.")
 
 
 def _as_pandas(column: Any) -> Any:
+    """Return a column of a pandas extension type as the pandas array that it stands for."""
     if not is_instance(column.type, "pyarrow", "DictionaryType"):
         return column.type.to_pandas_dtype().__from_arrow__(column)
     pandas, ordered = import_extra("pandas", "pandas"), column.type.ordered

@@ -1,7 +1,4 @@
-"""Dask arrays, with chunks of any other container.
-
-Dask arrays.
-"""
+"""Reads Dask arrays, whose chunks may be of any type that has a container."""
 
 import math
 from collections.abc import Callable
@@ -17,6 +14,8 @@ from .container import Container, recognise, recognised
 
 @recognised
 class DaskArray(Container):
+    """A Dask array, whose chunks must have known sizes."""
+
     gives_lazy_results = True
 
     def __init__(self, data: Any, name: str) -> None:
@@ -34,7 +33,7 @@ class DaskArray(Container):
 
     @property
     def title(self) -> None:
-        """Its `name` is a key in its graph."""
+        """Return None, since a Dask array's `name` is only a key in its graph."""
 
     def load(self) -> Array:
         return recognise_chunk(self.data.compute(), self.name).load()
@@ -56,8 +55,13 @@ def _open_chunk(name: str, axes: tuple[int, ...], chunk: Any) -> Source:
 
 
 def recognise_chunk(chunk: Any, name: str) -> Container:
+    """Return the container of a computed chunk, or raise an error if it holds times as objects.
+
+    A Dask array of objects is assumed to hold numbers, since its values are unknown until a chunk
+    is computed.
+    """
     container = recognise(chunk, name)
-    if chunk.dtype == object and container.kinds != [NUMBERS]:  # The whole passed for numbers.
+    if chunk.dtype == object and container.kinds != [NUMBERS]:
         raise BadTypeError(
             f"{name} is a Dask array of objects that are {container.kinds[0]}. Give it a "
             "timedelta64 or datetime64 dtype."
@@ -66,7 +70,10 @@ def recognise_chunk(chunk: Any, name: str) -> Container:
 
 
 def whole_slices(array: Any, axes: tuple[int, ...]) -> Any:
-    """Rechunked, if need be, so that no slice is split between chunks."""
+    """Return the Dask array, rechunked if need be so that each of `axes` lies in one chunk.
+
+    With the observations along `axes`, no slice is then split between chunks.
+    """
     if all(len(array.chunks[axis]) == 1 for axis in axes):
         return array
     automatic = "auto" if array.size and array.dtype != object else None
@@ -78,7 +85,11 @@ def whole_slices(array: Any, axes: tuple[int, ...]) -> Any:
 
 
 class LazySource(Source):
-    """A two-dimensional Dask array, for work that needs a few slices here and now."""
+    """A two-dimensional Dask array as a source, for work that needs a few computed slices.
+
+    Each `take` computes its slices immediately, and `open_chunk` makes a source of them. The
+    observations lie along `axis`.
+    """
 
     def __init__(self, array: Any, axis: int, open_chunk: Callable[[Any], Source]) -> None:
         self._array, self._axis = whole_slices(array, (axis,)), axis

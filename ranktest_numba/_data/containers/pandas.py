@@ -1,4 +1,4 @@
-"""pandas tables and columns, and Dask's, which become those."""
+"""Reads pandas' tables and columns, and those of Dask, which it first computes."""
 
 from functools import cached_property
 from typing import Any
@@ -12,23 +12,27 @@ from ..labels.matching import format_labels, is_single_label
 from ..sources.source import Source
 from ..sources.tables import FrameSource
 from ..values.kinds import ZONED_DATES, Kind
-from .arrow import ArrowColumn, listed
+from .arrow import ArrowColumn, python_values
 from .container import Column, Container, InMemory, contents_of, recognise, recognised
 from .tables import (
     NamedColumns,
+    are_ranked_by_position,
     category_positions,
     column_position,
     columns_named,
-    rank_by_position,
 )
 
 _LIBRARIES = ("pandas", "dask.dataframe")
 _FEW_COLUMNS = 4
+"""The most columns that are read one by one. It is empirical.
+
+The case "few columns" in benchmarks/routes.py measures the gain.
+"""
 
 
 @recognised
 class PandasColumn(Column):
-    """A Series, an Index, or one of the arrays that those hold."""
+    """A Series, an Index, or one of the extension arrays that those hold."""
 
     def __init__(self, data: Any, name: str) -> None:
         super().__init__(_in_memory(data), name)
@@ -36,20 +40,24 @@ class PandasColumn(Column):
     @staticmethod
     def holds(data: object) -> bool:
         is_array = is_instance(data, "pandas.api.extensions", "ExtensionArray")
-        return is_array or any(is_instance(data, own, "Series", "Index") for own in _LIBRARIES)
+        return is_array or any(
+            is_instance(data, library, "Series", "Index") for library in _LIBRARIES
+        )
 
     def labels(self, axis: int) -> Index | None:
         return getattr(self.data, "index", None)
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        """Return the level of the index that `key` names, if exactly one level has that name."""
         index = self.labels(axis)
         if index is not None and is_single_label(key) and index.names.count(key) == 1:
             return self, index.get_level_values(index.names.index(key))
         return self, key
 
     def as_labels(self) -> Any:
-        if is_instance(self.data.dtype, "pandas", "ArrowDtype"):  # pandas cannot box them all.
-            labels = listed(_array_of(self.data).__arrow_array__())
+        if is_instance(self.data.dtype, "pandas", "ArrowDtype"):
+            # pandas cannot turn every Arrow value into a Python object.
+            labels = python_values(_array_of(self.data).__arrow_array__())
             return import_extra("pandas", "pandas").Series(labels, dtype=labels.dtype)
         return self.data
 
@@ -79,27 +87,34 @@ class PandasColumn(Column):
             return np.asarray(_array_of(column).tz_convert(None)), ZONED_DATES
         if is_instance(dtype, "pandas", "CategoricalDtype") and dtype.ordered:
             categories = np.asarray(dtype.categories, object)
-            if rank_by_position(categories):
+            if are_ranked_by_position(categories):
                 return category_positions(Factor(categories, _array_of(column).codes))
         return contents_of(InMemory(column, self.name))
 
 
 def _in_memory(data: Any) -> Any:
-    """A Dask table is cut into rows, and a test needs all of them."""
+    """Return `data`, computed first if it is a Dask table or column.
+
+    Dask partitions those by rows, and a test needs all the rows.
+    """
     is_lazy = is_instance(data, "dask.dataframe", "DataFrame", "Series", "Index")
     return data.compute() if is_lazy else data
 
 
 def _holds_objects(dtype: Any) -> bool:
+    """Return whether a column of this dtype stores Python objects, as some text dtypes do."""
     return bool(dtype == np.dtype(object) or getattr(dtype, "storage", None) == "python")
 
 
 def _array_of(column: Any) -> Any:
+    """Return the array inside a Series or an Index, or `column` itself if it is an array."""
     return getattr(column, "array", column)
 
 
 @recognised
 class Frame(NamedColumns):
+    """A pandas DataFrame, or a Dask DataFrame that has been computed."""
+
     def __init__(self, data: Any, name: str) -> None:
         data = _in_memory(data)
         super().__init__(data, name, data.columns, len(data), np.arange(data.shape[1]))
@@ -115,6 +130,7 @@ class Frame(NamedColumns):
         return super().labels(axis) if axis else self.data.index
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        """Return a source that reads a few columns in place, one array as a view, or via pandas."""
         if self._has_few_columns:
             return super().open(axes, threads)
         if self._is_one_array:
@@ -128,6 +144,11 @@ class Frame(NamedColumns):
         return super().choose(positions, axis)
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        """Split off the column that `key` names, or return the level of the index that it names.
+
+        A column takes precedence over a level of the same name. With `axis=1` the observations are
+        the columns, so `key` can only name a level of their labels.
+        """
         columns = self.data.columns
         is_path = isinstance(key, tuple) and columns.nlevels > 1 and len(key) <= columns.nlevels
         if not (is_single_label(key) or is_path):
@@ -144,7 +165,10 @@ class Frame(NamedColumns):
 
     @cached_property
     def _converted(self) -> dict[int, tuple[Array, Kind]]:
-        """pandas itself converts the columns of numbers, many at a time."""
+        """Return the converted columns, without those that `open` can leave to pandas.
+
+        pandas itself converts the columns of numbers, many at a time.
+        """
         if self._has_few_columns:
             return self._convert(self._kept.tolist())
         if self._is_one_array:
@@ -154,12 +178,18 @@ class Frame(NamedColumns):
 
     @property
     def _has_few_columns(self) -> bool:
-        """Each is then read where it lies. pandas would copy it out of its own array."""
+        """Return whether there are so few columns that each is best read in place.
+
+        To read them together, pandas would copy each out of its own array.
+        """
         return self.shape[1] <= _FEW_COLUMNS
 
     @cached_property
     def _is_one_array(self) -> bool:
-        """Whether `to_numpy` gives a view of real numbers, as it then does for the first row."""
+        """Return whether every column is data, and `to_numpy` gives a view of real numbers.
+
+        Only the first row is tried, since trying the whole frame might copy it.
+        """
         frame = self.data
         if not frame.size or self.shape != frame.shape:
             return False

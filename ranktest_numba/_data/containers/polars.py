@@ -1,4 +1,4 @@
-"""Polars tables and columns. Their rows have only positions."""
+"""Reads Polars' tables and columns, whose rows have positions but no labels."""
 
 from typing import Any
 
@@ -15,6 +15,8 @@ from .tables import NamedColumns, category_positions
 
 @recognised
 class PolarsTable(NamedColumns):
+    """A Polars DataFrame. A LazyFrame is recognised only so that it can be refused with advice."""
+
     def __init__(self, data: Any, name: str) -> None:
         if is_instance(data, "polars", "LazyFrame"):
             raise BadTypeError(f"{name} is a LazyFrame. Call `collect()` on it first.")
@@ -31,8 +33,10 @@ class PolarsTable(NamedColumns):
 
 @recognised
 class PolarsColumn(Column):
+    """A Polars Series."""
+
     def __init__(self, data: Any, name: str) -> None:
-        # Its own methods would read a name such as "^a$" as a pattern.
+        # The name is removed, as a Series' methods would read one such as "^a$" as a pattern.
         super().__init__(data.alias(""), name)
         self._title = data.name
 
@@ -45,10 +49,13 @@ class PolarsColumn(Column):
         return self._title
 
     def as_labels(self) -> Any:
-        """An Enum keeps its order, as a pandas categorical does."""
+        """Return the labels, as Python objects unless those cannot hold them exactly.
+
+        An Enum becomes a `Factor`, so that it keeps its order as a pandas categorical does.
+        """
         column = self.data
         if _is_dtype(column.dtype, "Enum"):
-            return Factor(_listed(column.dtype.categories), _codes_of(column))
+            return Factor(_python_values(column.dtype.categories), _codes_of(column))
         if _is_dtype(column.dtype, "Time") and _has_nanoseconds(column):
             return (
                 column.to_physical().cast(import_extra("polars", "all").Duration("ns")).to_numpy()
@@ -61,15 +68,15 @@ class PolarsColumn(Column):
         ):
             return column.to_numpy()  # Python has no such dates, and Polars 1.10 would panic.
         try:
-            return _listed(column)
-        except (OverflowError, ValueError):  # A duration beyond Python's.
+            return _python_values(column)
+        except (OverflowError, ValueError):  # A duration is too long for Python's timedelta.
             return column.to_numpy()
 
     def as_factor(self) -> Any:
         column, dtype = self.data, self.data.dtype
         # Polars 1.10 cannot find the distinct values of a Decimal column.
-        is_other = _is_dtype(dtype, "Enum", "Object", "Null", "Decimal")
-        if is_other or dtype.is_nested() or column.is_empty():
+        is_unsupported = _is_dtype(dtype, "Enum", "Object", "Null", "Decimal")
+        if is_unsupported or dtype.is_nested() or column.is_empty():
             return self.as_labels()
         keys = column.to_physical()
         if few := number_few(lambda position: keys.eq_missing(keys.slice(position, 1)), len(keys)):
@@ -95,36 +102,48 @@ class PolarsColumn(Column):
 
 
 def _is_dtype(dtype: Any, *names: str) -> bool:
-    """Older versions of Polars give some dtypes as classes, and not as their instances."""
+    """Return whether `dtype` is one of the Polars types with these names.
+
+    Names are compared because older versions of Polars give some dtypes as classes, and not as
+    their instances.
+    """
     return dtype.base_type().__name__ in names
 
 
 def _codes_of(column: Any) -> Array:
+    """Return the integers that a column stores, with -1 for each null."""
     codes = column.to_physical()
     return np.asarray(codes.cast(int).fill_null(-1) if codes.null_count() else codes)
 
 
 def _has_nanoseconds(column: Any) -> bool:
-    """Python's own types would merge such labels."""
+    """Return whether any time in a column of nanoseconds is not a whole number of microseconds.
+
+    Python's own types stop at microseconds, so they could merge such labels.
+    """
     return bool((column.to_physical() % 1000 != 0).any())
 
 
 def _with_zone(utc: Array, zone: str | None) -> Any:
+    """Return datetime64 values in UTC as a pandas index in `zone`, or unchanged if that is None."""
     if zone is None:
         return utc
     return import_extra("pandas", "pandas").DatetimeIndex(utc, tz="UTC").tz_convert(zone)
 
 
 def _values(column: Any) -> Array:
-    """Nulls become NaN. That makes integers floats, unless it would round them."""
+    """Return a column as a NumPy array, in which null numbers are NaN.
+
+    Integers with nulls therefore become floats, or Python objects if floats might round them.
+    """
     if not column.dtype.is_integer():
         return np.asarray(column.to_numpy())
     if "128" in str(column.dtype):  # NumPy has no such type.
-        return _listed(column)
+        return _python_values(column)
     values: Array = column.to_numpy()
     are_rounded = column.null_count() and (np.abs(values) >= EXACT_INTEGERS).any()
-    return _listed(column) if are_rounded else values
+    return _python_values(column) if are_rounded else values
 
 
-def _listed(column: Any) -> Array:
+def _python_values(column: Any) -> Array:
     return np.fromiter(column.to_list(), object, len(column))

@@ -1,4 +1,4 @@
-"""Sparse arrays in memory: SciPy's in any format, and pydata's."""
+"""Reads sparse arrays in memory: SciPy's in any format, and those of pydata/sparse."""
 
 import copy
 from typing import Any
@@ -15,6 +15,8 @@ from .container import Container, recognised
 
 @recognised
 class ScipySparse(Container):
+    """A SciPy sparse array or matrix, which can be opened along any axes."""
+
     @staticmethod
     def holds(data: object) -> bool:
         return is_instance(data, "scipy.sparse", "sparray", "spmatrix")
@@ -29,10 +31,11 @@ class ScipySparse(Container):
         return self.load()
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
+        """Return a source on a CSR or CSC matrix's own arrays, or else go through COO format."""
         matrix = self.data
         if matrix.ndim != 2 or len(axes) != 1 or matrix.format not in ("csr", "csc"):
             return from_coordinates(_checked_coordinates(matrix), axes)
-        major = 0 if matrix.format == "csr" else 1
+        major = 0 if matrix.format == "csr" else 1  # The axis that `indptr` runs along.
         starts = check_indptr(
             matrix.indptr, self.shape[major], len(matrix.indices), len(matrix.data)
         )
@@ -43,7 +46,10 @@ class ScipySparse(Container):
 
 
 def _checked_coordinates(matrix: Any) -> Any:
-    """SciPy's converters trust their input, so it is checked before they see it."""
+    """Return `matrix` in COO format, or raise an error if its structure is malformed.
+
+    SciPy's converters trust their input, so the matrix is checked before they see it.
+    """
     if matrix.format in ("csr", "csc", "bsr"):
         try:
             copy.copy(matrix).check_format(full_check=True)  # A copy, as the check also tidies.
@@ -56,6 +62,11 @@ def _checked_coordinates(matrix: Any) -> Any:
 
 @recognised
 class PydataSparse(Container):
+    """An array of the `sparse` package.
+
+    It stays sparse if it holds real numbers and its fill value is zero. Otherwise it is made dense.
+    """
+
     @staticmethod
     def holds(data: object) -> bool:
         return is_instance(data, "sparse", "SparseArray")

@@ -1,8 +1,7 @@
-"""What tables share, whichever library holds them: named columns, each of its own kind.
+"""Holds what all tables share: named columns, each with its own kind of value.
 
-Tables of no library: a dict of columns, and a structured array.
-
-Categorical columns as values to rank.
+It has their base class, the two tables that need no library (a dict of columns and a structured
+array), and the rule by which any library's ordered categories are ranked.
 """
 
 import copy
@@ -25,17 +24,30 @@ from .container import Container, container_for, recognise, recognised
 
 
 class NamedColumns(Container):
-    """`kept` holds the positions of the columns that are data. The others are labels, or unread."""
+    """A table of shape (rows, columns), whose columns are converted to numbers separately.
+
+    A subclass implements `holds` and `column`, and an `__init__` that calls this one. It overrides
+    `labels` if its rows have an index.
+    """
 
     def __init__(self, data: Any, name: str, names: Index, rows: int, kept: Array) -> None:
+        """Wrap the table `data`, which has `rows` rows and whose columns are called `names`.
+
+        `names` is an array or a pandas Index, and covers every column. `kept` holds the positions
+        of the columns that are data. The others are labels, or are not read.
+        """
         self.data, self.name, self.shape = data, name, (rows, len(kept))
         self._names, self._kept = names, kept
 
     def column(self, position: int) -> Any:
-        """As the table's library gives it."""
+        """Return one column as the table's library gives it, for `recognise` to wrap.
+
+        `position` counts among all the table's columns, and not only among those that are kept.
+        """
         raise NotImplementedError
 
     def labels(self, axis: int) -> Index | None:
+        """Return the names of the kept columns for axis 1, and None for the rows."""
         return self._kept_names if axis else None
 
     @cached_property
@@ -46,11 +58,12 @@ class NamedColumns(Container):
     def kinds(self) -> list[Kind]:
         if not self._converted:
             return [NUMBERS]
-        found = {position: kind for position, (_, kind) in self._converted.items()}
-        kinds = [found.get(position, NUMBERS) for position in self._kept.tolist()]
+        kind_at = {position: kind for position, (_, kind) in self._converted.items()}
+        kinds = [kind_at.get(position, NUMBERS) for position in self._kept.tolist()]
         return kinds[:1] if len(set(kinds)) == 1 else kinds
 
     def load(self) -> Array:
+        """Return the kept columns as one matrix of numbers, in which times are nanoseconds."""
         return self.open((1,), 1).dense(slice(None))
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
@@ -58,16 +71,19 @@ class NamedColumns(Container):
         return ColumnarSource(columns, self.shape[0], axes[0], self.name)
 
     def choose(self, positions: Array, axis: int) -> Container:
+        """Return the chosen rows or columns. Columns that are left out are never converted."""
         if axis == 0:
             return super().choose(positions, axis)
         return self._with_columns(self._kept[positions])
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        """Split off the column that `key` names, if the observations are the rows."""
         if axis != 0 or not is_single_label(key):
             return self, key
         return self._without(column_position(self._names, key, argument))
 
     def as_labels(self) -> Any:
+        """Return the labels in the table's only column. Any other width raises a ValueError."""
         return read_labels(self._only_column(), self.name).values
 
     def as_factor(self) -> Any:
@@ -82,12 +98,18 @@ class NamedColumns(Container):
 
     @property
     def title(self) -> object:
+        """Return the name of the first kept column, which is the only one in a table of labels."""
         return to_python_scalar(self._names[self._kept[0]])
 
     def _without(self, position: int) -> tuple[Container, Any]:
+        """Return the table without the column at `position`, and that column."""
         return self._with_columns(self._kept[self._kept != position]), self.column(position)
 
     def _with_columns(self, kept: Array) -> Self:
+        """Return a shallow copy whose data are the columns at the positions `kept`.
+
+        The copy drops every cached property, since those may depend on which columns are kept.
+        """
         other = copy.copy(self)
         other._kept, other.shape = kept, (self.shape[0], len(kept))
         for name in vars(self):
@@ -97,27 +119,37 @@ class NamedColumns(Container):
 
     @cached_property
     def _converted(self) -> dict[int, tuple[Array, Kind]]:
-        """Columns as numbers, with their kinds, by position."""
+        """Return the kept columns as numbers, each with its kind, keyed by position.
+
+        A subclass with its own `open` may leave out columns that hold numbers already.
+        """
         return self._convert(self._kept.tolist())
 
     def _convert(self, positions: Iterable[int]) -> dict[int, tuple[Array, Kind]]:
-        """A refusal names all the columns that cannot be ranked, and not just the first."""
-        converted, faults = {}, {}
+        """Return the columns at `positions` as numbers, each with its kind, keyed by position.
+
+        If some cannot be ranked, the error names them together, and not just the first.
+        """
+        converted, errors = {}, {}
         for position in positions:
             try:
                 converted[position] = _read_column(self.column(position))
             except BadTypeError as error:
-                faults[position] = error
-        if not faults:
+                errors[position] = error
+        if not errors:
             return converted
-        first, *others = np.asarray(self._names, object)[list(faults)].tolist()
+        first, *others = np.asarray(self._names, object)[list(errors)].tolist()
         also = f" Nor can the columns {format_labels(others)} be ranked." if others else ""
         in_scan = self.name == "`data`"
-        way = "Choose the columns to test with `features=`" if in_scan else "Drop such columns"
-        raise BadTypeError(f"Column {first!r} of {self.name}{faults[min(faults)]}{also} {way}.")
+        advice = "Choose the columns to test with `features=`" if in_scan else "Drop such columns"
+        raise BadTypeError(f"Column {first!r} of {self.name}{errors[min(errors)]}{also} {advice}.")
 
 
 def _read_column(column: Any) -> tuple[Array, Kind]:
+    """Return one column's values as numbers, and their kind.
+
+    The column is given an empty name, so that `_convert` can put its own words before an error's.
+    """
     container = recognise(column, "")
     if len(container.shape) != 1:
         raise unrankable_error("", "values", f" of shape {container.shape}")
@@ -125,7 +157,11 @@ def _read_column(column: Any) -> tuple[Array, Kind]:
 
 
 def column_position(columns: Index, key: Any, argument: str) -> int:
-    """Under a MultiIndex, the upper levels of a name are enough if only one column has them."""
+    """Return the position of the one column that `key` names, or raise a ValueError.
+
+    Under a MultiIndex, the upper levels of a name are enough if only one column has them.
+    `argument` is the name of the caller's argument, for the error.
+    """
     positions = columns_named(columns, key)
     if len(positions) != 1:
         raise ValueError(
@@ -136,13 +172,16 @@ def column_position(columns: Index, key: Any, argument: str) -> int:
 
 
 def columns_named(columns: Index, key: Any) -> list[int]:
+    """Return the positions of the columns whose name is `key`, or whose upper levels are `key`."""
     path = key if isinstance(key, tuple) else (key,)
     paths = columns if getattr(columns, "nlevels", 1) > 1 else ((column,) for column in columns)
-    return [i for i, own in enumerate(paths) if all(map(is_same_label, own, path))]
+    return [i for i, levels in enumerate(paths) if all(map(is_same_label, levels, path))]
 
 
 @recognised
 class DictOfColumns(NamedColumns):
+    """A mapping from names to columns, which have one length and do not differ in index."""
+
     def __init__(self, data: Any, name: str) -> None:
         names = np.fromiter(data, object)
         lengths = [_length(data[key], key, name) for key in names]
@@ -166,13 +205,14 @@ class DictOfColumns(NamedColumns):
         return super().labels(axis) if axis else next(iter(self._indexes().values()), None)
 
     def _indexes(self) -> dict[Any, Index]:
-        """Of those columns that have one, such as Series."""
+        """Return the index of each column that has one, such as a Series, keyed by its name."""
         columns = ((key, self.data[key]) for key in self._names)
-        kinds = ((key, column, container_for(column)) for key, column in columns)
-        found = {key: kind(column, self.name).labels(0) for key, column, kind in kinds if kind}
-        return {key: index for key, index in found.items() if index is not None}
+        classes = ((key, column, container_for(column)) for key, column in columns)
+        indexes = {key: cls(column, self.name).labels(0) for key, column, cls in classes if cls}
+        return {key: index for key, index in indexes.items() if index is not None}
 
     def _check_one_order(self) -> None:
+        """Raise a ValueError if two columns have different indexes."""
         indexes = self._indexes()
         first = next(iter(indexes), None)
         for key, index in indexes.items():
@@ -184,6 +224,7 @@ class DictOfColumns(NamedColumns):
 
 
 def _length(column: Any, key: Any, name: str) -> int:
+    """Return the length of the column under `key`, or raise an error if it is not a column."""
     is_column = isinstance(column, Sized) and not isinstance(column, str | bytes | Mapping)
     if not is_column or getattr(column, "ndim", 1) == 0:
         raise BadTypeError(
@@ -195,6 +236,8 @@ def _length(column: Any, key: Any, name: str) -> int:
 
 @recognised
 class StructuredArray(NamedColumns):
+    """A one-dimensional structured array, as a table with a column for each field."""
+
     def __init__(self, data: Any, name: str) -> None:
         if data.ndim != 1:
             raise ValueError(
@@ -209,7 +252,7 @@ class StructuredArray(NamedColumns):
         return isinstance(data, np.ndarray) and bool(data.dtype.names)
 
     def as_labels(self) -> Any:
-        """Each record is one label."""
+        """Return each record as one label, which is a tuple of its fields."""
         return np.fromiter(self.data.tolist(), object)
 
     as_factor = as_labels
@@ -222,8 +265,11 @@ class StructuredArray(NamedColumns):
         return self.data[self._names[position]]
 
 
-def rank_by_position(categories: Array) -> bool:
-    """Of ordered categories. Those that are numbers rank by their values instead."""
+def are_ranked_by_position(categories: Array) -> bool:
+    """Return whether these ordered categories are ranked by their positions in the list.
+
+    They are, unless they are numbers, which are ranked by their values.
+    """
     try:
         return not len(categories) or kind_of_array(categories, "") != NUMBERS
     except BadTypeError:
@@ -231,5 +277,6 @@ def rank_by_position(categories: Array) -> bool:
 
 
 def category_positions(categories: Factor) -> tuple[Array, Kind]:
+    """Return each value's position among the ordered categories, or NaN, and their kind."""
     names, codes = categories
     return np.where(codes < 0, np.nan, codes), ordered_categories(list(names))

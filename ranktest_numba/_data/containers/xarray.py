@@ -1,7 +1,4 @@
-"""xarray's labelled arrays.
-
-xarray's samples, lined up by the names of their dimensions.
-"""
+"""Reads xarray's DataArrays, and lines up two samples by their dimensions' names."""
 
 from contextlib import suppress
 from typing import Any, TypeAlias
@@ -19,13 +16,15 @@ Grid: TypeAlias = dict[str, Any]
 
 @recognised
 class DataArray(Wrapper):
+    """An xarray DataArray, which adds dimensions and coordinates to another container."""
+
     @staticmethod
     def holds(data: object) -> bool:
         return is_instance(data, "xarray", "DataArray")
 
     def _unwrap(self) -> Container:
         values = self.data.data
-        return recognise(getattr(values, "array", values), self.name)  # It may wrap pandas's.
+        return recognise(getattr(values, "array", values), self.name)  # It may wrap a pandas array.
 
     def labels(self, axis: int) -> Index | None:
         return self.data.indexes.get(self.data.dims[axis])
@@ -34,6 +33,7 @@ class DataArray(Wrapper):
         return self.data.dims[axis]
 
     def split_off(self, key: Any, axis: int, argument: str) -> tuple[Container, Any]:
+        """Return the coordinate that `key` names, or one that xarray derives, as "time.month"."""
         if not isinstance(key, str):
             return self, key
         if "." in key and key not in self.data.coords:
@@ -50,13 +50,19 @@ class DataArray(Wrapper):
 
 
 def names_dimensions(axis: Any) -> bool:
+    """Return whether `axis` gives any dimension by its name."""
     return any(
         isinstance(name, str) for name in (axis if isinstance(axis, tuple | list) else [axis])
     )
 
 
 def line_up(x: Any, y: Any, axis: Any, paired: bool) -> tuple[Any, Any, tuple[int, ...]]:
-    """Both with all dimensions, x's first and in its order; and the positions of those named."""
+    """Return `x` and `y` with the same dimensions, and the positions of those that `axis` names.
+
+    The dimensions of `x` come first, in its order, and a sample gets length 1 along those that it
+    lacks. Both must be DataArrays, except that a paired `y` may be None or a scalar, in which case
+    neither changes.
+    """
     names = list(axis) if isinstance(axis, tuple | list) else [axis]
     has_y = not (paired and not DataArray.holds(y) and np.ndim(y) == 0)
     for argument, sample in {"`x`": x, "`y`": y if has_y else x}.items():
@@ -65,7 +71,7 @@ def line_up(x: Any, y: Any, axis: Any, paired: bool) -> tuple[Any, Any, tuple[in
                 f"`axis` must be an integer, a tuple of integers or None; got {axis!r}. Names are "
                 f"for xarray's DataArrays, and {argument} is a {type(sample).__name__}."
             )
-        # The second of a pair may be a baseline that does not vary along them.
+        # A paired `y` may be a baseline that lacks the named dimensions.
         for name in names if sample is x or not paired else []:
             if name not in sample.dims:
                 raise BadAxisError(f"{argument} has no dimension {name!r}; it has {sample.dims}.")
@@ -82,20 +88,25 @@ def line_up(x: Any, y: Any, axis: Any, paired: bool) -> tuple[Any, Any, tuple[in
 
 
 def _with_dimensions(sample: Any, order: list[Any]) -> Any:
+    """Return a DataArray with the dimensions in `order`, adding any that it lacks with length 1."""
     missing = [name for name in order if name not in sample.dims]
     sample = sample.drop_vars([name for name in missing if name in sample.coords])
     return sample.expand_dims(missing).transpose(*order)
 
 
 def grid_of(x: Any, y: Any, axes: tuple[int, ...], keepdims: bool) -> Grid:
-    """Coordinates along `axes` are dropped, and so are those on which the samples disagree."""
+    """Return the dimensions and coordinates of the results of reducing `x` and `y` over `axes`.
+
+    Coordinates along `axes` are dropped, and so are those on which the samples disagree. `y` is
+    ignored unless it is a DataArray.
+    """
     reduced = {x.dims[axis] for axis in axes}
-    of_x, *of_y = (
+    x_coords, *y_coords = (
         sample.drop_vars(
-            [name for name, own in sample.coords.items() if reduced & {*own.dims}]
+            [name for name, coord in sample.coords.items() if reduced & {*coord.dims}]
         ).coords
         for sample in (x, y)
         if DataArray.holds(sample)
     )
-    coords = of_x.merge(of_y[0] if of_y else None).coords
+    coords = x_coords.merge(y_coords[0] if y_coords else None).coords
     return {"dims": tuple(d for d in x.dims if keepdims or d not in reduced), "coords": coords}
