@@ -1,4 +1,4 @@
-"""The axes of a scan's arrays that follow those of its groups: subsets, and then features."""
+"""Labels the axes of a scan's arrays that follow the groups: subsets, then features."""
 
 import itertools
 import math
@@ -12,14 +12,18 @@ from .._types import Array
 
 
 class EntryAxes(NamedTuple):
-    """A position counts through all of them, the last the fastest."""
+    """The axes of subsets and of features in a scan's arrays, with their labels.
 
-    features: tuple[Array, ...]  # The labels along each axis of features. One column has none.
-    dimensions: tuple[object, ...] = (None,)  # The names of those axes.
-    subsets: Array | None = None
-    by: tuple[tuple[object, Array], ...] = ()  # Each column's name, and its label in each subset.
-    coords: Any = None  # xarray's, if the arrays are to be DataArrays.
-    mask: Array | None = None  # Which features were chosen, if several axes of them had a mask.
+    A "position" is a flat index over all these axes, in which the last axis varies fastest.
+    """
+
+    features: tuple[Array, ...]  # The labels along each axis of features; () for 1-D data.
+    dimensions: tuple[object, ...] = (None,)  # The name of each axis of features, or None.
+    subsets: Array | None = None  # The label of each subset, or None without `by`.
+    # For each column of `by`, its name and its label in each subset.
+    by: tuple[tuple[object, Array], ...] = ()
+    coords: Any = None  # The features' coordinates, if a DataArray had several axes of them.
+    mask: Array | None = None  # The mask that chose the features, if they have several axes.
 
     @property
     def feature_shape(self) -> tuple[int, ...]:
@@ -33,7 +37,7 @@ class EntryAxes(NamedTuple):
 
     @property
     def counts(self) -> tuple[int, int]:
-        """Of subsets and of features. No subsets is one subset."""
+        """Return the numbers of subsets and of features. A scan without `by` has one subset."""
         return 1 if self.subsets is None else len(self.subsets), math.prod(self.feature_shape)
 
     @property
@@ -42,46 +46,59 @@ class EntryAxes(NamedTuple):
 
     @property
     def feature_labels(self) -> Any:
-        """As a result gives them: an array for one axis, and otherwise a tuple."""
+        """Return the features' labels: an array if they have one axis, and otherwise a tuple."""
         return self.features[0] if len(self.features) == 1 else self.features
 
     def without_subsets(self) -> "EntryAxes":
         return self._replace(subsets=None, by=())
 
     def columns_at(self, positions: Array, taken: Iterable[object] = ()) -> dict[Any, Array]:
-        """The labels of these positions, as columns of a table that has the names `taken` too."""
+        """Return the labels at these positions, as named columns for a table.
+
+        There is a column for each column of `by`, and then one for each axis of features. Their
+        names avoid those in `taken`, which the table has already.
+        """
         subsets, *indices = np.unravel_index(positions, (self.counts[0], *self.feature_shape))
-        used, of_features = {*taken}, {}
+        used, feature_columns = {*taken}, {}
         for axis, (labels, index) in enumerate(zip(self.features, indices, strict=True)):
             wanted = "feature" if len(indices) == 1 else self.dimensions[axis]
-            of_features[claim_name(wanted, f"feature_{axis}", used)] = labels[index]
-        of_subsets = {claim_name(name, "subset", used): labels[subsets] for name, labels in self.by}
-        return of_subsets | of_features
+            feature_columns[claim_name(wanted, f"feature_{axis}", used)] = labels[index]
+        subset_columns = {
+            claim_name(name, "subset", used): labels[subsets] for name, labels in self.by
+        }
+        return subset_columns | feature_columns
 
     def labelled(self, values: Array, name: str, **groups: Array) -> Any:
-        """Return the values as a DataArray if the data were one with maps, and else as they are.
+        """Return `values` as a DataArray called `name`, or unchanged if there are no `coords`.
 
-        `groups` holds the labels of the axes that come before these, by their names.
+        `groups` maps the name of each axis that comes before the subsets to its labels.
         """
         if self.coords is None:
             return values
         used = {*self.dimensions, *self.coords}
-        leading = {claim_name(None, dimension, used): own for dimension, own in groups.items()}
+        leading = {
+            claim_name(None, dimension, used): labels for dimension, labels in groups.items()
+        }
         if self.subsets is not None:
             (title, _), *others = self.by
             leading[claim_name(None if others else title, "subset", used)] = self.subsets
         dims, xarray = (*leading, *self.dimensions), import_extra("xarray", "xarray")
         array = xarray.DataArray(values, self.coords, dims, name)
         return array.assign_coords(
-            {dimension: (dimension, own) for dimension, own in leading.items()}
+            {dimension: (dimension, labels) for dimension, labels in leading.items()}
         )
 
     def labels_at(self, position: int) -> list[Any]:
-        return [own[0] for own in self.columns_at(np.array([position])).values()]
+        """Return the labels of the subset, if any, and then of the feature at this position."""
+        return [column[0] for column in self.columns_at(np.array([position])).values()]
 
 
 def claim_name(wanted: object, fallback: str, used: set[object]) -> Any:
-    """The first that is free, of the name wanted, the fallback, and that with a number."""
+    """Return the first name that is not in `used`, and add it to that set.
+
+    The candidates are `wanted` unless it is None, then `fallback`, and then `fallback` with the
+    suffixes "_2", "_3" and so on.
+    """
     numbered = (f"{fallback}_{number}" for number in itertools.count(2))
     candidates = itertools.chain([] if wanted is None else [wanted], [fallback], numbered)
     name = next(name for name in candidates if name not in used)

@@ -1,7 +1,4 @@
-"""A scan's features: their labels, which of them are read, and where their entries belong.
-
-Which features of a matrix a scan is to read.
-"""
+"""Finds which features a scan reads, their labels, and their places in the result."""
 
 import math
 from typing import Any, NamedTuple
@@ -20,12 +17,23 @@ from .values.arrays import as_array
 
 
 class Features(NamedTuple):
-    labels: tuple[Array, ...]  # Along each of the result's axes.
-    read: Array | None = None  # Ascending positions in the flattened data, or None for all.
-    places: Array | None = None  # Those that they have in the flattened result, if others.
+    """The features of a scan: their labels, which are read, and where each goes in the result.
+
+    Features are always read in the data's order. The result has them in the order in which they
+    were asked for, or in the data's full shape if a mask chose them from several axes.
+    """
+
+    labels: tuple[Array, ...]  # The labels along each of the result's axes of features.
+    # The ascending flat positions of the features to read, or None to read them all.
+    read: Array | None = None
+    # For each feature read, its flat position in the result, or None if they fill it in order.
+    places: Array | None = None
 
     def arrange(self, values: Array) -> Array:
-        """From a last axis of features as they were read, to the result's axes."""
+        """Return `values` with its last axis, the features as read, laid out as in the result.
+
+        Features that a mask left out get NaN, or 0 if the values are not floats.
+        """
         shape = tuple(map(len, self.labels))
         if self.places is not None:
             left_out = math.nan if values.dtype.kind == "f" else 0
@@ -35,6 +43,11 @@ class Features(NamedTuple):
 
 
 def features_of(data: Container, axis: int, chosen: Any) -> Features:
+    """Return the features of `data`, whose observations lie along `axis`.
+
+    `chosen` is the caller's `features` argument, or None for all of them. An axis without labels is
+    labelled by its positions.
+    """
     axes = [i for i in range(len(data.shape)) if i != axis]
     if chosen is not None and not axes:
         raise ValueError("`data` is one column, so there are no `features` to choose from.")
@@ -53,7 +66,8 @@ def features_of(data: Container, axis: int, chosen: Any) -> Features:
 
 
 def _positions_of(chosen: Any, data: Container, axis: int) -> Array:
-    if isinstance(chosen, dict):  # Its keys, less any that it marks False.
+    """Return the positions of the chosen features along `axis`, the only axis of features."""
+    if isinstance(chosen, dict):  # A dict chooses its keys, except those that map to False.
         chosen = [name for name, value in chosen.items() if value is not False]
     given = read_labels(chosen, "`features`")
     positions = parse_features(given.values, data.labels(axis), data.shape[axis])
@@ -63,12 +77,13 @@ def _positions_of(chosen: Any, data: Container, axis: int) -> Array:
 
 
 def _mask_of(chosen: Any, data: Container, axes: list[int]) -> Array:
+    """Return `chosen` as a boolean array shaped like the data's several `axes` of features."""
     if (
         isinstance(data, DataArray)
         and DataArray.holds(chosen)
         and any(map(is_given_name, chosen.dims))
     ):
-        chosen = _lined_up(chosen, data.data, [data.dimension(axis) for axis in axes])
+        chosen = _broadcast_by_name(chosen, data.data, [data.dimension(axis) for axis in axes])
     shape, mask = tuple(data.shape[axis] for axis in axes), as_array(chosen, "`features`")
     if mask.dtype != bool or mask.shape != shape:
         raise ValueError(
@@ -78,13 +93,18 @@ def _mask_of(chosen: Any, data: Container, axes: list[int]) -> Array:
     return np.asarray(np.ma.filled(mask, False))
 
 
-def _lined_up(mask: Any, data: Any, dimensions: list[Any]) -> Any:
-    """By the names of its dimensions. It is repeated along those that it lacks."""
+def _broadcast_by_name(mask: Any, data: Any, dimensions: list[Any]) -> Any:
+    """Return the values of the DataArray `mask`, with the data's `dimensions` in their order.
+
+    Dimensions are matched by name, and the mask is repeated along those that it lacks.
+    """
     for name in mask.dims:
         if name not in dimensions:
             raise ValueError(f"`features` lies along {name!r}, which is not among {dimensions}.")
-        own, of_data = mask.indexes.get(name), data.indexes.get(name)
-        differ = own is not None and of_data is not None and not own.equals(of_data)
+        mask_index, data_index = mask.indexes.get(name), data.indexes.get(name)
+        differ = (
+            mask_index is not None and data_index is not None and not mask_index.equals(data_index)
+        )
         if differ or mask.sizes[name] != data.sizes[name]:
             raise ValueError(
                 f"`features` and `data` differ along {name!r}. Align them first, with "
@@ -94,6 +114,7 @@ def _lined_up(mask: Any, data: Any, dimensions: list[Any]) -> Any:
 
 
 def is_mask(chosen: Any) -> bool:
+    """Return whether `chosen` is a flat, non-empty sequence of booleans."""
     return (
         np.ndim(chosen) == 1
         and len(chosen) > 0
@@ -102,8 +123,12 @@ def is_mask(chosen: Any) -> bool:
 
 
 def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
-    """Their positions, in the order given."""
-    if isinstance(chosen, set | frozenset):  # It has no order, so the data's stands.
+    """Return the positions of the chosen features among `count` features, in the order given.
+
+    `chosen` is a boolean mask, or one or more of the features' `names`. If `names` is None,
+    positions take the place of names. No feature may be chosen twice.
+    """
+    if isinstance(chosen, set | frozenset):  # A set has no order, so use the data's.
         return np.sort(parse_features(np.fromiter(chosen, object), names, count))
     if isinstance(chosen, Factor):
         chosen = np.array([*chosen.names, None], object)[chosen.codes]
@@ -117,7 +142,9 @@ def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
     wanted = list(chosen) if np.ndim(chosen) else [chosen]
     if any(map(is_missing_label, wanted)) and any(type(v) in (bool, np.bool_) for v in wanted):
         raise ValueError("As a mask, `features` must have no missing values. Fill them first.")
-    positions = _as_positions(wanted, count) if names is None else _by_name(wanted, list(names))
+    positions = (
+        _as_positions(wanted, count) if names is None else _positions_by_name(wanted, list(names))
+    )
     _, firsts = np.unique(positions, return_index=True)
     if len(repeated := np.setdiff1d(np.arange(len(positions)), firsts)):
         raise ValueError(f"`features` has {to_python_scalar(wanted[repeated[0]])!r} twice.")
@@ -125,6 +152,7 @@ def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
 
 
 def _as_positions(wanted: list[Any], count: int) -> Array:
+    """Return `wanted` as positions below `count`. Negative ones count from the end."""
     for value in wanted:
         if not isinstance(value, int | np.integer) or not -count <= value < count:
             raise ValueError(
@@ -134,10 +162,15 @@ def _as_positions(wanted: list[Any], count: int) -> Array:
     return np.array(wanted, np.int64) % max(count, 1)
 
 
-def _by_name(wanted: list[Any], names: list[Any]) -> Array:
+def _positions_by_name(wanted: list[Any], names: list[Any]) -> Array:
+    """Return the position in `names` of each wanted name, which must belong to just one feature.
+
+    A name without an exact match may stand for a label of another type, as "2024-05-01" does for a
+    date.
+    """
     position_of: dict[Any, int] = {}
     for position, name in enumerate(names):
-        position_of[name] = -1 if name in position_of else position
+        position_of[name] = -1 if name in position_of else position  # -1 marks a repeated name.
     try:
         unknown = [name for name in wanted if name not in position_of]
     except TypeError:
@@ -145,9 +178,9 @@ def _by_name(wanted: list[Any], names: list[Any]) -> Array:
             "`features` must be one flat list of names, or a boolean mask."
         ) from None
     for name in unknown:
-        if (found := position_by_meaning(name, names)) is None:
+        if (match := position_by_meaning(name, names)) is None:
             break
-        position_of[name] = position_of[names[found]]
+        position_of[name] = position_of[names[match]]
     if missing := [to_python_scalar(name) for name in unknown if name not in position_of]:
         raise ValueError(
             f"`features` must be a boolean mask, or names among {format_labels(names)}; "
@@ -157,6 +190,7 @@ def _by_name(wanted: list[Any], names: list[Any]) -> Array:
     if (positions < 0).any():
         ambiguous = wanted[positions.argmin()]
         raise ValueError(
-            f"Several features are named {to_python_scalar(ambiguous)!r}. Give `features` as a mask."
+            f"Several features are named {to_python_scalar(ambiguous)!r}. Give `features` as a "
+            "mask."
         )
     return positions

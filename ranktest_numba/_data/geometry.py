@@ -1,4 +1,4 @@
-"""Which axes hold the observations, and what shape the results have."""
+"""Works out which axes hold the observations, and what shape the results have."""
 
 import math
 import operator
@@ -15,31 +15,43 @@ Shape = tuple[int, ...]
 
 
 class Geometry(NamedTuple):
-    """Samples with fewer than `ndim` dimensions gain leading ones, as in broadcasting."""
+    """How the axes of one or two samples divide into slices and the observations within them.
 
-    ndim: int
-    axes: Shape
-    outer_shape: Shape  # The other axes, broadcast: one slice for each element.
-    cores: list[Shape]  # Each sample's shape along `axes`; broadcast too, for pairs.
-    result: Shape
+    Samples with fewer than `ndim` dimensions gain leading axes of length 1, as in broadcasting.
+    """
+
+    ndim: int  # The most dimensions that any sample has, and at least 1.
+    axes: Shape  # The axes that hold the observations.
+    outer_shape: Shape  # The broadcast shape of the remaining axes. Each element is one slice.
+    # Each sample's shape along `axes`. It is flat for `axis=None`, and broadcast for pairs.
+    cores: list[Shape]
+    result: Shape  # The shape of each field of the result.
 
     @property
     def outer_axes(self) -> Shape:
+        """Return the axes that index the slices, which are all those not in `axes`."""
         return tuple(axis for axis in range(self.ndim) if axis not in self.axes)
 
     @property
     def slices(self) -> int:
+        """Return the number of slices."""
         return math.prod(self.outer_shape)
 
     def arrange(self, outputs: Outputs) -> Outputs:
-        """In the shape of the results, which for one slice makes them numbers."""
+        """Return flat outputs in the shape of the results. If that is (), they become scalars."""
         return {name: values.reshape(self.result)[()] for name, values in outputs.items()}
 
     def padded(self, shape: Shape) -> Shape:
+        """Return `shape` with enough leading ones to have `ndim` dimensions."""
         return (1,) * (self.ndim - len(shape)) + tuple(shape)
 
 
 def geometry_of(shapes: Sequence[Shape], axis: Any, paired: bool, keepdims: bool) -> Geometry:
+    """Return the geometry of one or two samples, or raise an error if their shapes do not fit.
+
+    `axis` and `keepdims` are the caller's arguments. The samples must broadcast together apart from
+    `axis`, and along it too if they are `paired`.
+    """
     ndim = max(1, *map(len, shapes))
     padded = [(1,) * (ndim - len(shape)) + tuple(shape) for shape in shapes]
     axes = tuple(range(ndim)) if axis is None else check_axes(axis, ndim)
@@ -58,6 +70,7 @@ def geometry_of(shapes: Sequence[Shape], axis: Any, paired: bool, keepdims: bool
 
 
 def check_length(observations: int) -> None:
+    """Raise a ValueError if a slice of this many observations is beyond the limit."""
     if observations > limits.OBSERVATIONS:
         raise ValueError(
             f"A slice of {observations:,} observations is beyond the limit of "
@@ -66,6 +79,7 @@ def check_length(observations: int) -> None:
 
 
 def check_axes(axis: Any, ndim: int) -> Shape:
+    """Return `axis`, an integer or several, as a tuple of distinct, non-negative axes."""
     try:
         given = [operator.index(i) for i in (axis if isinstance(axis, tuple | list) else [axis])]
     except TypeError:
@@ -82,10 +96,14 @@ def check_axes(axis: Any, ndim: int) -> Shape:
     return axes
 
 
-def _broadcast(parts: list[Shape], shapes: Sequence[Shape], rule: str) -> Shape:
-    if parts[0] == parts[-1]:
-        return parts[0]
+def _broadcast(subshapes: list[Shape], shapes: Sequence[Shape], rule: str) -> Shape:
+    """Return the broadcast of `subshapes`, which has some of the axes of each sample.
+
+    If they do not broadcast, the error states the `rule` and the samples' whole `shapes`.
+    """
+    if subshapes[0] == subshapes[-1]:
+        return subshapes[0]
     try:
-        return np.broadcast_shapes(*parts)
+        return np.broadcast_shapes(*subshapes)
     except ValueError:
         raise ValueError(f"`x` and `y` {rule}; got shapes {shapes[0]} and {shapes[1]}.") from None

@@ -1,4 +1,4 @@
-"""The data of a scan as a matrix, with its columns of labels and the features that are chosen."""
+"""Reads a scan's input as a matrix, with its columns of labels and its chosen features."""
 
 import math
 from functools import cached_property
@@ -21,8 +21,12 @@ from .samples import Samples
 class Table:
     """The data of a scan, with the labels of their observations.
 
-    `factors` holds the labels by the name of their argument, and leaves out those that are None.
-    But there are always groups and subsets: without the argument, there is one of each.
+    `labels` takes the caller's arguments that label the observations, such as `groups`, `by` and
+    `strata`. `factors` holds them by the same names, and leaves out those that are None. But it
+    always has "groups" and "by": without the argument, all observations share one label.
+
+    `ids` holds the observations' ids, and `groupby` the name of the column of groups. Either may be
+    None. `origin` says which matrix of an AnnData is read.
 
     Whatever takes memory for each feature is built only when it is read, so that a scan which is
     too large can be refused first.
@@ -45,7 +49,10 @@ class Table:
 
     @property
     def feature_count(self) -> int:
-        """The number of features in the result, which keeps the shape of several axes of them."""
+        """Return the number of features in the result.
+
+        A mask over several axes of features does not reduce it, as the result keeps their shape.
+        """
         lengths = [length for i, length in enumerate(self._data.shape) if i != self._axis]
         is_shortened = self._chosen is not None and len(lengths) == 1
         return len(self.features.labels[0]) if is_shortened else math.prod(lengths)
@@ -60,10 +67,12 @@ class Table:
 
     @cached_property
     def unnamed(self) -> int | None:
+        """Return the number of features in the data if they have no names, and otherwise None."""
         return _count_if_unnamed(self._data, self._axis)
 
     @cached_property
     def samples(self) -> Samples:
+        """Return the data as one sample, with a slice for each feature that is read."""
         container, axis = self._data, self._axis
         if len(container.shape) != 2:
             container, axis = container.as_matrix(axis), 1
@@ -72,11 +81,15 @@ class Table:
         return Samples([container], axis, paired=False)
 
     def arrange(self, values: Array) -> Array:
-        """From the shape (comparisons, subsets, features as read) to the result's."""
+        """Return `values`, shaped (comparisons, subsets, features read), in the result's shape."""
         return self.features.arrange(values[:, 0] if self.axes.subsets is None else values)
 
 
 def _factors_of(given: dict[str, Labelling], observations: int) -> dict[str, Factor]:
+    """Return each argument's factor, with a single label for "groups" or "by" if it is absent.
+
+    Strata are numbered afresh within each subset.
+    """
     factors = {argument: labelling.factor for argument, labelling in given.items()}
     if "by" in factors and not len(factors["by"].names):
         raise ValueError("`by` has no label that is not missing, so there are no subsets.")
@@ -86,6 +99,7 @@ def _factors_of(given: dict[str, Labelling], observations: int) -> dict[str, Fac
 
 
 def _axes_of(data: Container, axis: int, features: Features, by: Labelling | None) -> EntryAxes:
+    """Return the result's axes of subsets and features. The observations lie along `axis`."""
     dimensions = tuple(data.dimension(i) for i in range(len(data.shape)) if i != axis)
     axes = EntryAxes(features.labels, dimensions)
     if features.read is not None and len(dimensions) > 1:
@@ -96,7 +110,10 @@ def _axes_of(data: Container, axis: int, features: Features, by: Labelling | Non
 
 
 def _count_if_unnamed(data: Container, axis: int) -> int | None:
-    """Of a matrix's features, if they have only positions."""
+    """Return the number of a matrix's features if they have no names, and otherwise None.
+
+    The labels 0, 1, 2 and so on do not count as names. Data that are not a matrix give None.
+    """
     if len(data.shape) != 2:
         return None
     names, count = data.labels(1 - axis), data.shape[1 - axis]
@@ -108,6 +125,7 @@ def _count_if_unnamed(data: Container, axis: int) -> int | None:
 
 
 def _check_axis(axis: Any, data: Container) -> int:
+    """Return the non-negative axis of the observations. `axis` may be a dimension's name."""
     ndim = len(data.shape)
     if not ndim:
         raise ValueError("`data` must be a column, a table or an array; got no array or table.")
