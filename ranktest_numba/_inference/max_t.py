@@ -1,7 +1,15 @@
-"""Westfall and Young's (1993) step-down maxT, on the standardised statistic.
+"""Adjusts p-values by Westfall and Young's (1993) step-down max-t, on the standardised statistic.
+
+A feature's extremity is |z| for a two-sided test, and otherwise z or -z. A relabelling is a hit for
+a feature if its greatest extremity, over that feature and all that were observed to be less
+extreme, reaches the feature's observed one. See "Permutations and max-t" in docs/derivations.md.
 
 Features are visited from the least extreme up, so each relabelling needs only its running maximum.
-Relabellings lie side by side in vector lanes, and are drawn anew from the seed when needed.
+Relabellings lie side by side in vector lanes. They are not stored, but are made again for each
+batch.
+
+The three size limits below are empirical, and change no result. `max_t` in benchmarks/in_r.py times
+this module, and benchmarks/memory.py measures its memory.
 """
 
 import math
@@ -18,36 +26,52 @@ from .._jit.threads import run_tasks
 from .._options import TWO_SIDED, Options
 from .._types import Array, Record
 from .draws import StratumSizes, draw_relabelling, numbered_relabelling, random_state_for
-from .max_t_scores import Scored, Shuffle
+from .max_t_scores import BatchScores, Shuffle
 
 _VALUES_AT_ONCE = 2**20
+"""About how many values are ranked in one batch. Four times as many are read at once."""
+
 _MEMBERSHIP_BYTES = 2**22
+"""The memory that one thread aims to use for its matrix of observations by relabellings."""
+
 _MOST_LANES = 512
+"""The most relabellings that one thread works on at once."""
+
 _ROUNDING = 1e-12
-"""Equal statistics of two features must not part by rounding."""
+"""A tolerance, so that rounding cannot separate the equal statistics of two features."""
 
-_EVERY_ONE = -1
+_EXHAUSTIVE = -1
+"""In place of a seed, this asks for every relabelling in turn."""
 
 
-class _Visit(NamedTuple):
-    order: Annotated[Array, "columns"]  # Of a batch's features, from the least extreme up,
-    observed: Annotated[Array, "columns"]  # and how extreme each is.
+class _VisitOrder(NamedTuple):
+    """A batch's features in the order in which they are visited, from the least extreme up."""
+
+    order: Annotated[Array, "columns"]  # Each feature's position in the batch.
+    thresholds: Annotated[Array, "columns"]  # Each one's observed extremity, less a tolerance.
 
 
 class _Draws(NamedTuple):
-    unpicked: Annotated[Array, "observations"]  # -1 for a place that counts unless it is picked.
-    seed: int  # Or _EVERY_ONE, to take all relabellings in turn.
+    """Which relabellings to make, and in which direction a statistic is extreme."""
+
+    unpicked: Annotated[Array, "observations"]  # The mask that `Shuffle.unpicked` describes.
+    seed: int  # The random seed, or _EXHAUSTIVE.
     alternative: int
-    first: int
+    first: int  # The number of the first relabelling to make.
 
 
 def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads: int) -> Array:
-    """One family's adjusted p-values. `z` has no continuity correction, and NaN for no result."""
+    """Return the adjusted p-values of one family: one comparison, over the features of `source`.
+
+    `z` has each feature's observed z-score, without a continuity correction. A feature whose z is
+    NaN is left out, and gets NaN. If `options.resamples` covers all the relabellings of `shuffle`,
+    each is used once. Otherwise that many are drawn at random.
+    """
     adjusted = np.full(len(z), math.nan)
     if np.isnan(z).all():
         return adjusted
-    arrangements = shuffle.stratum_sizes.count_up_to(options.resamples)
-    exhaustive, count = arrangements <= options.resamples, min(arrangements, options.resamples)
+    relabellings = shuffle.stratum_sizes.count_up_to(options.resamples)
+    exhaustive, count = relabellings <= options.resamples, min(relabellings, options.resamples)
     if count > limits.RESAMPLES:
         asked = f"`n_resamples` of {options.resamples:,.0f} asks for"
         raise ValueError(
@@ -58,131 +82,188 @@ def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads:
 
     extremity = np.abs(z) if options.alternative == TWO_SIDED else options.alternative * z
     order = np.argsort(extremity)[: np.count_nonzero(~np.isnan(z))]
-    bounds = extremity - _ROUNDING * np.maximum(np.abs(extremity), 1)
+    thresholds = extremity - _ROUNDING * np.maximum(np.abs(extremity), 1)
     maxima, hits = np.full(round(count), -math.inf), np.zeros(len(z), np.int64)
-    seed = _EVERY_ONE if exhaustive else options.seed
+    seed = _EXHAUSTIVE if exhaustive else options.seed
     draws = _Draws(shuffle.unpicked, seed, options.alternative, 0)
-    for band in _batches(source, order, shuffle, 4 * _VALUES_AT_ONCE):
+    # A band is read once, in the order of storage, and is then ranked a batch at a time.
+    for band in _split_order(source, order, shuffle, 4 * _VALUES_AT_ONCE):
         features = np.sort(band)
-        part = source.take(slice_if_consecutive(features))
-        for own in _batches(part, np.searchsorted(features, band), shuffle, _VALUES_AT_ONCE):
-            batch = np.sort(own)
-            visit = _Visit(np.searchsorted(batch, own), bounds[features[own]])
-            scored = shuffle.score(part.take(slice_if_consecutive(batch)))
-            hits[features[own]] = _count_hits(scored, visit, shuffle, draws, maxima, threads)
+        band_source = source.take(slice_if_consecutive(features))
+        for visited in _split_order(
+            band_source, np.searchsorted(features, band), shuffle, _VALUES_AT_ONCE
+        ):
+            batch = np.sort(visited)
+            visit = _VisitOrder(np.searchsorted(batch, visited), thresholds[features[visited]])
+            batch_scores = shuffle.scores_of(band_source.take(slice_if_consecutive(batch)))
+            hits[features[visited]] = _count_hits(
+                batch_scores, visit, shuffle, draws, maxima, threads
+            )
 
-    observed = 0 if exhaustive else 1
+    # Random draws get the observed arrangement as one more hit. An exhaustive list includes it.
+    observed_hits = 0 if exhaustive else 1
+    # The running maximum keeps a less extreme feature from getting a smaller p-value.
     adjusted[order[::-1]] = np.maximum.accumulate(
-        (hits[order[::-1]] + observed) / (len(maxima) + observed)
+        (hits[order[::-1]] + observed_hits) / (len(maxima) + observed_hits)
     )
     return adjusted
 
 
-def _batches(source: Source, order: Array, shuffle: Shuffle, values: int) -> list[Array]:
-    """Runs of `order` that hold about that many values."""
+def _split_order(source: Source, order: Array, shuffle: Shuffle, values: int) -> list[Array]:
+    """Return `order` cut into runs of features, each with the memory of about `values` values."""
     costs = source.values_per_slice()[order] + shuffle.overhead
     return [order[run] for run in split_by_cost(costs, values)]
 
 
 def _count_hits(
-    scored: Scored, visit: _Visit, shuffle: Shuffle, draws: _Draws, maxima: Array, threads: int
+    batch_scores: BatchScores,
+    visit: _VisitOrder,
+    shuffle: Shuffle,
+    draws: _Draws,
+    maxima: Array,
+    threads: int,
 ) -> Array:
+    """Return the hits of each feature of a batch, in the order of `visit`, and update `maxima`.
+
+    `maxima` has each relabelling's greatest extremity over the features visited so far. Each thread
+    takes its own relabellings, `lanes` at a time.
+    """
     n = len(shuffle.unpicked)
+    # A multiple of 16 fills whole vectors of 32-bit sums.
     lanes = min(max(_MEMBERSHIP_BYTES // (16 * n), 1) * 16, _MOST_LANES)
     hits = np.zeros((threads, len(visit.order)), np.int64)
 
-    def take_share(thread: int) -> None:
+    def run_thread(thread: int) -> None:
         members = np.empty((n, lanes), np.int8)
         for first in range(thread * lanes, len(maxima), threads * lanes):
-            own = maxima[first : first + lanes]
-            _relabel(shuffle.stratum_sizes, draws._replace(first=first), len(own), members)
-            _step_up(scored, visit, members, draws.alternative, own, hits[thread])
+            lane_maxima = maxima[first : first + lanes]
+            _fill_members(
+                shuffle.stratum_sizes, draws._replace(first=first), len(lane_maxima), members
+            )
+            _update_maxima(
+                batch_scores, visit, members, draws.alternative, lane_maxima, hits[thread]
+            )
 
-    run_tasks(take_share, range(threads), threads)
+    run_tasks(run_thread, range(threads), threads)
     return np.asarray(hits.sum(axis=0))
 
 
 @gufunc("stratum_sizes, draws, () -> (observations, lanes)")
-def _relabel(stratum_sizes: StratumSizes, draws: _Draws, count: int, members: Array) -> None:
-    """Column b of `members` gets -1 for the places that count in relabelling first + b."""
+def _fill_members(stratum_sizes: StratumSizes, draws: _Draws, count: int, members: Array) -> None:
+    """Fill the first `count` columns of `members`, each with the first sample of one relabelling.
+
+    Column b is for the relabelling numbered `draws.first` + b. It has -1 at the positions in the
+    first sample and 0 at the others, so that `member & score` is either the score or 0.
+    """
     pool, picked = np.empty(len(members), np.uint32), np.empty(stratum_sizes.most_picked, np.uint32)
-    for place in range(len(members)):
-        pool[place], members[place] = place, draws.unpicked[place]
+    for position in range(len(members)):
+        pool[position], members[position] = position, draws.unpicked[position]
     for b in range(count):
-        if draws.seed == _EVERY_ONE:
+        if draws.seed == _EXHAUSTIVE:
             picks = numbered_relabelling(stratum_sizes, draws.first + b, picked)
         else:
             picks = draw_relabelling(
                 stratum_sizes, random_state_for(draws.seed, draws.first + b), pool, picked
             )
-        for place in picked[:picks]:
-            members[place, b] = ~draws.unpicked[place]
+        for position in picked[:picks]:
+            members[position, b] = ~draws.unpicked[position]
 
 
-@gufunc("scored, visit, (observations, lanes), () -> (relabellings), (columns)")
-def _step_up(
-    scored: Scored, visit: _Visit, members: Array, alternative: int, maxima: Array, hits: Array
+@gufunc("batch_scores, visit, (observations, lanes), () -> (relabellings), (columns)")
+def _update_maxima(
+    batch_scores: BatchScores,
+    visit: _VisitOrder,
+    members: Array,
+    alternative: int,
+    maxima: Array,
+    hits: Array,
 ) -> None:
-    bounds, places, scores, parts = scored
+    """Visit a batch's features in order, raise `maxima`, and add each feature's hits to `hits`.
+
+    `members` comes from `_fill_members`, and `maxima` has an element for each of its filled
+    columns. `hits` is in the order of `visit`. Under each relabelling, a feature has
+
+        z = Σ weight·(shift + the first sample's sum of scores) / √(Σ variance)
+
+    where both Σ run over its strata. `max_t_scores.py` computes those terms.
+    """
+    bounds, positions, scores, strata = batch_scores
     sums = np.empty(len(maxima), scores.dtype)
     deviations, variances = np.zeros(len(maxima)), np.zeros(len(maxima))
     for i, column in enumerate(visit.order):
         variance, has_nans = 0.0, False
         for s in range(bounds.shape[1]):
-            bound, part, kept = bounds[column, s], parts[column, s], 1.0 if s else 0.0
+            # `kept` is 0 in the first stratum, which clears the previous feature's deviations.
+            bound, stratum, kept = bounds[column, s], strata[column, s], 1.0 if s else 0.0
             sums[:] = 0
-            _add_scores(members, places[bound.start : bound.nans], scores[bound.start :], sums)
-            weight, shift = part.weight, part.shift
+            _add_scores(members, positions[bound.start : bound.nans], scores[bound.start :], sums)
+            weight, shift = stratum.weight, stratum.shift
             for b in range(len(sums)):
                 deviations[b] = kept * deviations[b] + weight * (sums[b] + shift)
             if bound.stop == bound.nans:
-                variance += part.variance
+                variance += stratum.variance
                 continue
-            sums[:], has_nans = 0, True
-            for place in places[bound.nans : bound.stop]:
-                _add_where(members, place, scores.dtype.type(1), sums)
-            _allow_for_nans(part, sums, deviations, variances)
+            sums[:], has_nans = 0, True  # `sums` is reused to count the first sample's NaNs.
+            for position in positions[bound.nans : bound.stop]:
+                _add_one_score(members, position, scores.dtype.type(1), sums)
+            _allow_for_nans(stratum, sums, deviations, variances)
+        # With NaNs each relabelling has its own variance, so it is standardised here.
         for b in range(len(sums) if has_nans else 0):
-            deviations[b], variances[b] = deviations[b] * _scale(variance + variances[b]), 0.0
-        scale = 1.0 if has_nans else _scale(variance)
-        hits[i] += _raise_maxima(deviations, scale, alternative, visit.observed[i], maxima)
+            deviations[b], variances[b] = deviations[b] * _inverse_sd(variance + variances[b]), 0.0
+        scale = 1.0 if has_nans else _inverse_sd(variance)
+        hits[i] += _raise_maxima(deviations, scale, alternative, visit.thresholds[i], maxima)
 
 
 @inlined
-def _allow_for_nans(part: Record, absent: Array, deviations: Array, variances: Array) -> None:
-    """NaNs give each relabelling its own sample sizes."""
-    for b in range(len(absent)):
-        picks = part.picks - absent[b]
-        deviations[b] -= part.weight * (absent[b] * part.zero_score)
-        variances[b] += part.variance_per_pair * picks * (part.present - picks)
+def _allow_for_nans(
+    stratum: Record, nans_in_first: Array, deviations: Array, variances: Array
+) -> None:
+    """Correct `deviations` for a stratum's NaNs, and add the stratum's variance to `variances`.
+
+    NaNs give each relabelling its own sample sizes: its first sample loses `nans_in_first` values.
+    The stratum's `shift` counted a `zero_score` for each of those, which is taken off again.
+    """
+    for b in range(len(nans_in_first)):
+        n1 = stratum.n1 - nans_in_first[b]
+        deviations[b] -= stratum.weight * (nans_in_first[b] * stratum.zero_score)
+        variances[b] += stratum.variance_per_pair * n1 * (stratum.present - n1)
 
 
 @inlined
-def _scale(variance: float) -> float:
+def _inverse_sd(variance: float) -> float:
+    """Return 1 / √variance, or 0 for a variance of 0, which gives a constant feature z = 0."""
     return 1 / math.sqrt(variance) if variance else 0.0
 
 
 @inlined
 def _raise_maxima(
-    deviations: Array, scale: float, alternative: int, observed: float, maxima: Array
+    deviations: Array, scale: float, alternative: int, threshold: float, maxima: Array
 ) -> int:
-    """Returns how many then reach the observed statistic."""
+    """Raise each maximum to one feature's extremity, and return how many then reach `threshold`.
+
+    The feature's z under relabelling b is `scale`·`deviations[b]`.
+    """
+    # The larger of the two products is |z| if two-sided. Otherwise both are alternative·z.
     first, second = scale * (alternative or 1), scale * (alternative or -1)
     count = 0
     for b in range(len(maxima)):
         one, other = first * deviations[b], second * deviations[b]
         extremity = one if one > other else other
         maxima[b] = extremity if extremity > maxima[b] else maxima[b]
-        count += maxima[b] >= observed
+        count += maxima[b] >= threshold
     return count
 
 
 @inlined
-def _add_scores(members: Array, places: Array, scores: Array, sums: Array) -> None:
-    """Four at a time, which spares three in four stores."""
-    whole = len(places) - len(places) % 4
+def _add_scores(members: Array, positions: Array, scores: Array, sums: Array) -> None:
+    """Add to each relabelling's sum the `scores` of those `positions` that are in its first sample.
+
+    `scores[i]` belongs to `positions[i]`. They are added four at a time, which spares three in four
+    stores to `sums`.
+    """
+    whole = len(positions) - len(positions) % 4
     for i in range(0, whole, 4):
-        a, b, c, d = places[i], places[i + 1], places[i + 2], places[i + 3]
+        a, b, c, d = positions[i], positions[i + 1], positions[i + 2], positions[i + 3]
         p, q, r, s = scores[i], scores[i + 1], scores[i + 2], scores[i + 3]
         for k in range(len(sums)):
             sums[k] += (
@@ -191,11 +272,12 @@ def _add_scores(members: Array, places: Array, scores: Array, sums: Array) -> No
                 + (members[c, k] & r)
                 + (members[d, k] & s)
             )
-    for i in range(whole, len(places)):
-        _add_where(members, places[i], scores[i], sums)
+    for i in range(whole, len(positions)):
+        _add_one_score(members, positions[i], scores[i], sums)
 
 
 @inlined
-def _add_where(members: Array, place: int, score: int, sums: Array) -> None:
+def _add_one_score(members: Array, position: int, score: int, sums: Array) -> None:
+    """Add `score` to the sum of each relabelling that has `position` in its first sample."""
     for b in range(len(sums)):
-        sums[b] += members[place, b] & score
+        sums[b] += members[position, b] & score

@@ -1,7 +1,8 @@
-"""Order statistics of all differences x[i] - y[j], without building them.
+"""Finds order statistics of all the differences x[i] - y[j], without storing the differences.
 
-With both samples sorted, one walk along a staircase counts the differences up to any value. So the
-value is found by bisection, and each step snaps to differences that really occur.
+With both samples sorted, one pass over them counts the differences up to any bound. So the
+difference of a given rank is found by bisection. Each step moves an end of the bracket to a
+difference that really occurs, so the two ends meet exactly at the answer.
 """
 
 import math
@@ -15,41 +16,66 @@ from .._jit.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
 from .._types import Array
 
 _PLAIN_BISECTIONS = 16
+"""After this many steps, every other step halves the number of floats in the bracket.
+
+The others halve its width. The value is empirical, and affects only speed. `intervals` in
+benchmarks/in_r.py times the search.
+"""
+
 _FEW_DIFFERENCES = 4096
+"""Up to this many differences, it is quicker to look at them all in vector lanes.
+
+The value is empirical. `test_selection_finds_what_sorting_does` checks sizes on both sides of it.
+"""
+
 _VISITS_PER_CALL = 2**23
+"""About how many values one compiled call passes over for each rank, so that Ctrl-C acts soon."""
 
 
-class _Rows(NamedTuple):
+class _SortedRows(NamedTuple):
+    """The two samples of each slice, in ascending order at the start of their rows."""
+
     x: Annotated[Array, "slices, n1"]
     y: Annotated[Array, "slices, n2"]
-    sizes: Annotated[Array, "slices, two"]
-    triangle: bool
+    sizes: Annotated[Array, "slices, two"]  # How many values of x and of y are in use.
+    paired: bool  # Whether y is -x, and each pair of values of x is to count only once.
 
 
 class _Brackets(NamedTuple):
-    """The difference of each rank lies from `low` to `high`."""
+    """The state of the bisections: each rank's difference is in the range [`low`, `high`]."""
 
     ranks: Annotated[Array, "slices, ranks"]
     low: Annotated[Array, "slices, ranks"]
     high: Annotated[Array, "slices, ranks"]
 
 
-def select_differences(x: Array, y: Array, sizes: Array, ranks: Array, triangle: bool) -> Array:
-    """The differences of each rank, from 1, in rows sorted up to their sizes. Rank 0 gets NaN.
+def select_differences(x: Array, y: Array, sizes: Array, ranks: Array, paired: bool) -> Array:
+    """Return the differences x[i] - y[j] that have the given `ranks`, shaped (slices, ranks).
 
-    With `triangle`, y is x negated and reversed, and each pair of x's counts once, not twice.
+    Ranks count from 1, and a rank of 0 gets NaN. `x` and `y` have a sorted row for each slice, and
+    `sizes`, shaped (slices, 2), says how many values of those rows to use. If `paired`, y must be x
+    negated and reversed. The differences are then the sums x[i] + x[j], and only those with i ≤ j
+    count.
     """
-    rows, brackets = _Rows(x, y, sizes, triangle), _Brackets(ranks, *np.empty((2, *ranks.shape)))
-    step, at_once = 0, _VISITS_PER_CALL // (x.size + y.size + 1) + 1  # So an interrupt is heard.
+    rows, brackets = (
+        _SortedRows(x, y, sizes, paired),
+        _Brackets(ranks, *np.empty((2, *ranks.shape))),
+    )
+    step, steps_per_call = 0, _VISITS_PER_CALL // (x.size + y.size + 1) + 1
     while step == 0 or (brackets.low < brackets.high).any():
-        _narrow(rows, step, step + at_once, brackets)
-        step += at_once
+        _narrow(rows, step, step + steps_per_call, brackets)
+        step += steps_per_call
     return brackets.low
 
 
 @gufunc("rows, (), () -> brackets")
-def _narrow(rows: _Rows, first: int, stop: int, brackets: _Brackets) -> None:
-    """Take these steps of every bisection."""
+def _narrow(rows: _SortedRows, first: int, stop: int, brackets: _Brackets) -> None:
+    """Narrow every bracket by the steps of bisection numbered from `first` up to `stop`.
+
+    Step 0 starts from the least and the greatest difference. A rank that equals the one in the
+    previous column, or is one more, needs no bisection. Once the previous difference is known, the
+    answer is either that or the next one up.
+    """
     for row in range(len(rows.x)):
         x, y = rows.x[row, : rows.sizes[row, 0]], rows.y[row, : rows.sizes[row, 1]]
         ranks, low, high = brackets.ranks[row], brackets.low[row], brackets.high[row]
@@ -58,43 +84,45 @@ def _narrow(rows: _Rows, first: int, stop: int, brackets: _Brackets) -> None:
                 low[i] = high[i] = math.nan
             elif first == 0:
                 low[i], high[i] = _difference(x[0], y[-1]), _difference(x[-1], y[0])
-            follows = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= 1
-            if not follows:
+            follows_previous = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= 1
+            if not follows_previous:
                 steps = range(first, stop)
-                low[i], high[i] = _bisect(x, y, rank, rows.triangle, low[i], high[i], steps)
+                low[i], high[i] = _bisect(x, y, rank, rows.paired, low[i], high[i], steps)
             elif low[i - 1] == high[i - 1] and low[i] < high[i]:
-                count, _, above = _survey(x, y, low[i - 1], rows.triangle)
+                count, _, above = _count_around(x, y, low[i - 1], rows.paired)
                 low[i] = high[i] = low[i - 1] if count >= rank else above
 
 
 @inlined
 def _difference(a: float, b: float) -> float:
+    """Return a - b, but 0 rather than NaN for equal infinities."""
     return 0.0 if a == b else a - b
 
 
 @template
 def _bisect(
-    x: Array, y: Array, rank: int, triangle: bool, low: float, high: float, steps: range
+    x: Array, y: Array, rank: int, paired: bool, low: float, high: float, steps: range
 ) -> tuple[float, float]:
+    """Return the bracket around the difference of this `rank`, narrowed by up to `steps`."""
     for step in steps:
         if not low < high:
             break
         middle = low / 2 + high / 2
         if (step >= _PLAIN_BISECTIONS and step % 2) or not low <= middle < high:
-            middle = _halfway_in_bits(low, high)  # Bounds the steps, however heavy the tails.
-        count, below, above = _survey(x, y, middle, triangle)
+            middle = _halfway_in_bits(low, high)  # This limits the steps, however heavy the tails.
+        count, below, above = _count_around(x, y, middle, paired)
         low, high = (low, below) if count >= rank else (above, high)
     return low, high
 
 
 @leaf
-def _survey(x: Array, y: Array, bound: float, triangle: bool) -> tuple[int, float, float]:
-    """How many differences are at most `bound`, the largest of them, and the next one up."""
+def _count_around(x: Array, y: Array, bound: float, paired: bool) -> tuple[int, float, float]:
+    """Return how many differences are at most `bound`, the largest of those, and the next up."""
     if len(x) * len(y) <= _FEW_DIFFERENCES:
-        count, below, above = _survey_in_lanes(x, y, bound)
+        count, below, above = _count_in_lanes(x, y, bound)
     else:
-        count, below, above = _survey_staircase(x, y, bound)
-    if triangle:
+        count, below, above = _count_by_two_pointers(x, y, bound)
+    if paired:  # Each sum of two values of x was counted twice, but a value with itself only once.
         for value in x:
             count += (value + value) <= bound
         count //= 2
@@ -102,7 +130,13 @@ def _survey(x: Array, y: Array, bound: float, triangle: bool) -> tuple[int, floa
 
 
 @inlined
-def _survey_staircase(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
+def _count_by_two_pointers(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
+    """Return the count, largest and next difference of `_count_around`, in len(x) + len(y) steps.
+
+    Differences rise with i and fall with j. If x[i] - y[j] is within the bound, so are the
+    differences of x[i] with every later y, and i advances. If not, no later x is within it for
+    y[j], and j advances. The differences on either side of the bound both lie on this path.
+    """
     count = i = j = 0
     below, above = -math.inf, math.inf
     while i < len(x) and j < len(y):
@@ -116,8 +150,12 @@ def _survey_staircase(x: Array, y: Array, bound: float) -> tuple[int, float, flo
 
 
 @inlined
-def _survey_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
-    """Looks at every difference. When they are few, that is quicker than the staircase."""
+def _count_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
+    """Return the count, largest and next difference of `_count_around`, from every difference.
+
+    Each x is compared with `WIDTH` values of y at once. When the differences are few, that is
+    quicker than `_count_by_two_pointers`.
+    """
     below, above = repeat(-math.inf), repeat(math.inf)
     count, largest, next_up = 0, -math.inf, math.inf
     for start in range(0, len(y), WIDTH):
@@ -125,9 +163,10 @@ def _survey_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, floa
         for value in x:
             difference = where(subtracted == value, 0.0, repeat(value) - subtracted)
             within = difference <= bound
-            counts -= within
+            counts -= within  # A comparison of vectors gives -1 for true.
             below = maximum(where(within, difference, -math.inf), below)
             above = minimum(where(within, math.inf, difference), above)
+        # Lanes past the end repeat the last y. That harms no extreme, but must not be counted.
         for i in range(min(WIDTH, len(y) - start)):
             count += lane(counts, i)
     for i in range(WIDTH):
@@ -137,9 +176,15 @@ def _survey_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, floa
 
 @inlined
 def _halfway_in_bits(low: float, high: float) -> float:
+    """Return the float in [low, high) that has about as many of that range's floats on each side.
+
+    The bits of a non-negative float, read as an integer, sort as the float does. So this averages
+    the bits of the two magnitudes, rounding towards `low`. A range that has both signs is split at
+    0 instead.
+    """
     if low < 0 < high:
         return 0.0
-    near, far = np.float64(abs(low)).view(np.int64), np.float64(abs(high)).view(np.int64)
+    low_bits, high_bits = np.float64(abs(low)).view(np.int64), np.float64(abs(high)).view(np.int64)
     if high > 0:
-        return float(np.int64(near + (far - near) // 2).view(np.float64))
-    return -float(np.int64(far + (near - far + 1) // 2).view(np.float64))
+        return float(np.int64(low_bits + (high_bits - low_bits) // 2).view(np.float64))
+    return -float(np.int64(high_bits + (low_bits - high_bits + 1) // 2).view(np.float64))

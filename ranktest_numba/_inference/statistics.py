@@ -1,4 +1,7 @@
-"""From ranks to tests: each one's statistic and z-score, and the method that it gets."""
+"""Turns ranks into each test's statistic, moments and z-score, and chooses its p-value method.
+
+See "Scores, deviation and spread" and "Strata" in docs/derivations.md.
+"""
 
 import math
 from typing import NamedTuple
@@ -20,28 +23,34 @@ from .._options import ASYMPTOTIC, AUTO, EXACT, EXACT_TIES, HAS_NAN, PRATT, TOO_
 from .._types import Array, Record
 from .tests import Tests
 
-# SciPy 1.17's thresholds for method="auto".
-AUTO_EXACT_SAMPLE = 8
-_AUTO_EXACT_PAIRS = 50
-_AUTO_SIGN_FLIP_PAIRS = 13
+# These are SciPy 1.17's thresholds for method="auto". Each is the largest size that is exact.
+AUTO_EXACT_SAMPLE = 8  # For the smaller of two samples without ties.
+_AUTO_EXACT_PAIRS = 50  # For pairs without ties or zeros.
+_AUTO_SIGN_FLIP_PAIRS = 13  # For pairs with ties or zeros.
 
 
 @gufunc("(slices, strata, comparisons), options -> tests, (methods)")
 def compute_statistics(ranks: Array, options: Record, tests: Tests, method_counts: Array) -> None:
-    """`method_counts` counts the tests by the code of their method."""
+    """Fill `tests` from `ranks`, by slice and then by comparison, leaving the p-values as NaN.
+
+    The statistic, U or T+, is (`max_statistic` + `deviation`) / 2, and the rank-biserial
+    correlation is `deviation` / `max_statistic`. Both are NaN for a test that has no result. Each
+    test also adds 1 to `method_counts`, at the code of its method.
+    """
     test = np.uint64(0)
-    for own_slice in range(len(ranks)):
+    for slice_index in range(len(ranks)):
         for comparison in range(ranks.shape[2]):
-            sums = _add_up(ranks[own_slice, :, comparison], options)
-            first = ranks[own_slice, 0, comparison]
+            sums = _sum_over_strata(ranks[slice_index, :, comparison], options)
+            first = ranks[slice_index, 0, comparison]
             method = _method_for(sums, first, options)
             tests.method[test], tests.n1[test], tests.n2[test] = method, sums.n1, sums.n2
             method_counts[np.uint64(method)] += 1
 
             deviation = math.nan if method <= HAS_NAN else sums.deviation
-            is_the_smaller = options.paired and options.alternative == TWO_SIDED  # Of T+ and T-.
+            # As in SciPy, the two-sided signed-rank statistic is the smaller of T+ and T-.
+            reports_smaller_sum = options.paired and options.alternative == TWO_SIDED
             tests.statistic[test] = (
-                sums.max_statistic + (-abs(deviation) if is_the_smaller else deviation)
+                sums.max_statistic + (-abs(deviation) if reports_smaller_sum else deviation)
             ) / 2
             tests.deviation[test], tests.variance[test] = deviation, sums.variance
             tests.max_statistic[test], tests.rank_biserial[test] = (
@@ -56,6 +65,8 @@ def compute_statistics(ranks: Array, options: Record, tests: Tests, method_count
 
 
 class _Sums(NamedTuple):
+    """One test's totals over its strata. In a stratified test, the three floats are weighted."""
+
     n1: int
     n2: int
     nans: int
@@ -65,10 +76,16 @@ class _Sums(NamedTuple):
 
 
 @inlined
-def _add_up(strata: Array, options: Record) -> _Sums:
-    """Strata are relabelled independently, so their variances add (van Elteren 1960)."""
+def _sum_over_strata(strata: Array, options: Record) -> _Sums:
+    """Return one test's totals, from the `Ranks` record of each of its `strata`.
+
+    In a stratified test, a stratum of n values has the weight 1 / (n + 1) (van Elteren 1960), and
+    one that lacks a side adds only its count of NaNs. Strata are relabelled independently, so their
+    variances add. For pairs, `n1` and `n2` are both the number of pairs, including zero
+    differences.
+    """
     n1 = n2 = nans = 0
-    deviation = variance = pairs = 0.0
+    deviation = variance = max_statistic = 0.0
     for stratum in range(len(strata)):
         ranks = strata[stratum]
         nans += ranks.nans
@@ -77,20 +94,23 @@ def _add_up(strata: Array, options: Record) -> _Sums:
             weight = weight_of(ranks) if options.stratified else 1.0
             deviation += weight * deviation_of(ranks, null)
             variance += weight * weight * variance_of(ranks, null)
-            pairs += weight * max_statistic_of(null)
+            max_statistic += weight * max_statistic_of(null)
             n1, n2 = n1 + ranks.n1, n2 + ranks.n2
     if options.paired:
         n1 = n2 = n1 + n2 + strata[0].zeros
-    if (
-        options.stratified and abs(deviation) < sum_resolution(pairs) / 4
-    ):  # They cancel but for rounding.
+    # A deviation this far within the resolution is the rounding error of strata that cancel.
+    if options.stratified and abs(deviation) < sum_resolution(max_statistic) / 4:
         deviation = 0.0
-    return _Sums(n1, n2, nans, deviation, variance, pairs)
+    return _Sums(n1, n2, nans, deviation, variance, max_statistic)
 
 
 @inlined
 def _method_for(sums: _Sums, ranks: Record, options: Record) -> int:
-    """`ranks` matter only to methods that are not asked for within strata."""
+    """Return the code of a test's p-value method, or HAS_NAN or TOO_SMALL if it has no result.
+
+    `ranks` is the record of the first stratum. Only method="auto" and Pratt's zeros depend on it,
+    and neither occurs with strata.
+    """
     if sums.nans and not options.omit_nans:
         return HAS_NAN
     smaller = min(sums.n1, sums.n2)
@@ -110,7 +130,11 @@ def _method_for(sums: _Sums, ranks: Record, options: Record) -> int:
 
 @inlined
 def _scipys_variance(sums: _Sums, ranks: Record, options: Record) -> float:
-    if options.ignore_ties:
+    """Return the variance of the deviation for the z-score, as SciPy computes it.
+
+    With `options.ignore_ties` it has no correction for ties, which is scanpy's default.
+    """
+    if options.ignore_ties:  # The deviation is twice U, whose variance is n1·n2·(n + 1) / 12.
         return sums.n1 * sums.n2 * (sums.n1 + sums.n2 + 1.0) / 3
     if not options.paired:
         return sums.variance
@@ -122,6 +146,10 @@ def _scipys_variance(sums: _Sums, ranks: Record, options: Record) -> float:
 
 @inlined
 def _z_score(deviation: float, variance: float, options: Record) -> float:
-    """The continuity correction is half a rank, in the direction that raises the p-value."""
+    """Return the deviation over its standard deviation, after any continuity correction.
+
+    The correction is half a rank, which is 1 in the deviation, in the direction that raises the
+    p-value.
+    """
     direction = options.alternative or int(deviation > 0) - int(deviation < 0)
     return float((deviation - direction * options.continuity) / math.sqrt(variance))
