@@ -1,4 +1,4 @@
-"""New processes with nothing compiled, beside the release `38a2734`, which git must have."""
+"""New processes with nothing compiled, beside the release `87dbd80`, which git must have."""
 
 import os
 import re
@@ -13,7 +13,7 @@ import numpy as np
 from .measure import duration
 
 HEADER = ("from an empty cache", "time", "the release's", "ratio", "memory", "a later process")
-ROOT, RELEASE = Path(__file__).parent.parent, "38a2734"
+ROOT, RELEASE = Path(__file__).parent.parent, "87dbd80"
 ROUNDS = 3
 
 _SMALL = """
@@ -81,10 +81,8 @@ def rows():
         scipy = np.median([cold(_SMALL.format("scipy.stats"), ROOT)[0] for _ in range(ROUNDS)])
         yield "the three tests with SciPy", duration(scipy), "", "", "", ""
         for name, code in PROGRAMS.items():
-            # It has no subsets. Strata are the nearest thing, less their own method.
-            old_code = code.replace('by="site"', 'strata="site", method="asymptotic"')
             turns = range(1 if "precompile" in code else ROUNDS)
-            rounds = [(*cold_and_later(code, ROOT), *cold(old_code, release)) for _ in turns]
+            rounds = [(*cold_and_later(code, ROOT), *cold(code, release)) for _ in turns]
             seconds, memory, later, before, memory_before = np.median(rounds, axis=0)
             memories = f"{memory:.0f} MB, from {memory_before:.0f}"
             times = duration(seconds), duration(before), f"{seconds / before:.2f}"
