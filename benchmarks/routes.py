@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 import ranktest_numba as rt
-from ranktest_numba._api import arguments as options
-from ranktest_numba._api import planning, two_tests
+from ranktest_numba._api import arguments, planning, two_tests
 from ranktest_numba._data.containers.pandas import Frame
-from ranktest_numba._data.labels import factors as numbering
+from ranktest_numba._data.labels import factors
 from ranktest_numba._designs import independent
 from ranktest_numba._designs.comparisons import of_each_group
 from ranktest_numba._engine import local, rank_tests
@@ -46,7 +45,7 @@ def trials():
     """Each route's name, workload and call; and the attribute whose replacement turns it off."""
     one = partial(rt.mannwhitneyu, *map(np.ravel, samples(20, 20, 1)))
     yield "single", "one test, 20 v 20", one, (two_tests, "run_single", returning(None))
-    parsed = (two_tests, "rank_sum_options", options._rank_sum_options)
+    parsed = (two_tests, "rank_sum_options", arguments._rank_sum_options)
     yield "remembered options", "the same", one, parsed
     off = (rank_tests, "find_repeats", returning(None))
     yield "repeats", "6 v 7 x 150,000", rank_sum(6, 7, 150_000), off
@@ -81,7 +80,7 @@ def trials():
     frames = partial(rt.mannwhitneyu, *map(pd.DataFrame, samples(43, 61, 20_000)))
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
     tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
-    yield "few labels", "A/B table, text", tall, (numbering, "number_few", returning(None))
+    yield "few labels", "A/B table, text", tall, (factors, "number_few", returning(None))
     small = partial(rt.scan, experiment(22)[["arm", "seconds"]], "arm", reference="control")
     yield "few columns", "one scan of 22 rows", small, (Frame, "_has_few_columns", False)
     off = (local, "are_worth_threads", returning(True))
