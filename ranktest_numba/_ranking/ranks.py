@@ -1,4 +1,9 @@
-"""What ranking finds: one record for each slice, stratum and comparison."""
+"""Defines the records that ranking takes and returns.
+
+`Grouping` and `Contrasts` say what is compared. Every route returns a `Ranked`, which has one
+record of `Ranks` for each slice, stratum and comparison, and finds tie patterns on request. See
+"Scores, deviation and spread" in docs/derivations.md for how the records are used.
+"""
 
 from collections.abc import Callable
 from typing import Annotated, NamedTuple
@@ -9,17 +14,25 @@ from .._jit.decorators import inlined, template
 from .._jit.ranges import count_codes
 from .._types import Array, Record
 
+REST, ZERO = -1, -2
+"""In `Contrasts.second`, these stand for all the other groups, and for the number zero."""
+
 
 class Ranks(NamedTuple):
-    """The first sample is x, or the positive differences. The second is y, or the negative ones."""
+    """All that a test needs to know about the ranks of one slice, apart from its tie pattern.
 
-    n1: int
-    n2: int
-    zeros: int  # Zero differences, which are in neither.
+    In a rank-sum test, the first sample is x and the second is y. In a signed-rank test they are
+    the positive and the negative differences, which are ranked by magnitude. Zero differences and
+    NaNs are counted, but not ranked.
+    """
+
+    n1: int  # The size of the first sample.
+    n2: int  # The size of the second sample.
+    zeros: int  # The number of zero differences, which are in neither sample.
     nans: int
-    distinct: int  # Tie blocks, those of one value included.
+    distinct: int  # The number of tie blocks, including blocks of one value.
     rank_sum: int  # Twice the sum of the first sample's midranks.
-    spread: float  # (n³ - Σt³) / 3 over tie blocks t, which is 4 Σ(midrank - mean)².
+    spread: float  # (n³ - Σt³) / 3 over the tie blocks' sizes t, which is 4 Σ(midrank - mean)².
 
 
 RANKS = np.dtype(
@@ -27,69 +40,91 @@ RANKS = np.dtype(
         ("rank_sum", "i8"),
         ("spread", "f8"),
         *((count, "i4") for count in ("n1", "n2", "zeros", "nans", "distinct")),
-        ("start", "i4"),  # Of its tie pattern. It is set only in `Ties`.
+        ("start", "i4"),  # Where the tie pattern begins in `Ties.sizes`. Only `Ties` sets it.
     ],
     align=True,
 )
+"""The dtype in which arrays hold `Ranks`."""
 
 
 @inlined
 def store_ranks(target: Record, ranks: Ranks) -> None:
+    """Copy `ranks` into `target`, which is an element of an array of dtype `RANKS`."""
     target.n1, target.n2, target.zeros = ranks.n1, ranks.n2, ranks.zeros
     target.nans, target.distinct = ranks.nans, ranks.distinct
     target.rank_sum, target.spread = ranks.rank_sum, ranks.spread
 
 
 class Patterns(NamedTuple):
-    """Tie patterns: the sizes of the blocks, in the order of their values."""
+    """The tie patterns of some records of `Ranks`, in one array.
+
+    The pattern of the i-th record begins at `sizes[starts[i]]`, and has as many tie blocks as that
+    record's `distinct`, in ascending order of value. Records may share a pattern.
+    """
 
     starts: Annotated[Array, "chosen"]
     sizes: Annotated[Array, "blocks"]
 
 
 class Ranked(NamedTuple):
-    """A block of slices after ranking."""
+    """The ranks of a batch of slices, with a function that finds their tie patterns."""
 
     ranks: Array
-    """Of the shape (slices, strata, comparisons). A feature is a slice in each subset."""
+    """`RANKS`, shaped (slices, strata, comparisons). A feature is one slice in each subset."""
     find_patterns: Callable[[Array], Patterns]
-    """For ascending positions in the flattened ranks. Few methods need them, so they wait."""
+    """Returns the patterns of the records at some ascending positions in the flattened `ranks`.
+
+    Few p-value methods need patterns, so they are found only on request.
+    """
 
     def reshaped(self, strata: int, comparisons: int) -> "Ranked":
         return self._replace(ranks=self.ranks.reshape(-1, strata, comparisons))
 
 
-def allocate_ranks(slices: int, parts: int, comparisons: int) -> Array:
-    return np.empty((slices, parts, comparisons), RANKS)
+def allocate_ranks(slices: int, strata: int, comparisons: int) -> Array:
+    return np.empty((slices, strata, comparisons), RANKS)
 
 
 class Grouping(NamedTuple):
-    """Each observation's group, or -1 to leave it out."""
+    """The group and the stratum of each observation of a scan.
 
-    codes: Array
-    sizes: Array  # By part and group. A part is a stratum of a subset, and is ranked by itself.
-    cells: Array  # Each observation's place in those sizes, flattened; or -1.
-    strata: Array | None = None  # Each observation's, or -1. None if there is only one.
+    The strata of all subsets are numbered in one sequence, and each is ranked by itself.
+    """
+
+    codes: Array  # Each observation's group, or -1 to leave it out.
+    sizes: Array  # The number of observations in each cell, shaped (strata, groups).
+    cells: Array  # Each observation's cell, as an index into the flattened `sizes`, or -1.
+    strata: Array | None = None  # Each observation's stratum, or -1. None if there is only one.
 
     @classmethod
-    def of(cls, codes: Array, groups: int, parts: Array | None, count: int) -> "Grouping":
-        """`count` is that of the parts."""
+    def of(
+        cls, codes: Array, group_count: int, strata: Array | None, stratum_count: int
+    ) -> "Grouping":
+        """Return the grouping in which the observations have these group `codes` and `strata`.
+
+        `strata` is None if there is only one. An observation whose code is -1 gets no stratum.
+        """
         cells = codes
-        if parts is not None:
-            parts = np.where(codes < 0, codes, parts)
-            cells = np.where(codes < 0, codes, parts * groups + codes)
-        sizes = count_codes(cells, count * groups)
-        return cls(codes, sizes.reshape(count, groups), cells, parts)
+        if strata is not None:
+            strata = np.where(codes < 0, codes, strata)
+            cells = np.where(codes < 0, codes, strata * group_count + codes)
+        sizes = count_codes(cells, stratum_count * group_count)
+        return cls(codes, sizes.reshape(stratum_count, group_count), cells, strata)
 
 
 class Contrasts(NamedTuple):
-    """Each comparison's group, and the one that it is tested against, or else REST or ZERO."""
+    """The two sides of each comparison.
+
+    `first` has the code of the group that is tested. `second` has the code of the group that it is
+    tested against, or else REST or ZERO.
+    """
 
     first: Annotated[Array, "comparisons"]
     second: Annotated[Array, "comparisons"]
 
     @classmethod
     def of(cls, first: Array, second: Array | int) -> "Contrasts":
+        """Return the contrasts of these groups. A single `second` serves every comparison."""
         return cls(np.array(first, np.int64), np.full(len(first), second, np.int64))
 
     def sides_of(self, comparison: int, codes: Array) -> tuple[Array, Array]:
@@ -101,28 +136,35 @@ class Contrasts(NamedTuple):
         return is_first, (codes >= 0) & ~is_first if second == REST else codes == second
 
     def sizes_among(self, sizes: Array) -> tuple[Array, Array]:
-        """Of the two sides. The last axis goes by group, and comes back by comparison."""
-        own = sizes[..., self.first]
-        rest = sizes.sum(axis=-1, keepdims=True) - own
-        return own, np.where(self.second == REST, rest, sizes[..., self.second])
+        """Return the sizes of the first side and of the second side of each comparison.
 
-
-REST, ZERO = -1, -2
+        The last axis of `sizes` goes by group, and that of each result goes by comparison.
+        """
+        first_sizes = sizes[..., self.first]
+        rest_sizes = sizes.sum(axis=-1, keepdims=True) - first_sizes
+        return first_sizes, np.where(self.second == REST, rest_sizes, sizes[..., self.second])
 
 
 class Ties(NamedTuple):
-    """The tie patterns of some tests. A stratum that takes no part has sizes of 0."""
+    """The ranks and the tie patterns of some tests, as a p-value method receives them.
 
-    chosen: Annotated[Array, "chosen"]
-    strata: Annotated[Array, "chosen, strata"]  # Their `RANKS`.
-    sizes: Annotated[Array, "blocks"]
+    A stratum that does not count towards its test, since one side is empty, has a record of zeros.
+    """
+
+    chosen: Annotated[Array, "chosen"]  # The position of each test in its batch.
+    strata: Annotated[Array, "chosen, strata"]  # A `RANKS` record for each test and stratum.
+    sizes: Annotated[Array, "blocks"]  # The sizes of all tie blocks. `pattern_in` reads them.
 
     @property
     def have_one_stratum(self) -> bool:
-        """Then its own sums, before any weight, lie on the lattice of whole numbers."""
+        """Return whether each test has a single stratum.
+
+        Its sums of scores, before any weight, then lie on the lattice of whole numbers.
+        """
         return bool(self.strata.shape[1] == 1)
 
     def subset(self, which: Array | slice) -> "Ties":
+        """Return the ties of the tests that a slice, a mask or an array of positions selects."""
         if isinstance(which, slice):
             return Ties(self.chosen[which], self.strata[which], self.sizes)
         rows = np.flatnonzero(which) if which.dtype == bool else which
@@ -131,4 +173,5 @@ class Ties(NamedTuple):
 
 @template
 def pattern_in(stratum: Record, sizes: Array) -> Array:
+    """Return the tie pattern of one record of `Ties.strata`, as a view of `Ties.sizes`."""
     return sizes[stratum.start : stratum.start + stratum.distinct]

@@ -1,8 +1,11 @@
-"""Ranks dense samples of any dtype, masked or not. Each row of `x` is in one slice.
+"""Chooses the fastest way, or route, to rank a batch. Every route gives the same `Ranks`.
 
-Chooses how a batch is ranked. Every route gives the same `Ranks`.
+`rank_values` and `rank_differences` rank dense samples, of any dtype and masked or not, by the
+routes in `samples`. `rank_groups` and `rank_columns` rank every comparison of a scan, by the routes
+in `groups`.
 
-The manual's page on architecture has what each route gains, and `benchmarks/routes.py` measures it.
+The thresholds here are empirical, and affect only speed. "Ranking, and what each route gains" in
+docs/architecture.md lists the gains, which `benchmarks/routes.py` measures.
 """
 
 from collections.abc import Sequence
@@ -36,41 +39,54 @@ from .samples import histogram, long, short
 from .samples.keys import Slices
 
 LONGEST_IN_LANES = 2048
-"""Longer slices sort faster one at a time, unless they fill the lanes."""
+"""Longer slices sort faster one at a time, unless there are enough of them to fill the lanes."""
 
 _LONGEST_IN_FULL_LANES = 2**15
-"""Beyond it, a tile outgrows the cache."""
+"""Longer slices always sort one at a time, since a tile of eight (2 MiB) outgrows the cache."""
 
 _SHORTEST_FOR_A_HISTOGRAM, _FEWEST_FOR_A_HISTOGRAM = 32, 4
+"""The histogram route is tried only if the slices are at least this long, and this many."""
 
 _MOST_SORTS = 2
-"""How often the average value may be sorted in lanes, rather than once in its column."""
+"""Comparisons are ranked one by one only if that sorts the average value at most this often."""
 
 
 def rank_values(x: Array, y: Array) -> Ranked:
+    """Rank each row of `x` together with the same row of `y`, for the rank-sum test."""
     (x, x_mask), (y, y_mask) = split_mask(x), split_mask(y)
     if x_mask is not None or y_mask is not None:
         return _rank_masked(as_comparable(x, y), [x_mask, y_mask], paired=False)
+    # The histogram route reads int64 as it is, so that is converted only if it must be sorted.
     return rank_slices(
         Slices(x, y) if x.dtype == y.dtype == np.int64 else Slices(*as_comparable(x, y))
     )
 
 
 def rank_differences(x: Array, y: Array | None, decimals: int | None) -> Ranked:
+    """Rank the magnitudes in each row of `x - y`, for the signed-rank test.
+
+    If `y` is None, `x` holds the differences. They are first rounded to `decimals`, if that is
+    given. A pair is left out if either of its values is masked.
+    """
     x, x_mask = split_mask(x)
     y, y_mask = (None, None) if y is None else split_mask(y)
     masks = [mask for mask in (x_mask, y_mask) if mask is not None]
     if y is not None and decimals is None and not masks and fits_float64(x) and fits_float64(y):
-        return rank_slices(Slices(as_float64(x), as_float64(y), True))  # It subtracts as it reads.
+        # The kernel subtracts as it reads, so no array of differences is needed.
+        return rank_slices(Slices(as_float64(x), as_float64(y), True))
     x = differences(x, y)
-    x, nothing = as_rankable(rounded(x, decimals)), np.empty((len(x), 0))
+    x, no_y = as_rankable(rounded(x, decimals)), np.empty((len(x), 0))
     if masks:
-        return _rank_masked([x, nothing], [masks[0] | masks[-1], None], paired=True)
-    return rank_slices(Slices(x, nothing, True))
+        return _rank_masked([x, no_y], [masks[0] | masks[-1], None], paired=True)
+    return rank_slices(Slices(x, no_y, True))
 
 
 def _rank_masked(samples: Sequence[Array], masks: Sequence[Array | None], paired: bool) -> Ranked:
-    """What is masked goes in as NaN. Only the true NaNs answer to `nan_policy`."""
+    """Rank two float `samples` without the values that their `masks` hide.
+
+    Masked values are ranked as NaNs, which leaves them out. The NaNs are then counted again,
+    because `nan_policy` applies only to those that were not masked.
+    """
     x, y = (
         sample if mask is None else np.where(mask, np.nan, sample)
         for sample, mask in zip(samples, masks, strict=True)
@@ -81,29 +97,37 @@ def _rank_masked(samples: Sequence[Array], masks: Sequence[Array | None], paired
 
 
 def rank_slices(slices: Slices) -> Ranked:
-    """Of dense samples in float64, or of two in int64."""
+    """Rank dense samples in float64, or two unpaired samples in int64.
+
+    The histogram route ranks as many leading slices as it can, and the rest are sorted.
+    """
     ranks, done = np.empty(len(slices.x), RANKS), 0
     if _may_be_small_counts(slices):
         done = histogram.rank_small_counts(slices, ranks)
     if done < len(ranks):
         slices = _as_floats(slices)
         _rank_by_sorting(slices.rows(slice(done, None)), ranks[done:])
-    # A key cannot hold the very largest and smallest magnitudes, so those slices get codes.
+    # A key cannot hold the very largest and smallest magnitudes. The walk flags such slices, and
+    # they are ranked again, with small codes of the same order in place of their values.
     if recoded := bool(ranks["distinct"].min(initial=0) < 0):
         unpackable = np.flatnonzero(ranks["distinct"] < 0)
-        again = np.empty(len(unpackable), RANKS)
-        _rank_by_sorting(_as_floats(slices.rows(unpackable), recode=True), again)
-        ranks[unpackable] = again
+        recoded_ranks = np.empty(len(unpackable), RANKS)
+        _rank_by_sorting(_as_floats(slices.rows(unpackable), recode=True), recoded_ranks)
+        ranks[unpackable] = recoded_ranks
     return Ranked(ranks.reshape(-1, 1, 1), partial(_find_patterns, slices, ranks, recoded))
 
 
 def rank_groups(
     source: Source, batch: slice, grouping: Grouping, contrasts: Contrasts
 ) -> tuple[Ranked, Array]:
-    """And the tallies, by slice, part and group."""
-    count, (parts, groups) = batch.stop - batch.start, grouping.sizes.shape
+    """Rank a batch of features for every comparison.
+
+    Return the ranks, shaped (features, strata, comparisons), and each cell's `TALLY`, shaped
+    (features, strata, groups). The strata are those of all subsets, as in `Grouping`.
+    """
+    features, (strata, groups) = batch.stop - batch.start, grouping.sizes.shape
     if isinstance(source, CountedSource):
-        ranks = allocate_ranks(count, parts, len(contrasts.first))
+        ranks = allocate_ranks(features, strata, len(contrasts.first))
         ranked, tallies = rank_histograms(
             source.histograms(batch), grouping.sizes, contrasts, ranks
         )
@@ -113,26 +137,34 @@ def rank_groups(
         ranked, tallies = _rank_one_by_one(as_float64(values), grouping, contrasts)
     else:
         ranked, tallies = rank_columns(source.columns(batch), grouping, contrasts)
-    return ranked, tallies.reshape(count, parts, groups)
+    return ranked, tallies.reshape(features, strata, groups)
 
 
 def rank_columns(
     columns: Columns, grouping: Grouping, contrasts: Contrasts
 ) -> tuple[Ranked, Array]:
-    """One sort of each column's non-zeros serves every comparison."""
+    """Rank every comparison from one sort of each column's non-zero values.
+
+    Return the ranks, shaped (columns, strata, comparisons), and the tallies, shaped
+    (columns · strata, groups).
+    """
     ordered, tallies = sort_and_tally(columns, grouping)
-    (parts, groups), comparisons = grouping.sizes.shape, len(contrasts.first)
+    (strata, groups), comparisons = grouping.sizes.shape, len(contrasts.first)
     if (contrasts.second == REST).all():
         walk = rank_against_rest
     elif comparisons == groups - 1 and (contrasts.second == groups - 1).all():
         walk = rank_against_reference
     else:
         walk = rank_all_pairs
-    ranks = allocate_ranks(len(columns.starts) - 1, parts, comparisons)
+    ranks = allocate_ranks(len(columns.starts) - 1, strata, comparisons)
     return walk(ordered, tallies, contrasts, ranks), tallies
 
 
 def _may_be_small_counts(slices: Slices) -> bool:
+    """Return whether the histogram route is worth trying.
+
+    This looks at the shape and at two values only. The route itself checks every value.
+    """
     x, y, paired = slices
     if paired or not (x.size and y.size and len(x) >= _FEWEST_FOR_A_HISTOGRAM):
         return False
@@ -141,6 +173,7 @@ def _may_be_small_counts(slices: Slices) -> bool:
 
 
 def _rank_by_sorting(slices: Slices, ranks: Array) -> None:
+    """Fill `ranks` by sorting float64 slices, in vector lanes if they are short enough."""
     if slices.length <= (_LONGEST_IN_FULL_LANES if len(ranks) >= WIDTH else LONGEST_IN_LANES):
         short.RANKERS[slices.paired](slices, slices.length, ranks)
     else:
@@ -148,6 +181,10 @@ def _rank_by_sorting(slices: Slices, ranks: Array) -> None:
 
 
 def _as_floats(slices: Slices, recode: bool = False) -> Slices:
+    """Return float64 slices that have the same ranks as these.
+
+    With `recode`, the values or differences become small whole numbers, which every key can hold.
+    """
     x, y, paired = slices
     if paired and recode:
         return Slices(order_codes(differences(x, y if y.size else None)), y[:, :0], paired)
@@ -155,12 +192,21 @@ def _as_floats(slices: Slices, recode: bool = False) -> Slices:
 
 
 def _find_patterns(slices: Slices, ranks: Array, recoded: bool, chosen: Array) -> Patterns:
-    span = slice(chosen[0], chosen[-1] + 1)
-    floats = _as_floats(slices.rows(span), recoded)
-    return long.find_patterns(floats, ranks[span], chosen - chosen[0])
+    """Return the tie patterns of the `chosen` slices, by sorting them again.
+
+    `recoded` says whether any slice of the batch had a value that no key can hold.
+    """
+    covered = slice(chosen[0], chosen[-1] + 1)
+    floats = _as_floats(slices.rows(covered), recoded)
+    return long.find_patterns(floats, ranks[covered], chosen - chosen[0])
 
 
 def _are_few_and_short(source: Source, grouping: Grouping, contrasts: Contrasts) -> bool:
+    """Return whether to rank a scan's comparisons one by one.
+
+    That pays for dense data without strata or subsets, if each comparison is short enough to sort
+    in lanes and few comparisons share a value.
+    """
     if source.stored is not None or grouping.strata is not None:
         return False
     lengths = np.add(*contrasts.sizes_among(grouping.sizes))
@@ -172,12 +218,17 @@ def _are_few_and_short(source: Source, grouping: Grouping, contrasts: Contrasts)
 def _rank_one_by_one(
     values: Array, grouping: Grouping, contrasts: Contrasts
 ) -> tuple[Ranked, Array]:
-    """Each comparison as two samples, which are sorted eight features at a time."""
-    each = []
+    """Rank each comparison as two samples, and return the ranks and the tallies.
+
+    `values` are float64, shaped (features, observations). Eight features are sorted at a time.
+    """
+    by_comparison = []
     for comparison in range(len(contrasts.first)):
         sides = map(np.flatnonzero, contrasts.sides_of(comparison, grouping.codes))
         x, y = (gather_samples(values, rows[np.newaxis]) for rows in sides)
-        each.append(rank_slices(Slices(x, y)))
-    ranked = join_comparisons(each, list(np.arange(len(each))[:, np.newaxis]), len(values))
+        by_comparison.append(rank_slices(Slices(x, y)))
+    ranked = join_comparisons(
+        by_comparison, list(np.arange(len(by_comparison))[:, np.newaxis]), len(values)
+    )
     starts, rows = positions_by_code(grouping.codes, grouping.sizes.size)
     return ranked, tally_dense(values, [Members(starts, rows, rows)], False)
