@@ -1,7 +1,10 @@
-"""Sort keys for any values: the top of a value's bits, above its position in the column.
+"""Packs any value into a sort key, with its position in the column in place of its lowest bits.
 
-After the sort, the position fetches the label and the whole value back. The rare values that differ
-only further down are put right first.
+This is the fallback for values that `label_keys.py` cannot hold. After the sort, the position in
+each key fetches the label and the whole value back.
+
+Values that differ only in the bits that were overwritten come out in order of position, which may
+be wrong. They are rare, and `_repair` sorts them before the labels are read.
 """
 
 import numpy as np
@@ -12,12 +15,13 @@ from ..._jit.gufunc import gufunc
 from ..._types import Array
 from .sorted_columns import Layout, SortedColumns
 
-_PADDING = _ALL_BUT_THE_SIGN = 2**63 - 1
-_NAN = 0x7FF8 << 48
+_PADDING = _ALL_BUT_THE_SIGN = 2**63 - 1  # The greatest int64, so padding sorts last.
+_NAN = 0x7FF8 << 48  # The bits of a positive quiet NaN, which lie above those of infinity.
 
 
 @inlined
 def _position_mask(count: int) -> int:
+    """Return the least mask of low bits, 2^k - 1, that is at least `count`."""
     mask = 0
     while mask < count:
         mask = 2 * mask + 1
@@ -26,20 +30,26 @@ def _position_mask(count: int) -> int:
 
 @inlined
 def _ordinal(value: float) -> int:
-    """An integer that orders as the value does, with NaN last."""
+    """Return an int64 that sorts as the value does, with every NaN last.
+
+    The bits of positive floats are already in order. Those of negative floats are negative integers
+    in reverse order, which flipping all but the sign bit corrects. `bits >> 63` has every bit set
+    for a negative value and none for a positive one, so only the former are flipped.
+    """
     bits = int(np.float64(value).view(np.int64))
     return _NAN if value != value else bits ^ ((bits >> 63) & _ALL_BUT_THE_SIGN)
 
 
 @gufunc("columns, layout -> (keys)")
 def pack(columns: Columns, layout: Layout, keys: Array) -> None:
+    """Fill `keys` with the keys of each column's non-zeros, followed by padding."""
     for column in range(len(layout.counts)):
-        own = columns.values[columns.starts[column] : columns.starts[column + 1]]
+        values = columns.values[columns.starts[column] : columns.starts[column + 1]]
         packed = keys[layout.offsets[column] :][: layout.widths[column]]
-        kept, count = ~_position_mask(len(own)), 0
-        for position in range(len(own)):
-            if own[position] != 0:
-                packed[np.uint64(count)] = (_ordinal(own[position]) & kept) | position
+        value_mask, count = ~_position_mask(len(values)), 0
+        for position in range(len(values)):
+            if values[position] != 0:
+                packed[np.uint64(count)] = (_ordinal(values[position]) & value_mask) | position
                 count += 1
         packed[count:] = _PADDING
 
@@ -48,18 +58,24 @@ def pack(columns: Columns, layout: Layout, keys: Array) -> None:
 def unpack(
     columns: Columns, labels: Array, layout: Layout, keys: Array, ordered: SortedColumns
 ) -> None:
+    """Fill `ordered` from the sorted `keys`, after repairing their order in place.
+
+    Ties are found by comparing the whole values. Values whose observation has the label -1 are
+    dropped.
+    """
     stop = 0
     for column in range(len(ordered.bounds)):
-        own, bound = (
+        entries, bound = (
             slice(columns.starts[column], columns.starts[column + 1]),
             ordered.bounds[column],
         )
-        rows, values = columns.rows[own], columns.values[own]
-        own_keys, mask = keys[layout.offsets[column] :], _position_mask(len(values))
-        _repair(own_keys[: layout.counts[column]], values, mask)
+        rows, values = columns.rows[entries], columns.values[entries]
+        column_keys, mask = keys[layout.offsets[column] :], _position_mask(len(values))
+        _repair(column_keys[: layout.counts[column]], values, mask)
+        # No key stands for a zero, so the first value cannot be tied with `previous`.
         bound.start, negatives, nans, previous = stop, 0, 0, 0.0
         for i in range(layout.counts[column]):
-            position = np.uint64(own_keys[np.uint64(i)] & mask)
+            position = np.uint64(column_keys[np.uint64(i)] & mask)
             label, value = labels[np.uint64(rows[position])], values[position]
             if label >= 0:
                 ordered.labels[np.uint64(stop)] = label
@@ -71,7 +87,13 @@ def unpack(
 
 @inlined
 def _repair(keys: Array, values: Array, mask: int) -> None:
-    """Shell-sort each run of keys whose tops agree, if their values are out of order."""
+    """Put one column's sorted `keys` into the true order of their `values`, in place.
+
+    `key & mask` is a position in `values`. Only a run of keys that agree above the mask can be out
+    of order. Most such runs are true ties, so a run is sorted only if a value in it exceeds the
+    next. The sort is Shell's: insertion sorts of the keys that lie `gap` apart, for ever smaller
+    gaps. It needs no extra memory.
+    """
     start, is_ordered = 0, True
     for stop in range(1, len(keys) + 1):
         key = keys[np.uint64(stop - 1)]
@@ -80,6 +102,8 @@ def _repair(keys: Array, values: Array, mask: int) -> None:
             continue
         gap = 0 if is_ordered else stop - start
         while gap > 1:
+            # Any gaps that end in 1 will sort. The ratio 5/11, rounded to odd, is empirical.
+            # TestSortKeys in tests/ranking/test_routes.py checks the order.
             gap = ((gap * 5) // 11) | 1 if gap > 3 else 1
             for i in range(start + gap, stop):
                 key = keys[i]

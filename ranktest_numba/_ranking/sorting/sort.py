@@ -1,6 +1,9 @@
-"""Sorts the non-zero values of each column, and carries each one's label along.
+"""Sorts the non-zero values of each column, and carries the label of each value along.
 
-Deals each column out to its strata or subsets, which are then sorted and walked as columns.
+NumPy sorts plain numbers much faster than it finds the order of indices, so each value is packed
+into a key together with what identifies it. The keys of `label_keys.py` are used where they can
+hold the values, and otherwise those of `position_keys.py`, which are slower but hold any. With
+strata, each stratum of a column first becomes a column of its own.
 """
 
 from itertools import pairwise
@@ -17,7 +20,10 @@ from .sorted_columns import BOUNDS, Layout, SortedColumns
 
 
 def as_floats(columns: Columns) -> Columns:
-    """With the same order and the same zeros. Masked values become NaN."""
+    """Return the columns with contiguous float values of the same order, signs and zeros.
+
+    Masked values become NaN. Values that float64 cannot hold exactly are replaced by codes.
+    """
     values, mask = split_mask(columns.values)
     values = values if values.dtype == np.float32 else as_rankable(values)
     values = np.ascontiguousarray(values) if mask is None else np.where(mask, np.nan, values)
@@ -25,7 +31,10 @@ def as_floats(columns: Columns) -> Columns:
 
 
 def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
-    """Zeros are dropped, and so are rows labelled -1."""
+    """Sort each column's non-zero values, and return their labels and ties in that order.
+
+    `labels` has a whole number for each observation. The values of those labelled -1 are dropped.
+    """
     columns, count = as_floats(columns), len(columns.starts) - 1
     bits, counts = columns._replace(values=_bits_of(columns.values)), np.empty(count, np.int64)
     survey = label_keys.Survey(*np.empty((3, count), bits.values.dtype))
@@ -34,8 +43,8 @@ def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
     ordered = SortedColumns(
         np.empty(count, BOUNDS), np.empty(total, np.int32), np.empty(total, bool)
     )
-    if found := label_keys.coding_for(survey, labels):
-        coding, keys = found[0], np.empty(total, found[1])
+    if coding_and_dtype := label_keys.coding_for(survey, labels):
+        coding, keys = coding_and_dtype[0], np.empty(total, coding_and_dtype[1])
         label_keys.pack(bits, labels, coding, layout, _bits_of(keys))
         _sort(keys, matrices)
         label_keys.unpack(_bits_of(keys), coding, layout, ordered)
@@ -48,14 +57,23 @@ def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
 
 
 def _bits_of(numbers: Array) -> Array:
+    """Return a view of `numbers` as unsigned integers of the same size."""
     return numbers.view(f"u{numbers.itemsize}")
 
 
 def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
-    """Columns of like length are padded to one width, so that NumPy sorts them in one call.
+    """Return a layout for columns with these `counts` of keys, its matrices and its length.
 
-    A width has room for one more key, and up to an eighth to spare.
+    Columns of similar length are padded to one width and placed side by side. They then form a
+    matrix, whose rows NumPy sorts in one call. Each matrix is given as its range in the array of
+    keys, and its width.
+
+    A width is the next multiple of a granule above the count, so at least one padding key follows
+    each column, as `label_keys.unpack` requires. The granule is the greatest power of two that is
+    at most an eighth of the count, but no less than 16. That choice is empirical: it trades padding
+    against calls of the sort, and `benchmarks/scans.py` times the result.
     """
+    # The exponent from frexp is the bit length b of a count, which is at least 2^(b - 1).
     granules = 1 << np.maximum(np.frexp(counts)[1].astype(np.int64) - 4, 4)
     layout = Layout(counts, (counts // granules + 1) * granules, np.empty_like(counts))
     order = np.argsort(layout.widths)
@@ -67,40 +85,50 @@ def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
 
 
 def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
-    for own, width in matrices:
-        keys[own].reshape(-1, width).sort()
+    """Sort the keys of each column in place. `matrices` comes from `_lay_out`."""
+    for extent, width in matrices:
+        keys[extent].reshape(-1, width).sort()
 
 
 def sort_within_strata(
-    columns: Columns, labels: Array, parts: Array | None, count: int
+    columns: Columns, labels: Array, strata: Array | None, stratum_count: int
 ) -> SortedColumns:
-    """Part p of column c becomes column c·count + p. Rows in part -1 are dropped."""
-    if parts is None:
+    """Sort each stratum of each column by itself, as `sort_columns` sorts whole columns.
+
+    Stratum s of column c becomes column c·stratum_count + s of the result. `strata` has each
+    observation's stratum, or -1 to drop it. It is None if there is only one stratum.
+    """
+    if strata is None:
         return sort_columns(columns, labels)
     columns = as_floats(columns)
-    starts = np.zeros((len(columns.starts) - 1) * count + 1, np.int64)
+    starts = np.zeros((len(columns.starts) - 1) * stratum_count + 1, np.int64)
     rows, values = np.empty_like(columns.rows), np.empty_like(columns.values)
-    _deal(columns, parts, count, starts, rows, values)
+    _split_by_stratum(columns, strata, stratum_count, starts, rows, values)
     return sort_columns(Columns(starts, rows[: starts[-1]], values[: starts[-1]]), labels)
 
 
-@gufunc("columns, (observations), () -> (parts_and_end), (stored), (stored)")
-def _deal(
-    columns: Columns, parts: Array, count: int, starts: Array, rows: Array, values: Array
+@gufunc("columns, (observations), () -> (split_columns_and_end), (stored), (stored)")
+def _split_by_stratum(
+    columns: Columns, strata: Array, stratum_count: int, starts: Array, rows: Array, values: Array
 ) -> None:
-    """A counting sort. `starts` comes as zeros."""
+    """Fill `starts`, `rows` and `values` with a new column for each stratum of each column.
+
+    This is a counting sort by stratum, and `starts` must come as zeros. The element of `starts`
+    that follows a new column's own is its cursor. That holds first the column's length, then its
+    start, and then its next free position, which finally is where the next column starts.
+    """
     for column in range(len(columns.starts) - 1):
-        own = range(np.uint64(columns.starts[column]), np.uint64(columns.starts[column + 1]))
-        cursors, start = starts[column * count + 1 :], starts[column * count]
-        for i in own:
-            part = parts[np.uint64(columns.rows[i])]
-            if part >= 0:
-                cursors[np.uint64(part)] += 1
-        for part in range(count):
-            cursors[part], start = start, start + cursors[part]
-        for i in own:  # Each cursor ends where the next part starts.
-            part = parts[np.uint64(columns.rows[i])]
-            if part >= 0:
-                target = np.uint64(cursors[np.uint64(part)])
+        entries = range(np.uint64(columns.starts[column]), np.uint64(columns.starts[column + 1]))
+        cursors, start = starts[column * stratum_count + 1 :], starts[column * stratum_count]
+        for i in entries:
+            stratum = strata[np.uint64(columns.rows[i])]
+            if stratum >= 0:
+                cursors[np.uint64(stratum)] += 1
+        for stratum in range(stratum_count):
+            cursors[stratum], start = start, start + cursors[stratum]
+        for i in entries:
+            stratum = strata[np.uint64(columns.rows[i])]
+            if stratum >= 0:
+                target = np.uint64(cursors[np.uint64(stratum)])
                 rows[target], values[target] = columns.rows[i], columns.values[i]
-                cursors[np.uint64(part)] += 1
+                cursors[np.uint64(stratum)] += 1
