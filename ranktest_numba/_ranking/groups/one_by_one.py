@@ -1,4 +1,9 @@
-"""For scans that rank each comparison as one of the two tests would: those of one size at once."""
+"""Lets a scan rank its comparisons as plain samples, as `mannwhitneyu` and `wilcoxon` do.
+
+`gather_samples` turns comparisons of one size into a batch of slices. Once the batches are ranked,
+`join_comparisons` puts their ranks into the order of a scan. Matched scans work this way, and so do
+dense scans of a few short groups.
+"""
 
 from functools import partial
 
@@ -10,9 +15,11 @@ from ..ranks import RANKS, Patterns, Ranked
 
 
 def gather_samples(values: Array, rows: Array) -> Array:
-    """A slice for each row of `rows` and each row of `values`, the latter the faster.
+    """Return a matrix with one row for each sample and feature.
 
-    It is a view if one will do, or else a copy in whichever layout is quicker to make.
+    `values` is shaped (features, observations), and each row of `rows` lists the observations of
+    one sample. Row s·features + f of the result has sample s of feature f. The result is a view if
+    one will do, and otherwise a copy in whichever memory order is quicker to make.
     """
     (samples, length), chosen = rows.shape, slice_if_consecutive(rows.T.ravel())
     if isinstance(chosen, slice) or values.strides[0] < values.strides[1] or samples > 1:
@@ -21,32 +28,40 @@ def gather_samples(values: Array, rows: Array) -> Array:
 
 
 def join_comparisons(batches: list[Ranked], comparisons: list[Array], slices: int) -> Ranked:
-    """Each batch has the same slices, for each of its comparisons in turn."""
+    """Return the ranks of several batches as one `Ranked`, shaped (slices, 1, comparisons).
+
+    `comparisons[i]` lists the comparisons that `batches[i]` holds. That batch has `slices` records
+    for the first of them, then as many for the second, and so on.
+    """
     width = sum(map(len, comparisons))
     if width == 1:
         return batches[0]
     ranks = np.empty((slices, 1, width), RANKS)
-    for batch, own in zip(batches, comparisons, strict=True):
-        ranks[:, 0, own] = batch.ranks.reshape(len(own), slices).T
+    for batch, held in zip(batches, comparisons, strict=True):
+        ranks[:, 0, held] = batch.ranks.reshape(len(held), slices).T
     return Ranked(ranks, partial(_find_patterns, batches, comparisons, slices))
 
 
 def _find_patterns(
     batches: list[Ranked], comparisons: list[Array], slices: int, chosen: Array
 ) -> Patterns:
-    """Positions are turned into those of the batches, laid end to end."""
-    turn_of = np.argsort(np.concatenate(comparisons))
-    own_slices, own_comparisons = np.divmod(chosen, len(turn_of))
-    positions = turn_of[own_comparisons] * slices + own_slices
+    """Return the tie patterns at the positions `chosen` in the flattened joined ranks.
+
+    Each position is converted to one in the batches, as if they were laid end to end. Each batch is
+    then asked for its share, in the ascending order that it requires.
+    """
+    place_of_comparison = np.argsort(np.concatenate(comparisons))
+    chosen_slices, chosen_comparisons = np.divmod(chosen, len(place_of_comparison))
+    positions = place_of_comparison[chosen_comparisons] * slices + chosen_slices
     order, firsts = (
         np.argsort(positions),
         starts_from_lengths(np.array([*map(len, comparisons)])) * slices,
     )
     by_batch = np.split(order, np.searchsorted(positions[order], firsts[1:-1]))
     starts, sizes, filled = np.empty_like(chosen), [], 0
-    for batch, first, own in zip(batches, firsts, by_batch, strict=False):
-        if len(own):
-            patterns = batch.find_patterns(positions[own] - first)
-            starts[own], filled = filled + patterns.starts, filled + len(patterns.sizes)
+    for batch, first, in_batch in zip(batches, firsts, by_batch, strict=False):
+        if len(in_batch):
+            patterns = batch.find_patterns(positions[in_batch] - first)
+            starts[in_batch], filled = filled + patterns.starts, filled + len(patterns.sizes)
             sizes.append(patterns.sizes)
     return Patterns(starts, np.concatenate(sizes))

@@ -1,6 +1,11 @@
-"""Tie blocks in a sorted column, and what they add to the spread of its ranks.
+"""Finds the tie blocks of sorted columns, and what they add to the spread, for the walks.
 
-The tie pattern of two groups of a sorted column, taken together.
+The spread, (n³ - Σt³) / 3, depends on the sizes t of the tie blocks but not on their order. A walk
+may therefore build it up by adding values to a pool in any order that suits it. See "Scores,
+deviation and spread" in docs/derivations.md.
+
+Throughout, `ties[i]` says whether value i equals the one before it, as in `SortedColumns`. A
+"single" is a value that is tied with no other.
 """
 
 import numpy as np
@@ -15,7 +20,7 @@ from ..sorting.sorted_columns import SortedColumns
 
 @inlined
 def next_tie(ties: Array, start: int, stop: int) -> int:
-    """Where the next block of more than one value begins, or else `stop`."""
+    """Return where the next tie block of several values begins, from `start` on, or else `stop`."""
     start += 1
     while start < stop and not ties[np.uint64(start)]:
         start += 1
@@ -24,6 +29,7 @@ def next_tie(ties: Array, start: int, stop: int) -> int:
 
 @inlined
 def block_end(ties: Array, start: int, stop: int) -> int:
+    """Return the position just after the tie block that begins at `start`, or at most `stop`."""
     end = min(start + 1, stop)
     while end < stop and ties[np.uint64(end)]:
         end += 1
@@ -32,24 +38,35 @@ def block_end(ties: Array, start: int, stop: int) -> int:
 
 @inlined
 def spread_added(pooled: int, tied: int, count: int) -> float:
-    """What (n³ - Σt³) / 3 gains when `count` values join `tied` equal ones among `pooled`.
+    """Return what the spread gains when `count` equal values join a pool of `pooled` values.
 
-    Built up this way it has no negative terms, so a giant block costs no digits.
+    `tied` of the values in the pool equal the new ones. With n, t and k for `pooled`, `tied` and
+    `count`, the gain is
+
+        ((n + k)³ - n³ - (t + k)³ + t³) / 3 = k·(n - t)·(n + t + k)
+
+    No gain is negative, so nothing cancels in their sum, and a giant tie block costs no digits.
     """
     return float(count) * (pooled - tied) * (pooled + tied + count)
 
 
 @inlined
 def spread_of_singles(pooled: int, count: int) -> float:
-    """The same gain, for `count` values that are like no other."""
+    """Return what the spread gains when `count` singles join a pool of `pooled` values.
+
+    That is the gain from one new block of k = `count` values, plus the (k³ - k) / 3 by which the
+    spread grows when that block is split into k blocks of one.
+    """
     return spread_added(pooled, 0, count) + (count - 1.0) * count * (count + 1) / 3
 
 
 @inlined
 def append_pattern(ties: Array, negatives: int, zeros: int, sizes: Array, last: int) -> int:
-    """Add the blocks of sorted non-zeros, and of the zeros between them, after block `last`.
+    """Write one tie pattern into `sizes` after index `last`, and return its own last index.
 
-    Returns the new last block.
+    `ties` describes the sorted non-zero values, of which the first `negatives` are negative. A
+    block of `zeros` values goes after those, unless it is empty. `sizes` must be zero beyond
+    `last`.
     """
     for i in range(len(ties) + 1):
         if i == negatives and zeros:
@@ -64,6 +81,11 @@ def append_pattern(ties: Array, negatives: int, zeros: int, sizes: Array, last: 
 def find_patterns(
     ordered: SortedColumns, tallies: Array, contrasts: Contrasts, ranks: Array, chosen: Array
 ) -> Patterns:
+    """Return the tie patterns of comparisons of one group with another.
+
+    `chosen` has ascending positions in the flattened `ranks`. A pattern is that of the two groups'
+    values taken together.
+    """
     starts = starts_from_lengths(ranks.reshape(-1)["distinct"][chosen])
     sizes = np.zeros(starts[-1], np.int64)
     _merge_groups(ordered, tallies, contrasts, chosen, sizes)
@@ -74,26 +96,37 @@ def find_patterns(
 def _merge_groups(
     ordered: SortedColumns, tallies: Array, contrasts: Contrasts, chosen: Array, sizes: Array
 ) -> None:
+    """Write the tie pattern of each `chosen` comparison, end to end, into the zeroed `sizes`.
+
+    One backward pass over a column numbers its tie blocks in `block_of`, and chains each group's
+    values into a linked list. The list begins at `first_of_group`, goes on through `following`, and
+    ends at `bound.nans`. A comparison then merges just its two lists, which takes time in
+    proportion to those two groups and not to the whole column. Two successive values of the merged
+    list are tied if they have the same block number.
+    """
     bounds, labels, ties = ordered
-    # Each group's values in a column are a linked list, in order.
-    heads, following = np.empty(tallies.shape[1], np.int64), np.empty(len(ties), np.int64)
-    block_of, pooled = np.empty(len(ties), np.int64), np.empty(len(ties), np.bool_)
-    last = linked = -1
+    first_of_group, following = np.empty(tallies.shape[1], np.int64), np.empty(len(ties), np.int64)
+    block_of, pair_ties = np.empty(len(ties), np.int64), np.empty(len(ties), np.bool_)
+    last = linked_column = -1
     for position in chosen:
         column, comparison = divmod(position, len(contrasts.first))
         bound = bounds[column]
-        if column != linked:
-            heads[:], linked, block = bound.nans, column, 0
+        if column != linked_column:
+            first_of_group[:], linked_column, block = bound.nans, column, 0
             for entry in range(bound.nans - 1, bound.start - 1, -1):
-                following[entry], heads[labels[entry]] = heads[labels[entry]], entry
+                following[entry], first_of_group[labels[entry]] = (
+                    first_of_group[labels[entry]],
+                    entry,
+                )
                 block_of[entry], block = block, block + (not ties[entry])
         group, other = contrasts.first[comparison], contrasts.second[comparison]
-        a, b = heads[group], heads[other]
+        a, b = first_of_group[group], first_of_group[other]
         count, negatives, block = 0, 0, -1
         while min(a, b) < bound.nans:
             first = np.uint64(min(a, b))
+            # Advance the list that gave `first`. It does not matter which list is called a.
             a, b = following[first], max(a, b)
-            pooled[np.uint64(count)], block = block_of[first] == block, block_of[first]
+            pair_ties[np.uint64(count)], block = block_of[first] == block, block_of[first]
             count, negatives = count + 1, negatives + (np.int64(first) < bound.positives)
         zeros = tallies[column, group].present + tallies[column, other].present - count
-        last = append_pattern(pooled[:count], negatives, zeros, sizes, last)
+        last = append_pattern(pair_ties[:count], negatives, zeros, sizes, last)
