@@ -1,11 +1,8 @@
-"""Probabilities that outlive underflow.
+"""Computes binomial, normal and chi-square probabilities, and carries tiny ones past underflow.
 
-A `Probability` is a probability and its logarithm. The logarithm may be left as 0 unless the
-probability is below TINY. Tables hold probabilities times SCALE, which reaches 2^-2000.
-
-The upper tail of the standard normal distribution.
-
-The upper tail of the chi-square distribution.
+A `Probability` is a pair of a probability and its natural logarithm. The logarithm may be left as 0
+unless the probability is below `TINY`. A table that holds probabilities multiplies them by `SCALE`
+instead, and they are then called scaled.
 """
 
 import math
@@ -17,27 +14,42 @@ from .._jit.gufunc import gufunc
 from .._types import Array, Probability
 
 TINY = 1e-290
+"""Below this, a probability needs its logarithm. Doubles begin to lose digits at 2e-308."""
+
 SCALE_BITS = 1000
 SCALE = 2.0**SCALE_BITS
+"""A factor that keeps every probability from 2^-2000 to 1 within the range of a double."""
+
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
 _FEW_SUCCESSES = 16
+"""Up to this mean, `log_binomials` starts from its first value rather than from the mode.
+
+It is empirical. `test_rank_sum_on_counts` checks the p-values that depend on it.
+"""
+
 _SMALL_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(1024)])
 _SMALL_LOGS = np.log(np.arange(1, 1025))
 
 _NODES_PER_UNIT = 64
-_REACH = 5
-_TERMS = 8
+_TAYLOR_LIMIT = 5
+_TAYLOR_TERMS = 8
+"""The normal tail is tabulated for |z| < 5, at nodes 1/64 apart, with 8 terms at each.
+
+No z there is more than 1/128 from a node, so the first omitted term is below 1e-16 of the tail.
+"""
 
 
 @inlined
-def log_of(whole: int) -> float:
-    return float(_SMALL_LOGS[whole - 1]) if whole <= len(_SMALL_LOGS) else math.log(whole)
+def log_of(n: int) -> float:
+    """Return log(n) for a positive integer, from a table if it is small."""
+    return float(_SMALL_LOGS[n - 1]) if n <= len(_SMALL_LOGS) else math.log(n)
 
 
 @inlined
 def from_scaled(scaled: float) -> Probability:
+    """Return the `Probability` for a probability that was multiplied by `SCALE`."""
     probability = scaled * (1 / SCALE)
     return probability, math.log(scaled) - SCALE_BITS * LOG_2 if probability < TINY else 0.0
 
@@ -48,49 +60,68 @@ def from_log(logarithm: float) -> Probability:
 
 
 @inlined
-def complement_unless(direct: bool, probability: Probability) -> Probability:
-    """The chance itself, or else its complement, which must not be tiny."""
-    return probability if direct else (1 - probability[0], 0.0)
+def complement_unless(keep: bool, probability: Probability) -> Probability:
+    """Return `probability` if `keep` is true, and otherwise its complement.
+
+    The complement must not be tiny, since it comes from a subtraction and gets no logarithm.
+    """
+    return probability if keep else (1 - probability[0], 0.0)
 
 
 @leaf
 def log_add(a: float, b: float) -> float:
-    """log(e^a + e^b)."""
+    """Return log(e^a + e^b), without overflow or underflow."""
     high, low = max(a, b), min(a, b)
     return high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
 
 @leaf
 def log_choose(n: int, k: int) -> float:
-    """log C(n, k), with an absolute error of about n·log(n)·1e-16."""
+    """Return log C(n, k), with an absolute error of about n·log(n)·1e-16."""
     return _log_factorial(n) - _log_factorial(k) - _log_factorial(n - k)
 
 
 @inlined
 def _log_factorial(n: int) -> float:
-    """By Stirling's series beyond the table: `math.lgamma` takes several times as long."""
+    """Return log(n!), from a table for small n and otherwise from Stirling's series.
+
+    The series is several times as fast as `math.lgamma`. Its first omitted term, 1 / (360n³), is at
+    most a few units in the last place beyond the table.
+    """
     if n < len(_SMALL_LOG_FACTORIALS):
         return float(_SMALL_LOG_FACTORIALS[n])
     return (n + 0.5) * math.log(n) - n + LOG_SQRT_2PI + 1 / (12 * n)
 
 
 @kernel
-def log_binomial(n: int, k: int, share: float) -> float:
-    """log P(k successes in n trials), accurate at any n, by Loader's (2000) saddle-point form."""
+def log_binomial(n: int, k: int, p: float) -> float:
+    """Return log P(K = k), where K is binomial with `n` trials and success probability `p`.
+
+    This is Loader's (2000) saddle-point form. It subtracts no large log-factorials, so it is
+    accurate at any n. With δ for `_stirling_error` and D(x, mean) for the deviance term of
+    `_deviance`, it is
+
+        δ(n) - δ(k) - δ(n - k) - D(k, np) - D(n - k, n - np) + ½·log(n / (2π·k·(n - k)))
+    """
     if k == 0 or k == n:
-        return n * (math.log(share) if k else math.log1p(-share))
+        return n * (math.log(p) if k else math.log1p(-p))
     errors = _stirling_error(n) - _stirling_error(k) - _stirling_error(n - k)
-    surplus = k - n * share
+    surplus = k - n * p
     deviance = _deviance(float(k), surplus) + _deviance(float(n - k), -surplus)
     return errors - deviance + 0.5 * math.log(n / k / (n - k)) - LOG_SQRT_2PI
 
 
 @kernel
-def log_binomials(n: int, first: int, last: int, share: float) -> Array:
-    """`log_binomial` for k from `first` to `last`: outwards from the mode, by ratios."""
-    logs, log_odds = np.empty(last - first + 1), math.log(share / (1 - share))
-    mode = min(max(int(n * share), first), last) if n * share > _FEW_SUCCESSES else first
-    logs[mode - first] = log_binomial(n, mode, share)
+def log_binomials(n: int, first: int, last: int, p: float) -> Array:
+    """Return `log_binomial(n, k, p)` for each k from `first` to `last`, inclusive.
+
+    One value is computed directly, and the others follow from P(k + 1) / P(k) = (n - k) / (k + 1) ·
+    p / (1 - p). The recurrence runs outwards from the mode, so that rounding errors are smallest
+    where the probabilities are largest.
+    """
+    logs, log_odds = np.empty(last - first + 1), math.log(p / (1 - p))
+    mode = min(max(int(n * p), first), last) if n * p > _FEW_SUCCESSES else first
+    logs[mode - first] = log_binomial(n, mode, p)
     for k in range(mode, last):
         logs[k + 1 - first] = logs[k - first] + (log_of(n - k) - log_of(k + 1) + log_odds)
     for k in range(mode, first, -1):
@@ -100,12 +131,17 @@ def log_binomials(n: int, first: int, last: int, share: float) -> Array:
 
 @inlined
 def _deviance(count: float, surplus: float) -> float:
-    """count·log(count / mean) - surplus, where the mean is count - surplus."""
+    """Return count·log(count / mean) - surplus, where the mean is count - surplus."""
     return -count * math.log1p(-surplus / count) - surplus
 
 
 @kernel
 def _stirling_error(n: int) -> float:
+    """Return log(n!) less Stirling's approximation, (n + ½)·log(n) - n + log √(2π).
+
+    From n = 30 it uses the series 1/(12n) - 1/(360n³) + 1/(1260n⁵) - 1/(1680n⁷), whose next term is
+    then below 1e-16.
+    """
     if n < 30:
         return _log_factorial(n) - (n + 0.5) * log_of(n) + n - LOG_SQRT_2PI
     square = 1 / float(n) ** 2
@@ -113,11 +149,18 @@ def _stirling_error(n: int) -> float:
 
 
 def _taylor_coefficients() -> Array:
-    """Of the tail about each node: its derivatives are Hermite polynomials times the density."""
-    z = np.arange(-_REACH * _NODES_PER_UNIT, _REACH * _NODES_PER_UNIT + 1) / _NODES_PER_UNIT
+    """Return the Taylor coefficients of the normal tail at each node, shaped (nodes, terms).
+
+    The k-th derivative of P(Z ≥ z) is (-1)^k times the Hermite polynomial of degree k - 1 times the
+    density, so the derivatives follow the recurrence of those polynomials.
+    """
+    z = (
+        np.arange(-_TAYLOR_LIMIT * _NODES_PER_UNIT, _TAYLOR_LIMIT * _NODES_PER_UNIT + 1)
+        / _NODES_PER_UNIT
+    )
     rows = [np.array([math.erfc(node * math.sqrt(0.5)) / 2 for node in z.tolist()])]
     previous, derivative = np.zeros_like(z), -np.exp(-z * z / 2 - LOG_SQRT_2PI)
-    for k in range(1, _TERMS):
+    for k in range(1, _TAYLOR_TERMS):
         rows.append(derivative / math.factorial(k))
         previous, derivative = derivative, -z * derivative - (k - 1) * previous
     return np.stack(rows, axis=1)
@@ -128,11 +171,18 @@ _TAYLOR = _taylor_coefficients()
 
 @leaf
 def normal_tail(z: float) -> Probability:
-    """P(Z ≥ z). The far logarithm is Abramowitz and Stegun's series 26.2.12."""
-    if abs(z) < _REACH:  # As accurate as erfc, and its last bits are the released ones.
-        node = int((z + _REACH) * _NODES_PER_UNIT + 0.5)
-        offset, probability = z - (node / _NODES_PER_UNIT - _REACH), 0.0
-        for k in range(_TERMS - 1, -1, -1):
+    """Return P(Z ≥ z) for a standard normal Z.
+
+    Near the centre it is a Taylor polynomial about the nearest node, and further out it comes from
+    `math.erfc`. Below `TINY`, the logarithm comes from Abramowitz and Stegun's series 26.2.12:
+
+        P(Z ≥ z) ≈ density(z) / z · (1 - 1/z² + 3/z⁴ - 15/z⁶ + ...)
+    """
+    # The table is as accurate as erfc. It stays so that released p-values keep their last bits.
+    if abs(z) < _TAYLOR_LIMIT:
+        node = int((z + _TAYLOR_LIMIT) * _NODES_PER_UNIT + 0.5)
+        offset, probability = z - (node / _NODES_PER_UNIT - _TAYLOR_LIMIT), 0.0
+        for k in range(_TAYLOR_TERMS - 1, -1, -1):
             probability = probability * offset + _TAYLOR[np.uint64(node), k]
         return probability, 0.0
     probability = 0.5 * math.erfc(z * math.sqrt(0.5))
@@ -145,16 +195,24 @@ def normal_tail(z: float) -> Probability:
 
 @inlined
 def log_normal_tail(z: float) -> float:
+    """Return log P(Z ≥ z) for a standard normal Z."""
     probability, logarithm = normal_tail(z)
     return logarithm if probability < TINY else math.log(probability)
 
 
 @gufunc("(points), (points) -> (points)")
 def chi_square_tail(statistics: Array, freedoms: Array, tails: Array) -> None:
-    """The finite series of Abramowitz and Stegun, 26.4.4 and 26.4.5."""
+    """Fill `tails` with P(χ² ≥ statistic), for the whole degrees of freedom in `freedoms`.
+
+    It uses the finite series of Abramowitz and Stegun, 26.4.4 and 26.4.5. With h as half the
+    statistic, the tail is Σ h^a·e^-h / Γ(a + 1) over a = freedom/2 - 1, freedom/2 - 2, ... down to
+    0 or ½. An odd number of degrees of freedom adds erfc(√h).
+    """
     for i in range(len(statistics)):
         half, freedom = statistics[i] / 2, freedoms[i]
         total = math.erfc(math.sqrt(half)) if freedom % 2 else math.exp(-half)
-        for doubled in range(2 - freedom % 2, freedom - 1, 2):
-            total += math.exp(doubled / 2 * math.log(half) - half - math.lgamma(doubled / 2 + 1))
+        for twice_power in range(2 - freedom % 2, freedom - 1, 2):
+            total += math.exp(
+                twice_power / 2 * math.log(half) - half - math.lgamma(twice_power / 2 + 1)
+            )
         tails[i] = 1.0 if total > 1 else total

@@ -1,4 +1,4 @@
-"""`method="asymptotic"`: the normal approximation."""
+"""Computes p-values by the normal approximation, for `method="asymptotic"`."""
 
 import math
 
@@ -14,11 +14,13 @@ from ..tests import TestBatch, Tests
 
 
 def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    """Set the p-values of the tests at the positions `chosen`, from their z statistics."""
     _approximate(chosen, options.packed, batch.tests)
 
 
 @gufunc("(chosen), options -> tests")
 def _approximate(chosen: Array, options: Record, tests: Tests) -> None:
+    """Fill `pvalue` and `log_pvalue` of the chosen tests with the results of `normal_pvalue`."""
     for position in chosen:
         test = np.uint64(position)
         tests.pvalue[test], tests.log_pvalue[test] = normal_pvalue(
@@ -28,7 +30,12 @@ def _approximate(chosen: Array, options: Record, tests: Tests) -> None:
 
 @inlined
 def normal_pvalue(z: float, variance: float, options: Record) -> tuple[float, float]:
-    """And its logarithm, as `Tests` keep it."""
+    """Return the p-value of a z statistic, and its logarithm.
+
+    As in `Tests`, the logarithm is left as 0 wherever log(pvalue) is accurate. It is computed here
+    only for a p-value that is tiny, or one-sided and close to 1. `variance` serves only to
+    recognise constant data.
+    """
     # For two constant samples, SciPy 1.17's continuity correction makes z infinite, and so p is 1.
     if variance == 0 and not options.paired and (options.continuity or options.constant_is_null):
         return 1.0, 0.0

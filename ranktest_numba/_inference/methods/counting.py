@@ -1,6 +1,9 @@
-"""Exact counting over ties: plan each test, and count once for all that share a pattern.
+"""Plans and runs exact counting over ties, for the methods that use it.
 
-The gufuncs of exact counting. Each route has its own, so that only those in use compile.
+`make_plans` estimates the cost of each test, so that a method can refuse it or choose another way.
+`carry_out` then sets the p-values, and counts only once for all tests that can share their tables.
+The mathematics is in `_distributions/counting`. Each route has its own gufunc, so that only the
+routes in use are compiled.
 """
 
 from collections.abc import Callable
@@ -37,16 +40,29 @@ from ..pvalues import pvalue_from_tails
 from ..tests import Tests
 
 _WORK_PER_CALL = 5e8
+"""The most additions in one compiled call of several tests. Ctrl-C acts only between calls."""
+
 _WORK_WORTH_STORING = 1e7
+"""Tables that take more additions than this are stored, however few tests share them."""
+
 _SHARE_WORTH_STORING = 1 / 8
-"""A visit to the store costs more than counting a small pattern that few tests have."""
+"""Cheaper tables are stored only if at least this fraction of the tests share them.
+
+A visit to the store costs more than counting a small pattern that few tests have. Both thresholds
+for storing are empirical. `test_one_tie_pattern_is_counted_once` checks that a shared pattern is
+stored.
+"""
+
 
 _MULTIPLIER = 6364136223846793005
-"""Of Knuth's linear congruential generator for MMIX."""
+"""The multiplier of Knuth's linear congruential generator for MMIX, used here for hashing."""
 
 
 def make_plans(ties: Ties, options: Options, budget: float = limits.TIE_ADDITIONS) -> Array:
-    """Work that is beyond the budget may be given as infinite."""
+    """Return a `PLAN` record for each test in `ties`.
+
+    For tests with several strata, work of more than `budget` additions is given as infinite.
+    """
     plans = np.empty(len(ties.chosen), PLAN)
     if ties.have_one_stratum:
         PLANNERS[options.paired](ties, options.packed, plans)
@@ -56,26 +72,35 @@ def make_plans(ties: Ties, options: Options, budget: float = limits.TIE_ADDITION
 
 
 def carry_out(tests: Tests, ties: Ties, plans: Array, options: Options) -> None:
-    if not ties.have_one_stratum:  # Their patterns hardly ever repeat all together.
+    """Set the exact p-values of the tests in `ties`, whose `plans` must be within the limits.
+
+    Tests that can share their tables are put next to each other. Tables that are costly, or that
+    many of the tests share, go through the store. The others are counted in one reused buffer.
+    """
+    if not ties.have_one_stratum:  # Two tests hardly ever have the same pattern in every stratum.
         _evaluate(tests, ties, plans, options)
         return
     order = np.argsort(plans["pattern"])
     ties, plans = ties.subset(order), plans.take(order)
     number_patterns(ties, plans)
-    members = np.bincount(plans["pattern"])
-    firsts = np.cumsum(members) - members
+    tests_per_pattern = np.bincount(plans["pattern"])
+    firsts = np.cumsum(tests_per_pattern) - tests_per_pattern
     costly = plans["work"][firsts] > _WORK_WORTH_STORING
-    stored = costly | (members >= _SHARE_WORTH_STORING * len(plans))
-    for first, count in zip(firsts[stored], members[stored], strict=True):
+    stored = costly | (tests_per_pattern >= _SHARE_WORTH_STORING * len(plans))
+    for first, count in zip(firsts[stored], tests_per_pattern[stored], strict=True):
         shared = slice(first, first + count)
         counts = _stored_counts(tests, ties.subset(shared), plans[shared], options)
         _evaluate(tests, ties.subset(shared), plans[shared], options, counts)
-    rest = np.flatnonzero(~np.repeat(stored, members))
+    rest = np.flatnonzero(~np.repeat(stored, tests_per_pattern))
     if len(rest):
         _evaluate(tests, ties.subset(rest), plans.take(rest), options)
 
 
 def _stored_counts(tests: Tests, ties: Ties, plans: Array, options: Options) -> Array:
+    """Return the tables that all these tests share, from the store or by evaluating the first test.
+
+    The tables do not depend on the size of the pivot, so the store's key leaves it out.
+    """
     stratum, plan = ties.strata[0, 0], plans[0]
     sizes = ties.sizes[stratum["start"] :][: stratum["distinct"]]
     lower, upper = sizes[: plan["lower_stop"]], sizes[plan["upper_start"] :]
@@ -86,22 +111,30 @@ def _stored_counts(tests: Tests, ties: Ties, plans: Array, options: Options) -> 
 def _evaluate(
     tests: Tests, ties: Ties, plans: Array, options: Options, counts: Array | None = None
 ) -> Array:
-    """Set p-values, from `counts` if all these tests share them. Returns the last counts."""
-    counted = -1 if counts is None else int(plans["pattern"][0])
+    """Set the p-values of the tests in `ties`, and return the buffer with the last tables used.
+
+    If `counts` is given, it holds tables that all these tests share, so nothing is counted.
+    """
+    counted_pattern = -1 if counts is None else int(plans["pattern"][0])
     if counts is None:
         counts = np.empty(int(plans["cells"].max()) if ties.have_one_stratum else 0)
     for route, evaluate in EVALUATORS.items():
-        own = np.flatnonzero(plans["route"] == route)
-        for batch in split_by_cost(plans["work"][own], _WORK_PER_CALL):
-            own_ties, own_plans = ties.subset(own[batch]), plans.take(own[batch])
-            count = partial(evaluate, own_ties, own_plans, options.packed, counted, counts, tests)
-            run_interruptibly(count, own_plans["work"][0] > _WORK_PER_CALL)
+        on_route = np.flatnonzero(plans["route"] == route)
+        for piece in split_by_cost(plans["work"][on_route], _WORK_PER_CALL):
+            piece_ties, piece_plans = ties.subset(on_route[piece]), plans.take(on_route[piece])
+            run_piece = partial(
+                evaluate, piece_ties, piece_plans, options.packed, counted_pattern, counts, tests
+            )
+            run_interruptibly(run_piece, piece_plans["work"][0] > _WORK_PER_CALL)
     return counts
 
 
 def _planner(make_plan: Callable[..., None]) -> Callable[..., None]:
+    """Return a gufunc that plans tests of one stratum with the kernel `make_plan`."""
+
     @gufunc("ties, options -> (chosen)", variant=make_plan.__module__)
     def plan_each(ties: Ties, options: Record, plans: Array) -> None:
+        """Fill each test's plan, with a fingerprint of its flanks as its `pattern`."""
         for i in range(len(plans)):
             stratum = ties.strata[i, 0]
             sizes = pattern_in(stratum, ties.sizes)
@@ -112,11 +145,12 @@ def _planner(make_plan: Callable[..., None]) -> Callable[..., None]:
 
 
 PLANNERS = {False: _planner(subsets.make_plan), True: _planner(sign_flips.make_plan)}
-"""For one stratum, by whether the test is paired."""
+"""The gufuncs that plan tests of one stratum, by whether the test is paired."""
 
 
 @gufunc("ties, () -> (chosen, strata), (chosen)")
 def plan_strata(ties: Ties, budget: float, halves: Array, plans: Array) -> None:
+    """Fill the plan of each test of several strata, and `halves` with each stratum's half."""
     for i in range(len(plans)):
         strata.make_plan(ties.strata[i], ties.sizes, budget, halves[i], plans[i])
 
@@ -124,29 +158,43 @@ def plan_strata(ties: Ties, budget: float, halves: Array, plans: Array) -> None:
 def _evaluator(
     prepare: Callable[..., Any], tail: Callable[..., Probability]
 ) -> Callable[..., None]:
+    """Return the gufunc that sets p-values by one route for a single stratum.
+
+    `prepare` builds the null distribution of a test, and `tail` reads a tail probability from it.
+    """
+
     def evaluate_each(
-        ties: Ties, plans: Array, options: Record, counted: int, counts: Array, tests: Tests
+        ties: Ties, plans: Array, options: Record, counted_pattern: int, counts: Array, tests: Tests
     ) -> None:
-        """`counts` already holds the tables of the pattern numbered `counted`."""
+        """Fill each test's `pvalue` and `log_pvalue`, counting anew whenever the pattern changes.
+
+        On entry `counts` holds the tables of the pattern numbered `counted_pattern`, or none if
+        that is -1.
+        """
         for i in range(len(plans)):
             test, stratum, plan = ties.chosen[i], ties.strata[i, 0], plans[i]
             null, sizes = relabellings_of(stratum, options), pattern_in(stratum, ties.sizes)
-            tables = prepare(null, sizes, plan, counts, plan.pattern != counted)
+            tables = prepare(null, sizes, plan, counts, plan.pattern != counted_pattern)
             deviation = deviation_of(stratum, null)
             if options.alternative == TWO_SIDED and is_symmetric(null):
                 deviation = abs(deviation)  # So that swapped samples round alike.
             tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
                 deviation, options, tail, tables
             )
-            counted = plan.pattern
+            counted_pattern = plan.pattern
 
     layout = "ties, (chosen), options, () -> (cells), tests"
     return gufunc(layout, variant=prepare.__name__)(evaluate_each)
 
 
 def _evaluate_strata(
-    ties: Ties, plans: Array, options: Array, counted: int, counts: Array, tests: Tests
+    ties: Ties, plans: Array, options: Array, counted_pattern: int, counts: Array, tests: Tests
 ) -> None:
+    """Set the p-values of tests of several strata.
+
+    It has the signature of the other evaluators, but uses neither `counted_pattern` nor `counts`. A
+    plan does not record the halves, so the tests are planned again to find them.
+    """
     halves = np.empty(ties.strata.shape, np.int8)
     plan_strata(ties, np.inf, halves, plans)
     tables = tabulate(ties, ties.strata["distinct"] > 1, int(plans["sums"].sum()))
@@ -157,9 +205,10 @@ def _evaluate_strata(
 def _convolve_strata(
     ties: Ties, tables: Tables, halves: Array, options: Record, tests: Tests
 ) -> None:
+    """Fill each test's `pvalue` and `log_pvalue`, by convolving the `tables` of its strata."""
     for i, test in enumerate(ties.chosen):
         resolution = sum_resolution(tests.max_statistic[test])
-        sums = strata.count(ties.strata[i], tables, i, halves[i], resolution)
+        sums = strata.convolve_halves(ties.strata[i], tables, i, halves[i], resolution)
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
             tests.deviation[test] / resolution, options, strata.tail, sums
         )
@@ -167,14 +216,20 @@ def _convolve_strata(
 
 EVALUATORS: dict[int, Callable[..., None]] = {
     SUBSETS: _evaluator(subsets.prepare, subsets.tail),
-    FLIPS_IN_ONE_TABLE: _evaluator(sign_flips.prepare_whole, sign_flips.whole_tail),
+    FLIPS_IN_ONE_TABLE: _evaluator(sign_flips.prepare_one_table, sign_flips.one_table_tail),
     FLIPS_AROUND_PIVOT: _evaluator(sign_flips.prepare_pivoted, sign_flips.pivoted_tail),
     ACROSS_STRATA: _evaluate_strata,
 }
+"""The function that sets the p-values for each route."""
 
 
 @inlined
 def _fingerprint(sizes: Array, plan: Record) -> int:
+    """Return a hash of what a test's tables depend on: its flanks, and the plan's `variant`.
+
+    The constants 31 and 29 only mix the bits. A collision can cost time but cannot change a result,
+    since `number_patterns` compares the patterns themselves.
+    """
     mixed: int = plan.variant * 31 + plan.lower_stop
     for j in range(len(sizes)):
         if not plan.lower_stop <= j < plan.upper_start:
@@ -184,18 +239,24 @@ def _fingerprint(sizes: Array, plan: Record) -> int:
 
 @gufunc("ties -> (chosen)")
 def number_patterns(ties: Ties, plans: Array) -> None:
-    """Replace sorted fingerprints, which might collide, by numbers that are equal only if safe."""
+    """Replace the sorted fingerprints in `plans` with pattern numbers that ascend from 0.
+
+    Fingerprints might collide, so a test keeps the number of the one before it only if their flanks
+    and variants really are equal.
+    """
     plans[0].pattern = 0
     for i in range(1, len(plans)):
-        plan, before = plans[i], plans[i - 1]
-        own, other = ties.strata[i, 0], ties.strata[i - 1, 0]
+        plan, previous_plan = plans[i], plans[i - 1]
+        stratum, previous_stratum = ties.strata[i, 0], ties.strata[i - 1, 0]
         same = (
-            own.distinct == other.distinct
-            and plan.variant == before.variant
-            and plan.lower_stop == before.lower_stop
-            and plan.upper_start == before.upper_start
+            stratum.distinct == previous_stratum.distinct
+            and plan.variant == previous_plan.variant
+            and plan.lower_stop == previous_plan.lower_stop
+            and plan.upper_start == previous_plan.upper_start
         )
-        for j in range(own.distinct if same else 0):
+        for j in range(stratum.distinct if same else 0):
             in_pivot = plan.lower_stop <= j < plan.upper_start
-            same &= in_pivot or ties.sizes[own.start + j] == ties.sizes[other.start + j]
-        plan.pattern = before.pattern + (not same)
+            same &= (
+                in_pivot or ties.sizes[stratum.start + j] == ties.sizes[previous_stratum.start + j]
+            )
+        plan.pattern = previous_plan.pattern + (not same)

@@ -1,4 +1,7 @@
-"""`method="exact"`: the tie-free table, even where there are ties."""
+"""Computes p-values from the tie-free tables, for `method="exact"`.
+
+As in SciPy, those tables are used even where the data have ties.
+"""
 
 import numpy as np
 
@@ -14,7 +17,11 @@ from ..tests import TestBatch, Tests, group_by_sizes
 
 
 def check(batch: TestBatch, chosen: Array, options: Options) -> list[tuple[tuple[int, ...], Array]]:
-    """Returns the tests by the sizes of their table."""
+    """Raise a ValueError if the table of any chosen test is beyond the limits.
+
+    Otherwise return, for each table that is needed, its sample sizes and the positions of its
+    tests.
+    """
     groups = [
         (sizes.of_table, members) for sizes, members in group_by_sizes(batch, chosen, options)
     ]
@@ -28,6 +35,7 @@ def check(batch: TestBatch, chosen: Array, options: Options) -> list[tuple[tuple
 
 
 def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    """Set the p-values of the tests at the positions `chosen`, one table at a time."""
     ranks = batch.ranked.ranks.reshape(-1)
     for sizes, members in check(batch, chosen, options):
         _look_up(tie_free_table(sizes), members, ranks, options.packed, batch.tests)
@@ -37,10 +45,14 @@ def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
 def _look_up(
     null: TieFreeTable, chosen: Array, ranks: Array, options: Record, tests: Tests
 ) -> None:
+    """Fill `pvalue` and `log_pvalue` of the chosen tests, which all have the distribution `null`.
+
+    `ranks` has one record of `Ranks` for each test of the batch.
+    """
     for position in chosen:
         test = np.uint64(position)
         deviation = deviation_of(ranks[test], relabellings_of(ranks[test], options))
-        # Ties can put the statistic between two entries. SciPy takes the less extreme one.
+        # Ties can put the statistic between two whole numbers. SciPy takes the less extreme one.
         if (deviation + null.total) % 2:
             outward = 1 if deviation > 0 else -1
             deviation -= outward if options.alternative == TWO_SIDED else options.alternative
@@ -50,11 +62,20 @@ def _look_up(
 
 
 @template
-def _tail(null: TieFreeTable, side: int, need: int) -> Probability:
-    return at_most(null, (null.total - need) // 2)
+def _tail(null: TieFreeTable, direction: int, threshold: int) -> Probability:
+    """Return P(direction·deviation ≥ threshold).
+
+    The statistic is (total + deviation) / 2, and is symmetric. So in either direction the tail is
+    P(statistic ≤ (total - threshold) / 2).
+    """
+    return at_most(null, (null.total - threshold) // 2)
 
 
 def may_be_too_long(observations: int, options: Options) -> bool:
+    """Return whether a slice of this many observations might be refused by an exact method.
+
+    The bounds are those of counting over ties. Every tie-free table within them is allowed too.
+    """
     if options.stratified:
         return observations > limits.STRATA_SAFE_OBSERVATIONS
     return observations > (
@@ -62,5 +83,5 @@ def may_be_too_long(observations: int, options: Options) -> bool:
     )
 
 
-_ONE_TABLE = "it is a table for one pair of samples. Use method='exact-ties'"
-register(PValueMethod("exact", EXACT, compute, Limit(may_be_too_long, check), _ONE_TABLE))
+_WHY_NOT_STRATA = "it is a table for one pair of samples. Use method='exact-ties'"
+register(PValueMethod("exact", EXACT, compute, Limit(may_be_too_long, check), _WHY_NOT_STRATA))

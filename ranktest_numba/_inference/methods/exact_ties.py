@@ -1,4 +1,8 @@
-"""`method="exact-ties"`: count over each test's own tie patterns."""
+"""Computes p-values that are exact given each test's ties, for `method="exact-ties"`.
+
+`counting` does the work. This module refuses tests that are beyond the limits, and hands long
+samples without ties to `exact`.
+"""
 
 import numpy as np
 
@@ -20,39 +24,46 @@ _LIMIT_NAMES = {
 }
 
 
-def check(block: TestBatch, chosen: Array, options: Options) -> None:
-    for ties in block.iter_ties(np.setdiff1d(chosen, _tabled(block, chosen, options))):
-        _plans_within_limits(block, ties, options)
+def check(batch: TestBatch, chosen: Array, options: Options) -> None:
+    """Raise a ValueError if counting any of the chosen tests would exceed a limit."""
+    for ties in batch.iter_ties(np.setdiff1d(chosen, _with_tie_free_table(batch, chosen, options))):
+        _plans_within_limits(batch, ties, options)
 
 
-def compute(block: TestBatch, chosen: Array, options: Options) -> None:
-    if len(tabled := _tabled(block, chosen, options)):
-        exact.compute(block, tabled, options)
+def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    """Set the p-values of the tests at the positions `chosen`, or raise as `check` does."""
+    if len(tabled := _with_tie_free_table(batch, chosen, options)):
+        exact.compute(batch, tabled, options)
         chosen = np.setdiff1d(chosen, tabled)
-    for ties in block.iter_ties(chosen):
-        counting.carry_out(block.tests, ties, _plans_within_limits(block, ties, options), options)
+    for ties in batch.iter_ties(chosen):
+        counting.carry_out(batch.tests, ties, _plans_within_limits(batch, ties, options), options)
 
 
-def _tabled(block: TestBatch, chosen: Array, options: Options) -> Array:
-    """Long samples without ties, for which the tie-free table reaches further than counting."""
-    ranks, tests = block.ranked.ranks, block.tests
+def _with_tie_free_table(batch: TestBatch, chosen: Array, options: Options) -> Array:
+    """Return the positions of the chosen tests that should use a tie-free table instead.
+
+    They compare two long samples without ties or strata, for which that table reaches larger sizes
+    than counting does.
+    """
+    ranks, tests = batch.ranked.ranks, batch.tests
     if options.paired or ranks.shape[1] > 1:
         return chosen[:0]
     distinct = ranks.reshape(-1)["distinct"][chosen]
     is_untied = distinct - tests.n1[chosen] == tests.n2[chosen]
-    long = group_by_sizes(
-        block, chosen[is_untied & (distinct > limits.TIE_SAFE_OBSERVATIONS)], options
+    long_groups = group_by_sizes(
+        batch, chosen[is_untied & (distinct > limits.TIE_SAFE_OBSERVATIONS)], options
     )
-    tabled = [members for sizes, members in long if not why_no_table(sizes.of_table)]
+    tabled = [members for sizes, members in long_groups if not why_no_table(sizes.of_table)]
     return np.sort(np.concatenate([chosen[:0], *tabled]))
 
 
-def _plans_within_limits(block: TestBatch, ties: Ties, options: Options) -> Array:
+def _plans_within_limits(batch: TestBatch, ties: Ties, options: Options) -> Array:
+    """Return a plan for each test in `ties`, or raise a ValueError for the first beyond a limit."""
     plans = counting.make_plans(ties, options)
     if not plans["exceeds"].any():
         return plans
     first = np.flatnonzero(plans["exceeds"])[0]
-    test, limit = block.describe(ties.chosen[first]), _LIMIT_NAMES[plans["exceeds"][first]]
+    test, limit = batch.describe(ties.chosen[first]), _LIMIT_NAMES[plans["exceeds"][first]]
     why = ""
     if options.method == PERMUTATION:
         why = f"`n_resamples` of {options.resamples:,.0f} asks for every arrangement. "
