@@ -1,10 +1,13 @@
-"""The upper tail of a sum of picked scores, to within a few percent.
+"""Computes the upper tail of one stratum's sum of scores, to within a few percent.
 
-One rule decides everything: use a smooth curve if its estimated error is within the tolerance.
-Otherwise cut a segment in two, add up exactly over how many picks fall above the cut, and apply the
-rule to each term. Terms that matter little get a wider tolerance. With enough cuts, it is counting.
+One rule decides everything: use a smooth curve if its estimated error is within the tolerance. The
+curve is Edgeworth's expansion if that will do, since it is much cheaper, and otherwise the
+saddlepoint. If neither will do, cut a segment in two, add up exactly over the number of picks above
+the cut, and apply the same rule to each term. Terms that matter little get a wider tolerance. With
+enough cuts, this becomes exact counting.
 
-Answers that need no tilt. They spare a scan most of its saddlepoints.
+See "The saddlepoint" in docs/derivations.md. The package's docstring, in `__init__.py`, names the
+tests that guard the empirical constants.
 """
 
 import math
@@ -19,48 +22,67 @@ from ..relabellings import SIGN_FLIPS
 from .pattern import (
     BLOCK,
     SEGMENT,
-    Sum,
-    describe,
+    NullSum,
     log_probability_of_most,
-    log_tail_of_one,
+    log_tail_of_one_value,
+    null_sum_of,
+    set_up_segment,
     size_of,
-    sum_of,
     varies,
 )
 from .roughness import Cut, best_cut, is_rough
 from .skovgaard import ATOM, TILTED, solve
 
 TOLERANCE = 0.025
-"""Of the estimated relative error. Two ways to the same tail then agree within 5%."""
+"""The estimated relative error that a tail may have. Two ways to one tail then agree within 5%."""
 
 EFFORT = 60_000
-"""Visits to atoms for one tail: about two milliseconds. Beyond it, no more cuts are made."""
+"""The visits to atoms after which one tail makes no more cuts. They take about two milliseconds."""
 
 _EFFORT = np.dtype([("spent", "f8"), ("allowed", "f8"), ("ran_out", "?")], align=True)
+"""The visits to atoms so far, their limit, and whether a rough tail had to be left uncut."""
+
 _FREQUENCIES_PER_TILT = 10
+"""Finding a saddlepoint is charged as this many frequencies of `is_rough`. Empirical."""
 
 _MOST_SEGMENTS = 48
+"""The room for segments in a workspace, which also bounds the depth of the recursion."""
+
+# The terms of a sum over a cut may each add some error, so each gets only a fraction of the
+# tolerance. The fractions are empirical.
+
 _LOG_SLACK = math.log(TOLERANCE / 3)
+"""The log of the error allowed in one term, as a share of the total so far."""
+
 _LOG_NEGLIGIBLE = math.log(TOLERANCE / 10)
+"""The log of the share of the total below which a term is negligible."""
+
 _LOG_CERTAIN = math.log1p(-TOLERANCE / 5)
+"""The log of the conditional probability above which a tail counts as certain."""
 
-_FURTHEST = 30
-"""In standard deviations, short of underflow."""
+_LARGEST_Z = 30
+"""The largest z-score for Edgeworth's expansion. The normal tail is 5e-198, short of underflow."""
 
-_WIDEST_TOOTH = 2.5
-"""Its standard deviation over the distance between teeth. Wider ones are many to add up."""
+_WIDEST_RESIDUAL = 2.5
+"""The largest standard deviation about a lattice point, in spans, at which `cut_at_majority` cuts.
+
+With a wider one, too many counts would contribute to the tail. The value is empirical.
+"""
 
 
 class Workspace(NamedTuple):
-    blocks: Array
-    segments: Array
-    atoms: Array
-    tilted: Array
-    effort: Array  # One record.
+    """The arrays that `log_tail` works in, which are allocated once for many tests."""
+
+    blocks: Array  # A BLOCK for each tie block, and one for the grand totals.
+    segments: Array  # SEGMENT records. Each cut of fixed picks takes one more.
+    atoms: Array  # The ATOM records of the latest tilt.
+    tilted: Array  # A TILTED record for each segment.
+    effort: Array  # One _EFFORT record.
 
 
 @kernel
 def workspace(blocks: int) -> Workspace:
+    """Allocate a workspace for tie patterns of up to `blocks` tie blocks."""
     return Workspace(
         np.empty(blocks + 1, BLOCK),
         np.empty(_MOST_SEGMENTS, SEGMENT),
@@ -71,104 +93,132 @@ def workspace(blocks: int) -> Workspace:
 
 
 @leaf
-def log_tail(work: Workspace, count: int, need: int, log_slack: float) -> float:
-    """log P(sum ≥ need) for the first `count` segments. An error below the slack does not matter."""
-    blocks, segments = work.blocks, work.segments[:count]
-    null = sum_of(blocks, segments)
-    if need <= null.least or need > null.most:
-        return 0.0 if need <= null.least else -math.inf
-    shortfall = null.most - need
-    shortfall -= shortfall % null.step
-    target = null.most - shortfall - null.step / 2
+def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: float) -> float:
+    """Return log P(sum ≥ threshold), for the scores picked from the first `segment_count` segments.
+
+    `log_slack` is the log of an absolute error that does not matter to the caller, or -inf if only
+    the relative tolerance applies. The caller must have set up the blocks and segments of `work`,
+    and its allowed effort. If the tail is rough but no cut can be made or afforded, the
+    saddlepoint's value is returned and `ran_out` is set in `work.effort`.
+    """
+    blocks, segments = work.blocks, work.segments[:segment_count]
+    null = null_sum_of(blocks, segments)
+    if threshold <= null.least or threshold > null.most:
+        return 0.0 if threshold <= null.least else -math.inf
+    # Raise the threshold to a lattice point. The target is half a span lower, for continuity.
+    shortfall = null.most - threshold
+    shortfall -= shortfall % null.span
+    target = null.most - shortfall - null.span / 2
     probability, error = edgeworth_tail(target - null.mean, null.variance, null.gap, null.kurtosis)
     if error < TOLERANCE * probability or (error < 1 and math.log(error) < log_slack):
         return math.log(probability)
     exact = (
-        log_tail_of_one(blocks, segments, shortfall)
+        log_tail_of_one_value(blocks, segments, shortfall)
         if shortfall
         else log_probability_of_most(blocks, segments)
     )
-    if exact == exact:
+    if exact == exact:  # It is NaN if there is no closed form.
         return exact
 
     effort: Record = work.effort[0]
     cut = cut_at_majority(blocks, segments, null, target)
-    if cut.segment < 0 or count == _MOST_SEGMENTS or effort.spent > effort.allowed:
-        step, deviation = float(null.step), target - null.mean
-        saddle = solve(blocks, segments, deviation, null.variance, step, work.atoms, work.tilted)
+    if cut.segment < 0 or segment_count == _MOST_SEGMENTS or effort.spent > effort.allowed:
+        span, deviation = float(null.span), target - null.mean
+        saddle = solve(blocks, segments, deviation, null.variance, span, work.atoms, work.tilted)
         atoms = work.atoms[: saddle.atoms]
-        # On a comb the saddlepoint may be several times too small, hence the margin.
+        # The slack widens the tolerance to slack / tail. On a coarse lattice the saddlepoint may
+        # be several times too small, hence a margin of 5. The cap of 9 prevents overflow. The 5,
+        # and the 1.5 below, are empirical.
         tolerance = max(TOLERANCE, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
         doubtful = saddle.doubt > 1.5 * tolerance
-        rough, looked_at = (
-            (True, 0) if doubtful else is_rough(segments, atoms, saddle, step, tolerance)
+        rough, frequencies = (
+            (True, 0) if doubtful else is_rough(segments, atoms, saddle, span, tolerance)
         )
-        cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + looked_at)
+        # The 4 is an empirical charge for the work that does not grow with the atoms.
+        cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + frequencies)
         effort.spent += cost
         if not rough:
             return saddle.log_tail
         cut = best_cut(segments, atoms, work.tilted, doubtful)
         if (
             cut.segment < 0
-            or count == _MOST_SEGMENTS
+            or segment_count == _MOST_SEGMENTS
             or effort.spent + cut.terms * cost > effort.allowed
         ):
             effort.ran_out = True
             return saddle.log_tail
-    return _sum_over_cut(work, count, cut, need, log_slack)
+    return _sum_over_cut(work, segment_count, cut, threshold, log_slack)
 
 
 @template
-def _sum_over_cut(work: Workspace, count: int, cut: Cut, need: int, log_slack: float) -> float:
-    """Upwards from the count that matters most, and then downwards, while the terms matter."""
+def _sum_over_cut(
+    work: Workspace, segment_count: int, cut: Cut, threshold: int, log_slack: float
+) -> float:
+    """Return log P(sum ≥ threshold), as Σ P(k picks above the cut)·P(sum ≥ threshold, given k).
+
+    The sum goes upwards from the likeliest k, and then downwards, for as long as the terms matter.
+    In the code, k is `above`. The other arguments are those of `log_tail`, which gives the second
+    factor.
+
+    For the duration, the segment is shortened to the blocks below the cut, and a new segment holds
+    those above. A segment of sign flips is not divided: k is its number of positive signs, and
+    given k it is an ordinary segment with k picks. Either way the segment is restored at the end.
+    """
     lower: Record = work.segments[cut.segment]
     start, stop, picks = lower.start, lower.stop, lower.picks
-    by_coin = picks == SIGN_FLIPS
-    upper: Record = lower if by_coin else work.segments[count]
-    if not by_coin:
-        describe(lower, work.blocks, start, cut.block)
-        describe(upper, work.blocks, cut.block, stop)
+    by_signs = picks == SIGN_FLIPS
+    upper: Record = lower if by_signs else work.segments[segment_count]
+    if not by_signs:
+        set_up_segment(lower, work.blocks, start, cut.block)
+        set_up_segment(upper, work.blocks, cut.block, stop)
     split = _Split(lower.n, upper.n, picks)
-    fewest, most = (0, upper.n) if by_coin else (max(picks - lower.n, 0), min(picks, upper.n))
+    fewest, most = (0, upper.n) if by_signs else (max(picks - lower.n, 0), min(picks, upper.n))
     first = int(min(max(cut.likeliest + 0.5, fewest), most))
     log_first, log_total = _log_probability(split, first), -math.inf
-    above, direction, log_weight, previous, faded = first, 1, log_first, -math.inf, 0
+    above, direction, log_weight, previous, streak = first, 1, log_first, -math.inf, 0
     while above >= fewest:
         lower.picks = picks - above
         upper.picks = above
+        # A term may be off by 1/e of the caller's slack, or by a small share of the total so far.
         slack = max(log_slack - 1, log_total + _LOG_SLACK)
-        inner = log_tail(work, count + (not by_coin), need, slack - log_weight)
-        term = log_weight + inner
-        certain = direction > 0 and inner > _LOG_CERTAIN  # Then so are all the terms above.
+        log_conditional = log_tail(
+            work, segment_count + (not by_signs), threshold, slack - log_weight
+        )
+        term = log_weight + log_conditional
+        # More picks above the cut only raise the sum. So once the tail is certain it stays so, and
+        # all the remaining terms can be added at once.
+        certain = direction > 0 and log_conditional > _LOG_CERTAIN
         log_total = log_add(
             log_total, term + _log_tail_factor(split, above, most) if certain else term
         )
-        # With values on both sides of a large block, odd and even counts take turns to matter.
+        # Stop only after two falling, negligible terms in a row. With values on both sides of a
+        # large block, odd and even counts take turns to matter.
         negligible = term < max(log_total, log_slack - _LOG_SLACK) + _LOG_NEGLIGIBLE
-        faded = faded + 1 if negligible and -math.inf < term < previous else 0
-        ended = faded == 2 or (direction < 0 and inner == -math.inf)
+        streak = streak + 1 if negligible and -math.inf < term < previous else 0
+        ended = streak == 2 or (direction < 0 and log_conditional == -math.inf)
         if direction > 0 and (ended or certain or above == most):
-            above, direction, log_weight, faded, term = first, -1, log_first, 0, math.inf
+            above, direction, log_weight, streak, term = (first, -1, log_first, 0, math.inf)
         elif ended:
             break
         above, previous = above + direction, term
-        log_weight += direction * math.log(_ratio(split, above - (direction > 0)))
+        log_weight += direction * math.log(_probability_ratio(split, above - (direction > 0)))
     lower.picks = picks
-    if not by_coin:
-        describe(lower, work.blocks, start, stop)
+    if not by_signs:
+        set_up_segment(lower, work.blocks, start, stop)
     return min(log_total, 0.0)
 
 
 class _Split(NamedTuple):
-    """The picks above a cut are hypergeometric, or binomial if they are by coins."""
+    """The distribution of the picks above a cut: hypergeometric, or binomial for sign flips."""
 
-    below: int
-    above: int
-    picks: int
+    below: int  # The number of values below the cut. Sign flips do not use it.
+    above: int  # The number of values above the cut.
+    picks: int  # The number drawn from both together, or SIGN_FLIPS.
 
 
 @inlined
 def _log_probability(split: _Split, k: int) -> float:
+    """Return log P(k picks above the cut)."""
     below, above, picks = split
     if picks == SIGN_FLIPS:
         return log_choose(above, k) - above * LOG_2
@@ -176,8 +226,8 @@ def _log_probability(split: _Split, k: int) -> float:
 
 
 @inlined
-def _ratio(split: _Split, k: int) -> float:
-    """P(k + 1) / P(k)."""
+def _probability_ratio(split: _Split, k: int) -> float:
+    """Return P(k + 1 picks above the cut) / P(k picks above the cut)."""
     below, above, picks = split
     if picks == SIGN_FLIPS:
         return (above - k) / (k + 1)
@@ -186,13 +236,16 @@ def _ratio(split: _Split, k: int) -> float:
 
 @inlined
 def _log_tail_factor(split: _Split, k: int, most: int) -> float:
-    """log(P(k or more) / P(k))."""
+    """Return log(P(k or more picks above the cut) / P(exactly k)), where `most` is the largest k.
+
+    The series stops when a term falls below a hundredth of the tolerance, relative to the total.
+    """
     term = total = 1.0
     log_scale = 0.0
     while k < most and term > total * TOLERANCE / 100:
-        term *= _ratio(split, k)
+        term *= _probability_ratio(split, k)
         total, k = total + term, k + 1
-        if total > 1e200:
+        if total > 1e200:  # Rescale before it overflows.
             term, total, log_scale = term / total, 1.0, log_scale + math.log(total)
     return log_scale + math.log(total)
 
@@ -201,22 +254,50 @@ def _log_tail_factor(split: _Split, k: int, most: int) -> float:
 def edgeworth_tail(
     deviation: float, variance: float, gap: float, kurtosis: float
 ) -> tuple[float, float]:
-    """The normal tail corrected for kurtosis, and its error: the next term, and the ties'."""
+    """Return P(sum - mean ≥ deviation) by Edgeworth's expansion, and an estimate of its error.
+
+    `deviation` is already corrected for continuity. `variance`, `gap` and `kurtosis` are as in
+    `NullSum`. The error is absolute. With z = |deviation| / √variance and Q = 1 - Φ(z), the smaller
+    tail is
+
+        Q + φ(z)·kurtosis·(z³ - 3z) / 24
+
+    The correction is applied as the factor exp(correction / Q), which keeps the tail positive.
+    There is no term for skewness, since only ties cause any. The error, relative to Q, is the sum
+    of two estimates:
+
+    - The next term of the expansion is of the order kurtosis²·z⁶. Its coefficient 1/100, and the
+      floor of 0.05 for the centre, are empirical.
+    - Ties add g·(z + 1)·(1/2 + z²/6), with g = gap / √variance. Here z + 1 bounds φ(z) / Q, the 1/2
+      is for a step function that strays by half a gap, and z²/6 is the leading term for a skewness
+      of g. This is an error in the logarithm, so above 0.2 it is converted by expm1.
+    """
     scale = math.sqrt(variance)
     z = abs(deviation) / scale
-    if z > _FURTHEST:
-        return 0.5, 1.0
+    if z > _LARGEST_Z:
+        return 0.5, 1.0  # No caller accepts an error of 1.
     smaller, density = normal_tail(z)[0], math.exp(-z * z / 2 - LOG_SQRT_2PI)
     corrected = smaller * math.exp(density / smaller * kurtosis * (z**3 - 3 * z) / 24)
     next_term = kurtosis**2 * (z**6 / 100 + 0.05)
-    ties = gap / scale * (z + 1) * (z * z + 3) / 6
-    error = smaller * (min(next_term, 1.0) + (math.expm1(ties) if ties > 0.2 else ties))
+    tie_error = gap / scale * (z + 1) * (z * z + 3) / 6
+    error = smaller * (
+        min(next_term, 1.0) + (math.expm1(tie_error) if tie_error > 0.2 else tie_error)
+    )
     return corrected if deviation > 0 else 1 - corrected, error
 
 
 @inlined
-def cut_at_majority(blocks: Array, segments: Array, null: Sum, target: float) -> Cut:
-    """If a block at one end holds most of the only segment that varies, its count makes a comb."""
+def cut_at_majority(blocks: Array, segments: Array, null: NullSum, target: float) -> Cut:
+    """Return a cut beside a tie block that holds most of the values, if one is called for.
+
+    This is the usual case of sparse data, and needs no tilt. It applies if only one segment varies,
+    with fixed picks and at least three tie blocks, and its first or last block holds over half of
+    its values. Each pick that moves across the cut then changes the sum by `distance` on average.
+    So the sum gathers near a lattice of that span, unless the residual variance blurs it too much.
+
+    `target` is the threshold after the continuity correction. The cut's segment is -1 if there is
+    none.
+    """
     varying = index = 0
     for i in range(len(segments)):
         if varies(segments[i]):
@@ -229,15 +310,18 @@ def cut_at_majority(blocks: Array, segments: Array, null: Sum, target: float) ->
         return none
     block = segment.start + 1 if at_bottom else segment.stop - 1
     share = size_of(blocks, block, segment.stop) / segment.n
-    # The doubled mean ranks of two adjoining runs lie as far apart as both together are long.
+    # The mean scores of two adjoining runs differ by the number of values in both together. The
+    # count above the cut is hypergeometric, with the variance k(n - k) / (n - 1)·share·(1 - share).
     distance, count_variance = (
         float(segment.n),
         null.variance / segment.variance * share * (1 - share),
     )
-    tooth_variance = null.variance - count_variance * distance**2
-    if tooth_variance > (_WIDEST_TOOTH * distance) ** 2:
+    residual_variance = null.variance - count_variance * distance**2
+    if residual_variance > (_WIDEST_RESIDUAL * distance) ** 2:
         return none
+    # Predict the count from the target, by the regression of the count on the sum.
     likeliest = (
         segment.picks * share + (target - null.mean) * count_variance * distance / null.variance
     )
+    # The extra 0.5 makes `_sum_over_cut` round upwards. Nothing reads this cut's `terms`.
     return Cut(index, block, likeliest + 0.5, 8.0)

@@ -1,7 +1,12 @@
-"""`method="saddlepoint"`: the exact-ties p-value, approximated from the centre to the far tail.
+"""Implements `method="saddlepoint"`, which approximates the exact-ties p-value at any size.
 
-A test that Edgeworth's expansion does not settle goes to `_null.saddlepoint`. It is counted instead
-if that is as cheap, or if the curve is too rough and counting is affordable.
+Each test first tries Edgeworth's expansion, in `edgeworth.py`. The tests that remain go to
+`_distributions/saddlepoint`. A test is counted exactly instead if that is as cheap, or if its tail
+is too rough and counting is affordable. It is then reported as "exact-ties".
+
+See "The saddlepoint" and "Strata" in docs/derivations.md. The constants here are empirical choices
+between time and accuracy. The docstring of `_distributions/saddlepoint` names the tests that guard
+them.
 """
 
 import math
@@ -21,7 +26,7 @@ from ..._distributions.relabellings import (
     sum_resolution,
 )
 from ..._distributions.saddlepoint import cuts, strata
-from ..._distributions.saddlepoint.pattern import describe, lay_out
+from ..._distributions.saddlepoint.pattern import fill_blocks, set_up_segment
 from ..._jit.decorators import INT_0, inlined, template
 from ..._jit.gufunc import gufunc
 from ..._jit.ranges import split_by_cost
@@ -34,12 +39,13 @@ from . import counting
 from .edgeworth import settle_smooth
 
 _AFFORDABLE_COUNT = 1e8
-"""Additions, which take about twenty milliseconds."""
+"""The most additions that counting one test may take. They last about twenty milliseconds."""
 
 
-def compute(block: TestBatch, chosen: Array, options: Options) -> None:
-    tests = block.tests
-    for ties in block.iter_ties(settle_smooth(block, chosen, options)):
+def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
+    """Set the p-values of the `chosen` tests, which are positions in `batch.tests`."""
+    tests = batch.tests
+    for ties in batch.iter_ties(settle_smooth(batch, chosen, options)):
         approximate = _approximate_by_cuts if ties.have_one_stratum else _approximate_over_strata
         to_count = ties.subset(approximate(tests, ties, options))
         if len(to_count.chosen):
@@ -47,6 +53,7 @@ def compute(block: TestBatch, chosen: Array, options: Options) -> None:
 
 
 def _count_if_affordable(tests: Tests, ties: Ties, options: Options) -> None:
+    """Count the tests of `ties` that are cheap enough. The others keep their approximations."""
     plans = counting.make_plans(ties, options)
     affordable = (plans["work"] <= _AFFORDABLE_COUNT) & (plans["exceeds"] == NO_LIMIT)
     if affordable.any():
@@ -57,23 +64,28 @@ def _count_if_affordable(tests: Tests, ties: Ties, options: Options) -> None:
 # One stratum can be cut into segments until the curve is smooth.
 
 _FEW_OUTSIDE = 8
-"""With no more observations than this outside the largest block, counting is as cheap."""
+"""With at most this many values outside the largest tie block, counting is as cheap as a tilt."""
 
 _EFFORT_PER_CALL = 50 * cuts.EFFORT
+"""The effort after which the kernel returns to Python: about a tenth of a second."""
 
 
 def _approximate_by_cuts(tests: Tests, ties: Ties, options: Options) -> Array:
-    """Returns which tests had better be counted."""
+    """Approximate tests of one stratum, and return a mask of those that had better be counted."""
     to_count, done = np.empty(len(ties.chosen), bool), np.zeros(1, np.int64)
-    while done[0] < len(ties.chosen):  # A little at a time, so that an interrupt is heard.
+    while done[0] < len(ties.chosen):  # Return to Python often, so that Ctrl-C takes effect.
         _cut_some(ties, options.packed, tests, to_count, done)
     return to_count
 
 
 @gufunc("ties, options -> tests, (chosen), (one)")
 def _cut_some(ties: Ties, options: Record, tests: Tests, to_count: Array, done: Array) -> None:
-    """Go on from test `done[0]`, until enough effort is spent."""
-    work, laid_out = cuts.workspace(_most_blocks(ties.strata)), (-1, 0)
+    """Set p-values from position `done[0]` of `ties` onwards, until enough effort is spent.
+
+    `done[0]` is advanced past each test. `to_count` marks the tests that are cheap to count, which
+    get no p-value here, and those whose tail stayed rough when no more cuts could be made.
+    """
+    work, filled = cuts.workspace(_most_blocks(ties.strata)), (-1, 0)
     effort: Record = work.effort[0]
     for i in range(done[0], len(ties.chosen)):
         if effort.spent >= _EFFORT_PER_CALL:
@@ -83,10 +95,10 @@ def _cut_some(ties: Ties, options: Record, tests: Tests, to_count: Array, done: 
         to_count[i] = _has_few_outside(null.n, sizes)
         if to_count[i]:
             continue
-        if (int(stratum.start), len(sizes)) != laid_out:  # Groups against the rest share one.
-            laid_out = int(np.int64(stratum.start)), len(sizes)
-            lay_out(sizes, 2 * null.rank_offset, work.blocks)
-            describe(work.segments[0], work.blocks, INT_0, len(sizes))
+        if (int(stratum.start), len(sizes)) != filled:  # Groups against the rest share a pattern.
+            filled = int(np.int64(stratum.start)), len(sizes)
+            fill_blocks(sizes, 2 * null.rank_offset, work.blocks)
+            set_up_segment(work.segments[0], work.blocks, INT_0, len(sizes))
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
             deviation_of(stratum, null), options, _tail_by_cuts, (null, work)
         )
@@ -95,67 +107,89 @@ def _cut_some(ties: Ties, options: Record, tests: Tests, to_count: Array, done: 
 
 @inlined
 def _most_blocks(strata_of_tests: Array) -> int:
+    """Return the most tie blocks that any test has in all, given records by test and stratum."""
     most = 0
-    for own in range(len(strata_of_tests)):
+    for test in range(len(strata_of_tests)):
         blocks = 0
         for stratum in range(strata_of_tests.shape[1]):
-            blocks += strata_of_tests[own, stratum].distinct
+            blocks += strata_of_tests[test, stratum].distinct
         most = max(most, blocks)
     return most
 
 
 @inlined
 def _has_few_outside(n: int, sizes: Array) -> bool:
+    """Return whether at most `_FEW_OUTSIDE` of the `n` values lie outside the largest tie block."""
     largest = 0
+    # A pattern with more blocks than these has too many values outside any one of them.
     for block in range(min(len(sizes), _FEW_OUTSIDE + 1)):
         largest = max(largest, sizes[block])
     return n - largest <= _FEW_OUTSIDE
 
 
 @template
-def _tail_by_cuts(given: tuple[Relabellings, cuts.Workspace], side: int, need: int) -> Probability:
-    """The upper tail of the sample on that side."""
+def _tail_by_cuts(
+    given: tuple[Relabellings, cuts.Workspace], side: int, threshold: int
+) -> Probability:
+    """Return P(side·deviation ≥ threshold) for one stratum, as `pvalue_from_tails` asks.
+
+    The lower tail of one sample is the upper tail of the other, so `side` chooses which sample is
+    picked. Sign flips are symmetric, and need no such choice. Each tail gets its own allowance of
+    effort.
+    """
     null, work = given
     is_as_drawn = null.picks == SIGN_FLIPS or side == null.orientation
     work.segments[0].picks = picks = null.picks if is_as_drawn else null.n - null.picks
     work.effort[0].allowed = work.effort[0].spent + cuts.EFFORT
-    return from_log(cuts.log_tail(work, INT_0 + 1, mean_sum(null, picks) + need, -math.inf))
+    return from_log(cuts.log_tail(work, INT_0 + 1, mean_sum(null, picks) + threshold, -math.inf))
 
 
-# Cuts in several strata would multiply, so there one curve must do.
+# With several strata the terms of their cuts would multiply, so one curve must do.
 
-_CHEAP_COUNT, _MODEST_COUNT, _DEAR_COUNT = 3e4, 1e5, 1e7
-"""Additions: as long as a saddlepoint takes, a few times that, and a few milliseconds."""
+_CHEAP_COUNT, _MODEST_COUNT, _COSTLY_COUNT = 3e4, 1e5, 1e7
+"""Numbers of additions that decide whether a stratified test is counted.
+
+A cheap count takes as long as a saddlepoint, and is always made. Up to a modest count, which takes
+a few times that, the usual tolerance applies. Beyond a costly one, of a few milliseconds, none is
+made.
+"""
 
 _WIDEST_TOLERANCE = 6
-"""As a multiple of the usual one."""
+"""The widest tolerance for roughness, as a multiple of the usual one. It is empirical."""
 
 _STRATA_PER_CALL = 2**14
+"""About how many strata, over all tests, go to one kernel call. It bounds time and memory."""
 
 
-class _Strata(NamedTuple):
+class _StratifiedNull(NamedTuple):
+    """What `_tail_over_strata` needs to know about one test."""
+
     ties: Ties
     tables: Tables
-    test: int  # Its position in those two.
+    test: int  # The position of the test in `ties` and `tables`.
     work: strata.Workspace
     resolution: float
-    tolerance: float
-    is_rough: Array  # One flag, which either tail may raise.
+    tolerance: float  # The relative error that roughness may cause.
+    is_rough: Array  # Either tail sets the first element if it is too rough.
 
 
 def _approximate_over_strata(tests: Tests, ties: Ties, options: Options) -> Array:
-    """Returns which tests had better be counted. The dearer that is, the rougher they must be."""
-    plans = counting.make_plans(ties, options, _DEAR_COUNT)
+    """Approximate stratified tests, and return a mask of those that had better be counted.
+
+    Tests that are cheap to count get no p-value here. The others are marked if they are too rough,
+    by a tolerance that widens with the cost of counting them.
+    """
+    plans = counting.make_plans(ties, options, _COSTLY_COUNT)
     work = np.where(plans["exceeds"], math.inf, plans["work"])
     tolerances = cuts.TOLERANCE * np.clip(work / _MODEST_COUNT, 1, _WIDEST_TOLERANCE)
-    tolerances[work > _DEAR_COUNT] = math.inf
+    tolerances[work > _COSTLY_COUNT] = math.inf
     to_count = work <= _CHEAP_COUNT
-    tilted = np.flatnonzero(~to_count)
-    for batch in split_by_cost(np.full(len(tilted), ties.strata.shape[1]), _STRATA_PER_CALL):
-        own, is_rough = ties.subset(tilted[batch]), np.zeros(len(tilted[batch]), bool)
-        tables = strata.tables_of_small(own)
-        _tilt_each(own, tables, tolerances[tilted[batch]], options.packed, tests, is_rough)
-        to_count[tilted[batch]] = is_rough
+    to_tilt = np.flatnonzero(~to_count)
+    for batch in split_by_cost(np.full(len(to_tilt), ties.strata.shape[1]), _STRATA_PER_CALL):
+        batch_ties, is_rough = (ties.subset(to_tilt[batch]), np.zeros(len(to_tilt[batch]), bool))
+        tables = strata.tabulate_small_strata(batch_ties)
+        _tilt_each(batch_ties, tables, tolerances[to_tilt[batch]], options.packed, tests, is_rough)
+        to_count[to_tilt[batch]] = is_rough
     return to_count
 
 
@@ -163,23 +197,36 @@ def _approximate_over_strata(tests: Tests, ties: Ties, options: Options) -> Arra
 def _tilt_each(
     ties: Ties, tables: Tables, tolerances: Array, options: Record, tests: Tests, is_rough: Array
 ) -> None:
+    """Set the p-value of each stratified test, and mark in `is_rough` those not to be trusted.
+
+    `tables` has the exact distributions of the small strata, and `tolerances` has each test's
+    tolerance.
+    """
     work = strata.workspace(_most_blocks(ties.strata), ties.strata.shape[1])
     for i, test in enumerate(ties.chosen):
         resolution = sum_resolution(tests.max_statistic[test])
-        null = _Strata(ties, tables, i, work, resolution, tolerances[i], is_rough[i:])
+        null = _StratifiedNull(ties, tables, i, work, resolution, tolerances[i], is_rough[i:])
         tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
             tests.deviation[test] / resolution, options, _tail_over_strata, null
         )
 
 
 @template
-def _tail_over_strata(null: _Strata, side: int, need: float) -> Probability:
-    """P(side·deviation ≥ need grains). Up to the mean, it is what the other tail leaves."""
-    direct = need > 0.5
-    side, need = (side, need) if direct else (-side, 1 - need)
-    arranged = strata.arrange(null.ties, null.tables, null.test, side, null.work)
+def _tail_over_strata(null: _StratifiedNull, side: int, threshold: float) -> Probability:
+    """Return P(side·deviation ≥ threshold·resolution), as `pvalue_from_tails` asks.
+
+    Sums up to half a resolution below the threshold count as reaching it. `strata.log_tail` needs a
+    threshold above the mean, so any other tail is found as the complement of the opposite one.
+    """
+    direct = threshold > 0.5
+    side, threshold = (side, threshold) if direct else (-side, 1 - threshold)
+    weighted_sum = strata.arrange(null.ties, null.tables, null.test, side, null.work)
     logarithm, is_rough = strata.log_tail(
-        null.work, arranged, (need - 0.5) * null.resolution, null.resolution, null.tolerance
+        null.work,
+        weighted_sum,
+        (threshold - 0.5) * null.resolution,
+        null.resolution,
+        null.tolerance,
     )
     null.is_rough[0] |= is_rough
     return complement_unless(direct, from_log(logarithm))
