@@ -24,7 +24,7 @@ class Geometry(NamedTuple):
     axes: Shape  # The axes that hold the observations.
     outer_shape: Shape  # The broadcast shape of the remaining axes. Each element is one slice.
     # Each sample's shape along `axes`. It is flat for `axis=None`, and broadcast for pairs.
-    cores: list[Shape]
+    slice_shapes: list[Shape]
     result: Shape  # The shape of each field of the result.
 
     @property
@@ -55,18 +55,18 @@ def geometry_of(shapes: Sequence[Shape], axis: Any, paired: bool, keepdims: bool
     ndim = max(1, *map(len, shapes))
     padded = [(1,) * (ndim - len(shape)) + tuple(shape) for shape in shapes]
     axes = tuple(range(ndim)) if axis is None else check_axes(axis, ndim)
-    cores = [tuple(shape[i] for i in axes) for shape in padded]
+    slice_shapes = [tuple(shape[i] for i in axes) for shape in padded]
     if axis is None:
-        cores = [(math.prod(core),) for core in cores]
+        slice_shapes = [(math.prod(slice_shape),) for slice_shape in slice_shapes]
     others = [tuple(n for i, n in enumerate(shape) if i not in axes) for shape in padded]
     outer_shape = _broadcast(others, shapes, f"must broadcast together, apart from axis {axis}")
     if paired:
         rule = f"are paired, so they must have the same length along axis {axis}"
-        cores = [_broadcast(cores, shapes, rule)] * len(cores)
-    check_length(math.prod(cores[0]) if paired else sum(map(math.prod, cores)))
+        slice_shapes = [_broadcast(slice_shapes, shapes, rule)] * len(slice_shapes)
+    check_length(math.prod(slice_shapes[0]) if paired else sum(map(math.prod, slice_shapes)))
     sizes = iter(outer_shape)
     kept = tuple(1 if i in axes else next(sizes) for i in range(ndim))
-    return Geometry(ndim, axes, outer_shape, cores, kept if keepdims else outer_shape)
+    return Geometry(ndim, axes, outer_shape, slice_shapes, kept if keepdims else outer_shape)
 
 
 def check_length(observations: int) -> None:

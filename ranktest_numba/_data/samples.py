@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import BadTypeError
-from .._jit.threads import LONGEST_QUICK_SORT
+from .._jit.threads import LONGEST_QUICK_STEP
 from .._types import Array, Index
 from .containers.container import Container, recognise
 from .containers.dask import recognise_chunk
@@ -84,8 +84,8 @@ class Samples:
     @property
     def are_huge(self) -> bool:
         """Return whether one step, such as a sort or a change of format, could take a second."""
-        length = sum(map(math.prod, self.geometry.cores))
-        return length > LONGEST_QUICK_SORT or length * self.geometry.slices > _MOST_QUICK_VALUES
+        length = sum(map(math.prod, self.geometry.slice_shapes))
+        return length > LONGEST_QUICK_STEP or length * self.geometry.slices > _MOST_QUICK_VALUES
 
     def open(self, threads: int) -> list[Source]:
         """Return a source for each sample, all with the same slices in the same order.
@@ -93,8 +93,8 @@ class Samples:
         The sources are kept until `close`, because opening one may transpose a matrix.
         """
         self._sources = self._sources or [
-            _open_sample(sample, core, self.geometry, threads)
-            for sample, core in zip(self.containers, self.geometry.cores, strict=True)
+            _open_sample(sample, slice_shape, self.geometry, threads)
+            for sample, slice_shape in zip(self.containers, self.geometry.slice_shapes, strict=True)
         ]
         return self._sources
 
@@ -117,15 +117,15 @@ def from_chunks(chunks: Sequence[Any], names: list[str], axis: Any, paired: bool
 
 
 def _open_sample(
-    sample: Container, core: tuple[int, ...], geometry: Geometry, threads: int
+    sample: Container, slice_shape: tuple[int, ...], geometry: Geometry, threads: int
 ) -> Source:
-    """Return one sample as a source. `core` is its entry in `geometry.cores`.
+    """Return one sample as a source. `slice_shape` is its entry in `geometry.slice_shapes`.
 
     The container opens itself if it can. If it cannot, or if it must be broadcast, it is loaded
     whole.
     """
     axes = tuple(axis - (geometry.ndim - len(sample.shape)) for axis in geometry.axes)
-    broadcast = min(axes) < 0 or math.prod(sample.shape) != geometry.slices * math.prod(core)
+    broadcast = min(axes) < 0 or math.prod(sample.shape) != geometry.slices * math.prod(slice_shape)
     if not broadcast and sample.reads_in_batches(axes):
         return sample.open(axes, threads)
 
@@ -133,9 +133,9 @@ def _open_sample(
         """Return `array` with the axes of the observations last, broadcast to its full shape."""
         array = array.reshape(geometry.padded(array.shape))
         array = array.transpose(geometry.outer_axes + geometry.axes)
-        if len(core) < len(geometry.axes):  # `axis=None` flattens the sample.
+        if len(slice_shape) < len(geometry.axes):  # `axis=None` flattens the sample.
             array = array.reshape(-1)
-        shape = geometry.outer_shape + core
+        shape = geometry.outer_shape + slice_shape
         return array if array.shape == shape else np.broadcast_to(array, shape)
 
     values = sample.load()

@@ -14,7 +14,7 @@ from .features import Features, features_of
 from .geometry import check_axes, check_length
 from .labels.alignment import as_ids
 from .labels.arguments import Labelling, split_off_labels
-from .labels.factors import Factor, numbered_within, single_label
+from .labels.factors import Factor, constant_factor, numbered_within
 from .samples import Samples
 
 
@@ -95,7 +95,7 @@ def _factors_of(given: dict[str, Labelling], observations: int) -> dict[str, Fac
         raise ValueError("`by` has no label that is not missing, so there are no subsets.")
     if "by" in factors and "strata" in factors:
         factors["strata"] = numbered_within(factors["strata"], factors["by"])
-    return dict.fromkeys(("groups", "by"), single_label("all", observations)) | factors
+    return dict.fromkeys(("groups", "by"), constant_factor("all", observations)) | factors
 
 
 def _axes_of(data: Container, axis: int, features: Features, by: Labelling | None) -> EntryAxes:

@@ -14,7 +14,7 @@ from .._data.sources.source import Source
 from .._data.values.kinds import Kind
 from .._data.values.numbers import SECOND
 from .._errors import warn
-from .._inference.hodges_lehmann import estimate_block, lost_digits, ranks_wanted, sort_samples
+from .._inference.hodges_lehmann import estimate_batch, lost_digits, ranks_wanted, sort_samples
 from .._inference.pvalues import nan_error, warn_if_too_small
 from .._options import Options
 from .._types import Array, Outputs
@@ -74,7 +74,7 @@ class Estimates(Job):
             raise nan_error(batch.describe(int(ordered.has_nan.argmax())))
         is_wanted, has_values = self.options.omit_nans | ~ordered.has_nan, ordered.sizes.all(axis=1)
         ranks = ranks_wanted(ordered, is_wanted & has_values, self.level, self.options)
-        results, is_bounded = estimate_block(ordered, ranks), ranks[:, 2:].any(axis=1)
+        results, is_bounded = estimate_batch(ordered, ranks), ranks[:, 2:].any(axis=1)
         outputs["estimate"][:], outputs["low"][:], outputs["high"][:] = results
         if self.keeps_digits:
             are_floats = all(sample.dtype == np.float64 for sample in (x, *others))

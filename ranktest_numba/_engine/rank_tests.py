@@ -57,7 +57,9 @@ class RankTests(Job):
     def may_refuse(self, sources: list[Source]) -> bool:
         lengths, options = [source.shape[1] for source in sources], self._options
         limit = None if options.method == AUTO else METHODS[options.method].limit
-        return limit is not None and limit.may_be_met(self._count_observations(lengths), options)
+        return limit is not None and limit.may_be_exceeded(
+            self._count_observations(lengths), options
+        )
 
     def check(self, batch: Batch) -> None:
         """Rank the batch, and raise a ValueError if its p-value method would refuse any test."""
@@ -109,7 +111,7 @@ class RankTests(Job):
 
         A field of `Tests` that is among `outputs` is written straight into that output.
         """
-        tests, method_counts = Tests.among(outputs), empty_method_counts()
+        tests, method_counts = Tests.from_outputs(outputs), empty_method_counts()
         compute_statistics(ranked.ranks, self._options.packed, tests, method_counts)
         return TestBatch(tests, ranked, describe), method_counts
 

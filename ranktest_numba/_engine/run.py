@@ -53,7 +53,7 @@ def run(
 
 def _is_tiny(job: Job, samples: Samples) -> bool:
     """Return whether the call is so small that it should run in plain Python."""
-    lengths = list(map(math.prod, samples.geometry.cores))
+    lengths = list(map(math.prod, samples.geometry.slice_shapes))
     size = samples.geometry.slices * max(sum(lengths), job.tests_per_slice)
     return size <= _MOST_INTERPRETED and job.is_quick(lengths)
 

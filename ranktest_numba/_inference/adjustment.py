@@ -10,7 +10,7 @@ import numpy as np
 from .._data.sources.batches import FEWEST_VALUES_FOR_THREADS, dense_batches
 from .._jit.gufunc import gufunc
 from .._jit.interpreter import interpreted_if
-from .._jit.threads import LONGEST_QUICK_SORT, run_interruptibly, run_tasks, thread_count
+from .._jit.threads import LONGEST_QUICK_STEP, run_interruptibly, run_tasks, thread_count
 from .._options import BONFERRONI, BY, HOLM
 from .._types import Array
 
@@ -55,7 +55,7 @@ def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     batches = dense_batches(len(pvalues), _COPIES * pvalues.shape[1], threads)
     with interpreted_if(pvalues.size <= _MOST_INTERPRETED):
         run_interruptibly(
-            lambda: run_tasks(process, batches, threads), pvalues.shape[1] > LONGEST_QUICK_SORT
+            lambda: run_tasks(process, batches, threads), pvalues.shape[1] > LONGEST_QUICK_STEP
         )
     return adjusted
 

@@ -5,7 +5,7 @@ it is the median of the Walsh averages (d[i] + d[j]) / 2 over i ≤ j. The bound
 statistics of the same numbers (Hodges and Lehmann 1963; Bauer 1972). See "Hodges-Lehmann intervals"
 in docs/derivations.md.
 
-A caller uses `sort_samples`, `ranks_wanted` and `estimate_block`, in that order. For whole numbers
+A caller uses `sort_samples`, `ranks_wanted` and `estimate_batch`, in that order. For whole numbers
 that float64 cannot hold, such as dates in nanoseconds, `lost_digits` then finds the rounding error.
 """
 
@@ -118,7 +118,7 @@ def ranks_wanted(samples: SortedSamples, usable: Array, level: float, options: O
     return np.where(usable[:, None], ranks, 0)
 
 
-def estimate_block(samples: SortedSamples, ranks: Array) -> Array:
+def estimate_batch(samples: SortedSamples, ranks: Array) -> Array:
     """Return the estimates, the lower bounds and the upper bounds, shaped (3, slices).
 
     `ranks` comes from `ranks_wanted`. A slice whose ranks are all 0 gets NaNs.
@@ -177,7 +177,7 @@ def _rank_of_lower_bound(
 def lost_digits(x: Array, y: Array | None, paired: bool, ranks: Array, rounded: Array) -> Array:
     """Return the exact estimates and bounds less the `rounded` ones, shaped (3, slices).
 
-    `ranks` comes from `ranks_wanted`, and `rounded` from `estimate_block`. The selection is
+    `ranks` comes from `ranks_wanted`, and `rounded` from `estimate_batch`. The selection is
     repeated in int64, in units of each slice's greatest common divisor. A slice gets 0 if its
     values are not whole numbers, or are too large even in those units. So does an estimate or a
     bound that is not finite.

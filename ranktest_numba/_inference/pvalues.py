@@ -28,7 +28,7 @@ NEARLY_CERTAIN = 0.999
 class Limit(NamedTuple):
     """A method's limit on size, which lets a call refuse a slice before it works on the others."""
 
-    may_be_met: Callable[[int, Options], bool]  # Whether a slice of this length may exceed it.
+    may_be_exceeded: Callable[[int, Options], bool]  # Whether a slice of this length may exceed it.
     check: Step  # Raises a ValueError for a test that is beyond the limit.
 
 
@@ -115,22 +115,22 @@ def pvalue_from_tails(
 ) -> tuple[float, float]:
     """Return a test's p-value and its logarithm, from the tails of its null distribution.
 
-    `tail(null, side, threshold)` must return the `Probability` that side·deviation is at least
-    `threshold`, where `side` is 1 or -1. The deviation is counted in whole steps, so that being
-    below a threshold means being at least 1 below it.
+    `tail(null, direction, threshold)` must return the `Probability` that direction·deviation is at
+    least `threshold`, where `direction` is 1 or -1. The deviation is counted in whole steps, so
+    that being below a threshold means being at least 1 below it.
 
     The outer tail runs from the observed deviation in the direction of the alternative, or away
     from the mean for a two-sided test. The opposite tail is computed only if it is needed. The
     logarithm is returned as `Tests.log_pvalue` keeps it: 0 wherever log(pvalue) is accurate.
     """
-    side = options.alternative or (-1 if deviation < 0 else 1)
-    threshold = side * deviation
+    direction = options.alternative or (-1 if deviation < 0 else 1)
+    threshold = direction * deviation
     outer = opposite = (math.nan, math.nan)
     # This is a loop because a second call site would compile all of `tail` again.
     for turn in range(2):
-        opposite = tail(null, side, threshold)
+        opposite = tail(null, direction, threshold)
         if turn == 0:
-            outer, side = opposite, -side
+            outer, direction = opposite, -direction
             is_needed, threshold = _opposite_tail(outer[0], threshold, options)
             if not is_needed:
                 break
@@ -139,7 +139,7 @@ def pvalue_from_tails(
 
 @inlined
 def _opposite_tail(probability: float, threshold: float, options: Record) -> tuple[bool, float]:
-    """Return whether the opposite tail is needed, and its threshold on its own side.
+    """Return whether the opposite tail is needed, and its threshold in its own direction.
 
     `probability` and `threshold` are those of the outer tail. For a one-sided test, the opposite
     tail is the complement of the outer one. For a two-sided test by distance, it is the mirror

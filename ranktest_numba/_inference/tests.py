@@ -43,7 +43,7 @@ class Tests(NamedTuple):
     method: Annotated[Array, "tests"]  # The p-value method's code, or TOO_SMALL or HAS_NAN.
 
     @classmethod
-    def among(cls, outputs: Outputs) -> "Tests":
+    def from_outputs(cls, outputs: Outputs) -> "Tests":
         """Return `Tests` whose fields are the arrays of `outputs` with the same names.
 
         The other fields get new arrays.
@@ -114,7 +114,7 @@ def _separate_lone_strata(ties: Ties) -> Iterator[Ties]:
         return
     yield Ties(ties.chosen[has_one], ties.strata[is_used & has_one[:, None]][:, None], ties.sizes)
     if not has_one.all():
-        yield ties.subset(~has_one)
+        yield ties.select(~has_one)
 
 
 class Sizes(NamedTuple):

@@ -311,7 +311,7 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
     return vector(matrix, types.intp, types.intp), emit
 
 
-def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
+def comparator_network(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
     """Return a primitive `run(tile, low, high, step, last)` that applies a comparator network.
 
     `tile` is a flat array of rows. Each row is one vector, whose 64-bit lanes are compared as
@@ -337,7 +337,7 @@ def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
 
         return types.void(tile, *[types.intp] * 4), emit
 
-    return _primitive(run, plain_lanes.in_registers(comparators))
+    return _primitive(run, plain_lanes.comparator_network(comparators))
 
 
 def _compare_in_registers(

@@ -95,7 +95,7 @@ def read(matrix: Array, row: int, start: int) -> Vector:
     return Vector(matrix[row, np.minimum(_lane_positions(matrix, start), matrix.shape[1] - 1)])
 
 
-def in_registers(comparators: list[tuple[int, int]]) -> Callable[..., None]:
+def comparator_network(comparators: list[tuple[int, int]]) -> Callable[..., None]:
     half = (max(map(max, comparators)) + 1) // 2
 
     def run(tile: Array, low: int, high: int, step: int, last: int) -> None:

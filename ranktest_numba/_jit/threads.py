@@ -22,7 +22,7 @@ import numpy as np
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
-LONGEST_QUICK_SORT = 2**21
+LONGEST_QUICK_STEP = 2**21
 """The most values that one sort, or any other single step, handles in a fraction of a second.
 
 A step on more values should go through `run_interruptibly`.

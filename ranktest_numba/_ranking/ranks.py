@@ -138,7 +138,8 @@ class Contrasts(NamedTuple):
     def sizes_among(self, sizes: Array) -> tuple[Array, Array]:
         """Return the sizes of the first side and of the second side of each comparison.
 
-        The last axis of `sizes` goes by group, and that of each result goes by comparison.
+        The last axis of `sizes` goes by group, and that of each result goes by comparison. It
+        does not serve a comparison with ZERO, which has no second side.
         """
         first_sizes = sizes[..., self.first]
         rest_sizes = sizes.sum(axis=-1, keepdims=True) - first_sizes
@@ -163,7 +164,7 @@ class Ties(NamedTuple):
         """
         return bool(self.strata.shape[1] == 1)
 
-    def subset(self, which: Array | slice) -> "Ties":
+    def select(self, which: Array | slice) -> "Ties":
         """Return the ties of the tests that a slice, a mask or an array of positions selects."""
         if isinstance(which, slice):
             return Ties(self.chosen[which], self.strata[which], self.sizes)

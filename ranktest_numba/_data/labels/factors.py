@@ -147,7 +147,7 @@ def presence_of(first: Factor, second: Factor) -> Array:
     return occurs[:-1, :-1]
 
 
-def single_label(name: object, observations: int) -> Factor:
+def constant_factor(name: object, observations: int) -> Factor:
     """Return a factor in which every observation has the label `name`."""
     return Factor(np.array([name]), np.zeros(observations, np.int8))
 

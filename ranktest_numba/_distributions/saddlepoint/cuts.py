@@ -323,5 +323,5 @@ def cut_at_majority(blocks: Array, segments: Array, null: NullSum, target: float
     likeliest = (
         segment.picks * share + (target - null.mean) * count_variance * distance / null.variance
     )
-    # The extra 0.5 makes `_sum_over_cut` round upwards. Nothing reads this cut's `terms`.
-    return Cut(index, block, likeliest + 0.5, 8.0)
+    # The extra 0.5 makes `_sum_over_cut` round upwards. This cut's `terms` are not estimated.
+    return Cut(index, block, likeliest + 0.5, math.nan)

@@ -1,9 +1,9 @@
 """Plans and runs exact counting over ties, for the methods that use it.
 
 `make_plans` estimates the cost of each test, so that a method can refuse it or choose another way.
-`carry_out` then sets the p-values, and counts only once for all tests that can share their tables.
-The mathematics is in `_distributions/counting`. Each route has its own gufunc, so that only the
-routes in use are compiled.
+`set_exact_pvalues` then counts, only once for all the tests that can share their tables. The
+mathematics is in `_distributions/counting`. Each route has its own gufunc, so that only the routes
+in use are compiled.
 """
 
 from collections.abc import Callable
@@ -71,7 +71,7 @@ def make_plans(ties: Ties, options: Options, budget: float = limits.TIE_ADDITION
     return plans
 
 
-def carry_out(tests: Tests, ties: Ties, plans: Array, options: Options) -> None:
+def set_exact_pvalues(tests: Tests, ties: Ties, plans: Array, options: Options) -> None:
     """Set the exact p-values of the tests in `ties`, whose `plans` must be within the limits.
 
     Tests that can share their tables are put next to each other. Tables that are costly, or that
@@ -81,7 +81,7 @@ def carry_out(tests: Tests, ties: Ties, plans: Array, options: Options) -> None:
         _evaluate(tests, ties, plans, options)
         return
     order = np.argsort(plans["pattern"])
-    ties, plans = ties.subset(order), plans.take(order)
+    ties, plans = ties.select(order), plans.take(order)
     number_patterns(ties, plans)
     tests_per_pattern = np.bincount(plans["pattern"])
     firsts = np.cumsum(tests_per_pattern) - tests_per_pattern
@@ -89,11 +89,11 @@ def carry_out(tests: Tests, ties: Ties, plans: Array, options: Options) -> None:
     stored = costly | (tests_per_pattern >= _SHARE_WORTH_STORING * len(plans))
     for first, count in zip(firsts[stored], tests_per_pattern[stored], strict=True):
         shared = slice(first, first + count)
-        counts = _stored_counts(tests, ties.subset(shared), plans[shared], options)
-        _evaluate(tests, ties.subset(shared), plans[shared], options, counts)
+        counts = _stored_counts(tests, ties.select(shared), plans[shared], options)
+        _evaluate(tests, ties.select(shared), plans[shared], options, counts)
     rest = np.flatnonzero(~np.repeat(stored, tests_per_pattern))
     if len(rest):
-        _evaluate(tests, ties.subset(rest), plans.take(rest), options)
+        _evaluate(tests, ties.select(rest), plans.take(rest), options)
 
 
 def _stored_counts(tests: Tests, ties: Ties, plans: Array, options: Options) -> Array:
@@ -105,7 +105,7 @@ def _stored_counts(tests: Tests, ties: Ties, plans: Array, options: Options) -> 
     sizes = ties.sizes[stratum["start"] :][: stratum["distinct"]]
     lower, upper = sizes[: plan["lower_stop"]], sizes[plan["upper_start"] :]
     key = ("ties", plan["route"], plan["variant"], lower.tobytes(), upper.tobytes())
-    return store.fetch(key, lambda: _evaluate(tests, ties.subset(slice(1)), plans[:1], options))
+    return store.fetch(key, lambda: _evaluate(tests, ties.select(slice(1)), plans[:1], options))
 
 
 def _evaluate(
@@ -121,7 +121,7 @@ def _evaluate(
     for route, evaluate in EVALUATORS.items():
         on_route = np.flatnonzero(plans["route"] == route)
         for piece in split_by_cost(plans["work"][on_route], _WORK_PER_CALL):
-            piece_ties, piece_plans = ties.subset(on_route[piece]), plans.take(on_route[piece])
+            piece_ties, piece_plans = ties.select(on_route[piece]), plans.take(on_route[piece])
             run_piece = partial(
                 evaluate, piece_ties, piece_plans, options.packed, counted_pattern, counts, tests
             )

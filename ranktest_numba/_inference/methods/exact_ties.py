@@ -36,7 +36,9 @@ def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
         exact.compute(batch, tabled, options)
         chosen = np.setdiff1d(chosen, tabled)
     for ties in batch.iter_ties(chosen):
-        counting.carry_out(batch.tests, ties, _plans_within_limits(batch, ties, options), options)
+        counting.set_exact_pvalues(
+            batch.tests, ties, _plans_within_limits(batch, ties, options), options
+        )
 
 
 def _with_tie_free_table(batch: TestBatch, chosen: Array, options: Options) -> Array:

@@ -47,7 +47,7 @@ def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
     tests = batch.tests
     for ties in batch.iter_ties(settle_smooth(batch, chosen, options)):
         approximate = _approximate_by_cuts if ties.have_one_stratum else _approximate_over_strata
-        to_count = ties.subset(approximate(tests, ties, options))
+        to_count = ties.select(approximate(tests, ties, options))
         if len(to_count.chosen):
             _count_if_affordable(tests, to_count, options)
 
@@ -57,7 +57,9 @@ def _count_if_affordable(tests: Tests, ties: Ties, options: Options) -> None:
     plans = counting.make_plans(ties, options)
     affordable = (plans["work"] <= _AFFORDABLE_COUNT) & (plans["exceeds"] == NO_LIMIT)
     if affordable.any():
-        counting.carry_out(tests, ties.subset(affordable), plans.compress(affordable), options)
+        counting.set_exact_pvalues(
+            tests, ties.select(affordable), plans.compress(affordable), options
+        )
         tests.method[ties.chosen[affordable]] = EXACT_TIES
 
 
@@ -186,7 +188,7 @@ def _approximate_over_strata(tests: Tests, ties: Ties, options: Options) -> Arra
     to_count = work <= _CHEAP_COUNT
     to_tilt = np.flatnonzero(~to_count)
     for batch in split_by_cost(np.full(len(to_tilt), ties.strata.shape[1]), _STRATA_PER_CALL):
-        batch_ties, is_rough = (ties.subset(to_tilt[batch]), np.zeros(len(to_tilt[batch]), bool))
+        batch_ties, is_rough = (ties.select(to_tilt[batch]), np.zeros(len(to_tilt[batch]), bool))
         tables = strata.tabulate_small_strata(batch_ties)
         _tilt_each(batch_ties, tables, tolerances[to_tilt[batch]], options.packed, tests, is_rough)
         to_count[to_tilt[batch]] = is_rough

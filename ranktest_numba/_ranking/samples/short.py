@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._jit.decorators import inlined, template
 from ..._jit.gufunc import Gufunc, gufunc
-from ..._jit.lanes import WIDTH, aligned_empty, in_registers, read, repeat, store
+from ..._jit.lanes import WIDTH, aligned_empty, comparator_network, read, repeat, store
 from ..._types import Array
 from .keys import MISSING, Slices, difference_keys, value_keys, walk
 
@@ -62,11 +62,11 @@ def _halving_layers(distances: tuple[int, ...]) -> list[tuple[int, int]]:
 
 # Each of these three kernels takes (tile, low, high, step, last). The first half of its rows begin
 # at `low` and the second half at `high`, `step` apart. Row `last` stands for any beyond it.
-_sort_run = in_registers(list(_odd_even_sort(range(_RUN))))
+_sort_run = comparator_network(list(_odd_even_sort(range(_RUN))))
 # A merge of two ascending runs first compares each row with its mirror image in the other run.
 # That leaves two bitonic halves, with the smaller values in the first, for halving layers to sort.
-_mirror_and_halve = in_registers([(0, 7), (1, 6), (2, 5), (3, 4), *_halving_layers((2, 1))])
-_halve = in_registers(_halving_layers((4, 2, 1)))
+_mirror_and_halve = comparator_network([(0, 7), (1, 6), (2, 5), (3, 4), *_halving_layers((2, 1))])
+_halve = comparator_network(_halving_layers((4, 2, 1)))
 
 
 @template
