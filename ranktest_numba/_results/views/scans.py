@@ -38,6 +38,7 @@ class _Compared(NamedTuple):
 
 
 def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
+    """Return the view of a scan. Two groups that mirror each other are shown as one comparison."""
     further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
     is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
     compared = _Compared(study.tested, None)
@@ -66,6 +67,7 @@ def view_of_pairs(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> View:
 def _view(
     study: Study, axes: EntryAxes, entries: Entries, compared: _Compared, further: str
 ) -> View:
+    """Return the view of entries with a row for each comparison. `further` is the last note."""
     requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
     outcomes, sides = Outcomes(entries, requested), _sides_of(study, compared)
     rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
@@ -139,6 +141,7 @@ def _sides_of(study: Study, compared: _Compared) -> Sides:
 
 
 def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: Sides) -> str:
+    """Return which groups were compared with which, for how many features and subsets."""
     count = len(compared.first)
     text = f"{sides.first if count == 1 else f'each of {count:,} groups'} against {sides.second}"
     if study.is_one_sample:
