@@ -7,6 +7,7 @@ import pytest
 
 import ranktest_numba as rt
 from ranktest_numba._engine import arrays, fields, rank_tests
+from ranktest_numba._engine import scan as scan_engine
 
 from ..reference import assert_close
 
@@ -58,3 +59,36 @@ def test_a_result_from_before_the_field_existed_does_without_it(add_a_stored_fie
     assert (str(old), list(old.to_frame())) == (text, columns)
     with pytest.raises(AttributeError, match="without the field `gap`"):
         _ = old.gap
+
+
+DESIGNS = [{}, {"strata": np.arange(12) // 6}, {"paired_by": np.arange(12) // 3}]
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("alternative", ["two-sided", "less"])
+def test_each_rule_agrees_with_really_swapping_the_sides(design, alternative):
+    data = np.maximum(DATA, -0.3)[1:] + 0.3  # With zeros, and with groups of unequal sizes.
+    options = {name: labels[1:] for name, labels in design.items()} | {"alternative": alternative}
+    swapped = rt.pairwise_scan(data, GROUPS[1:], **options).against(0)._entries
+    for name, values in rt.scan(data, GROUPS[1:], reference=0, **options)._entries.items():
+        np.testing.assert_allclose(swapped[name], values, rtol=1e-12, err_msg=name)
+
+
+@pytest.mark.parametrize("design", DESIGNS)
+@pytest.mark.parametrize("max_t", [False, True])
+def test_every_stored_field_is_filled(monkeypatch, design, max_t):
+    def allocate(count, dtypes):
+        return {name: np.full(count, 99, dtype) for name, dtype in dtypes.items()}
+
+    monkeypatch.setattr(scan_engine, "allocate", allocate)
+    options = {"method": rt.PermutationMethod(9, rng=0), "adjust": "max-t"} if max_t else {}
+    data = np.column_stack([DATA, np.full(12, np.nan)])
+    stored = rt.scan(data, GROUPS, reference=0, **design, **options)._entries
+    assert [name for name, values in stored.items() if (values == 99).any()] == []
+
+
+def test_only_stored_floats_are_blanked_or_converted():
+    for field in fields.FIELDS.values():
+        if field.needs_zero or field.has_data_units:
+            assert field.dtype is np.float64
+            assert field.read is None
