@@ -19,7 +19,7 @@ Entries: TypeAlias = Mapping[str, Array]
 """The stored fields of a scan, by name. Each array has a row for each comparison, and then the
 axes of the subsets and the features. An entry, which is one test, has one element in each array.
 """
-ResultKind: TypeAlias = Literal["scan", "pairs"]
+ResultKind: TypeAlias = Literal["scan", "pairwise"]
 Condition: TypeAlias = Callable[[Study], bool]
 
 
@@ -57,31 +57,33 @@ class Field(NamedTuple):
         attribute's docstring.
     results
         The kinds of result that have it as an attribute and in their frames: "scan" for a
-        `ScanResult`, and "pairs" for a `PairwiseResult`. A field for internal use has none.
+        `ScanResult`, and "pairwise" for a `PairwiseResult`. A field for internal use has none.
     is_stored, dtype
-        Whether a scan allocates and fills an array for it, and of which dtype.
+        Whether a scan allocates and fills an array for it, and of which dtype. Keep float64 for
+        anything that can be missing, even a count, since only a float can be NaN.
     read
         Computes what the user sees from the stored arrays. By default that is the stored array.
     swapped
         Computes the stored array for the same tests with their two sides swapped. By default it
         does not change. A field that is not stored needs no rule, as it is read from the others.
-    is_directed
+    is_stored_both_ways
         Whether, in a one-sided scan, the swapped value is unknown and must be stored as well.
     needs_zero, has_data_units
         Whether it is NaN for dates and categories, which have no zero; and whether it is measured
-        in the data's own units, which for durations are seconds.
+        in the data's own units, which for durations are seconds. Both act only on a stored array.
+        A field that is not stored follows the fields that it is read from.
     shown
         Its column in a printed result. Sample sizes and p-values are always shown, and have none.
     """
 
     name: str
     meaning: str
-    results: tuple[ResultKind, ...] = ("scan", "pairs")
+    results: tuple[ResultKind, ...] = ("scan", "pairwise")
     is_stored: Condition = _always
     dtype: type = np.float64
     read: Callable[[Entries, Study], Array] | None = None
     swapped: Callable[[Entries], Array] | None = None
-    is_directed: Condition = _never
+    is_stored_both_ways: Condition = _never
     needs_zero: bool = False
     has_data_units: bool = False
     shown: Shown | None = None
@@ -150,22 +152,25 @@ _ROWS = (
         "statistic",
         "The group's U, or the signed-rank statistic. Within strata it is a weighted sum.",
         swapped=_swapped_statistic,
-        is_directed=_if_paired,  # One-sided, it is T+, and T- cannot be found from what is stored.
+        # One-sided, it is T+, and T- cannot be found from what is stored.
+        is_stored_both_ways=_if_paired,
     ),
-    Field("pvalue", "The p-value, before any adjustment.", is_directed=_always),
+    Field("pvalue", "The p-value, before any adjustment.", is_stored_both_ways=_always),
     Field(
         "log_pvalue",
         "The natural logarithm of the p-value, which is accurate where that underflows.",
         read=lambda stored, _: log_pvalue_of(stored),
-        is_directed=_always,
+        is_stored_both_ways=_always,
     ),
-    Field("adjusted_pvalue", "The p-value, adjusted within its family.", is_directed=_always),
+    Field(
+        "adjusted_pvalue", "The p-value, adjusted within its family.", is_stored_both_ways=_always
+    ),
     Field(
         "zstatistic",
         "The z-score, with any continuity correction. It is positive if the group is higher.",
         read=_finite_z,
         swapped=_negated("zstatistic"),
-        is_directed=_always,
+        is_stored_both_ways=_always,
     ),
     Field(
         "auc",
@@ -217,7 +222,7 @@ _ROWS = (
         results=("scan",),
         dtype=np.uint8,
         read=lambda stored, _: method_names(stored["method"]),
-        is_directed=_always,
+        is_stored_both_ways=_always,
     ),
     Field(
         "rank_biserial",

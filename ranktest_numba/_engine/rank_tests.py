@@ -179,6 +179,9 @@ class ScanTests(RankTests):
         A test may use fewer observations than the masks mark. It skips a stratum that lacks either
         side and, with `paired_by`, an observation that has no partner in that comparison.
 
+        Nothing blanks a new field where a test has no result, because a NaN propagated or a side
+        is empty. Those are the entries whose `batch.outputs["statistic"]` is NaN after `_test`.
+
         Several threads run this method at once, so it must change nothing but `batch.outputs`.
         """
         (source,), design, options = batch.sources, self._design, self._options

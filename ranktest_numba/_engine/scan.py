@@ -98,7 +98,8 @@ def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress, entries: Entries)
 def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
     """Turn nanoseconds into seconds, and blank the fields that dates and categories cannot have.
 
-    `kinds` has one kind of value for all the features, or else one for each.
+    `kinds` has one kind of value for all the features, or else one for each. Since the fractions of
+    non-zeros may be blanked, the count that `min_nonzero` needs is first saved as "nonzero".
     """
     if kinds == [NUMBERS]:
         return

@@ -65,7 +65,8 @@ def _adjust(pvalues: Array, orders: Array, method: int, adjusted: Array) -> None
     """Fill `adjusted` with the adjusted p-values of each row.
 
     `orders` has the argsort of each row. A missing p-value is given as infinity, and comes out as
-    NaN. With the m others in ascending order p(1), ..., p(m), the i-th becomes the lesser of 1 and:
+    NaN. Let p(1), ..., p(m) be those that are not missing, in ascending order. Then p(i) becomes
+    the lesser of 1 and:
 
         Bonferroni                        m·p(i)
         Holm (1979)                       max over j ≤ i of (m - j + 1)·p(j)

@@ -30,14 +30,18 @@ INT_0 = cast(int, np.int64(0))
 
 
 def kernel(function: _Function) -> _Function:
-    """Make a kernel that may allocate arrays. Called from Python, it runs as plain Python."""
+    """Make a kernel that may allocate arrays.
+
+    Called from Python, it runs as plain Python. If it uses vectors, it then needs
+    `interpreter.stand_in_for`.
+    """
     return _register(function, register_jitable(forceinline=False, _nrt=True, **_SETTINGS))
 
 
 def inlined(function: _Function) -> _Function:
     """Make a kernel for hot loops, which is always inlined and has no reference counts.
 
-    It can neither allocate an array nor return one. Called from Python, it runs as plain Python.
+    It can neither allocate an array nor return one. Python can call it as it does a `kernel`.
     """
     return _register(function, register_jitable(forceinline=True, _nrt=False, **_SETTINGS))
 

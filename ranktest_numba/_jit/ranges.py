@@ -1,4 +1,4 @@
-"""Does index arithmetic: it splits arrays into consecutive ranges, and counts and groups codes."""
+"""Arithmetic on indices: consecutive ranges of an array, and arrays of integer codes."""
 
 from itertools import pairwise
 
@@ -82,8 +82,8 @@ def _cache_sized_pieces(length: int, at_least: int) -> list[slice]:
 def positions_by_code(codes: Array, count: int) -> tuple[Array, Array]:
     """Group the positions of `codes` by code, leaving out those of -1.
 
-    Return `(starts, positions)`. The code c, which is below `count`, occurs at `positions[starts[c]
-    : starts[c + 1]]`, in increasing order.
+    Return `(starts, positions)`. The code c, which is below `count`, occurs at these positions,
+    in increasing order: `positions[starts[c] : starts[c + 1]]`.
     """
     starts = starts_from_lengths(count_codes(codes, count))
     return starts, np.argsort(codes, kind="stable")[len(codes) - starts[-1] :]

@@ -116,7 +116,8 @@ class Contrasts(NamedTuple):
     """The two sides of each comparison.
 
     `first` has the code of the group that is tested. `second` has the code of the group that it is
-    tested against, or else REST or ZERO.
+    tested against, or else REST or ZERO. In a design's `sides` they are positions among its cells
+    instead, and ZERO does not occur.
     """
 
     first: Annotated[Array, "comparisons"]
@@ -138,8 +139,8 @@ class Contrasts(NamedTuple):
     def sizes_among(self, sizes: Array) -> tuple[Array, Array]:
         """Return the sizes of the first side and of the second side of each comparison.
 
-        The last axis of `sizes` goes by group, and that of each result goes by comparison. It
-        does not serve a comparison with ZERO, which has no second side.
+        The last axis of `sizes` goes by group, and that of each result goes by comparison. Any
+        other count that adds up over groups may stand in for the sizes. ZERO is not allowed.
         """
         first_sizes = sizes[..., self.first]
         rest_sizes = sizes.sum(axis=-1, keepdims=True) - first_sizes

@@ -14,8 +14,8 @@ from .._types import Array
 class EachPairOnce:
     """The stored fields of a pairwise scan.
 
-    Each array of `kept` has a row for each group and later group. In a one-sided scan, the directed
-    fields then have a row for the reverse of each pair as well.
+    Each array of `kept` has a row for each group and later group. In a one-sided scan, the fields
+    that are stored both ways then have a row for the reverse of each pair as well.
     """
 
     def __init__(self, entries: Entries, study: Study) -> None:
@@ -24,7 +24,7 @@ class EachPairOnce:
         self.made = every_pair(self.groups, both_ways=len(entries["pvalue"]) > self._pairs)
         self.kept = {
             name: values[: self._pairs].copy()
-            if len(values) > self._pairs and not FIELDS[name].is_directed(study)
+            if len(values) > self._pairs and not FIELDS[name].is_stored_both_ways(study)
             else values
             for name, values in entries.items()
         }

@@ -28,7 +28,7 @@ _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
 
 @public
-@with_fields("pairs")
+@with_fields("pairwise")
 class PairwiseResult(FieldArrays):
     """Rank tests of each group against each other one, for each feature.
 
@@ -88,7 +88,7 @@ class PairwiseResult(FieldArrays):
             "reference": self.groups[second].repeat(size),
         }
         entries = self._pairs.entries(first, second)
-        names = [name for name in public_names("pairs") if has_field(name, entries, self._study)]
+        names = [name for name in public_names("pairwise") if has_field(name, entries, self._study)]
         columns |= self._axes.columns_at(np.tile(np.arange(size), len(first)), [*columns, *names])
         columns |= {name: read_field(name, entries, self._study).ravel() for name in names}
         frame: DataFrame = frame_of(columns)

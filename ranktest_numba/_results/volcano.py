@@ -10,7 +10,7 @@ import numpy as np
 from .._engine.arrays import ScanArrays
 from .._errors import import_extra
 from .._types import Array
-from .views.caution import LEVEL
+from .views.outcomes import LEVEL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -22,7 +22,7 @@ def unlogged_means(plan: ScanPlan, base: float) -> tuple[Array, Array]:
 
     `base` is the base of the data's logarithm. The means need a pass of their own over the data:
     undoing the logarithm can round distinct values into ties, so the tests must not see the
-    results.
+    unlogged values. The table's sources are closed again afterwards.
     """
     table, design = plan.table, plan.design
     job = _Unlogging(design, base, plan.options)

@@ -42,7 +42,8 @@ def dense_batches(count: int, length: int, threads: int, most: int = MOST_SLICES
     """Return batches of equal size, but for the last, that cover `count` slices of `length` values.
 
     The size aims at the same number of batches for each thread, so that all stay busy to the end.
-    It is limited to `most` slices, and then rounded up to fill the vector lanes.
+    It is limited to `most` slices, but then rounded up to fill the vector lanes, so it may exceed
+    `most` by a few.
     """
     fitting = _DENSE_VALUES // max(length, 1)
     # Fill the vector lanes, if twice the usual memory will do it.

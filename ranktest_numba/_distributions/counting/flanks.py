@@ -40,6 +40,8 @@ class Flank(NamedTuple):
 
     A member's score is `base + step·level`, where the levels are whole numbers that ascend from 0.
     Cell c of row k counts the ways to pick k members whose levels add up to `least_sums[k] + c`.
+    The counts are scaled down by 2^`_COUNT_SCALE_BITS`, against overflow. In a flank of at most one
+    block each row has a single cell, which counts as one way, and `log_scales` makes up the rest.
     """
 
     sizes: Array  # The sizes of the tie blocks, in ascending order of value.
@@ -170,7 +172,8 @@ def fill_counts(flank: Flank) -> None:
     Let x mark a pick, and q a unit of the sum. A tie block of t members multiplies the generating
     function by (1 + x·q^level)^t. So for each number `taken` from the block, the row for `before`
     picks is added to the row for `before + taken`, times C(t, taken), with its sums raised by
-    taken·level. See "Counting over ties" in docs/derivations.md.
+    taken·level. See "Counting over ties" in docs/derivations.md. A flank of at most one block is
+    not counted, as `Flank` explains.
     """
     counts, starts, least_sums = flank.counts, flank.row_starts, flank.least_sums
     if len(flank.sizes) <= 1:

@@ -2,8 +2,8 @@
 
 One table over all sums serves most patterns. A huge tie block, or many zeros that raise every rank,
 would make that table long and nearly empty. The pattern is then split into a pivot block and two
-flanks instead. In both routes, the scores of the positive differences add up to `mean` plus the
-deviation. See "Counting over ties" in docs/derivations.md.
+flanks instead. Both routes give the distribution of the sum of the scores of the positive
+differences, which is twice T+. See "Counting over ties" in docs/derivations.md.
 """
 
 import math
@@ -33,7 +33,7 @@ _MOST_PAIRS_IN_ONE_TABLE = limits.EXACT_PAIRS
 _TOO_CHEAP_TO_SPLIT = 2**16
 """If one table takes no more additions than this, no pivot is considered.
 
-It is empirical, and affects only speed. `test_signed_rank` checks the p-values of small patterns.
+It is empirical, and affects only speed. tests/inference/test_exact_ties.py checks both routes.
 """
 
 
@@ -72,10 +72,11 @@ def score_lattice(sizes: Array, rank_offset: int) -> tuple[int, int, int]:
 
 @template
 def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
-    """Fill `plan` with the cheaper route for this tie pattern: one table, or a pivot and flanks.
+    """Fill `plan` with the cheapest route within the limits. If none is, `plan.exceeds` says why.
 
-    The pivot is the largest block. Of three blocks the middle one is tried too, since flanks of one
-    block need no counting.
+    The routes are one table, or else a pivot and flanks, which is tried only if one table is
+    costly. The pivot is the largest block. If there are exactly three blocks, the middle one is
+    tried too, since flanks of one block need no counting.
 
     One table takes n passes, over about half of its cells on average. The other weights in the
     estimates are empirical: 4 additions for each cell that is read, 200 for each pair of rows, and
@@ -92,14 +93,15 @@ def make_plan(flips: Relabellings, sizes: Array, plan: Record) -> None:
     adopt_if_better(plan, cells, (n / 2 + 4) * cells, n <= _MOST_PAIRS_IN_ONE_TABLE)
     if plan.work <= _TOO_CHEAP_TO_SPLIT:
         return
+    # The same block is usually tried twice, which is harmless and keeps the tuple's length fixed.
     for block in (largest, 1 if len(sizes) == 3 else largest):
         pivot, lower, upper = (
             sizes[block],
             cost_of(sizes[:block], n),
             cost_of(sizes[block + 1 :], n),
         )
-        # A pair of rows is read once for each count from the pivot that puts the threshold among
-        # its sums. Successive counts are the pivot's score apart, which exceeds this divisor.
+        # `straddling` bounds how many counts from the pivot put the threshold among the sums of a
+        # pair of rows, which is then read. The divisor is a lower bound on the pivot's score.
         straddling = min(pivot + 1, 1 + (lower.width + upper.width) / (2 * rank_offset + pivot))
         reading = (lower.cells * upper.rows + upper.cells * lower.rows) * straddling
         work = lower.additions + upper.additions + 4 * reading

@@ -45,7 +45,7 @@ TILTED = np.dtype(
     [
         ("count_error", "f8"),  # The tilted mean of the segment's count, less its picks.
         ("count_variance", "f8"),  # The tilted variance of the segment's count.
-        ("regression", "f8"),  # The coefficient of the regression of its sum on its count.
+        ("regression", "f8"),  # Cov(sum, count) / Var(count). For sign flips, -mean.
         ("offset_step", "f8"),  # What a full Newton step subtracts from its offset.
     ]
 )
@@ -244,12 +244,18 @@ def _newton_step(
 ) -> tuple[float, float, float]:
     """Return the Newton step for the slope, with its gain and stride, and set each `offset_step`.
 
-    The steps are to be subtracted. The gain is the gradient times the step, which is twice the fall
-    that a quadratic function would have. The stride estimates the most that the step moves any
-    log-odds, given the widest `score_range` of any segment.
-
     Each offset interacts only with the slope. So the offsets are eliminated first, by the
-    regression of the sum on the counts, which leaves one equation for the slope.
+    regression of the sum on the counts, which leaves one equation for the slope:
+
+        slope_step  = (sum_error - Σ regression·count_error) / Var(sum, given the counts)
+        offset_step = count_error / count_variance - regression·slope_step
+
+    Sign flips have no count to match, so their offset's step lacks the first term. Their
+    `regression` is -mean, which keeps the offset at slope·mean.
+
+    The steps are to be subtracted. The gain is the gradient times the step (the squared Newton
+    decrement), which is twice the fall that a quadratic function would have. The stride estimates
+    the most that the step moves any log-odds, given the widest `score_range` of any segment.
     """
     residual, gain, stride = state.sum_error, 0.0, 0.0
     for i in range(len(segments)):

@@ -3,8 +3,9 @@
 The approximation makes p-values too small where one value, such as zero, fills most of a feature.
 The test is then nearly that of a 2-by-2 table: the two sides against the majority value and the
 other values. Such a table's tail falls as exp(-G/2), with G the likelihood-ratio statistic, and not
-as exp(-z²/2). Hoeffding (1963, theorems 1 and 4) bounds it by one sample's terms of G. The result
-only decides whether a printed scan carries a note, and it changes no p-value.
+as exp(-z²/2). Compare Hoeffding's (1963, theorems 1 and 4) bound on a hypergeometric tail, whose
+exponent is one sample's share of G/2. The count only decides whether a printed scan carries a note,
+and it changes no p-value.
 """
 
 import math
@@ -15,9 +16,7 @@ from ..._engine.fields import Entries
 from ..._engine.study import Study
 from ..._options import ASYMPTOTIC
 from ..._types import Array
-
-LEVEL = 0.05
-"""Views and plots call a test significant if its adjusted p-value is at most this."""
+from .outcomes import LEVEL
 
 _FACTOR = 2
 """A p-value that is too small by more than this factor is not trusted."""
@@ -29,7 +28,11 @@ _A_GOOD_FIT = 0.8
 """A table that reaches this share of z could be the real one. The value is empirical, and is
 guarded by `test_the_caution_on_tables_of_counts`."""
 
-_LOG_FACTORIALS = np.cumsum(np.log(np.arange(200).clip(1)))
+_SMALL_TABLE = 200
+"""Tables of fewer values are also checked exactly, since G is too rough a guide there. The value is
+empirical, and is guarded by the same test."""
+
+_LOG_FACTORIALS = np.cumsum(np.log(np.arange(_SMALL_TABLE).clip(1)))
 
 
 def count_untrusted(study: Study, entries: Entries) -> int:
@@ -54,36 +57,37 @@ def count_untrusted(study: Study, entries: Entries) -> int:
         variance = (deviation / z) ** 2
         cubes = 1 - 12 * variance * (n - 1) / (n1 * n2 * n**2)
         cubes = np.where(study.is_stratified, 0, cubes)
-        of_zeros = _likelihood_ratio(np.sign(share1 - share2) * np.abs(z), n1, n2, 1 - zeros)[0]
-        ratio = np.where(zeros > 0.5, of_zeros, _ratio_on_either_side(z, n1, n2, cubes))
-        doubtful = z**2 - ratio > 2 * math.log(_FACTOR)
+        of_zeros = _g_of_nearest_table(np.sign(share1 - share2) * np.abs(z), n1, n2, 1 - zeros)[0]
+        g_statistic = np.where(zeros > 0.5, of_zeros, _g_on_either_side(z, n1, n2, cubes))
+        doubtful = z**2 - g_statistic > 2 * math.log(_FACTOR)
     # A small feature of zeros and one other value is a 2-by-2 table, whose chance is known exactly.
-    small = (n < len(_LOG_FACTORIALS)) & np.isclose(cubes, zeros**3 + (1 - zeros) ** 3, 1e-3)
+    small = (n < _SMALL_TABLE) & np.isclose(cubes, zeros**3 + (1 - zeros) ** 3, 1e-3)
     table = np.array([n1 * share1, n1 * (1 - share1), n2 * share2, n2 * (1 - share2)])[:, small]
-    doubtful[small] |= _is_likelier_alone(np.rint(table).astype(int), corrected[small])
+    doubtful[small] |= _point_probability_exceeds_tail(np.rint(table).astype(int), corrected[small])
     return int(np.count_nonzero(doubtful))
 
 
-def _ratio_on_either_side(z: Array, n1: Array, n2: Array, cubes: Array) -> Array:
+def _g_on_either_side(z: Array, n1: Array, n2: Array, cubes: Array) -> Array:
     """Return G for a majority value that may lie either below the other values or above them.
 
     It takes the side whose table fits z better, or the larger G if both fit well. Without a sure
     majority it returns infinity, so that the entry is trusted.
     """
     minority = 1 - np.cbrt(cubes)
-    sides = [_likelihood_ratio(side * z, n1, n2, minority) for side in (1, -1)]
+    sides = [_g_of_nearest_table(side * z, n1, n2, minority) for side in (1, -1)]
     (first, first_fits), (second, second_fits) = sides
-    ratio = np.where(first_fits > second_fits, first, second)
-    ratio = np.where(
-        np.minimum(first_fits, second_fits) > _A_GOOD_FIT, np.maximum(first, second), ratio
+    g_statistic = np.where(first_fits > second_fits, first, second)
+    g_statistic = np.where(
+        np.minimum(first_fits, second_fits) > _A_GOOD_FIT, np.maximum(first, second), g_statistic
     )
-    return np.where(cubes > _SURELY_A_MAJORITY, ratio, np.inf)
+    return np.where(cubes > _SURELY_A_MAJORITY, g_statistic, np.inf)
 
 
-def _likelihood_ratio(z: Array, n1: Array, n2: Array, minority: Array) -> tuple[Array, Array]:
-    """Return G for the 2-by-2 table with the z-score nearest `z`, and the ratio of those scores.
+def _g_of_nearest_table(z: Array, n1: Array, n2: Array, minority: Array) -> tuple[Array, Array]:
+    """Return G for the 2-by-2 table whose z-score is nearest to `z`, and that table's fit.
 
-    The table's margins are n1 and n2, and the share `minority` of all values and the remainder.
+    The fit is the table's z-score divided by `z`. The table's rows add up to n1 and n2, and its
+    first column holds the share `minority` of all the values.
     """
     expected = np.array([n1, n1, n2, n2]) * np.array([minority, 1 - minority] * 2)
     wanted = z * np.sqrt(n1 * n2 * minority * (1 - minority) / (n1 + n2 - 1))
@@ -92,7 +96,7 @@ def _likelihood_ratio(z: Array, n1: Array, n2: Array, minority: Array) -> tuple[
     return 2 * np.nansum(observed * np.log(observed / expected), axis=0), surplus / wanted
 
 
-def _is_likelier_alone(table: Array, z: Array) -> Array:
+def _point_probability_exceeds_tail(table: Array, z: Array) -> Array:
     """Return whether each table's hypergeometric chance exceeds `_FACTOR` normal tails at `z`."""
     a, b, c, d = table
     margins = _LOG_FACTORIALS[np.array([a + b, c + d, a + c, b + d])].sum(axis=0)

@@ -7,7 +7,9 @@ import numpy as np
 from ..._engine.fields import Entries, OnDemand, rank_biserial_of
 from ..._options import HAS_NAN
 from ..._types import Array
-from .caution import LEVEL
+
+LEVEL = 0.05
+"""Views and plots call a test significant if its adjusted p-value is at most this."""
 
 ROWS_SHOWN = 30
 LONGEST_WHOLE_TABLE = 36

@@ -12,9 +12,8 @@ from ..._engine.fields import FIELDS, rank_biserial_of
 from ..._inference.pvalues import METHODS
 from ..._options import Options
 from ..._types import Array
-from .caution import LEVEL
 from .layout import Column
-from .outcomes import Outcomes, Rows, at
+from .outcomes import LEVEL, Outcomes, Rows, at
 from .wording import (
     NOT_RECORDED,
     counted,

@@ -14,9 +14,9 @@ from ..._ranking.ranks import REST, Contrasts
 from ..._types import Array
 from ..each_pair_once import EachPairOnce
 from . import rank_tests
-from .caution import LEVEL, count_untrusted
+from .caution import count_untrusted
 from .layout import Column, View
-from .outcomes import Outcomes, choose_rows
+from .outcomes import LEVEL, Outcomes, choose_rows
 from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed
 
