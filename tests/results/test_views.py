@@ -313,3 +313,27 @@ def test_the_rest_of_one_of_two_groups_is_named():
 def test_a_narrow_interval_far_from_zero_keeps_its_digits():
     result = rt.hodges_lehmann(1e9 + normal(30))
     np.testing.assert_allclose(np.array(rows_of(result)[0], float), result, rtol=0, atol=1e-3)
+
+
+@pytest.mark.parametrize("test", [rt.scan, rt.wilcoxon])
+def test_split_zeros_keep_the_correlation_from_its_ends(test):
+    differences = np.r_[np.zeros(30), 1:9]
+    assert "if all the non-zero differences are" in words_of(test(differences))
+    assert "if all the differences are" in words_of(test(differences, zero_method="zsplit"))
+
+
+def test_unmatched_ids_are_not_blamed_on_missing_values():
+    options = {"reference": 0, "paired_by": np.r_[0:10, 0:8], "nan_policy": "omit"}
+    words = words_of(rt.scan(normal(18), np.arange(18) // 10, **options))
+    assert "a value in both groups. If any values are missing, they are left out too." in words
+
+
+@pytest.mark.filterwarnings("ignore:A sample is too small")
+def test_the_two_rows_of_a_subset_with_two_groups_are_one_finding():
+    groups, subsets = np.arange(30) // 10, np.r_[np.arange(20) % 2, np.zeros(10, int)]
+    result, note = rt.scan(normal(30), groups, by=subsets), "are not two findings"
+    assert note in words_of(result)
+    assert note in words_of(result.within(1))
+    assert note not in words_of(result.within(0))
+    assert note not in words_of(rt.scan(normal(30), groups, by=subsets, only=[0, 2]))
+    assert note not in words_of(rt.scan(normal(20), groups[:20], by=subsets[:20]))

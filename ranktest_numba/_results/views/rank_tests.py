@@ -134,16 +134,19 @@ def field_column(name: str, values: Array) -> Column:
     return Column(shown.heading, cells, is_numeric=True)
 
 
-def effect_note(sides: Sides) -> str:
+def effect_note(sides: Sides, options: Options | None) -> str:
+    """Return how to read the effect size in the table."""
     if not sides.are_paired:
         return (
             f"The AUC is the chance that a value in {sides.first} exceeds one in {sides.second}"
             f"{' from the same stratum' * sides.are_in_strata}, with ties counting half. 0.5 means "
             "no difference."
         )
+    may_split_zeros = options is None or options.zero_method == codes.ZSPLIT
+    differences = "differences" if may_split_zeros else "non-zero differences"
     return (
-        "The rank-biserial correlation runs from -1, if all the non-zero differences are negative, "
-        "to 1, if they are all positive. 0 means no tendency either way."
+        f"The rank-biserial correlation runs from -1, if all the {differences} are negative, to 1, "
+        "if they are all positive. 0 means no tendency either way."
     )
 
 

@@ -100,12 +100,13 @@ def _view(
     notes = [
         *rank_tests.significance_notes(outcomes, rows, is_adjusted, each),
         *rank_tests.untested_notes(outcomes, sides, _why_empty(study), partial(_where, axes)),
+        *_mirror_notes(study),
         *_filter_notes(outcomes),
         *_max_t_notes(study, entries),
         *_observation_notes(study, axes, entries, compared),
         *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
         *_caution_notes(study, entries),
-        rank_tests.effect_note(sides),
+        rank_tests.effect_note(sides, study.options),
         further,
     ]
     return View(_title_of(study), facts, columns if len(rows.positions) else [], notes)
@@ -250,6 +251,21 @@ def _where(axes: EntryAxes, tests: Array) -> str:
     return f", in {joined(phrases)}" if phrases else ""
 
 
+def _mirror_notes(study: Study) -> list[str]:
+    """Return a note if a subset has just two groups, whose tests against the rest are one test."""
+    is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
+    is_against_rest = not (len(study.reference) or study.is_of_every_pair)
+    if study.are_present is None or not (is_two_sided and is_against_rest):
+        return []
+    present, tested = study.are_present.sum(axis=0), study.are_present[study.tested].sum(axis=0)
+    if not np.any((present == 2) & (tested == 2)):
+        return []
+    return [
+        "In a subset with only two groups, each is the other's rest. Their two rows then show the "
+        "same test from either side, and are not two findings."
+    ]
+
+
 def _filter_notes(outcomes: Outcomes) -> list[str]:
     count = int(np.count_nonzero(np.isnan(outcomes.adjusted) & ~np.isnan(outcomes.pvalue)))
     note = (
@@ -322,9 +338,9 @@ def _why_unused(study: Study) -> str:
         rules.append("A stratum is used only if it has values on both sides.")
     if study.is_paired and not study.is_one_sample:
         rules.append("An id is used only if it has a value in both groups.")
-    if not rules or (study.options is not None and study.options.omit_nans):
-        rules.append("Missing values are left out.")
-    return " ".join(rules)
+    if rules and study.options is not None and study.options.omit_nans:
+        rules.append("If any values are missing, they are left out too.")
+    return " ".join(rules) or "Missing values are left out."
 
 
 def _caution_notes(study: Study, entries: Entries) -> list[str]:

@@ -55,7 +55,7 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
         *_omission_notes(options),
         *rank_tests.least_pvalue_notes(outcomes, sides, options),
         _statistic_note(sides, options),
-        rank_tests.effect_note(sides),
+        rank_tests.effect_note(sides, options),
         _FURTHER,
     ]
     return View(title, facts, columns if len(rows.positions) else [], notes)
