@@ -3,7 +3,7 @@
 import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -106,3 +106,20 @@ class Options:
     def packed_bytes(self) -> Array:
         """Return `packed` as bytes, which NumPy passes to a gufunc more quickly than a record."""
         return self.packed.view(np.uint8)
+
+
+ESTIMATES = ("median", "shift", "auc")
+"""The names that a scan's `estimates` may have."""
+
+
+class Estimation(NamedTuple):
+    """The estimates that a scan was asked for. The names of these fields are part of pickles."""
+
+    names: tuple[str, ...] = ()  # Some of `ESTIMATES`, in that order.
+    level: float = 0.95  # The confidence level of the intervals.
+    is_delong: bool = (
+        False  # Whether the AUC gets DeLong's interval rather than the score interval.
+    )
+
+
+NO_ESTIMATES = Estimation()

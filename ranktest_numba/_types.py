@@ -48,3 +48,7 @@ NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 ZeroMethod: TypeAlias = Literal["wilcox", "pratt", "zsplit"]
 Adjustment: TypeAlias = Literal["bh", "by", "holm", "bonferroni"]
 Family: TypeAlias = Literal["group", "subset", "feature", "all"]
+Estimate: TypeAlias = Literal["median", "shift", "auc"]
+EstimateNames: TypeAlias = Estimate | Literal["all"] | Sequence[Estimate] | None
+AucMethod: TypeAlias = Literal["score", "delong"]
+Library: TypeAlias = Literal["pandas", "polars", "pyarrow"]

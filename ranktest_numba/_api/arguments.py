@@ -1,5 +1,6 @@
 """Checks the arguments that several public functions share, and turns them into `Options`."""
 
+import numbers
 from functools import lru_cache
 from typing import Any
 
@@ -25,6 +26,12 @@ _INTERVAL_METHODS = {"auto": codes.AUTO, "exact": codes.EXACT, "asymptotic": cod
 
 def decimal_places(decimals: Any) -> int | None:
     return None if decimals is None else check_integer("decimals", decimals, "an integer or None")
+
+
+def check_level(level: Any) -> float:
+    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
+        raise BadTypeError(f"`confidence_level` must be a number between 0 and 1; got {level!r}.")
+    return float(level)
 
 
 def worker_limit(workers: object) -> int | None:

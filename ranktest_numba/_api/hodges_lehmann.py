@@ -1,7 +1,6 @@
 """`hodges_lehmann`, the estimate and the confidence interval that go with the two tests."""
 
-import numbers
-from typing import Any, Literal
+from typing import Literal
 
 from .._checks import check_flag
 from .._data.samples import Samples, check_differences
@@ -9,11 +8,10 @@ from .._engine.dask import DURATIONS_TASK
 from .._engine.estimates import Estimates, with_durations
 from .._engine.job import Naming
 from .._engine.run import run, run_lazily
-from .._errors import BadTypeError
 from .._results.hodges_lehmann import HodgesLehmannResult
 from .._results.views.slices import IntervalRecord
 from .._types import Alternative, Axes, Data, NanPolicy
-from .arguments import interval_options, worker_limit
+from .arguments import check_level, interval_options, worker_limit
 
 
 def hodges_lehmann(
@@ -70,7 +68,7 @@ def hodges_lehmann(
     if check_flag("paired", paired) and y is None:
         raise ValueError("`paired` is True, but there is no `y` to pair with `x`.")
     options = interval_options(method, alternative, nan_policy)
-    level, paired = _check_level(confidence_level), bool(paired) or y is None
+    level, paired = check_level(confidence_level), bool(paired) or y is None
     samples = Samples.of(x, y, axis, paired, keepdims)
     check_differences(samples.kinds, are_from_zero=y is None)
     job = Estimates(paired, level, options, any(kind.is_time for kind in samples.kinds))
@@ -81,9 +79,3 @@ def hodges_lehmann(
     record = IntervalRecord(level, options, paired, y is not None, *details)
     fields = with_durations(outputs, samples.kinds, DURATIONS_TASK)
     return HodgesLehmannResult._of(fields, samples.grid or samples.labels, record)
-
-
-def _check_level(level: Any) -> float:
-    if not (isinstance(level, numbers.Real) and 0 < float(level) < 1):
-        raise BadTypeError(f"`confidence_level` must be a number between 0 and 1; got {level!r}.")
-    return float(level)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import numbers
+from collections.abc import Iterable
 from typing import Any
 
 from .._checks import check_choice, check_count, check_flag
@@ -21,15 +22,17 @@ from .._inference.pvalues import METHODS
 from .._options import (
     ADJUSTMENTS,
     AUTO,
+    ESTIMATES,
     FAMILIES,
     PERMUTATION,
     SADDLEPOINT,
     TWO_SIDED,
     WILCOX,
+    Estimation,
     Options,
 )
 from .._types import Array
-from .arguments import ZERO_METHODS, decimal_places, worker_limit
+from .arguments import ZERO_METHODS, check_level, decimal_places, worker_limit
 
 
 def plan_scan(
@@ -41,6 +44,9 @@ def plan_scan(
     only: Any = None,
     zero_method: Any = "wilcox",
     decimals: Any = None,
+    estimates: Any = None,
+    confidence_level: Any = 0.95,
+    auc_method: Any = "score",
     adjust: Any,
     adjust_within: Any = None,
     min_nonzero: Any = 0,
@@ -85,6 +91,7 @@ def plan_scan(
         adjust_within=_checked_family(adjust_within, adjust, table),
         options=options,
         labelled_codes=codes if "paired_by" in table.factors else None,
+        estimation=_checked_estimation(estimates, confidence_level, auc_method, options),
     )
     if table.has_subsets:
         are_present = presence_of(table.factors["groups"], design.subsets)
@@ -168,6 +175,36 @@ def _comparisons_of(
     if every_pair:
         return choice, of_every_pair(table, choice.tested, both_ways=not is_two_sided)
     return choice, of_each_group(table, choice, may_mirror=is_two_sided and adjust != "max-t")
+
+
+def _checked_estimation(
+    estimates: Any, level: Any, auc_method: Any, options: Options
+) -> Estimation:
+    """Return the estimates to compute, or raise an error if the design cannot give one of them."""
+    is_delong = check_choice("auc_method", auc_method, {"score": False, "delong": True})
+    if is_delong and options.paired:
+        raise ValueError(
+            "auc_method='delong' is for two independent samples, so it cannot serve pairs or one "
+            "sample. Use auc_method='score' for an interval of their rank-biserial correlation."
+        )
+    available = tuple(name for name in ESTIMATES if not (name == "shift" and options.stratified))
+    meanings = {name: (name,) for name in ESTIMATES} | {"all": available}
+    if estimates is None:
+        estimates = []
+    elif isinstance(estimates, str | bytes) or not isinstance(estimates, Iterable):
+        estimates = [estimates]
+    names = {
+        name
+        for given in estimates
+        for name in check_choice("estimates", given, meanings, also=", a list of them, or None")
+    }
+    if not names.issubset(available):
+        raise ValueError(
+            "estimates='shift' cannot serve `strata`: the Hodges-Lehmann interval is for two whole "
+            "samples, and pooling the strata would bring their differences back in. Pass the "
+            "strata as `by` to get a shift in each, or use estimates='auc', which allows for them."
+        )
+    return Estimation(tuple(filter(names.__contains__, ESTIMATES)), check_level(level), is_delong)
 
 
 def _checked_log_base(log_base: Any) -> float | None:

@@ -7,7 +7,17 @@ from .._data.table import Table
 from .._engine.scan import run_scan
 from .._results.pairwise import PairwiseResult
 from .._results.scan import ScanResult
-from .._types import Adjustment, Alternative, Column, Data, Family, NanPolicy, ZeroMethod
+from .._types import (
+    Adjustment,
+    Alternative,
+    AucMethod,
+    Column,
+    Data,
+    EstimateNames,
+    Family,
+    NanPolicy,
+    ZeroMethod,
+)
 from .arguments import rank_sum_options
 from .permutation_method import Method
 from .planning import plan_scan
@@ -34,6 +44,9 @@ def scan(
     nan_policy: NanPolicy = "propagate",
     adjust: Adjustment | Literal["max-t"] | None = "bh",
     adjust_within: Family | None = None,
+    estimates: EstimateNames = None,
+    confidence_level: float = 0.95,
+    auc_method: AucMethod = "score",
     log1p: bool = False,
     log_base: float | None = None,
     workers: int | None = None,
@@ -93,6 +106,18 @@ def scan(
         Which tests are one family: a group's; a group's in one subset; a feature's in one subset;
         or all of them. The default is ``"group"``, but ``"all"`` for one feature without `by`,
         and ``"subset"`` for max-t with `by`.
+    estimates : {"median", "shift", "auc", "all"} or list of these, optional
+        Further fields to compute. ``"median"`` gives each side's median and quartiles. ``"shift"``
+        gives the Hodges-Lehmann shift with its confidence interval, and is refused with `strata`.
+        ``"auc"`` gives intervals for the AUC and the rank-biserial correlation. ``"all"`` gives all
+        that the design has. The intervals follow `alternative`, and are not adjusted for their
+        number.
+    confidence_level : float
+        The level of those intervals, between 0 and 1.
+    auc_method : {"score", "delong"}
+        The interval for the AUC. The score interval is this library's own construction, and not a
+        published method. DeLong's is that of R's pROC. It covers far too seldom for rare features
+        and for groups that barely overlap, and is refused for pairs and for one sample.
     log1p : bool
         Whether the data are logarithms of 1 + x, so that fold changes should follow scanpy's.
     log_base : float, optional
@@ -126,6 +151,9 @@ def scan(
         only=only,
         zero_method=zero_method,
         decimals=decimals,
+        estimates=estimates,
+        confidence_level=confidence_level,
+        auc_method=auc_method,
         adjust=adjust,
         adjust_within=adjust_within,
         min_nonzero=min_nonzero,
@@ -157,6 +185,9 @@ def pairwise_scan(
     nan_policy: NanPolicy = "propagate",
     adjust: Adjustment | None = "bh",
     adjust_within: Family | None = None,
+    estimates: EstimateNames = None,
+    confidence_level: float = 0.95,
+    auc_method: AucMethod = "score",
     log1p: bool = False,
     log_base: float | None = None,
     workers: int | None = None,
@@ -180,6 +211,8 @@ def pairwise_scan(
         How p-values are adjusted for their number.
     adjust_within : {"group", "subset", "feature", "all"}, optional
         As for `scan`, with pairs for groups. A two-sided pair counts once.
+    estimates, confidence_level, auc_method
+        As for `scan`: medians, shifts and intervals for the AUC, for each pair.
 
     Returns
     -------
@@ -209,6 +242,9 @@ def pairwise_scan(
         only=only,
         zero_method=zero_method,
         decimals=decimals,
+        estimates=estimates,
+        confidence_level=confidence_level,
+        auc_method=auc_method,
         adjust=adjust,
         adjust_within=adjust_within,
         min_nonzero=min_nonzero,

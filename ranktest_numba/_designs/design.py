@@ -8,9 +8,9 @@ import numpy as np
 from .._data.labels.factors import Factor
 from .._data.sources.source import Source
 from .._inference.max_t_scores import Shuffle
-from .._options import Options
+from .._options import Estimation, Options
 from .._ranking.ranks import Contrasts, Ranked
-from .._types import Array
+from .._types import Array, Outputs
 from .comparisons import Comparisons
 
 
@@ -54,8 +54,8 @@ class ScanDesign(Design):
     """The design of a scan, which makes the same comparisons for every feature in every subset.
 
     A subclass decides what is held fixed under the null hypothesis, such as strata or partners. It
-    sets `sides` and `left_out`, and implements `batches`, `rank_and_tally` and `shuffle`. There is
-    one source, of the shape (features, observations).
+    sets `sides` and `left_out`, and implements the abstract methods. There is one source, of the
+    shape (features, observations).
 
     Attributes
     ----------
@@ -98,6 +98,15 @@ class ScanDesign(Design):
         features * subsets, along which the subset changes fastest. The ranks have the shape
         (slices, strata, comparisons). The tallies are `TALLY` records of the shape (slices, strata,
         cells), and `sides` says which cells each comparison uses.
+        """
+
+    @abstractmethod
+    def rank_and_estimate(
+        self, source: Source, batch: slice, options: Options, estimation: Estimation
+    ) -> tuple[Ranked, Array, Outputs]:
+        """Return what `rank_and_tally` does, and the estimates as `estimates.py` describes them.
+
+        The source must not have been through `prepare`, which may keep too little for estimates.
         """
 
     @abstractmethod

@@ -9,13 +9,15 @@ from .._data.sources.batches import MOST_SLICES, dense_batches, sparse_batches
 from .._data.sources.source import Source
 from .._inference.max_t_scores import LabelShuffle, Shuffle
 from .._jit.ranges import positions_by_code
-from .._options import Options
+from .._options import Estimation, Options
 from .._ranking.groups.histograms import with_histograms
+from .._ranking.groups.tallies import sort_and_tally
 from .._ranking.ranks import Grouping, Ranked
-from .._ranking.routes import rank_groups
-from .._types import Array
+from .._ranking.routes import rank_groups, rank_sorted
+from .._types import Array, Outputs
 from .comparisons import Comparisons
 from .design import ScanDesign
+from .estimates import estimate_groups
 
 _COPIES_OF_A_DENSE_BATCH = 3
 """About how many copies of a dense batch are in memory while it is ranked.
@@ -65,6 +67,24 @@ class Independent(ScanDesign):
         self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
         ranked, tallies = rank_groups(source, batch, self._grouping, self.sides)
+        return self._by_subset(ranked, tallies, options)
+
+    def rank_and_estimate(
+        self, source: Source, batch: slice, options: Options, estimation: Estimation
+    ) -> tuple[Ranked, Array, Outputs]:
+        columns, grouping = source.columns(batch), self._grouping
+        values = np.zeros(len(columns.values))
+        ordered, tallies = sort_and_tally(columns, grouping, values)
+        ranked = rank_sorted(ordered, tallies, len(grouping.sizes), self.sides)
+        tallies = tallies.reshape(-1, *grouping.sizes.shape)
+        ranked, tallies = self._by_subset(ranked, tallies, options)
+        estimates = estimate_groups(
+            columns, ordered, values, tallies, grouping, self.sides, estimation, options
+        )
+        return ranked, tallies, estimates
+
+    def _by_subset(self, ranked: Ranked, tallies: Array, options: Options) -> tuple[Ranked, Array]:
+        """Return ranks and tallies that go by feature with a slice for each subset instead."""
         if options.stratified and tallies["nans"].any():
             # A stratum with an empty side is not in the test, so its NaNs must not make the result
             # NaN. A side whose values are all masked is empty too.

@@ -4,6 +4,7 @@ An observation's partner is the observation of the other group that has the same
 subset. In a scan without groups, every observation's partner is zero.
 """
 
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -16,14 +17,15 @@ from .._data.sources.source import Source
 from .._data.values.numbers import as_float64
 from .._inference.max_t_scores import Shuffle, SignShuffle
 from .._jit.ranges import count_codes, positions_by_code
-from .._options import Options
+from .._options import Estimation, Options
 from .._ranking.groups.one_by_one import gather_samples, join_comparisons
 from .._ranking.groups.tallies import TALLY, Members, tally_dense
 from .._ranking.ranks import REST, Contrasts, Ranked
 from .._ranking.routes import rank_differences
-from .._types import Array
+from .._types import Array, Outputs
 from .comparisons import Comparisons
 from .design import ScanDesign
+from .estimates import estimate_pairs
 
 _TALLY_OF_ZERO = np.array((1, 0, 0, 0.0), TALLY)
 """The second side of a comparison with zero: a single value of 0, so that its mean is 0."""
@@ -133,6 +135,11 @@ class _EqualSizedTests(NamedTuple):
     rows: Array  # The observations on the first side, of the shape (tests, pairs).
     partners: Array | None  # The observations on the second side, or None against zero.
 
+    def samples(self, values: Array) -> tuple[Array, Array | None]:
+        """Return the two sides of these tests, with a row for each test and feature."""
+        y = None if self.partners is None else gather_samples(values, self.partners)
+        return gather_samples(values, self.rows), y
+
 
 class Matched(ScanDesign):
     """A design in which the sign of each pair's difference is flipped under the null hypothesis.
@@ -161,12 +168,22 @@ class Matched(ScanDesign):
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
-        values, ranked_by_size = source.dense(batch), []
-        for _, rows, partners in self._by_size:
-            y = None if partners is None else gather_samples(values, partners)
-            ranked_by_size.append(
-                rank_differences(gather_samples(values, rows), y, options.decimals)
-            )
+        return self._rank_and_tally(source.dense(batch), options)
+
+    def rank_and_estimate(
+        self, source: Source, batch: slice, options: Options, estimation: Estimation
+    ) -> tuple[Ranked, Array, Outputs]:
+        values = source.dense(batch)
+        estimates: Outputs = defaultdict(lambda: np.empty((len(values), self.tests_per_slice)))
+        for sized in self._by_size:
+            for name, own in estimate_pairs(*sized.samples(values), estimation, options).items():
+                estimates[name][:, sized.tests] = own.reshape(len(sized.tests), -1).T
+        return *self._rank_and_tally(values, options), estimates
+
+    def _rank_and_tally(self, values: Array, options: Options) -> tuple[Ranked, Array]:
+        ranked_by_size = [
+            rank_differences(*sized.samples(values), options.decimals) for sized in self._by_size
+        ]
         ranked = join_comparisons(
             ranked_by_size, [sized.tests for sized in self._by_size], len(values)
         )

@@ -24,6 +24,19 @@ class FieldArrays:
     zstatistic: Floats
     auc: Floats
     log2_fold_change: Floats
+    median: Floats
+    q1: Floats
+    q3: Floats
+    median_other: Floats
+    q1_other: Floats
+    q3_other: Floats
+    shift: Floats
+    shift_low: Floats
+    shift_high: Floats
+    auc_low: Floats
+    auc_high: Floats
+    rank_biserial_low: Floats
+    rank_biserial_high: Floats
 
     def __init__(self, study: Study, axes: EntryAxes) -> None:
         self._study, self._axes = study, axes

@@ -14,7 +14,12 @@ from .._data.sources.source import Source
 from .._data.values.kinds import Kind
 from .._data.values.numbers import SECOND
 from .._errors import warn
-from .._inference.hodges_lehmann import estimate_batch, lost_digits, ranks_wanted, sort_samples
+from .._inference.estimates.hodges_lehmann import (
+    estimate_batch,
+    lost_digits,
+    ranks_wanted,
+    sort_samples,
+)
 from .._inference.pvalues import nan_error, warn_if_too_small
 from .._options import Options
 from .._types import Array, Outputs
@@ -73,7 +78,8 @@ class Estimates(Job):
         if self.options.refuse_nans and ordered.has_nan.any():
             raise nan_error(batch.describe(int(ordered.has_nan.argmax())))
         is_wanted, has_values = self.options.omit_nans | ~ordered.has_nan, ordered.sizes.all(axis=1)
-        ranks = ranks_wanted(ordered, is_wanted & has_values, self.level, self.options)
+        usable = is_wanted & has_values
+        ranks = ranks_wanted(ordered.sizes, ordered.paired, usable, self.level, self.options)
         results, is_bounded = estimate_batch(ordered, ranks), ranks[:, 2:].any(axis=1)
         outputs["estimate"][:], outputs["low"][:], outputs["high"][:] = results
         if self.keeps_digits:
@@ -83,7 +89,7 @@ class Estimates(Job):
                 outputs[f"lost_from_{name}"][:] = digits
         outputs["empty"][:], outputs["unbounded"][:] = (
             is_wanted & ~has_values,
-            is_wanted & has_values & ~is_bounded,
+            usable & ~is_bounded,
         )
         outputs["has_nan"][:], (outputs["n1"][:], outputs["n2"][:]) = ~is_wanted, ordered.sizes.T
 

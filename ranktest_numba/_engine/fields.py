@@ -70,8 +70,10 @@ class Field(NamedTuple):
         Whether, in a one-sided scan, the swapped value is unknown and must be stored as well.
     needs_zero, has_data_units
         Whether it is NaN for dates and categories, which have no zero; and whether it is measured
-        in the data's own units, which for durations are seconds. Both act only on a stored array.
-        A field that is not stored follows the fields that it is read from.
+        in the data's own units, which for times are seconds and which categories lack. Both act
+        only on a stored array. A field that is not stored follows the fields that it is read from.
+    estimate
+        The name in a scan's `estimates` that asks for it, or None if every scan has it.
     shown
         Its column in a printed result. Sample sizes and p-values are always shown, and have none.
     """
@@ -86,6 +88,7 @@ class Field(NamedTuple):
     is_stored_both_ways: Condition = _never
     needs_zero: bool = False
     has_data_units: bool = False
+    estimate: str | None = None
     shown: Shown | None = None
 
 
@@ -145,6 +148,48 @@ def _negated(name: str) -> Callable[[Entries], Array]:
 
 def _as_int64(name: str) -> Callable[[Entries, Study], Array]:
     return lambda stored, _: stored[name].astype(np.int64)
+
+
+def _quartile(name: str, meaning: str, other_side: str) -> Field:
+    return Field(
+        name,
+        meaning,
+        swapped=itemgetter(other_side),
+        needs_zero=True,
+        has_data_units=True,
+        estimate="median",
+    )
+
+
+def _shift_bound(name: str, meaning: str, other_bound: str) -> Field:
+    return Field(
+        name,
+        meaning,
+        swapped=_negated(other_bound),
+        is_stored_both_ways=_always,
+        has_data_units=True,
+        estimate="shift",
+    )
+
+
+def _auc_bound(name: str, meaning: str, other_bound: str) -> Field:
+    return Field(
+        name,
+        meaning,
+        swapped=lambda stored: 1 - stored[other_bound],
+        is_stored_both_ways=_always,
+        estimate="auc",
+    )
+
+
+def _rank_biserial_bound(name: str, meaning: str, auc_bound: str) -> Field:
+    return Field(
+        name,
+        meaning,
+        is_stored=_never,
+        read=lambda stored, _: 2 * stored[auc_bound] - 1,
+        estimate="auc",
+    )
 
 
 _ROWS = (
@@ -249,6 +294,29 @@ _ROWS = (
         read=_as_int64("n2"),
         swapped=itemgetter("n1"),
     ),
+    _quartile("median", "The median of the group.", "median_other"),
+    _quartile("q1", "The first quartile of the group.", "q1_other"),
+    _quartile("q3", "The third quartile of the group.", "q3_other"),
+    _quartile("median_other", "The median of the other side.", "median"),
+    _quartile("q1_other", "The first quartile of the other side.", "q1"),
+    _quartile("q3_other", "The third quartile of the other side.", "q3"),
+    Field(
+        "shift",
+        "The Hodges-Lehmann estimate of the group less the other side.",
+        swapped=_negated("shift"),
+        has_data_units=True,
+        estimate="shift",
+    ),
+    _shift_bound("shift_low", "The lower confidence bound of the shift.", "shift_high"),
+    _shift_bound("shift_high", "The upper confidence bound of the shift.", "shift_low"),
+    _auc_bound("auc_low", "The lower confidence bound of the AUC.", "auc_high"),
+    _auc_bound("auc_high", "The upper confidence bound of the AUC.", "auc_low"),
+    _rank_biserial_bound(
+        "rank_biserial_low", "The lower confidence bound of `rank_biserial`.", "auc_low"
+    ),
+    _rank_biserial_bound(
+        "rank_biserial_high", "The upper confidence bound of `rank_biserial`.", "auc_high"
+    ),
     Field(
         "plain_z",
         "The z-score without continuity correction, for max-t and the Kruskal-Wallis test.",
@@ -293,7 +361,15 @@ FIELDS = {field.name: field for field in _ROWS}
 
 def stored_dtypes(study: Study) -> dict[str, type]:
     """Return the dtype of each field that this scan stores."""
-    return {name: field.dtype for name, field in FIELDS.items() if field.is_stored(study)}
+    return {
+        name: field.dtype
+        for name, field in FIELDS.items()
+        if field.is_stored(study) and _was_requested(field, study)
+    }
+
+
+def _was_requested(field: Field, study: Study) -> bool:
+    return field.estimate is None or field.estimate in study.estimation.names
 
 
 def public_names(kind: ResultKind) -> list[str]:
@@ -303,13 +379,16 @@ def public_names(kind: ResultKind) -> list[str]:
 def has_field(name: str, stored: Entries, study: Study) -> bool:
     """Return whether a result has this field. A result stored by an older release may lack it."""
     field = FIELDS[name]
-    return name in stored or (field.read is not None and not field.is_stored(study))
+    is_derived = field.read is not None and not field.is_stored(study)
+    return name in stored or (is_derived and _was_requested(field, study))
 
 
 def read_field(name: str, stored: Entries, study: Study) -> Array:
     """Return a field as the user sees it."""
     if not has_field(name, stored, study):
-        raise AttributeError(f"This result was made without the field `{name}`.")
+        estimate = FIELDS[name].estimate
+        advice = f' To compute it, scan with estimates="{estimate}".' if estimate else ""
+        raise AttributeError(f"This result was made without the field `{name}`.{advice}")
     read = FIELDS[name].read
     return stored[name] if read is None else read(stored, study)
 

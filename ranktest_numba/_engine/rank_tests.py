@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.sources.source import Source
 from .._designs.design import Design, ScanDesign
+from .._designs.estimates import QUARTILES
 from .._designs.means import describe_sides
 from .._designs.two_tests import Differences, TwoSamples
 from .._inference.pvalues import (
@@ -19,7 +20,7 @@ from .._inference.pvalues import (
 from .._inference.repeats import find_repeats
 from .._inference.statistics import compute_statistics
 from .._inference.tests import TEST_DTYPES, TestBatch, Tests
-from .._options import ASYMPTOTIC, AUTO, TOO_SMALL, Options
+from .._options import ASYMPTOTIC, AUTO, HAS_NAN, TOO_SMALL, Estimation, Options
 from .._ranking.ranks import Ranked
 from .._types import Array, Outputs
 from .job import Batch, Job
@@ -194,3 +195,30 @@ class ScanTests(RankTests):
         tests = int(np.count_nonzero(outputs["method"] == TOO_SMALL))
         why = _LACKS_A_GROUP if self._design.shape[0] > 1 else ""
         warn_if_too_small(2 * tests if self._design.comparisons.mirrors else tests, why)
+
+
+class EstimatingScanTests(ScanTests):
+    """The job of a scan that was asked for estimates. No other scan compiles their kernels."""
+
+    def __init__(
+        self, design: ScanDesign, options: Options, dtypes: dict[str, type], estimation: Estimation
+    ) -> None:
+        super().__init__(design, options, dtypes)
+        self._estimation = estimation
+        self.is_light &= "shift" not in estimation.names
+
+    def prepare(self, sources: list[Source]) -> list[Source]:
+        return sources
+
+    def run(self, batch: Batch) -> None:
+        (source,), design, options = batch.sources, self._design, self._options
+        ranked, tallies, estimates = design.rank_and_estimate(
+            source, batch.slices, options, self._estimation
+        )
+        describe_sides(tallies, design.sides, options, batch.outputs)
+        self._test(ranked, batch)
+        has_no_result = batch.outputs["method"] <= HAS_NAN
+        for name, values in estimates.items():
+            batch.outputs[name][:] = values.ravel()
+            if name not in QUARTILES:  # Like a mean, a quartile describes one side by itself.
+                batch.outputs[name][has_no_result] = np.nan

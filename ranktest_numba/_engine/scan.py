@@ -9,7 +9,7 @@ import numpy as np
 from .._data.axes import EntryAxes
 from .._data.labels.factors import presence_of
 from .._data.table import Table
-from .._data.values.kinds import DURATIONS, NUMBERS, Kind
+from .._data.values.kinds import NUMBERS, Kind
 from .._data.values.numbers import SECOND
 from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
@@ -22,7 +22,7 @@ from .fields import FIELDS, Entries, map_fields, stored_dtypes, swapped_field
 from .job import EntryNames, Naming
 from .local import allocate
 from .progress import Progress, progress_bar
-from .rank_tests import ScanTests
+from .rank_tests import EstimatingScanTests, ScanTests
 from .run import run
 from .study import Study
 
@@ -50,6 +50,8 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
     dtypes, is_max_t = stored_dtypes(study), study.adjust == "max-t"
     del dtypes["adjusted_pvalue"]  # It needs all the tests, so the job cannot fill it.
     job, features = ScanTests(design, plan.options, dtypes), table.samples.geometry.slices
+    if study.estimation.names:
+        job = EstimatingScanTests(design, plan.options, dtypes, study.estimation)
     with progress_bar(plan.progress, features * (1 + design.tests_per_slice * is_max_t)) as done:
         entries = _allocate_entries(dtypes, design, features)
         # A mirrored comparison has a row in the result, but it is not tested.
@@ -61,6 +63,8 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
     table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
     counted = tested["adjusted_pvalue"] if is_max_t else _adjust(tested, plan)
     study = study._replace(family_sizes=_family_sizes(counted, study.adjust_within))
+    if study.estimation.names:
+        study = study._replace(are_in_seconds=_are_in_seconds(table))
     entries.pop("nonzero", None)
     if design.comparisons.mirrors:
         for name, values in entries.items():
@@ -103,14 +107,24 @@ def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
     """
     if kinds == [NUMBERS]:
         return
-    are_durations = np.array([kind == DURATIONS for kind in kinds])
+    are_times = np.array([kind.is_time for kind in kinds])
+    have_differences = np.array([kind.has_differences for kind in kinds])
     have_zero = np.array([kind.has_zero for kind in kinds])
     entries["nonzero"] = np.where(have_zero, _count_nonzero(entries), entries["n1"] + entries["n2"])
     for name, values in entries.items():
         if FIELDS[name].has_data_units:
-            np.divide(values, SECOND, out=values, where=are_durations)
+            np.divide(values, SECOND, out=values, where=are_times)
+            np.copyto(values, np.nan, where=~have_differences)
         if FIELDS[name].needs_zero:
             np.copyto(values, np.nan, where=~have_zero)
+
+
+def _are_in_seconds(table: Table) -> Array | None:
+    """Return whether each feature of the result holds times, or None if none does."""
+    are_times = np.array([kind.is_time for kind in table.samples.kinds])
+    if not are_times.any():
+        return None
+    return table.features.arrange(np.resize(are_times, table.samples.geometry.slices)).ravel()
 
 
 def _count_nonzero(entries: Entries) -> Array:

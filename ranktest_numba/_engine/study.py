@@ -8,7 +8,7 @@ import numpy as np
 from .._data.axes import EntryAxes
 from .._data.containers.container import Origin
 from .._jit.ranges import count_codes
-from .._options import Options
+from .._options import NO_ESTIMATES, Estimation, Options
 from .._types import Array
 
 _SCANPY_PSEUDOCOUNT = 1e-9
@@ -42,19 +42,25 @@ class Study(NamedTuple):
     options: Options | None = None
     family_sizes: tuple[int, int] | None = None  # The fewest and the most tests in a family.
     labelled_codes: Array | None = None  # With `paired_by`: `codes` before the matching.
+    estimation: Estimation = NO_ESTIMATES
+    are_in_seconds: Array | None = None  # With estimates of times: which features hold times.
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
         """Return the study whose state `pickled` gave, in this release or an earlier one."""
         adjust = state["adjust"] and state["adjust"].lower()  # Formats 1 to 3 kept any spelling.
         origin, options = Origin(**state["origin"]), Options.unpickled(state.get("options"))
-        return cls(**state)._replace(origin=origin, adjust=adjust, options=options)
+        estimation = Estimation(**state.get("estimation", {}))
+        return cls(**state)._replace(
+            origin=origin, adjust=adjust, options=options, estimation=estimation
+        )
 
     def pickled(self) -> dict[str, Any]:
         """Return the fields as a dict that names no private class."""
         return self._asdict() | {
             "origin": self.origin._asdict(),
             "options": self.options and self.options.pickled(),
+            "estimation": self.estimation._asdict(),
         }
 
     def within(self, subset: int, label: object) -> "Study":

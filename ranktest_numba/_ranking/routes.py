@@ -37,6 +37,7 @@ from .groups.tallies import Members, sort_and_tally, tally_dense
 from .ranks import RANKS, REST, Contrasts, Grouping, Patterns, Ranked, allocate_ranks
 from .samples import histogram, long, short
 from .samples.keys import Slices
+from .sorting.sorted_columns import SortedColumns
 
 LONGEST_IN_LANES = 2048
 """Longer slices sort faster one at a time, unless there are enough of them to fill the lanes."""
@@ -149,15 +150,25 @@ def rank_columns(
     (columns · strata, groups).
     """
     ordered, tallies = sort_and_tally(columns, grouping)
-    (strata, groups), comparisons = grouping.sizes.shape, len(contrasts.first)
+    return rank_sorted(ordered, tallies, len(grouping.sizes), contrasts), tallies
+
+
+def rank_sorted(
+    ordered: SortedColumns, tallies: Array, strata: int, contrasts: Contrasts
+) -> Ranked:
+    """Return the ranks of every comparison, by the walk that suits them.
+
+    `ordered` and `tallies` come from `sort_and_tally`, and each feature has `strata` columns there.
+    """
+    groups, comparisons = tallies.shape[1], len(contrasts.first)
     if (contrasts.second == REST).all():
         walk = rank_against_rest
     elif comparisons == groups - 1 and (contrasts.second == groups - 1).all():
         walk = rank_against_reference
     else:
         walk = rank_all_pairs
-    ranks = allocate_ranks(len(columns.starts) - 1, strata, comparisons)
-    return walk(ordered, tallies, contrasts, ranks), tallies
+    ranks = allocate_ranks(len(tallies) // strata, strata, comparisons)
+    return walk(ordered, tallies, contrasts, ranks)
 
 
 def _may_be_small_counts(slices: Slices) -> bool:

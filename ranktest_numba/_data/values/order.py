@@ -68,6 +68,16 @@ def as_comparable(x: Array, y: Array, *, recode: bool = False) -> tuple[Array, A
     return codes[..., : x.shape[-1]], codes[..., x.shape[-1] :]
 
 
+def remainders_of(values: Array) -> Array:
+    """Return the values less their nearest float64, as floats. An infinity or a NaN gets 0."""
+    floats = as_float64(values)
+    if values.dtype.kind in "iu":
+        # Without its low 11 bits, a 64-bit integer fits the 53 bits of a float.
+        low_bits = values & values.dtype.type(2**11 - 1)
+        return np.asarray((as_float64(values - low_bits) - floats) + as_float64(low_bits))
+    return np.where(np.isfinite(floats), as_float64(differences(values, floats)), 0.0)
+
+
 def differences(x: Array, y: Array | None) -> Array:
     """Return x - y, or x if `y` is None, without wrapping integers or rounding the inputs first.
 

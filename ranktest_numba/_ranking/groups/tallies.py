@@ -46,10 +46,13 @@ class _Matrix(NamedTuple):
     values: Annotated[Array, "slices, observations", STRIDED]
 
 
-def sort_and_tally(columns: Columns, grouping: Grouping) -> tuple[SortedColumns, Array]:
+def sort_and_tally(
+    columns: Columns, grouping: Grouping, sorted_values: Array | None = None
+) -> tuple[SortedColumns, Array]:
     """Return the sorted columns, and their tallies, shaped (columns · strata, groups).
 
     Each stratum of a column becomes a sorted column of its own, whose labels are the groups.
+    `sorted_values` is filled as `sort_columns` describes.
     """
     floats, (strata, groups) = as_floats(columns), grouping.sizes.shape
     tallies = _tally(floats, grouping)
@@ -60,7 +63,7 @@ def sort_and_tally(columns: Columns, grouping: Grouping) -> tuple[SortedColumns,
             columns._replace(values=np.ascontiguousarray(as_float64(values))), grouping
         )
         tallies["nans"], tallies["total"] = unconverted["nans"], unconverted["total"]
-    ordered = sort_within_strata(floats, grouping.codes, grouping.strata, strata)
+    ordered = sort_within_strata(floats, grouping.codes, grouping.strata, strata, sorted_values)
     return ordered, tallies.reshape(-1, groups)
 
 

@@ -158,3 +158,21 @@ def unpack(keys: Array, coding: Coding, layout: Layout, ordered: SortedColumns) 
             nans = word(nans + word(column_keys[i] >= least_nan))
         bound.start, bound.positives = start, start + np.int64(negatives)
         bound.nans, bound.stop, start = start + count - np.int64(nans), start + count, start + count
+
+
+@gufunc("(keys), coding, layout, (columns) -> (stored)")
+def decode(keys: Array, coding: Coding, layout: Layout, bounds: Array, bits: Array) -> None:
+    """Fill `bits` with the values of the sorted `keys`, at the places that `bounds` gives.
+
+    Both arrays are viewed as unsigned integers. The places of NaNs are left as they are.
+    """
+    sign = np.uint64(1) << np.uint64(8 * bits.itemsize - 1)
+    for column in range(len(bounds)):
+        column_keys, bound = keys[layout.offsets[column] :], bounds[column]
+        column_bits, lowest = bits[bound.start : bound.nans], coding.lowest[column]
+        for i in range(len(column_bits)):
+            code = np.uint64(column_keys[i]) >> coding.label_bits
+            is_negative = code < coding.positives
+            steps = ~(code - coding.positives) if is_negative else code - coding.positives
+            magnitude = (steps << coding.dropped_bits) + lowest
+            column_bits[i] = magnitude | sign if is_negative else magnitude

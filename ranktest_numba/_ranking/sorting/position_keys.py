@@ -85,6 +85,22 @@ def unpack(
         bound.positives, bound.nans, bound.stop = bound.start + negatives, stop - nans, stop
 
 
+@gufunc("columns, (observations), layout, (keys) -> (sorted)")
+def fetch_values(
+    columns: Columns, labels: Array, layout: Layout, keys: Array, sorted_values: Array
+) -> None:
+    """Fill the start of `sorted_values` with the values that `unpack` kept, in its order."""
+    stop = 0
+    for column in range(len(layout.counts)):
+        start = columns.starts[column]
+        mask = _position_mask(columns.starts[column + 1] - start)
+        for key in keys[layout.offsets[column] :][: layout.counts[column]]:
+            entry = np.uint64(start + (key & mask))
+            if labels[np.uint64(columns.rows[entry])] >= 0:
+                sorted_values[np.uint64(stop)] = columns.values[entry]
+                stop += 1
+
+
 @inlined
 def _repair(keys: Array, values: Array, mask: int) -> None:
     """Put one column's sorted `keys` into the true order of their `values`, in place.

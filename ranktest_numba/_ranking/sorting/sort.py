@@ -30,10 +30,12 @@ def as_floats(columns: Columns) -> Columns:
     return columns._replace(values=values)
 
 
-def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
+def sort_columns(columns: Columns, labels: Array, values: Array | None = None) -> SortedColumns:
     """Sort each column's non-zero values, and return their labels and ties in that order.
 
     `labels` has a whole number for each observation. The values of those labelled -1 are dropped.
+    If a float64 array of `values` is given, its start is filled with the sorted values themselves,
+    as `as_floats` gives them. What it then holds in the place of a NaN means nothing.
     """
     columns, count = as_floats(columns), len(columns.starts) - 1
     bits, counts = columns._replace(values=_bits_of(columns.values)), np.empty(count, np.int64)
@@ -48,11 +50,17 @@ def sort_columns(columns: Columns, labels: Array) -> SortedColumns:
         label_keys.pack(bits, labels, coding, layout, _bits_of(keys))
         _sort(keys, matrices)
         label_keys.unpack(_bits_of(keys), coding, layout, ordered)
+        if values is not None:
+            decoded = np.zeros(len(columns.values), columns.values.dtype)
+            label_keys.decode(_bits_of(keys), coding, layout, ordered.bounds, _bits_of(decoded))
+            values[: len(decoded)] = decoded
     else:
         keys = np.empty(total, np.int64)
         position_keys.pack(columns, layout, keys)
         _sort(keys, matrices)
         position_keys.unpack(columns, labels, layout, keys, ordered)
+        if values is not None:
+            position_keys.fetch_values(columns, labels, layout, keys, values)
     return ordered
 
 
@@ -91,7 +99,11 @@ def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
 
 
 def sort_within_strata(
-    columns: Columns, labels: Array, strata: Array | None, stratum_count: int
+    columns: Columns,
+    labels: Array,
+    strata: Array | None,
+    stratum_count: int,
+    values: Array | None = None,
 ) -> SortedColumns:
     """Sort each stratum of each column by itself, as `sort_columns` sorts whole columns.
 
@@ -99,12 +111,12 @@ def sort_within_strata(
     observation's stratum, or -1 to drop it. It is None if there is only one stratum.
     """
     if strata is None:
-        return sort_columns(columns, labels)
+        return sort_columns(columns, labels, values)
     columns = as_floats(columns)
     starts = np.zeros((len(columns.starts) - 1) * stratum_count + 1, np.int64)
-    rows, values = np.empty_like(columns.rows), np.empty_like(columns.values)
-    _split_by_stratum(columns, strata, stratum_count, starts, rows, values)
-    return sort_columns(Columns(starts, rows[: starts[-1]], values[: starts[-1]]), labels)
+    rows, split = np.empty_like(columns.rows), np.empty_like(columns.values)
+    _split_by_stratum(columns, strata, stratum_count, starts, rows, split)
+    return sort_columns(Columns(starts, rows[: starts[-1]], split[: starts[-1]]), labels, values)
 
 
 @gufunc("columns, (observations), () -> (split_columns_and_end), (stored), (stored)")

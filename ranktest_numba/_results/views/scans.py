@@ -13,7 +13,7 @@ from ..._options import HAS_NAN, TWO_SIDED
 from ..._ranking.ranks import REST, Contrasts
 from ..._types import Array
 from ..each_pair_once import EachPairOnce
-from . import rank_tests
+from . import estimates, rank_tests
 from .caution import count_untrusted
 from .layout import Column, View
 from .outcomes import LEVEL, Outcomes, choose_rows
@@ -86,6 +86,7 @@ def _view(
         *rank_tests.size_columns(
             entries["n1"], entries["n2"], outcomes.were_made, rows.positions, sides
         ),
+        *estimates.location_columns(study, outcomes.at(rows.positions), rows.positions, sides),
         *_field_columns(study, outcomes.at(rows.positions)),
         *rank_tests.pvalue_columns(
             outcomes, rows.positions, is_adjusted, None if study.is_one_sample else names
@@ -107,6 +108,7 @@ def _view(
         *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
         *_caution_notes(study, entries),
         rank_tests.effect_note(sides, study.options),
+        *estimates.estimate_notes(study, entries, sides),
         further,
     ]
     return View(_title_of(study), facts, columns if len(rows.positions) else [], notes)
@@ -220,7 +222,9 @@ def _field_columns(study: Study, shown: Entries) -> list[Column]:
         name: read_field(name, shown, study) for name in names if has_field(name, shown, study)
     }
     return [
-        rank_tests.field_column(name, values)
+        estimates.effect_column(study, shown)
+        if name == estimates.effect_field(study)
+        else rank_tests.field_column(name, values)
         for name, values in fields.items()
         if np.isfinite(values).any()
     ]

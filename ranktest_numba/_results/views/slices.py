@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._engine.fields import Entries, auc_of, map_fields, rank_biserial_of
-from ..._inference.hodges_lehmann import is_exact
+from ..._inference.estimates.hodges_lehmann import is_exact
 from ..._options import GREATER, LESS, TWO_SIDED, Options
 from ..._types import Array, Outputs
 from ..frames import is_lazy

@@ -14,15 +14,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._data.values.numbers import as_float64
-from .._data.values.order import differences, fits_float64, split_mask
-from .._distributions.tie_free import probabilities, quantiles, tie_free_table, why_no_table
-from .._jit.decorators import inlined
-from .._jit.gufunc import gufunc
-from .._options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
-from .._types import Array
+from ..._data.values.numbers import as_float64
+from ..._data.values.order import differences, fits_float64, split_mask
+from ..._distributions.tie_free import probabilities, quantiles, tie_free_table, why_no_table
+from ..._jit.decorators import inlined
+from ..._jit.gufunc import gufunc
+from ..._options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
+from ..._types import Array
+from ..statistics import AUTO_EXACT_SAMPLE
 from .selection import select_differences
-from .statistics import AUTO_EXACT_SAMPLE
 
 _AUTO_EXACT_BELOW = 50
 """With method="auto", bounds are exact if both samples are smaller than this, as they are in R."""
@@ -94,24 +94,24 @@ def _sort(values: Array, *masks: Array | None) -> tuple[Array, Array, Array]:
     return values, values.shape[1] - np.isnan(values).sum(axis=1), has_nan
 
 
-def ranks_wanted(samples: SortedSamples, usable: Array, level: float, options: Options) -> Array:
+def ranks_wanted(
+    sizes: Array, paired: bool, usable: Array, level: float, options: Options
+) -> Array:
     """Return which order statistics of the differences each slice needs, shaped (slices, 4).
 
     The columns are the ranks, from 1, of the two middle differences, the lower bound and the upper
-    bound. A bound that is infinite gets 0, and so does all of a slice that is not `usable`. `level`
-    is the confidence level.
+    bound. A bound that is infinite gets 0, and so does all of a slice that is not `usable`. `sizes`
+    is as in `SortedSamples`, and `level` is the confidence level.
     """
-    n1, n2 = samples.sizes.T
-    total = n1 * (n1 + 1) // 2 if samples.paired else n1 * n2
+    n1, n2 = sizes.T
+    total = n1 * (n1 + 1) // 2 if paired else n1 * n2
     tail = (1 - level) / (2 if options.alternative == TWO_SIDED else 1)
-    depth = np.zeros(len(total), np.int64)
+    depth, exact = _normal_depths(n1, n2, total, paired, tail), usable & is_exact(n1, n2, options)
     # Both sizes are packed into one key, so that each distinct pair needs only one quantile.
-    distinct_sizes, which = np.unique(n1[usable] * 2**32 + n2[usable], return_inverse=True)
-    depths = [
-        _rank_of_lower_bound(divmod(key, 2**32), samples.paired, tail, options)
-        for key in distinct_sizes.tolist()
-    ]
-    depth[usable] = np.array(depths, np.int64)[which]
+    smaller, larger = np.minimum(n1, n2)[exact], np.maximum(n1, n2)[exact]
+    keys, which = np.unique(smaller * 2**32 + larger, return_inverse=True)
+    depths = [_exact_depth(divmod(key, 2**32)[paired:], tail) for key in keys.tolist()]
+    depth[exact] = np.array(depths, np.int64)[which]
     lower = depth * (options.alternative != LESS)
     upper = np.where(depth, total + 1 - depth, 0) * (options.alternative != GREATER)
     ranks = np.stack([(total + 1) // 2, total // 2 + 1, lower, upper], axis=1)
@@ -119,12 +119,17 @@ def ranks_wanted(samples: SortedSamples, usable: Array, level: float, options: O
 
 
 def estimate_batch(samples: SortedSamples, ranks: Array) -> Array:
+    """Return what `estimate_and_bounds` does, after selecting the differences of these `ranks`."""
+    return estimate_and_bounds(_order_statistics(samples, ranks), ranks)
+
+
+def estimate_and_bounds(selected: Array, ranks: Array) -> Array:
     """Return the estimates, the lower bounds and the upper bounds, shaped (3, slices).
 
-    `ranks` comes from `ranks_wanted`. A slice whose ranks are all 0 gets NaNs.
+    `ranks` comes from `ranks_wanted`, and `selected` has the differences of those ranks. A slice
+    whose ranks are all 0 gets NaNs.
     """
-    usable, _, lower, upper = ranks.T
-    first, second, low, high = _order_statistics(samples, ranks).T
+    (usable, _, lower, upper), (first, second, low, high) = ranks.T, selected.T
     median = np.where(np.isinf(first + second), first / 2 + second / 2, (first + second) / 2)
     bounds = np.where(lower, low, -np.inf), np.where(upper, high, np.inf)
     return np.where(usable, [median, *bounds], np.nan)
@@ -150,28 +155,27 @@ def is_exact(n1: Array | int, n2: Array | int, options: Options) -> Array:
     return np.asarray((options.method == EXACT) | ((options.method == AUTO) & are_small))
 
 
-def _rank_of_lower_bound(
-    sample_sizes: tuple[int, int], paired: bool, tail: float, options: Options
-) -> int:
+def _exact_depth(sizes: tuple[int, ...], tail: float) -> int:
     """Return the lower bound's rank among the differences, or 0 if no finite bound has the level.
 
-    `tail` is the probability that may lie beyond one bound. The rank is the quantile at `tail` of
-    U, or of T+, under the null hypothesis without ties. That comes from the exact table, or else
-    from the normal approximation with a continuity correction. For pairs, both `sample_sizes` are
-    their number.
+    `tail` is the probability that may lie beyond one bound. The rank is the quantile at `tail` of U
+    for two `sizes`, or of T+ for one, under the null hypothesis without ties.
     """
-    sizes = sample_sizes[:1] if paired else sample_sizes
-    if is_exact(*sample_sizes, options):
-        if reason := why_no_table(sizes):
-            raise ValueError(f"method='exact' is refused: {reason}. Use method='asymptotic'.")
-        null = tie_free_table(sizes)
-        depth = int(quantiles(null, sizes, np.array(tail * (1 - _ROUNDING))))
-        return depth or int(probabilities(null, np.array(0)) <= tail * (1 + _ROUNDING))
-    m, n = sample_sizes
-    total = n * (n + 1) // 2 if paired else m * n
-    variance = total * (2 * n + 1) / 12 if paired else total * (m + n + 1) / 12
-    quantile = (total - 1) / 2 + NormalDist().inv_cdf(min(tail, 1 - _ROUNDING)) * variance**0.5
-    return min(max(int(np.floor(quantile)) + 1, 0), total)
+    if reason := why_no_table(sizes):
+        raise ValueError(f"method='exact' is refused: {reason}. Use method='asymptotic'.")
+    null = tie_free_table(sizes)
+    depth = int(quantiles(null, sizes, np.array(tail * (1 - _ROUNDING))))
+    return depth or int(probabilities(null, np.array(0)) <= tail * (1 + _ROUNDING))
+
+
+def _normal_depths(m: Array, n: Array, total: Array, paired: bool, tail: float) -> Array:
+    """Return what `_exact_depth` does, by the normal approximation with a continuity correction.
+
+    The samples have the sizes `m` and `n`, and `total` differences.
+    """
+    variance = total * (2.0 * n + 1 if paired else m + n + 1.0) / 12
+    quantile = (total - 1) / 2 + NormalDist().inv_cdf(min(tail, 1 - _ROUNDING)) * np.sqrt(variance)
+    return np.asarray(np.clip(np.floor(quantile).astype(np.int64) + 1, 0, total))
 
 
 def lost_digits(x: Array, y: Array | None, paired: bool, ranks: Array, rounded: Array) -> Array:

@@ -10,10 +10,10 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._jit.decorators import inlined, leaf, template
-from .._jit.gufunc import gufunc
-from .._jit.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
-from .._types import Array
+from ..._jit.decorators import INT_0, inlined, leaf, template
+from ..._jit.gufunc import gufunc
+from ..._jit.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
+from ..._types import Array
 
 _PLAIN_BISECTIONS = 16
 """After this many steps, every other step halves the number of floats in the bracket.
@@ -21,6 +21,9 @@ _PLAIN_BISECTIONS = 16
 The others halve its width. The value is empirical, and affects only speed. `intervals` in
 benchmarks/in_r.py times the search.
 """
+
+ENOUGH_STEPS = _PLAIN_BISECTIONS + 2 * 66
+"""These many steps close any bracket, since there are fewer than 2^64 floats and two signs."""
 
 _FEW_DIFFERENCES = 4096
 """Up to this many differences, it is quicker to look at them all in vector lanes.
@@ -41,7 +44,7 @@ class _SortedRows(NamedTuple):
     paired: bool  # Whether y is -x, and each pair of values of x is to count only once.
 
 
-class _Brackets(NamedTuple):
+class Brackets(NamedTuple):
     """The state of the bisections: each rank's difference is in the range [`low`, `high`]."""
 
     ranks: Annotated[Array, "slices, ranks"]
@@ -49,48 +52,67 @@ class _Brackets(NamedTuple):
     high: Annotated[Array, "slices, ranks"]
 
 
+class Differences(NamedTuple):
+    """All the differences x[i] - y[j] of one slice, given by its two samples in ascending order.
+
+    One value, such as the zero of sparse data, may occur more often than the samples list it.
+    """
+
+    x: Array
+    y: Array
+    paired: bool  # Whether y is -x, and each pair of values of x is to count only once.
+    repeated: float  # The value that may have further copies. A sample with any lists it once.
+    x_copies: int  # The number of further copies in x.
+    y_copies: int
+
+
 def select_differences(x: Array, y: Array, sizes: Array, ranks: Array, paired: bool) -> Array:
     """Return the differences x[i] - y[j] that have the given `ranks`, shaped (slices, ranks).
 
-    Ranks count from 1, and a rank of 0 gets NaN. `x` and `y` have a sorted row for each slice, and
-    `sizes`, shaped (slices, 2), says how many values of those rows to use. If `paired`, y must be x
-    negated and reversed. The differences are then the sums x[i] + x[j], and only those with i ≤ j
-    count.
+    Ranks count from 1, and what a rank of 0 gets means nothing. `x` and `y` have a sorted row for
+    each slice, and `sizes`, shaped (slices, 2), says how many values of those rows to use. If
+    `paired`, y must be x negated and reversed. The differences are then the sums x[i] + x[j], and
+    only those with i ≤ j count.
     """
-    rows, brackets = (
-        _SortedRows(x, y, sizes, paired),
-        _Brackets(ranks, *np.empty((2, *ranks.shape))),
-    )
+    rows, high = _SortedRows(x, y, sizes, paired), np.where(ranks, math.inf, 0.0)
+    brackets = Brackets(ranks, -high, high)
     step, steps_per_call = 0, _VISITS_PER_CALL // (x.size + y.size + 1) + 1
-    while step == 0 or (brackets.low < brackets.high).any():
-        _narrow(rows, step, step + steps_per_call, brackets)
+    while (brackets.low < brackets.high).any():
+        _narrow_rows(rows, step, step + steps_per_call, brackets)
         step += steps_per_call
     return brackets.low
 
 
 @gufunc("rows, (), () -> brackets")
-def _narrow(rows: _SortedRows, first: int, stop: int, brackets: _Brackets) -> None:
-    """Narrow every bracket by the steps of bisection numbered from `first` up to `stop`.
-
-    Step 0 starts from the least and the greatest difference. A rank that equals the one in the
-    previous column, or is one more, needs no bisection. Once the previous difference is known, the
-    answer is either that or the next one up.
-    """
+def _narrow_rows(rows: _SortedRows, first: int, stop: int, brackets: Brackets) -> None:
+    """Narrow every bracket by the steps of bisection numbered from `first` up to `stop`."""
     for row in range(len(rows.x)):
         x, y = rows.x[row, : rows.sizes[row, 0]], rows.y[row, : rows.sizes[row, 1]]
+        differences = Differences(x, y, rows.paired, 0.0, INT_0, INT_0)
         ranks, low, high = brackets.ranks[row], brackets.low[row], brackets.high[row]
-        for i, rank in enumerate(ranks):
-            if rank == 0:
-                low[i] = high[i] = math.nan
-            elif first == 0:
-                low[i], high[i] = _difference(x[0], y[-1]), _difference(x[-1], y[0])
-            follows_previous = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= 1
-            if not follows_previous:
-                steps = range(first, stop)
-                low[i], high[i] = _bisect(x, y, rank, rows.paired, low[i], high[i], steps)
-            elif low[i - 1] == high[i - 1] and low[i] < high[i]:
-                count, _, above = _count_around(x, y, low[i - 1], rows.paired)
-                low[i] = high[i] = low[i - 1] if count >= rank else above
+        narrow_brackets(differences, ranks, low, high, first, stop)
+
+
+@leaf
+def narrow_brackets(
+    differences: Differences, ranks: Array, low: Array, high: Array, first: int, stop: int
+) -> None:
+    """Narrow one slice's open brackets by the steps numbered from `first` up to `stop`.
+
+    Step 0 starts from the least and the greatest difference. A rank that equals the previous one,
+    or is one more, needs no bisection. Once the previous difference is known, the answer is either
+    that or the next one up.
+    """
+    x, y = differences.x, differences.y
+    for i, rank in enumerate(ranks):
+        if first == 0 and low[i] < high[i]:
+            low[i], high[i] = _difference(x[0], y[-1]), _difference(x[-1], y[0])
+        follows_previous = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= 1
+        if not follows_previous:
+            low[i], high[i] = _bisect(differences, rank, low[i], high[i], range(first, stop))
+        elif low[i - 1] == high[i - 1] and low[i] < high[i]:
+            count, _, above = _count_around(differences, low[i - 1])
+            low[i] = high[i] = low[i - 1] if count >= rank else above
 
 
 @inlined
@@ -101,7 +123,7 @@ def _difference(a: float, b: float) -> float:
 
 @template
 def _bisect(
-    x: Array, y: Array, rank: int, paired: bool, low: float, high: float, steps: range
+    differences: Differences, rank: int, low: float, high: float, steps: range
 ) -> tuple[float, float]:
     """Return the bracket around the difference of this `rank`, narrowed by up to `steps`."""
     for step in steps:
@@ -110,14 +132,15 @@ def _bisect(
         middle = low / 2 + high / 2
         if (step >= _PLAIN_BISECTIONS and step % 2) or not low <= middle < high:
             middle = _halfway_in_bits(low, high)  # This limits the steps, however heavy the tails.
-        count, below, above = _count_around(x, y, middle, paired)
+        count, below, above = _count_around(differences, middle)
         low, high = (low, below) if count >= rank else (above, high)
     return low, high
 
 
 @leaf
-def _count_around(x: Array, y: Array, bound: float, paired: bool) -> tuple[int, float, float]:
+def _count_around(differences: Differences, bound: float) -> tuple[int, float, float]:
     """Return how many differences are at most `bound`, the largest of those, and the next up."""
+    x, y, paired, repeated, x_copies, y_copies = differences
     if len(x) * len(y) <= _FEW_DIFFERENCES:
         count, below, above = _count_in_lanes(x, y, bound)
     else:
@@ -126,6 +149,12 @@ def _count_around(x: Array, y: Array, bound: float, paired: bool) -> tuple[int, 
         for value in x:
             count += (value + value) <= bound
         count //= 2
+    if x_copies or y_copies:
+        for value in y:
+            count += x_copies * (repeated - value <= bound)
+        for value in x:
+            count += y_copies * (value - repeated <= bound)
+        count += x_copies * y_copies * (bound >= 0)
     return count, below, above
 
 

@@ -1,0 +1,172 @@
+"""Computes the estimates that a scan was asked for, for independent groups and for pairs.
+
+Both functions return an array for each stored field, with the tests in the order of the outputs.
+The intervals and shifts of a test without a result mean nothing, and the caller blanks them.
+"""
+
+import numpy as np
+
+from .._data.sources.source import Columns
+from .._data.values.numbers import as_float64
+from .._data.values.order import (
+    as_rankable,
+    differences,
+    fits_float64,
+    order_codes,
+    remainders_of,
+    rounded,
+    split_mask,
+)
+from .._inference.estimates.auc_intervals import Confidence, auc_intervals
+from .._inference.estimates.hodges_lehmann import estimate_batch, ranks_wanted, sort_samples
+from .._inference.estimates.paired_intervals import paired_intervals
+from .._inference.estimates.quartiles import UsedValues, quartiles_of_groups, quartiles_of_rows
+from .._inference.estimates.shifts import PreciseValues, shifts_of_groups
+from .._options import AUTO, Estimation, Options
+from .._ranking.ranks import Contrasts, Grouping
+from .._ranking.sorting.sort import sort_within_strata
+from .._ranking.sorting.sorted_columns import SortedColumns
+from .._types import Array, Outputs
+
+QUARTILES = ("q1", "median", "q3", "q1_other", "median_other", "q3_other")
+SHIFTS = ("shift", "shift_low", "shift_high")
+AUC_BOUNDS = ("auc_low", "auc_high")
+
+
+def estimate_groups(
+    columns: Columns,
+    ordered: SortedColumns,
+    rankable: Array,
+    tallies: Array,
+    grouping: Grouping,
+    contrasts: Contrasts,
+    estimation: Estimation,
+    options: Options,
+) -> Outputs:
+    """Return the estimates of independent groups, for a batch of `columns`.
+
+    `ordered` and `rankable` come from the sort that ranked the batch. `tallies` is shaped (slices,
+    strata, groups), where a slice is one feature in one subset.
+    """
+    estimates: Outputs = {}
+    if "auc" in estimation.names:
+        bounds = np.empty((2, len(tallies), len(contrasts.first)))
+        sizes = np.ascontiguousarray(tallies["present"])
+        confidence = Confidence.of(estimation.level, options.alternative)
+        auc_intervals(
+            ordered, rankable, sizes, contrasts, confidence, estimation.is_delong, *bounds
+        )
+        estimates |= zip(AUC_BOUNDS, bounds.reshape(2, -1), strict=True)
+    if estimation.names == ("auc",):
+        return estimates
+    strata = np.empty(0, np.int32)
+    if tallies.shape[1] > 1:
+        ordered, rankable, strata = _pool_strata(columns, grouping, tallies.shape[1])
+    exact = _exact_values(columns, rankable)
+    floats = as_float64(exact)
+    if "median" in estimation.names:
+        used = _used_values(tallies, contrasts, strata, options)
+        quartiles, sizes = np.empty((*used.sizes.shape, 3)), tallies["present"].sum(axis=1)
+        quartiles_of_groups(ordered, floats, sizes, contrasts, used, quartiles)
+        estimates |= zip(QUARTILES, quartiles.reshape(-1, 6).T, strict=True)
+    if "shift" in estimation.names:
+        values = PreciseValues(floats, np.empty(0) if exact is floats else remainders_of(exact))
+        shifts = shifts_of_groups(
+            ordered, values, tallies[:, 0], contrasts, estimation.level, _for_bounds(options)
+        )
+        estimates |= zip(SHIFTS, shifts, strict=True)
+    return estimates
+
+
+def _for_bounds(options: Options) -> Options:
+    """Return the options of `hodges_lehmann`, whose method does not follow that of the p-values."""
+    return Options(options.alternative, AUTO, options.omit_nans, options.refuse_nans)
+
+
+def _pool_strata(
+    columns: Columns, grouping: Grouping, strata_per_subset: int
+) -> tuple[SortedColumns, Array, Array]:
+    """Sort each subset of each column as a whole. Also return each sorted value and its stratum."""
+    assert grouping.strata is not None
+    all_strata, groups = grouping.sizes.shape
+    cells = np.where(
+        grouping.cells < 0, grouping.cells, grouping.cells % (strata_per_subset * groups)
+    )
+    subsets, rankable = grouping.strata // strata_per_subset, np.zeros(len(columns.values))
+    ordered = sort_within_strata(columns, cells, subsets, all_strata // strata_per_subset, rankable)
+    strata, labels = np.divmod(ordered.labels, np.int32(groups))
+    return ordered._replace(labels=labels), rankable, strata
+
+
+def _exact_values(columns: Columns, rankable: Array) -> Array:
+    """Return the values of `columns` for which the sort used the floats `rankable`."""
+    values, _ = split_mask(columns.values)
+    if fits_float64(values):
+        return rankable
+    # Each code, which is a signed whole number, indexes an example of its value.
+    codes = np.nan_to_num(order_codes(values)).astype(np.int64)
+    examples = np.zeros(2 * len(values) + 1, np.int64)
+    examples[codes] = np.arange(len(values))
+    return np.asarray(values[examples[np.nan_to_num(rankable).astype(np.int64)]])
+
+
+def _used_values(
+    tallies: Array, contrasts: Contrasts, strata: Array, options: Options
+) -> UsedValues:
+    """Return which values the quartiles describe. As with means, a NaN spoils only its own side."""
+    present = np.stack(contrasts.sizes_among(tallies["present"]), axis=-1)
+    observed = present
+    if not options.omit_nans and tallies["nans"].any():
+        observed = present + np.stack(contrasts.sizes_among(tallies["nans"]), axis=-1)
+    are_used = np.ones(present.shape[:-1], bool)
+    if options.stratified:
+        are_used = np.ascontiguousarray(observed.all(axis=-1))
+        present, observed = (sizes * are_used[..., np.newaxis] for sizes in (present, observed))
+    sizes = present.sum(axis=1)
+    if observed is not present:
+        sizes *= sizes == observed.sum(axis=1)
+    return UsedValues(np.ascontiguousarray(sizes), strata, are_used)
+
+
+def estimate_pairs(x: Array, y: Array | None, estimation: Estimation, options: Options) -> Outputs:
+    """Return the estimates for each row of `x`, paired with that of `y` or else with zero."""
+    (x, x_mask), (y, y_mask) = split_mask(x), (None, None) if y is None else split_mask(y)
+    paired = rounded(differences(x, y), options.decimals)
+    are_masked = np.zeros(x.shape, bool)
+    for mask in (x_mask, y_mask):
+        are_masked |= False if mask is None else mask
+    are_missing = are_masked | (paired != paired)
+    sizes = x.shape[1] - np.count_nonzero(are_missing, axis=1)
+    estimates: Outputs = {}
+    if "median" in estimation.names:
+        left_out = are_missing if options.omit_nans else are_masked
+        first = _quartiles_without(x, left_out)
+        second = np.full_like(first, np.nan) if y is None else _quartiles_without(y, left_out)
+        estimates |= zip(QUARTILES, [*first.T, *second.T], strict=True)
+    if "shift" in estimation.names:
+        samples = sort_samples(np.ma.array(paired, mask=are_missing), None, paired=True)
+        ranks = ranks_wanted(samples.sizes, True, sizes > 0, estimation.level, _for_bounds(options))
+        estimates |= zip(SHIFTS, estimate_batch(samples, ranks), strict=True)
+    if "auc" in estimation.names:
+        rows, bounds = _sorted_without(as_rankable(paired), are_missing), np.empty((2, len(x)))
+        confidence = Confidence.of(estimation.level, options.alternative)
+        paired_intervals(rows, sizes, options.zero_method, confidence, *bounds)
+        estimates |= zip(AUC_BOUNDS, bounds, strict=True)
+    return estimates
+
+
+def _sorted_without(floats: Array, left_out: Array) -> Array:
+    """Return the rows in ascending order, with NaNs at their ends for the values left out."""
+    rows = np.array(floats, order="C")
+    rows[left_out] = np.nan
+    rows.sort()
+    return rows
+
+
+def _quartiles_without(values: Array, left_out: Array) -> Array:
+    """Return each row's quartiles, shaped (rows, 3). They are NaN if a NaN is not left out."""
+    rows, quartiles = _sorted_without(as_float64(values), left_out), np.empty((len(values), 3))
+    sizes = np.count_nonzero(rows == rows, axis=1)
+    are_whole = sizes + np.count_nonzero(left_out, axis=1) == rows.shape[1]
+    quartiles_of_rows(rows, sizes * are_whole, quartiles)
+    return quartiles

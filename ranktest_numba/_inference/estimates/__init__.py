@@ -1,0 +1,1 @@
+"""Computes estimates and their confidence intervals: quartiles, shifts and the AUC."""

@@ -1,0 +1,189 @@
+"""Writes a scan's medians, shifts and intervals as text, for views, summaries and plots."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from ..._engine.fields import Entries, read_field
+from ..._engine.study import Study
+from ..._options import GREATER, TWO_SIDED
+from ..._types import Array
+from .layout import Column
+from .rank_tests import Sides
+from .wording import NO_NUMBER
+
+_DIGITS = 3
+"""The largest number of a row is written with at least so many significant digits."""
+
+_MOST_DIGITS = 15
+_PLAIN_EXPONENTS = range(-5, 15)
+"""A row whose largest number has a power of ten outside this range is in scientific notation."""
+
+
+def with_range(values: Sequence[str]) -> str:
+    """Return, for example, "4 (2 to 8)" for the texts of an estimate and of its two bounds."""
+    middle, low, high = values
+    if NO_NUMBER in (middle, low, high):
+        return middle
+    return f"{middle} ({low} to {high})"
+
+
+def texts_in_step(*triples: Sequence[float], unit: str = "") -> list[str]:
+    """Return `with_range` for each triple of one row, with the same decimal places throughout.
+
+    There are enough places for two digits of the narrowest range, and none that would only add
+    zeros. A number that is not zero is never written as zero.
+    """
+    finite = [value for triple in triples for value in triple if math.isfinite(value)]
+    widths = [high - low for _, low, high in triples if 0 < high - low < math.inf]
+    exponent = _exponent_of(max(map(abs, finite), default=0.0))
+    digits = max([_DIGITS, *(2 + exponent - _exponent_of(width) for width in widths)])
+    digits = min(digits, _MOST_DIGITS)
+    style = f".{digits - 1}e"
+    if exponent in _PLAIN_EXPONENTS:
+        places = max(digits - 1 - exponent, 0)
+        while places and all(round(own, places - 1) == own for own in finite):
+            places -= 1
+        style = f".{places}f"
+
+    def text_of(value: float) -> str:
+        text = NO_NUMBER if math.isnan(value) else format(value, f"z{style}")
+        return f"{value:.1g}" if value and not text.strip("0.") else text
+
+    texts = (with_range([*map(text_of, triple)]) for triple in triples)
+    return [text if text == NO_NUMBER else text + unit for text in texts]
+
+
+def _exponent_of(magnitude: float) -> int:
+    return math.floor(math.log10(magnitude)) if magnitude else 0
+
+
+def _triples(names: Iterable[str], study: Study, shown: Entries) -> list[tuple[float, ...]]:
+    return list(zip(*(read_field(name, shown, study).tolist() for name in names), strict=True))
+
+
+def units_at(study: Study, positions: Array) -> list[str]:
+    """Return " s" for each test of a feature that holds times, and "" for any other."""
+    if study.are_in_seconds is None:
+        return [""] * len(positions)
+    return [" s" * own for own in study.are_in_seconds.take(positions, mode="wrap").tolist()]
+
+
+def interval_name(study: Study, estimate: str) -> str:
+    """Return, for example, "95% CI" or "one-sided 90% DeLong CI"."""
+    is_one_sided = study.options is not None and study.options.alternative != TWO_SIDED
+    method = "DeLong " * (estimate == "auc" and study.estimation.is_delong)
+    return f"{'one-sided ' * is_one_sided}{100 * study.estimation.level:.10g}% {method}CI"
+
+
+def quartile_texts(study: Study, shown: Entries, units: list[str]) -> list[list[str]]:
+    """Return each test's "median (q1 to q3)", in one list for each of the two sides."""
+    first = _triples(("median", "q1", "q3"), study, shown)
+    second = _triples(("median_other", "q1_other", "q3_other"), study, shown)
+    rows = [
+        texts_in_step(own, other, unit=unit)
+        for own, other, unit in zip(first, second, units, strict=True)
+    ]
+    return [[row[side] for row in rows] for side in (0, 1)]
+
+
+def shift_texts(study: Study, shown: Entries, units: list[str]) -> list[str]:
+    triples = _triples(("shift", "shift_low", "shift_high"), study, shown)
+    return [texts_in_step(own, unit=unit)[0] for own, unit in zip(triples, units, strict=True)]
+
+
+def effect_field(study: Study) -> str:
+    """Return the field of the effect size. The AUC of a paired test would be misread."""
+    return "rank_biserial" if study.is_paired else "auc"
+
+
+def effect_column(study: Study, shown: Entries) -> Column:
+    """Return the AUC or the rank-biserial correlation, with its interval if it has one."""
+    name, heading = effect_field(study), "rank-biserial" if study.is_paired else "AUC"
+    names = [name]
+    if "auc" in study.estimation.names:
+        names += [f"{name}_low", f"{name}_high"]
+        heading += f" ({interval_name(study, 'auc')})"
+    rows = (
+        [NO_NUMBER if math.isnan(value) else f"{value:z.3f}" for value in row]
+        for row in _triples(names, study, shown)
+    )
+    return Column(heading, [with_range(row) if row[1:] else row[0] for row in rows], True)
+
+
+def location_columns(study: Study, shown: Entries, positions: Array, sides: Sides) -> list[Column]:
+    """Return the columns of medians and of shifts, as far as they were asked for."""
+    columns, units = [], units_at(study, positions)
+    if "median" in study.estimation.names:
+        owners = [""] if sides.second is None else [f"{own}: " for own in bare_names(sides)]
+        columns += [
+            Column(f"{owner}median (Q1 to Q3)", texts, is_numeric=True)
+            for owner, texts in zip(owners, quartile_texts(study, shown, units), strict=False)
+        ]
+    if "shift" in study.estimation.names:
+        heading = f"{shift_name(study)} ({interval_name(study, 'shift')})"
+        columns.append(Column(heading, shift_texts(study, shown, units), is_numeric=True))
+    return columns
+
+
+def bare_names(sides: Sides) -> list[str]:
+    """Return the names of the sides for a heading, where "the group" needs no article."""
+    general = ("the group", "the reference", "the rest")
+    names = (sides.first, sides.second or "zero")
+    return [name.removeprefix("the ") if name in general else name for name in names]
+
+
+def shift_name(study: Study) -> str:
+    return "pseudo-median" if study.is_one_sample else "shift"
+
+
+def estimate_notes(study: Study, entries: Entries, sides: Sides) -> list[str]:
+    """Return how to read the estimates of a scan, and what is amiss with any of its intervals."""
+    names, notes = study.estimation.names, []
+    if "median" in names and study.is_stratified:
+        notes.append(
+            "The medians pool the strata, so they can differ because of the strata alone. The AUC "
+            "and the p-value allow for the strata."
+        )
+    if "shift" in names:
+        notes += [_shift_note(sides), *_unbounded_notes(study, entries)]
+    if "shift" in names or "auc" in names:
+        notes.append(
+            "The confidence intervals (CI) are not adjusted for the number of tests. Each is "
+            "computed apart from its p-value, so the two can disagree near the threshold."
+        )
+    if "auc" in names and not study.estimation.is_delong:
+        effect = "rank-biserial correlation" if study.is_paired else "AUC"
+        notes.append(
+            f"The interval of the {effect} is this library's own score interval, and not a "
+            "published method."
+            + ' For DeLong\'s, pass auc_method="delong".'
+            * (not study.is_paired)
+        )
+    elif "auc" in names:
+        notes.append(
+            "DeLong's interval is too narrow for small samples, for rare values, and where the "
+            "groups barely overlap."
+        )
+    return notes
+
+
+def _shift_note(sides: Sides) -> str:
+    if sides.second is None:
+        return "The pseudo-median is the median of the averages of every two values."
+    typical = "pseudo-median of the paired" if sides.are_paired else "median of all the"
+    return (
+        f"The shift is the Hodges-Lehmann estimate: the {typical} differences, {sides.first} minus "
+        f"{sides.second}. It is not the difference of the medians."
+    )
+
+
+def _unbounded_notes(study: Study, entries: Entries) -> list[str]:
+    alternative = TWO_SIDED if study.options is None else study.options.alternative
+    bound = entries["shift_low" if alternative == GREATER else "shift_high"]
+    note = (
+        f"An interval of the {shift_name(study)} has no finite bound where the samples are too "
+        "small for the confidence level, or where values are infinite."
+    )
+    return [note] if np.isinf(bound).any() else []
