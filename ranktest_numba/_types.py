@@ -52,3 +52,6 @@ Estimate: TypeAlias = Literal["median", "shift", "auc"]
 EstimateNames: TypeAlias = Estimate | Literal["all"] | Sequence[Estimate] | None
 AucMethod: TypeAlias = Literal["score", "delong"]
 Library: TypeAlias = Literal["pandas", "polars", "pyarrow"]
+
+Frame: TypeAlias = Any
+"""A pandas or Polars DataFrame, or an Arrow Table, as the argument `library` chooses."""

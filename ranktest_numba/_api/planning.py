@@ -7,11 +7,17 @@ from collections.abc import Iterable
 from typing import Any
 
 from .._checks import check_choice, check_count, check_flag
-from .._data.labels.arguments import THE_ONLY_GROUP, GroupChoice, parse_choice
+from .._data.labels.arguments import THE_ONLY_GROUP, GroupChoice, parse_choice, parse_pairs
 from .._data.labels.factors import presence_of
 from .._data.samples import check_differences
 from .._data.table import Table
-from .._designs.comparisons import Comparisons, of_each_group, of_every_pair, with_zero
+from .._designs.comparisons import (
+    Comparisons,
+    of_each_group,
+    of_every_pair,
+    of_planned_pairs,
+    with_zero,
+)
 from .._designs.design import ScanDesign
 from .._designs.independent import Independent
 from .._designs.matched import Matched, each_with_zero, match
@@ -42,6 +48,7 @@ def plan_scan(
     every_pair: bool = False,
     reference: Any = None,
     only: Any = None,
+    pairs: Any = None,
     zero_method: Any = "wilcox",
     decimals: Any = None,
     estimates: Any = None,
@@ -66,8 +73,15 @@ def plan_scan(
         others = {name: table.factors.get(name) for name in ("strata", "paired_by")}
         _refuse_without_groups(reference=reference, only=only, **others)
     options = _options_for_design(options, table, zero_method, decimals)
-    choice, comparisons = _comparisons_of(table, options, adjust, every_pair, reference, only)
     names, codes = table.factors["groups"]
+    if pairs is None:
+        choice, comparisons = _comparisons_of(table, options, adjust, every_pair, reference, only)
+    elif only is None:
+        choice = parse_choice(names, None, None)
+        pairs = parse_pairs(names, pairs, are_ordered=options.alternative != TWO_SIDED)
+        comparisons = of_planned_pairs(table, pairs)
+    else:
+        raise ValueError("`pairs` excludes `only`, since it already says which groups to compare.")
     if group_names is not None:
         comparisons = comparisons._replace(names=group_names[comparisons.names])
     design = _design_of(comparisons, table, options)
@@ -88,6 +102,7 @@ def plan_scan(
         is_paired=options.paired,
         is_one_sample=not table.has_groups,
         is_of_every_pair=every_pair,
+        pairs=pairs,
         adjust_within=_checked_family(adjust_within, adjust, table),
         options=options,
         labelled_codes=codes if "paired_by" in table.factors else None,

@@ -1,6 +1,6 @@
 """The tests of every feature of a table: `scan` and `pairwise_scan`."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import Literal
 
 from .._data.table import Table
@@ -169,6 +169,7 @@ def pairwise_scan(
     data: Data,
     groups: Column,
     *,
+    pairs: Iterable[Sequence[Hashable]] | None = None,
     strata: Column | None = None,
     paired_by: Column | None = None,
     by: Column | None = None,
@@ -201,6 +202,10 @@ def pairwise_scan(
     ----------
     data, groups, strata, by, features, min_nonzero, axis, layer, log1p, log_base, workers, progress
         As for `scan`.
+    pairs : list of pairs of labels, optional
+        The planned comparisons, such as ``[("a", "b"), ("b", "c")]``. Only these are tested, and
+        only they count in the adjustment. A one-sided test compares the first group of a pair with
+        the second, and not the reverse. Other entries are NaN. It excludes `only`.
     paired_by, zero_method, decimals
         As for `scan`. Each pair of groups uses the ids that both of them have.
     only : list of labels, optional
@@ -239,6 +244,7 @@ def pairwise_scan(
         table,
         options,
         every_pair=True,
+        pairs=pairs,
         only=only,
         zero_method=zero_method,
         decimals=decimals,

@@ -1,7 +1,7 @@
 """Lists the comparisons of a scan.
 
-A scan compares each group with the rest, each group with a reference, every pair of groups, or all
-the values with zero.
+A scan compares each group with the rest, each group with a reference, some or all of the pairs of
+groups, or all the values with zero.
 """
 
 from typing import NamedTuple
@@ -62,17 +62,27 @@ def of_every_pair(table: Table, tested: Array, both_ways: bool) -> Comparisons:
 
     With `both_ways`, each pair is compared in both orders, as a one-sided test needs.
     """
-    (names, codes), count = table.factors["groups"], len(tested)
+    count = len(tested)
     if count < 2:
         raise ValueError("`only` must name at least two groups, to make a pair.")
     _check_size(count * (count - 1) // (1 if both_ways else 2), "pairs of groups", count, table)
-    contrasts, labels = (
-        every_pair(count, both_ways),
-        np.fromiter(map(to_python_scalar, names[tested]), object),
-    )
+    return _of_pairs(table, tested, every_pair(count, both_ways))
+
+
+def of_planned_pairs(table: Table, pairs: Array) -> Comparisons:
+    """Return the comparisons of these `pairs`, each of which is a row of two groups' positions."""
+    involved, sides = np.unique(pairs, return_inverse=True)
+    _check_size(len(pairs), "pairs of groups", len(involved), table)
+    return _of_pairs(table, involved, Contrasts.of(*sides.reshape(pairs.shape).T))
+
+
+def _of_pairs(table: Table, groups: Array, contrasts: Contrasts) -> Comparisons:
+    """Return the comparisons among the groups at these positions, which `contrasts` index."""
+    names, codes = table.factors["groups"]
+    labels = np.fromiter(map(to_python_scalar, names[groups]), object)
     pairs = np.fromiter(zip(labels[contrasts.first], labels[contrasts.second], strict=True), object)
     return Comparisons(
-        Factor(names[tested], renumbered(codes, len(names), tested)), contrasts, pairs
+        Factor(names[groups], renumbered(codes, len(names), groups)), contrasts, pairs
     )
 
 

@@ -24,6 +24,10 @@ class FieldArrays:
     zstatistic: Floats
     auc: Floats
     log2_fold_change: Floats
+    method: Strings
+    rank_biserial: Floats
+    n1: Integers
+    n2: Integers
     median: Floats
     q1: Floats
     q3: Floats
@@ -84,10 +88,6 @@ class ScanArrays(FieldArrays):
     mean_other: Floats
     fraction_nonzero: Floats
     fraction_nonzero_other: Floats
-    method: Strings
-    rank_biserial: Floats
-    n1: Integers
-    n2: Integers
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
         super().__init__(study, axes)

@@ -264,7 +264,6 @@ _ROWS = (
     Field(
         "method",
         'The name of the method that gave the p-value, or "" if there is none.',
-        results=("scan",),
         dtype=np.uint8,
         read=lambda stored, _: method_names(stored["method"]),
         is_stored_both_ways=_always,
@@ -272,7 +271,6 @@ _ROWS = (
     Field(
         "rank_biserial",
         "The rank-biserial correlation, from -1 to 1. It is positive if the group is higher.",
-        results=("scan",),
         is_stored=_if_paired,
         read=lambda stored, _: rank_biserial_of(stored),
         swapped=_negated("rank_biserial"),
@@ -281,7 +279,6 @@ _ROWS = (
     Field(
         "n1",
         "The number of the group's observations that the test used, or of its pairs.",
-        results=("scan",),
         dtype=np.int32,
         read=_as_int64("n1"),
         swapped=itemgetter("n2"),
@@ -289,7 +286,6 @@ _ROWS = (
     Field(
         "n2",
         "The number of the other side's observations that the test used, or of its pairs.",
-        results=("scan",),
         dtype=np.int32,
         read=_as_int64("n2"),
         swapped=itemgetter("n1"),

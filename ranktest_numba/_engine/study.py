@@ -33,7 +33,7 @@ class Study(NamedTuple):
     is_stratified: bool = False
     is_paired: bool = False  # Whether the test is the signed-rank test, as it is against zero too.
     is_one_sample: bool = False  # Whether there were no groups, so the test was against zero.
-    is_of_every_pair: bool = False
+    is_of_every_pair: bool = False  # Whether it came from `pairwise_scan`, even with `pairs`.
     adjust_within: str = "group"
     subset_codes: Array | None = None  # With `by`: each observation's subset.
     are_present: Array | None = None  # With `by`: whether each group occurs in each subset.
@@ -42,6 +42,7 @@ class Study(NamedTuple):
     options: Options | None = None
     family_sizes: tuple[int, int] | None = None  # The fewest and the most tests in a family.
     labelled_codes: Array | None = None  # With `paired_by`: `codes` before the matching.
+    pairs: Array | None = None  # The planned pairs, if any, as rows of two positions in `names`.
     estimation: Estimation = NO_ESTIMATES
     are_in_seconds: Array | None = None  # With estimates of times: which features hold times.
 

@@ -31,6 +31,7 @@ from .._types import Array
 from .groups.against_reference import rank_against_reference
 from .groups.against_rest import rank_against_rest
 from .groups.all_pairs import rank_all_pairs
+from .groups.few_pairs import rank_few_pairs
 from .groups.histograms import CountedSource, rank_histograms
 from .groups.one_by_one import gather_samples, join_comparisons
 from .groups.tallies import Members, sort_and_tally, tally_dense
@@ -47,6 +48,9 @@ _LONGEST_IN_FULL_LANES = 2**15
 
 _SHORTEST_FOR_A_HISTOGRAM, _FEWEST_FOR_A_HISTOGRAM = 32, 4
 """The histogram route is tried only if the slices are at least this long, and this many."""
+
+_PAIRS_PER_COMPARISON = 8
+"""Pairs of groups are ranked one at a time if fewer than one in so many of all pairs is wanted."""
 
 _MOST_SORTS = 2
 """Comparisons are ranked one by one only if that sorts the average value at most this often."""
@@ -163,8 +167,10 @@ def rank_sorted(
     groups, comparisons = tallies.shape[1], len(contrasts.first)
     if (contrasts.second == REST).all():
         walk = rank_against_rest
-    elif comparisons == groups - 1 and (contrasts.second == groups - 1).all():
+    elif np.array_equal(contrasts, Contrasts.of(np.arange(groups - 1), groups - 1)):
         walk = rank_against_reference
+    elif comparisons * _PAIRS_PER_COMPARISON < groups * (groups - 1) // 2:
+        walk = rank_few_pairs
     else:
         walk = rank_all_pairs
     ranks = allocate_ranks(len(tallies) // strata, strata, comparisons)

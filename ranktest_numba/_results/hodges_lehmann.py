@@ -1,16 +1,13 @@
 """The result of `hodges_lehmann`."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 from .._options import Options
 from .._pickling import public, upgraded, with_format
-from .._types import Floats, Index, Outputs
+from .._types import Floats, Frame, Index, Library, Outputs
 from .frames import frame_of, on_grid
 from .views.layout import View, as_html, as_text
 from .views.slices import IntervalRecord, view_of_intervals
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 
 class _Interval(NamedTuple):
@@ -54,7 +51,10 @@ class HodgesLehmannResult(_Interval):
         """Return None if the result does not know how it was made."""
         return self._record and view_of_intervals(self._asdict(), self._labels, self._record)
 
-    def to_frame(self) -> "DataFrame":
-        """Return a pandas DataFrame with one row for each slice, labelled as the input was."""
-        frame: DataFrame = frame_of(self._asdict(), self._labels)
-        return frame
+    def to_frame(self, library: Library = "pandas") -> Frame:
+        """Return a frame with one row for each slice, labelled as the input was.
+
+        `library` is "pandas", "polars" or "pyarrow". The labels are pandas's index, and otherwise
+        the leading columns.
+        """
+        return frame_of(self._asdict(), library, self._labels)

@@ -1,30 +1,36 @@
 """The result of `pairwise_scan`, and the markers that set one group apart from every other."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._checks import check_count
-from .._data.axes import EntryAxes
+from .._checks import check_count, check_flag
+from .._data.axes import EntryAxes, claim_name
 from .._data.labels.matching import required_position
 from .._engine.arrays import FieldArrays, with_fields
-from .._engine.fields import Entries, auc_of, has_field, public_names, read_field
+from .._engine.fields import FIELDS, Entries, auc_of, has_field, public_names, read_field
 from .._engine.study import Study
 from .._inference.adjustment import adjust_over
 from .._options import ADJUSTMENTS, FAMILIES, TOO_SMALL
 from .._pickling import public, upgraded, with_format
-from .._types import Array
+from .._types import Array, Frame, Library
 from .each_pair_once import EachPairOnce
 from .frames import frame_of
 from .scan import ScanResult, one_subset
 from .views.layout import as_html, as_text
 from .views.scans import view_of_pairs
 
-if TYPE_CHECKING:
-    from pandas import DataFrame
-
 _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
+
+_YIELDING_COLUMNS = ("n1", "n2", "rank_biserial", "method")
+"""Released frames lacked these. So a column of `by` with such a name keeps it, and ours yields."""
+
+
+def _column_order(name: str) -> tuple[bool, int]:
+    """Sort the columns of released frames first, then `_YIELDING_COLUMNS`, then the estimates."""
+    place = _YIELDING_COLUMNS.index(name) if name in _YIELDING_COLUMNS else -1
+    return FIELDS[name].estimate is not None, place
 
 
 @public
@@ -37,8 +43,10 @@ class PairwiseResult(FieldArrays):
     groups, subsets, features : ndarray
         The labels of the first two axes, and of the others, as in a `ScanResult`.
     statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, auc, log2_fold_change : ndarray
-        Of the shape (groups, groups, features): ``[a, b]`` tests a against b, and the diagonal is
-        NaN. Each pair is kept once, and an array is laid out when it is first read.
+        Of the shape (groups, groups, features): ``[a, b]`` tests a against b. The diagonal is NaN,
+        and so is any pair that was not planned. An array is laid out when it is first read.
+    n1, n2, rank_biserial, method : ndarray
+        Of the same shape, as are any estimates. Without a test the sizes are 0 and the method "".
     """
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
@@ -59,40 +67,54 @@ class PairwiseResult(FieldArrays):
         return PairwiseResult(*one_subset(label, self._study, self._axes, self._pairs.kept))
 
     def against(self, group: Hashable) -> ScanResult:
-        """Return the tests of every other group against this one, as a `ScanResult`.
+        """Return the tests of the other groups against this one, as a `ScanResult`.
 
         They equal those of ``scan(..., reference=group)``. The adjusted p-values stay as they are,
         even where their family included other pairs of groups.
         """
         column, tested = required_position(group, self.groups), self._study.tested
-        others = np.delete(np.arange(len(tested)), column)
+        first, second = self._pairs.in_both_orders()
+        if not len(others := first[second == column]):
+            raise ValueError(f"No pair in `pairs` tests a group against {group!r}.")
         study = self._study._replace(tested=tested[others], reference=tested[[column]])
         return ScanResult(study, self._axes, dict(self._pairs.entries(others, column)))
 
-    def markers(self, n: int = 10) -> "DataFrame":
-        """Return a pandas DataFrame of the `n` features that best mark each group.
+    def markers(self, n: int = 10, *, library: Library = "pandas") -> Frame:
+        """Return a frame of the `n` features that best mark each group.
 
         They are sorted by ``min_auc``, which is their worst AUC against any other group.
         ``pvalue`` is the largest over the other groups, so it tests whether the feature differs
-        from them all. ``adjusted_pvalue`` adjusts that within the scan's families.
+        from them all. ``adjusted_pvalue`` adjusts that within the scan's families. `library` is as
+        for `to_frame`.
         """
+        if len(self._pairs.in_both_orders().first) < len(self.groups) * (len(self.groups) - 1):
+            raise ValueError(
+                "A marker must differ from every other group, but this scan tested only some "
+                "`pairs`. Scan without them, or choose the groups with `only`."
+            )
         best = _best_markers(self._study, self._axes, self._pairs, check_count("n", n))
-        frame: DataFrame = frame_of(best)
-        return frame
+        return frame_of(best, library)
 
-    def to_frame(self) -> "DataFrame":
-        """Return a pandas DataFrame with a row for each group, reference, subset and feature."""
-        (first, second), size = np.nonzero(~np.eye(len(self.groups), dtype=bool)), self._axes.size
+    def to_frame(self, library: Library = "pandas", *, unique: bool = False) -> Frame:
+        """Return a frame with a row for each group, reference, subset and feature that was tested.
+
+        `library` is "pandas", "polars" or "pyarrow". A two-sided pair is listed in both orders, or
+        with `unique` only once: as `pairs` gave it, or else with the earlier group first.
+        """
+        pairs, size = self._pairs, self._axes.size
+        first, second = pairs.made if check_flag("unique", unique) else pairs.in_both_orders()
         columns = {
             "group": self.groups[first].repeat(size),
             "reference": self.groups[second].repeat(size),
         }
-        entries = self._pairs.entries(first, second)
+        entries = pairs.entries(first, second)
         names = [name for name in public_names("pairwise") if has_field(name, entries, self._study)]
-        columns |= self._axes.columns_at(np.tile(np.arange(size), len(first)), [*columns, *names])
-        columns |= {name: read_field(name, entries, self._study).ravel() for name in names}
-        frame: DataFrame = frame_of(columns)
-        return frame
+        taken = [*columns, *(name for name in names if name not in _YIELDING_COLUMNS)]
+        columns |= self._axes.columns_at(np.tile(np.arange(size), len(first)), taken)
+        for name in sorted(names, key=_column_order):
+            title = claim_name(name, f"test_{name}", {*columns})
+            columns[title] = read_field(name, entries, self._study).ravel()
+        return frame_of(columns, library)
 
     def __repr__(self) -> str:
         return as_text(view_of_pairs(self._study, self._axes, self._pairs))
@@ -101,12 +123,12 @@ class PairwiseResult(FieldArrays):
         return as_html(view_of_pairs(self._study, self._axes, self._pairs))
 
     def _read(self, name: str) -> Any:
-        """Return one field as a square array over the groups, with a blank diagonal."""
-        count = len(self.groups)
-        first, second = np.indices((count, count)).reshape(2, -1)
+        """Return one field as a square array over the groups, blank where there is no test."""
+        count, (first, second) = len(self.groups), self._pairs.in_both_orders()
         values = read_field(name, self._pairs.entries(first, second), self._study)
-        values[first == second] = np.nan if values.dtype.kind == "f" else values.dtype.type()
-        square = values.reshape(count, count, *values.shape[1:])
+        blank = np.nan if values.dtype.kind == "f" else values.dtype.type()
+        square = np.full((count, count, *values.shape[1:]), blank, values.dtype)
+        square[first, second] = values
         return self._axes.labelled(square, name, group=self.groups, reference=self.groups)
 
 

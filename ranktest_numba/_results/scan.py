@@ -15,7 +15,7 @@ from .._engine.study import Study
 from .._options import HAS_NAN
 from .._pickling import public, upgraded, with_format
 from .._scanpy.entry import write_to_scanpy
-from .._types import Array, Floats, Shaped
+from .._types import Array, Floats, Frame, Library, Shaped
 from .frames import frame_of
 from .views.layout import as_html, as_text
 from .views.scans import view_of_scan
@@ -23,7 +23,6 @@ from .volcano import draw_volcano
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-    from pandas import DataFrame
 
 
 class KruskalResult(NamedTuple):
@@ -105,18 +104,22 @@ class ScanResult(ScanArrays):
         """
         return kruskal(self._study, self._axes, self._entries)
 
-    def to_frame(self) -> "DataFrame":
-        """Return a pandas DataFrame with one row for each group, subset and feature."""
-        return self._frame(np.tile(np.arange(self._axes.size), (len(self.groups), 1)))
+    def to_frame(self, library: Library = "pandas") -> Frame:
+        """Return a frame with one row for each group, subset and feature.
 
-    def top(self, n: int = 10) -> "DataFrame":
+        `library` is "pandas", "polars" or "pyarrow".
+        """
+        return self._frame(np.tile(np.arange(self._axes.size), (len(self.groups), 1)), library)
+
+    def top(self, n: int = 10, *, library: Library = "pandas") -> Frame:
         """Return the rows of `to_frame` with each group's `n` smallest p-values, smallest first.
 
         A two-sided scan ranks low features beside high ones. For markers, scan with
         ``alternative="greater"``.
         """
         n = check_count("n", n)
-        return self._frame(np.array([self._ranking(row)[:n] for row in range(len(self.groups))]))
+        chosen = np.array([self._ranking(row)[:n] for row in range(len(self.groups))])
+        return self._frame(chosen, library)
 
     def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
         """Draw -log10(p) against the fold change for one group, and return the matplotlib axes.
@@ -142,7 +145,7 @@ class ScanResult(ScanArrays):
     def _repr_html_(self) -> str:
         return as_html(view_of_scan(self._study, self._axes, self._entries))
 
-    def _frame(self, chosen: Array) -> Any:
+    def _frame(self, chosen: Array, library: Library) -> Frame:
         """Return a frame of some entries. `chosen` has a row of their positions for each group."""
         columns = {"group": np.repeat(self.groups, chosen.shape[1])}
         names = [
@@ -152,7 +155,7 @@ class ScanResult(ScanArrays):
         for name in names:
             values = np.asarray(getattr(self, name)).reshape(len(chosen), self._axes.size)
             columns[name] = np.take_along_axis(values, chosen, axis=1).ravel()
-        return frame_of(columns)
+        return frame_of(columns, library)
 
 
 def one_subset(

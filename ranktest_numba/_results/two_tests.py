@@ -3,21 +3,18 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
 from .._engine.fields import Entries, auc_of, log_pvalue_of, method_names, rank_biserial_of
 from .._options import ASYMPTOTIC, TWO_SIDED, Options
 from .._pickling import public, upgraded, with_format
-from .._types import Floats, Index, Integers, Strings
+from .._types import Floats, Frame, Index, Integers, Library, Strings
 from .frames import frame_of, on_grid
 from .views.layout import View, as_html, as_text
 from .views.rank_tests import Sides
 from .views.slices import view_of_tests
-
-if TYPE_CHECKING:
-    from pandas import DataFrame
 
 _Field = TypeVar("_Field")
 
@@ -183,8 +180,12 @@ class _TestResult(tuple[Floats, Floats]):
         """The natural logarithm of the p-value. It stays accurate where the p-value underflows."""
         return self._labelled(log_pvalue_of(self._stored), "log_pvalue")
 
-    def to_frame(self) -> "DataFrame":
-        """Return a pandas DataFrame with one row for each slice, labelled as the input was."""
+    def to_frame(self, library: Library = "pandas") -> Frame:
+        """Return a frame with one row for each slice, labelled as the input was.
+
+        `library` is "pandas", "polars" or "pyarrow". The labels are pandas's index, and otherwise
+        the leading columns.
+        """
         names = [
             *self._fields,
             *["zstatistic"] * self._has_z,
@@ -192,8 +193,7 @@ class _TestResult(tuple[Floats, Floats]):
             *self._columns,
             "method",
         ]
-        frame: DataFrame = frame_of({name: getattr(self, name) for name in names}, self._labels)
-        return frame
+        return frame_of({name: getattr(self, name) for name in names}, library, self._labels)
 
 
 @cache

@@ -1,7 +1,7 @@
 """Parses the arguments of a scan that label its observations, and those that choose its groups.
 
 An argument such as `groups`, `strata` or `by` is a column of labels, the name of a column, or a
-list of either. `reference` and `only` choose among the groups.
+list of either. `reference`, `only` and `pairs` choose among the groups.
 """
 
 from collections.abc import Iterable
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._errors import BadTypeError
 from ..._types import Array, Index
 from ..containers.container import Container, container_for, recognise
 from ..containers.tables import NamedColumns, StructuredArray
@@ -20,6 +21,7 @@ from .matching import (
     is_expression,
     is_same_label,
     is_single_label,
+    position_finder,
     position_of,
     to_python_scalar,
 )
@@ -165,12 +167,13 @@ def _positions(wanted: Any, names: Array, argument: str, other_choices: str = ""
     A set is put in the order of `names`. `other_choices` is added to the error for an unknown
     label, to say what else the argument accepts.
     """
+    find = position_finder(names)
     if isinstance(wanted, set | frozenset):
-        wanted = sorted(wanted, key=lambda label: position_of(label, names) or 0)
+        wanted = sorted(wanted, key=lambda label: find(label) or 0)
     is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str | bytes | tuple)
     positions: dict[int, None] = {}
     for label in wanted if is_list and getattr(wanted, "ndim", 1) != 0 else [wanted]:
-        position = position_of(label, names)
+        position = find(label)
         if position is None:
             raise ValueError(
                 f"{argument} must be one of the groups {format_labels(names)}, or a list of "
@@ -182,3 +185,44 @@ def _positions(wanted: Any, names: Array, argument: str, other_choices: str = ""
     if not positions:
         raise ValueError(f"{argument} must name at least one group; got {wanted!r}.")
     return list(positions)
+
+
+def parse_pairs(names: Array, pairs: Any, are_ordered: bool) -> Array:
+    """Return the positions in `names` of the groups of each planned pair, shaped (pairs, 2).
+
+    Unless the pairs `are_ordered`, as they are in a one-sided test, a pair repeats its reverse. A
+    set of pairs is put in the order of `names`.
+    """
+    example = 'a list of pairs of groups, such as [("a", "b"), ("b", "c")]'
+    if not _is_sequence(pairs) and not isinstance(pairs, set | frozenset):
+        raise BadTypeError(f"`pairs` must be {example}; got {pairs!r}.")
+    find = position_finder(names)
+    planned: dict[object, tuple[int, int]] = {}
+    for pair in pairs:
+        labels = list(pair) if _is_sequence(pair) else []
+        if len(labels) != 2:
+            raise ValueError(f"`pairs` must be {example}; but one item is {pair!r}.")
+        first, second = map(find, labels)
+        if first is None or second is None:
+            raise ValueError(
+                f"`pairs` must name groups among {format_labels(names)}; got "
+                f"{to_python_scalar(labels[first is not None])!r}."
+            )
+        key = (first, second) if are_ordered else frozenset((first, second))
+        if first == second or key in planned:
+            shown = tuple(map(to_python_scalar, labels))
+            if first == second:
+                raise ValueError(f"`pairs` compares a group with itself, in {shown!r}.")
+            why = "" if are_ordered else " A two-sided test serves both orders of a pair."
+            raise ValueError(f"`pairs` has {shown!r} twice.{why}")
+        planned[key] = first, second
+    if not planned:
+        raise ValueError("`pairs` must have at least one pair of groups.")
+    in_order = sorted if isinstance(pairs, set | frozenset) else list
+    return np.array(in_order(planned.values()), np.int64)
+
+
+def _is_sequence(value: Any) -> bool:
+    """Return whether this yields items in an order that the caller chose. Text does not count."""
+    is_excluded = isinstance(value, str | bytes | set | frozenset | dict)
+    return isinstance(value, Iterable) and not is_excluded and getattr(value, "ndim", 1) != 0

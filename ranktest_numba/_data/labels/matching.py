@@ -3,7 +3,7 @@
 import datetime
 import re
 import warnings
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -90,7 +90,6 @@ def position_of(wanted: Any, names: Array) -> int | None:
 
     An equal label comes first. Failing that, `position_by_meaning` looks for one of another type.
     """
-    # Try the list's fast search first, since a caller may look up thousands of labels in turn.
     with suppress(TypeError, ValueError):
         index = names.tolist().index(wanted)
         if is_same_label(names[index], wanted):
@@ -102,6 +101,19 @@ def position_of(wanted: Any, names: Array) -> int | None:
     if isinstance(wanted, tuple) and len(wanted) == 1:
         return position_of(wanted[0], names)
     return position_by_meaning(wanted, list(names))
+
+
+def position_finder(names: Array) -> Callable[[Any], int | None]:
+    """Return a function that does what `position_of` does, but is quick for thousands of labels."""
+    labels = names if names.dtype.kind in "mM" else names.tolist()
+    known = {comparison_key(label): position for position, label in enumerate(labels)}
+
+    def find(wanted: Any) -> int | None:
+        with suppress(TypeError, KeyError):
+            return known[comparison_key(wanted)]
+        return position_of(wanted, names)
+
+    return find
 
 
 def required_position(label: Any, names: Array, argument: str = "`group`") -> int:

@@ -43,7 +43,7 @@ def texts_in_step(*triples: Sequence[float], unit: str = "") -> list[str]:
     style = f".{digits - 1}e"
     if exponent in _PLAIN_EXPONENTS:
         places = max(digits - 1 - exponent, 0)
-        while places and all(round(own, places - 1) == own for own in finite):
+        while places and all(_has_places(own, places - 1, places) for own in finite):
             places -= 1
         style = f".{places}f"
 
@@ -53,6 +53,13 @@ def texts_in_step(*triples: Sequence[float], unit: str = "") -> list[str]:
 
     texts = (with_range([*map(text_of, triple)]) for triple in triples)
     return [text if text == NO_NUMBER else text + unit for text in texts]
+
+
+def _has_places(value: float, fewer: int, places: int) -> bool:
+    """Return whether a value has no more than `fewer` decimal places, but for rounding errors."""
+    return round(value, fewer) == round(value, places + 2) and bool(
+        round(value, fewer) or not value
+    )
 
 
 def _exponent_of(magnitude: float) -> int:

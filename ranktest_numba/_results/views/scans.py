@@ -153,6 +153,7 @@ def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: 
         groups = len(study.tested)
         text = f"{counted(groups * (groups - 1) // 2, 'pair')} among {groups:,} groups"
         text += ", each in both directions" if count == groups * (groups - 1) else ""
+        text = text if study.pairs is None else f"{count:,} planned pairs of groups"
     elif len(study.reference) > 1:
         text += f" ({listed(study.names[study.reference])}, pooled)"
     elif compared.second is None and not len(study.reference):
