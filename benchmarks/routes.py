@@ -15,6 +15,7 @@ from ranktest_numba._engine import local, rank_tests
 from ranktest_numba._inference.methods import saddlepoint
 from ranktest_numba._jit import gufunc
 from ranktest_numba._ranking import routes
+from ranktest_numba._ranking.samples import short
 from ranktest_numba._ranking.sorting import label_keys
 
 from .dense import samples
@@ -53,7 +54,7 @@ def trials():
     yield "repeats", "9,999 permutations, 10 v 10 x 20,000", drawn, off
     off = (routes, "_may_be_small_counts", returning(False))
     yield "histogram", "counts, 500 v 500 x 4,000", rank_sum(500, 500, 4000, counts=True), off
-    off = (routes, "_LONGEST_IN_FULL_LANES", 0)
+    off = (short, "LONGEST_IN_FULL_LANES", 0)
     yield "short", "20 v 20 x 50,000", rank_sum(20, 20, 50_000), off
     off = (routes, "LONGEST_IN_LANES", np.inf)
     yield "long", "100,000 v 100,000 x 4", rank_sum(100_000, 100_000, 4), off

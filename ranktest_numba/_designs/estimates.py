@@ -6,13 +6,10 @@ The intervals and shifts of a test without a result mean nothing, and the caller
 
 import numpy as np
 
-from .._data.sources.source import Columns
 from .._data.values.numbers import as_float64
 from .._data.values.order import (
     as_rankable,
     differences,
-    fits_float64,
-    order_codes,
     remainders_of,
     rounded,
     split_mask,
@@ -23,9 +20,8 @@ from .._inference.estimates.paired_intervals import paired_intervals
 from .._inference.estimates.quartiles import UsedValues, quartiles_of_groups, quartiles_of_rows
 from .._inference.estimates.shifts import PreciseValues, shifts_of_groups
 from .._options import AUTO, Estimation, Options
-from .._ranking.ranks import Contrasts, Grouping
-from .._ranking.sorting.sort import sort_within_strata
-from .._ranking.sorting.sorted_columns import SortedColumns
+from .._ranking.groups.sorted_groups import SortedGroups
+from .._ranking.ranks import Contrasts
 from .._types import Array, Outputs
 
 QUARTILES = ("q1", "median", "q3", "q1_other", "median_other", "q3_other")
@@ -34,45 +30,46 @@ AUC_BOUNDS = ("auc_low", "auc_high")
 
 
 def estimate_groups(
-    columns: Columns,
-    ordered: SortedColumns,
-    rankable: Array,
+    by_stratum: SortedGroups,
+    by_subset: SortedGroups,
     tallies: Array,
-    grouping: Grouping,
     contrasts: Contrasts,
     estimation: Estimation,
     options: Options,
 ) -> Outputs:
-    """Return the estimates of independent groups, for a batch of `columns`.
+    """Return the estimates of independent groups.
 
-    `ordered` and `rankable` come from the sort that ranked the batch. `tallies` is shaped (slices,
-    strata, groups), where a slice is one feature in one subset.
+    `tallies` is shaped (slices, strata, groups), where a slice is one feature in one subset.
+    `by_stratum` has a column for each stratum of each slice. `by_subset` has one for each slice,
+    with the labels stratum·groups + group.
     """
     estimates: Outputs = {}
+    sizes = np.ascontiguousarray(tallies["present"])
     if "auc" in estimation.names:
         bounds = np.empty((2, len(tallies), len(contrasts.first)))
-        sizes = np.ascontiguousarray(tallies["present"])
+        ordered, rankable = by_stratum.ordered, by_stratum.rankable
         confidence = Confidence.of(estimation.level, options.alternative)
         auc_intervals(
             ordered, rankable, sizes, contrasts, confidence, estimation.is_delong, *bounds
         )
         estimates |= zip(AUC_BOUNDS, bounds.reshape(2, -1), strict=True)
-    if estimation.names == ("auc",):
-        return estimates
-    strata = np.empty(0, np.int32)
-    if tallies.shape[1] > 1:
-        ordered, rankable, strata = _pool_strata(columns, grouping, tallies.shape[1])
-    exact = _exact_values(columns, rankable)
-    floats = as_float64(exact)
+    ordered, _, rankable, values = by_subset
     if "median" in estimation.names:
+        strata = np.empty(0, np.int32)
+        if tallies.shape[1] > 1:
+            strata, groups = np.divmod(ordered.labels, np.int32(tallies.shape[2]))
+            ordered = ordered._replace(labels=groups)
         used = _used_values(tallies, contrasts, strata, options)
-        quartiles, sizes = np.empty((*used.sizes.shape, 3)), tallies["present"].sum(axis=1)
-        quartiles_of_groups(ordered, floats, sizes, contrasts, used, quartiles)
+        quartiles = np.empty((*used.sizes.shape, 3))
+        quartiles_of_groups(
+            ordered, as_float64(values), sizes.sum(axis=1), contrasts, used, quartiles
+        )
         estimates |= zip(QUARTILES, quartiles.reshape(-1, 6).T, strict=True)
     if "shift" in estimation.names:
-        values = PreciseValues(floats, np.empty(0) if exact is floats else remainders_of(exact))
+        remainders = np.empty(0) if values is rankable else remainders_of(values)
+        precise = PreciseValues(as_float64(values), remainders)
         shifts = shifts_of_groups(
-            ordered, values, tallies[:, 0], contrasts, estimation.level, _for_bounds(options)
+            ordered, precise, tallies[:, 0], contrasts, estimation.level, _for_bounds(options)
         )
         estimates |= zip(SHIFTS, shifts, strict=True)
     return estimates
@@ -81,33 +78,6 @@ def estimate_groups(
 def _for_bounds(options: Options) -> Options:
     """Return the options of `hodges_lehmann`, whose method does not follow that of the p-values."""
     return Options(options.alternative, AUTO, options.omit_nans, options.refuse_nans)
-
-
-def _pool_strata(
-    columns: Columns, grouping: Grouping, strata_per_subset: int
-) -> tuple[SortedColumns, Array, Array]:
-    """Sort each subset of each column as a whole. Also return each sorted value and its stratum."""
-    assert grouping.strata is not None
-    all_strata, groups = grouping.sizes.shape
-    cells = np.where(
-        grouping.cells < 0, grouping.cells, grouping.cells % (strata_per_subset * groups)
-    )
-    subsets, rankable = grouping.strata // strata_per_subset, np.zeros(len(columns.values))
-    ordered = sort_within_strata(columns, cells, subsets, all_strata // strata_per_subset, rankable)
-    strata, labels = np.divmod(ordered.labels, np.int32(groups))
-    return ordered._replace(labels=labels), rankable, strata
-
-
-def _exact_values(columns: Columns, rankable: Array) -> Array:
-    """Return the values of `columns` for which the sort used the floats `rankable`."""
-    values, _ = split_mask(columns.values)
-    if fits_float64(values):
-        return rankable
-    # Each code, which is a signed whole number, indexes an example of its value.
-    codes = np.nan_to_num(order_codes(values)).astype(np.int64)
-    examples = np.zeros(2 * len(values) + 1, np.int64)
-    examples[codes] = np.arange(len(values))
-    return np.asarray(values[examples[np.nan_to_num(rankable).astype(np.int64)]])
 
 
 def _used_values(

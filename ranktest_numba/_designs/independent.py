@@ -11,7 +11,7 @@ from .._inference.max_t_scores import LabelShuffle, Shuffle
 from .._jit.ranges import positions_by_code
 from .._options import Estimation, Options
 from .._ranking.groups.histograms import with_histograms
-from .._ranking.groups.tallies import sort_and_tally
+from .._ranking.groups.sorted_groups import sort_groups
 from .._ranking.ranks import Grouping, Ranked
 from .._ranking.routes import rank_groups, rank_sorted
 from .._types import Array, Outputs
@@ -72,15 +72,16 @@ class Independent(ScanDesign):
     def rank_and_estimate(
         self, source: Source, batch: slice, options: Options, estimation: Estimation
     ) -> tuple[Ranked, Array, Outputs]:
-        columns, grouping = source.columns(batch), self._grouping
-        values = np.zeros(len(columns.values))
-        ordered, tallies = sort_and_tally(columns, grouping, values)
-        ranked = rank_sorted(ordered, tallies, len(grouping.sizes), self.sides)
-        tallies = tallies.reshape(-1, *grouping.sizes.shape)
-        ranked, tallies = self._by_subset(ranked, tallies, options)
-        estimates = estimate_groups(
-            columns, ordered, values, tallies, grouping, self.sides, estimation, options
+        grouping = self._grouping
+        by_stratum = by_subset = sort_groups(source, batch, grouping, with_values=True)
+        ranked = rank_sorted(
+            by_stratum.ordered, by_stratum.tallies, len(grouping.sizes), self.sides
         )
+        tallies = by_stratum.tallies.reshape(-1, *grouping.sizes.shape)
+        ranked, tallies = self._by_subset(ranked, tallies, options)
+        if self._strata_per_subset > 1 and "median" in estimation.names:
+            by_subset = sort_groups(source, batch, self._pooled_grouping, with_values=True)
+        estimates = estimate_groups(by_stratum, by_subset, tallies, self.sides, estimation, options)
         return ranked, tallies, estimates
 
     def _by_subset(self, ranked: Ranked, tallies: Array, options: Options) -> tuple[Ranked, Array]:
@@ -94,7 +95,8 @@ class Independent(ScanDesign):
         return ranked.reshaped(self._strata_per_subset, self.shape[1]), tallies
 
     def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
-        codes, sizes, _, stratum_codes = self._grouping
+        grouping = self._grouping
+        codes, sizes, stratum_codes = grouping.codes, grouping.sizes, grouping.strata
         starts, members = self._rows_by_subset
         rows = members[starts[subset] : starts[subset + 1]]
         rows = rows[np.logical_or(*self.sides.sides_of(comparison, codes[rows]))]
@@ -106,6 +108,14 @@ class Independent(ScanDesign):
         sizes = sizes.reshape(-1, self._strata_per_subset, sizes.shape[1])[subset]
         n1, n2 = (side[:, comparison] for side in self.sides.sizes_among(sizes))
         return LabelShuffle(rows, strata, n1, n2)
+
+    @cached_property
+    def _pooled_grouping(self) -> Grouping:
+        """Return a grouping that sorts each subset whole, with the subset's cells as its groups."""
+        cells, (subsets, _) = self._grouping.cells, self.shape
+        count = self._grouping.sizes.size // subsets
+        codes = np.where(cells < 0, cells, cells % count)
+        return Grouping.of(codes, count, cells // count if subsets > 1 else None, subsets)
 
     @cached_property
     def _rows_by_subset(self) -> tuple[Array, Array]:

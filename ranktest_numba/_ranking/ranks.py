@@ -6,12 +6,14 @@ record of `Ranks` for each slice, stratum and comparison, and finds tie patterns
 """
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._jit.decorators import inlined, template
-from .._jit.ranges import count_codes
+from .._jit.ranges import count_codes, positions_by_code
 from .._types import Array, Record
 
 REST, ZERO = -1, -2
@@ -85,7 +87,8 @@ def allocate_ranks(slices: int, strata: int, comparisons: int) -> Array:
     return np.empty((slices, strata, comparisons), RANKS)
 
 
-class Grouping(NamedTuple):
+@dataclass(frozen=True)
+class Grouping:
     """The group and the stratum of each observation of a scan.
 
     The strata of all subsets are numbered in one sequence, and each is ranked by itself.
@@ -110,6 +113,11 @@ class Grouping(NamedTuple):
             cells = np.where(codes < 0, codes, strata * group_count + codes)
         sizes = count_codes(cells, stratum_count * group_count)
         return cls(codes, sizes.reshape(stratum_count, group_count), cells, strata)
+
+    @cached_property
+    def rows_by_cell(self) -> tuple[Array, Array]:
+        """Return where each cell starts, and the observations' positions in order of cell."""
+        return positions_by_code(self.cells, self.sizes.size)
 
 
 class Contrasts(NamedTuple):

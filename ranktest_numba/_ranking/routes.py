@@ -26,7 +26,6 @@ from .._data.values.order import (
     split_mask,
 )
 from .._jit.lanes import WIDTH
-from .._jit.ranges import positions_by_code
 from .._types import Array
 from .groups.against_reference import rank_against_reference
 from .groups.against_rest import rank_against_rest
@@ -34,6 +33,7 @@ from .groups.all_pairs import rank_all_pairs
 from .groups.few_pairs import rank_few_pairs
 from .groups.histograms import CountedSource, rank_histograms
 from .groups.one_by_one import gather_samples, join_comparisons
+from .groups.sorted_groups import sort_groups
 from .groups.tallies import Members, sort_and_tally, tally_dense
 from .ranks import RANKS, REST, Contrasts, Grouping, Patterns, Ranked, allocate_ranks
 from .samples import histogram, long, short
@@ -42,9 +42,6 @@ from .sorting.sorted_columns import SortedColumns
 
 LONGEST_IN_LANES = 2048
 """Longer slices sort faster one at a time, unless there are enough of them to fill the lanes."""
-
-_LONGEST_IN_FULL_LANES = 2**15
-"""Longer slices always sort one at a time, since a tile of eight (2 MiB) outgrows the cache."""
 
 _SHORTEST_FOR_A_HISTOGRAM, _FEWEST_FOR_A_HISTOGRAM = 32, 4
 """The histogram route is tried only if the slices are at least this long, and this many."""
@@ -141,7 +138,8 @@ def rank_groups(
     ):
         ranked, tallies = _rank_one_by_one(as_float64(values), grouping, contrasts)
     else:
-        ranked, tallies = rank_columns(source.columns(batch), grouping, contrasts)
+        ordered, tallies, _, _ = sort_groups(source, batch, grouping)
+        ranked = rank_sorted(ordered, tallies, strata, contrasts)
     return ranked, tallies.reshape(features, strata, groups)
 
 
@@ -191,7 +189,7 @@ def _may_be_small_counts(slices: Slices) -> bool:
 
 def _rank_by_sorting(slices: Slices, ranks: Array) -> None:
     """Fill `ranks` by sorting float64 slices, in vector lanes if they are short enough."""
-    if slices.length <= (_LONGEST_IN_FULL_LANES if len(ranks) >= WIDTH else LONGEST_IN_LANES):
+    if slices.length <= (short.LONGEST_IN_FULL_LANES if len(ranks) >= WIDTH else LONGEST_IN_LANES):
         short.RANKERS[slices.paired](slices, slices.length, ranks)
     else:
         long.rank_long(slices, ranks)
@@ -247,5 +245,5 @@ def _rank_one_by_one(
     ranked = join_comparisons(
         by_comparison, list(np.arange(len(by_comparison))[:, np.newaxis]), len(values)
     )
-    starts, rows = positions_by_code(grouping.codes, grouping.sizes.size)
+    starts, rows = grouping.rows_by_cell
     return ranked, tally_dense(values, [Members(starts, rows, rows)], False)

@@ -121,10 +121,14 @@ class Source(ABC):
         By default every value is stored, including zeros, and the values are as `dense` gives them.
         They too must not be written to.
         """
-        values = self.dense(batch)
-        count, length = values.shape
-        rows = np.broadcast_to(np.arange(length, dtype=np.int32), values.shape)
-        return Columns(np.arange(count + 1) * length, rows.ravel(), values.ravel())
+        return columns_of(self.dense(batch))
+
+
+def columns_of(values: Array) -> Columns:
+    """Return a dense batch as `Columns` that store every value."""
+    count, length = values.shape
+    rows = np.broadcast_to(np.arange(length, dtype=np.int32), values.shape)
+    return Columns(np.arange(count + 1) * length, rows.ravel(), values.ravel())
 
 
 class DenseSource(Source):

@@ -13,10 +13,11 @@ from ..._data.sources.source import Columns
 from ..._data.values.numbers import as_float64
 from ..._data.values.order import fits_float64, split_mask
 from ..._jit.decorators import template
-from ..._jit.gufunc import STRIDED, gufunc
+from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, lane, read, repeat, where
 from ..._types import Array
 from ..ranks import Grouping
+from ..sorting.in_lanes import Matrix
 from ..sorting.sort import as_floats, sort_within_strata
 from ..sorting.sorted_columns import SortedColumns
 
@@ -38,12 +39,6 @@ class Members(NamedTuple):
     starts: Annotated[Array, "samples_and_end"]
     rows: Annotated[Array, "members"]
     partners: Annotated[Array, "members"]
-
-
-class _Matrix(NamedTuple):
-    """An array in a named tuple, which is how a gufunc is told to accept any strides."""
-
-    values: Annotated[Array, "slices, observations", STRIDED]
 
 
 def sort_and_tally(
@@ -107,13 +102,13 @@ def tally_dense(values: Array, sides: list[Members], with_partners: bool) -> Arr
     """
     tallies = np.empty((len(values), len(sides[0].starts) - 1, len(sides)), TALLY)
     for side, members in enumerate(sides):
-        _tally_side(_Matrix(values), members, with_partners, side, tallies)
+        _tally_side(Matrix(values), members, with_partners, side, tallies)
     return tallies
 
 
 @gufunc("matrix, members, (), () -> (slices, samples, sides)")
 def _tally_side(
-    matrix: _Matrix, members: Members, with_partners: bool, side: int, tallies: Array
+    matrix: Matrix, members: Members, with_partners: bool, side: int, tallies: Array
 ) -> None:
     """Fill `tallies[:, :, side]` for every feature and every sample of `members`."""
     for sample in range(tallies.shape[1]):

@@ -22,6 +22,9 @@ from ..._jit.lanes import WIDTH, aligned_empty, comparator_network, read, repeat
 from ..._types import Array
 from .keys import MISSING, Slices, difference_keys, value_keys, walk
 
+LONGEST_IN_FULL_LANES = 2**15
+"""Longer slices always sort one at a time, since a tile of eight (2 MiB) outgrows the cache."""
+
 _RUN, _AT_ONCE = 16, 8
 """The rows in a run that is sorted in registers, and the 2³ rows that three layers connect."""
 

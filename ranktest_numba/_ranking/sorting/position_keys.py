@@ -4,7 +4,7 @@ This is the fallback for values that `label_keys.py` cannot hold. After the sort
 each key fetches the label and the whole value back.
 
 Values that differ only in the bits that were overwritten come out in order of position, which may
-be wrong. They are rare, and `_repair` sorts them before the labels are read.
+be wrong. They are rare, and `repair` sorts them before the labels are read.
 """
 
 import numpy as np
@@ -20,7 +20,7 @@ _NAN = 0x7FF8 << 48  # The bits of a positive quiet NaN, which lie above those o
 
 
 @inlined
-def _position_mask(count: int) -> int:
+def position_mask(count: int) -> int:
     """Return the least mask of low bits, 2^k - 1, that is at least `count`."""
     mask = 0
     while mask < count:
@@ -46,7 +46,7 @@ def pack(columns: Columns, layout: Layout, keys: Array) -> None:
     for column in range(len(layout.counts)):
         values = columns.values[columns.starts[column] : columns.starts[column + 1]]
         packed = keys[layout.offsets[column] :][: layout.widths[column]]
-        value_mask, count = ~_position_mask(len(values)), 0
+        value_mask, count = ~position_mask(len(values)), 0
         for position in range(len(values)):
             if values[position] != 0:
                 packed[np.uint64(count)] = (_ordinal(values[position]) & value_mask) | position
@@ -70,8 +70,8 @@ def unpack(
             ordered.bounds[column],
         )
         rows, values = columns.rows[entries], columns.values[entries]
-        column_keys, mask = keys[layout.offsets[column] :], _position_mask(len(values))
-        _repair(column_keys[: layout.counts[column]], values, mask)
+        column_keys, mask = keys[layout.offsets[column] :], position_mask(len(values))
+        repair(column_keys[: layout.counts[column]], values, mask)
         # No key stands for a zero, so the first value cannot be tied with `previous`.
         bound.start, negatives, nans, previous = stop, 0, 0, 0.0
         for i in range(layout.counts[column]):
@@ -93,7 +93,7 @@ def fetch_values(
     stop = 0
     for column in range(len(layout.counts)):
         start = columns.starts[column]
-        mask = _position_mask(columns.starts[column + 1] - start)
+        mask = position_mask(columns.starts[column + 1] - start)
         for key in keys[layout.offsets[column] :][: layout.counts[column]]:
             entry = np.uint64(start + (key & mask))
             if labels[np.uint64(columns.rows[entry])] >= 0:
@@ -102,7 +102,7 @@ def fetch_values(
 
 
 @inlined
-def _repair(keys: Array, values: Array, mask: int) -> None:
+def repair(keys: Array, values: Array, mask: int) -> None:
     """Put one column's sorted `keys` into the true order of their `values`, in place.
 
     `key & mask` is a position in `values`. Only a run of keys that agree above the mask can be out

@@ -18,7 +18,7 @@ class SortedColumns(NamedTuple):
     """The labels and the ties of each column's non-zero values, in ascending order of value.
 
     The values themselves are not kept. Ranks do not need them, and so one compiled walk serves
-    every dtype. The columns lie end to end, and `ties` means nothing among a column's NaNs.
+    every dtype. The columns do not overlap, and `ties` means nothing among a column's NaNs.
     """
 
     bounds: Annotated[Array, "columns"]  # A `BOUNDS` record for each column.
