@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _NAMED = 8  # So many of the most significant points are labelled.
 _BESIDE_ZERO = 0.02  # Where a hollow circle goes, as a share of the horizontal half-axis.
+_BESIDE_POINTS = 0.1  # The gap between names and points, as a share of the horizontal half-axis.
 _MOST_FOR_THE_LEGEND = 0.7  # The legend is given at most this share of the axes' height.
 _TAKEN_BY_A_LAYOUT = 30  # Typographic points that the axes may yet lose to their title and labels.
 _GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
@@ -55,7 +56,7 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
     _keep_points_below(ax, legend_depth)
     best = [i for i in result._ranking(row)[:_NAMED] if np.isfinite(x[i] + height[i])]
     named = [(x[i], height[i], ", ".join(map(str, result._axes.labels_at(i)))) for i in best]
-    _name_points(ax, named, edge, legend_depth)
+    _name_points(ax, named, np.c_[x, height], edge, legend_depth)
     return ax
 
 
@@ -118,31 +119,56 @@ def _in_points(ax: "Axes", pixels: float) -> float:
 
 
 def _name_points(
-    ax: "Axes", points: list[tuple[float, float, str]], edge: float, legend_depth: float
+    ax: "Axes",
+    named: list[tuple[float, float, str]],
+    points: Array,
+    edge: float,
+    legend_depth: float,
 ) -> None:
     """Label each (x, y, name), on a line of its own that is as near its point as there is room.
 
-    Lines are counted in typographic points from the top, so resizing the figure cannot join them,
-    nor move them into the legend. Names for which there is no line are left out.
+    The names of one half of the plot form a column, further in than all of that half's `points` at
+    their height. So no name lies on those points, and no line to a point crosses a name.
     """
     transforms = import_extra("matplotlib.transforms", "plot")
     size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()
     figure: Any = ax.figure
-    (bottom, top), line = ax.get_ylim(), 1.5 * size
-    room, drop = _in_points(ax, ax.bbox.height), legend_depth - line / 2
-    points = points[: max(int((room - legend_depth) / line), 1)]
-    for remaining, (x, height, name) in zip(range(len(points), 0, -1), points, strict=True):
-        beside = (top - height) / (top - bottom) * room
-        drop = max(drop + line, min(beside, room - remaining * line))
+    drops, lowest = _lines_for(ax, [height for _, height, _ in named], 1.5 * size, legend_depth)
+    for drop, (x, height, name) in zip(drops, named, strict=False):
+        side = 1 if x > 0 else -1
+        beside = side * points[points[:, 1] >= lowest, 0]
+        innermost = beside.min(where=beside > 0, initial=side * x)
         lowered = ax.transAxes + transforms.ScaledTranslation(0, -drop / 72, figure.dpi_scale_trans)
         ax.annotate(
             " ".join(name.split()),
             (x, height),
-            (x + (-0.1 if x > 0 else 0.1) * edge, 1),
+            (side * (innermost - _BESIDE_POINTS * edge), 1),
             textcoords=transforms.blended_transform_factory(ax.transData, lowered),
             ha="right" if x > 0 else "left",
             va="center",
             fontsize=size,
             parse_math=False,
-            arrowprops={"arrowstyle": "-", "color": _GREY, "linewidth": 0.6},
+            arrowprops={
+                "arrowstyle": "-",
+                "color": _GREY,
+                "linewidth": 0.6,
+                "relpos": (x > 0, 0.5),
+            },
         )
+
+
+def _lines_for(
+    ax: "Axes", heights: list[float], line: float, legend_depth: float
+) -> tuple[list[float], float]:
+    """Return how far below the top each name goes, and the height in the data below them all.
+
+    Lines are `line` typographic points apart, so resizing the figure cannot join them, nor move
+    them into the legend. Names for which there is no line are left out.
+    """
+    (bottom, top), room = ax.get_ylim(), _in_points(ax, ax.bbox.height)
+    heights, drops = heights[: max(int((room - legend_depth) / line), 1)], [legend_depth - line / 2]
+    for remaining, height in zip(range(len(heights), 0, -1), heights, strict=True):
+        beside = (top - height) / (top - bottom) * room
+        drops.append(max(drops[-1] + line, min(beside, room - remaining * line)))
+    below_all = top - (drops[-1] + line) / room * (top - bottom)
+    return drops[1:], min([below_all, *heights])

@@ -123,6 +123,15 @@ def test_the_volcanos_names_do_not_overlap(size):
     assert [box.count_overlaps(boxes) for box in boxes] == [1] * 9
 
 
+@pytest.mark.parametrize("group", ["CD19+ B", "Dendritic", "CD14+ Monocyte"])
+def test_the_volcanos_names_cover_no_point(blood, group):
+    ax = rt.scan(blood.raw, "bulk_labels", log1p=True).plot_volcano(group)
+    ax.figure.canvas.draw()
+    plt.close(ax.figure)
+    points = ax.transData.transform(np.concatenate([own.get_offsets() for own in ax.collections]))
+    assert [Text.get_window_extent(text).count_contains(points) for text in ax.texts] == [0] * 8
+
+
 def scan_with_peaks(sides, signed):
     """Features with long names, the strongest of them on those sides."""
     data = np.random.default_rng(0).normal(size=(200, 60))
