@@ -16,6 +16,7 @@ from ranktest_numba._jit import interpreter
 from . import (
     dense,
     designs,
+    estimates,
     first_call,
     in_r,
     measure,
@@ -34,6 +35,7 @@ MANUAL = {
     "large": scans.large_races,
     "designs": designs.races,
     "subsets": subsets.races,
+    "estimates": estimates.races,
 }
 SECTIONS = MANUAL | {
     "r": in_r.races,

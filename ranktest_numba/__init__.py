@@ -11,6 +11,7 @@ from ._api.distributions import (
     signed_rank_distribution,
 )
 from ._api.hodges_lehmann import hodges_lehmann
+from ._api.omnibus_scan import omnibus_scan
 from ._api.permutation_method import PermutationMethod
 from ._api.precompile import precompile
 from ._api.rank_genes_groups import rank_genes_groups
@@ -18,6 +19,7 @@ from ._api.scans import pairwise_scan, scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
 from ._results.hodges_lehmann import HodgesLehmannResult
+from ._results.omnibus import OmnibusResult
 from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
 from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
@@ -28,6 +30,7 @@ __all__ = [
     "CacheInfo",
     "HodgesLehmannResult",
     "MannwhitneyuResult",
+    "OmnibusResult",
     "PairwiseResult",
     "PermutationMethod",
     "ScanResult",
@@ -37,6 +40,7 @@ __all__ = [
     "cache_info",
     "hodges_lehmann",
     "mannwhitneyu",
+    "omnibus_scan",
     "pairwise_scan",
     "precompile",
     "rank_genes_groups",

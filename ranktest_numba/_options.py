@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ._checks import check_choice
 from ._types import Array
 
 # The codes of `alternative` and of `zero_method`.
@@ -106,6 +107,12 @@ class Options:
     def packed_bytes(self) -> Array:
         """Return `packed` as bytes, which NumPy passes to a gufunc more quickly than a record."""
         return self.packed.view(np.uint8)
+
+
+def check_adjustment(adjust: object, *further: str) -> str | None:
+    """Return the name of an adjustment in lower case, or None. `further` names are allowed too."""
+    names = {name: name for name in (*ADJUSTMENTS, *further)}
+    return None if adjust is None else check_choice("adjust", adjust, names, also=" or None")
 
 
 ESTIMATES = ("median", "shift", "auc")

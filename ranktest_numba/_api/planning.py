@@ -26,7 +26,6 @@ from .._engine.study import Study
 from .._errors import BadTypeError
 from .._inference.pvalues import METHODS
 from .._options import (
-    ADJUSTMENTS,
     AUTO,
     ESTIMATES,
     FAMILIES,
@@ -36,6 +35,7 @@ from .._options import (
     WILCOX,
     Estimation,
     Options,
+    check_adjustment,
 )
 from .._types import Array
 from .arguments import ZERO_METHODS, check_level, decimal_places, worker_limit
@@ -124,11 +124,7 @@ def plan_scan(
 
 def _checked_adjustment(adjust: Any, options: Options, every_pair: bool) -> str | None:
     """Return the name of the adjustment in lower case, or None for no adjustment."""
-    if adjust is None:
-        return None
-    name = check_choice(
-        "adjust", adjust, {name: name for name in (*ADJUSTMENTS, "max-t")}, also=" or None"
-    )
+    name = check_adjustment(adjust, "max-t")
     if name == "max-t" and every_pair:
         raise ValueError(
             "adjust='max-t' would relabel every pair of groups anew, so pairwise_scan refuses it. "

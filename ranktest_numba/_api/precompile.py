@@ -12,10 +12,12 @@ from .._data.sources.backed import BySlice
 from .._data.sources.on_disk import Selection
 from .._data.sources.source import Columns
 from .._errors import import_extra
+from .._inference.omnibus import two_sided_normal_pvalues
 from .._jit import interpreter
 from .._types import Array
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
+from .omnibus_scan import omnibus_scan
 from .permutation_method import PermutationMethod
 from .scans import pairwise_scan, scan
 from .two_tests import mannwhitneyu, wilcoxon
@@ -41,6 +43,7 @@ def precompile() -> None:
         warnings.simplefilter("ignore")
         _run_tests()
         _run_scans()
+        _run_estimates_and_omnibus_tests()
         _run_each_route()
         _read_as_from_a_file()
 
@@ -89,6 +92,22 @@ def _run_scans() -> None:
                 scan(values, groups, method=method, **options)
         pairwise_scan(values, position % 6, progress=False)
         scan(values, groups, progress=False).kruskal()
+
+
+def _run_estimates_and_omnibus_tests() -> None:
+    """Ask each design for its estimates, with each kind of sort key, and test several groups."""
+    values, position = _values(60), np.arange(60)
+    for data in (values, values.astype(np.float32), values.round()):
+        for held in _containers_of(data):
+            scan(held, position % 3, estimates="all", progress=False)
+    scan(values, position % 3, strata=position // 30, estimates="all", progress=False)
+    scan(values, estimates="all", progress=False)
+    pairwise_scan(
+        values, position % 30, pairs=zip(range(29), range(1, 30), strict=True), progress=False
+    )
+    omnibus_scan(values, position % 3, progress=False)
+    two_sided_normal_pvalues(np.zeros(1), np.empty(1))  # For Dunn's test, whose frame needs pandas.
+    omnibus_scan(values, position % 3, paired_by=position // 3, progress=False)
 
 
 def _run_each_route() -> None:

@@ -39,7 +39,7 @@ class Features(NamedTuple):
             left_out = math.nan if values.dtype.kind == "f" else 0
             placed = np.full((*values.shape[:-1], math.prod(shape)), left_out, values.dtype)
             placed[..., self.places], values = values, placed
-        return values.reshape(*values.shape[:-1], *shape)
+        return values.reshape((*values.shape[:-1], *shape))
 
 
 def features_of(data: Container, axis: int, chosen: Any) -> Features:

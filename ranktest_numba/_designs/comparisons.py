@@ -50,6 +50,16 @@ def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Compar
     return Comparisons(groups, Contrasts.of(np.arange(len(tested)), len(tested)), names[tested])
 
 
+def among_themselves(table: Table, tested: Array) -> Comparisons:
+    """Return the comparisons of each group at the positions `tested` with the rest of those."""
+    names, codes = table.factors["groups"]
+    if len(tested) < 2:
+        raise ValueError("`only` must name at least two groups, to compare them.")
+    _check_size(len(tested), "groups", len(tested), table)
+    groups = Factor(names[tested], renumbered(codes, len(names), tested))
+    return Comparisons(groups, Contrasts.of(np.arange(len(tested)), REST), groups.names)
+
+
 def with_zero(table: Table) -> Comparisons:
     """Return the one comparison of a scan without groups, which tests the values against zero."""
     groups = table.factors["groups"]

@@ -60,7 +60,7 @@ def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Partners:
             "`paired_by` matches each group to one other, so `reference` must name one group."
         )
     subjects = combinations_of(subsets, ids)
-    _check_no_repeated_ids(groups, subjects, ids, subsets)
+    check_no_repeated_ids(groups, subjects, ids, subsets)
     by_subject = _rows_by_subject(groups, subjects, len(first))
     first_rows, second_rows = by_subject[first], by_subject[second]
     are_matched = (first_rows >= 0) & (second_rows >= 0)
@@ -81,7 +81,7 @@ def match(comparisons: Comparisons, subsets: Factor, ids: Factor) -> Partners:
     return Partners(starts, rows[order], partners[order])
 
 
-def _check_no_repeated_ids(groups: Factor, subjects: Factor, ids: Factor, subsets: Factor) -> None:
+def check_no_repeated_ids(groups: Factor, subjects: Factor, ids: Factor, subsets: Factor) -> None:
     """Raise a ValueError if any subject has more than one observation in the same group."""
     combinations = combinations_of(groups, subjects)
     is_repeated = count_codes(combinations.codes, len(combinations.names)) > 1

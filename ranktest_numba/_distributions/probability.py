@@ -23,6 +23,9 @@ SCALE = 2.0**SCALE_BITS
 LOG_2 = math.log(2)
 LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 
+_SERIES_SCALE = 2.0**-500
+"""The factor that keeps a growing series from overflow. As a power of two, it rounds nothing."""
+
 _FEW_SUCCESSES = 16
 """Up to this mean, `log_binomials` starts from its first value rather than from the mode.
 
@@ -200,19 +203,33 @@ def log_normal_tail(z: float) -> float:
     return logarithm if probability < TINY else math.log(probability)
 
 
-@gufunc("(points), (points) -> (points)")
-def chi_square_tail(statistics: Array, freedoms: Array, tails: Array) -> None:
-    """Fill `tails` with P(χ² ≥ statistic), for the whole degrees of freedom in `freedoms`.
+@leaf
+def log_chi_square_tail(statistic: float, freedom: int) -> float:
+    """Return log P(χ² ≥ statistic), for a whole number of degrees of freedom.
 
     It uses the finite series of Abramowitz and Stegun, 26.4.4 and 26.4.5. With h as half the
-    statistic, the tail is Σ h^a·e^-h / Γ(a + 1) over a = freedom/2 - 1, freedom/2 - 2, ... down to
-    0 or ½. An odd number of degrees of freedom adds erfc(√h).
+    statistic, the tail is e^-h·Σ h^a / Γ(a + 1), in whole steps of a from 0 or ½ up to
+    freedom/2 - 1. An odd number of degrees of freedom adds erfc(√h). Each term follows from the
+    one before, and the sum is scaled down whenever it nears overflow.
     """
+    if math.isnan(statistic):
+        return math.nan
+    half, is_odd = statistic / 2, freedom % 2
+    term, total, log_scale = 2 * math.sqrt(half / math.pi) if is_odd else 1.0, 0.0, -half
+    for twice_power in range(is_odd, freedom - 1, 2):
+        total += term
+        term *= half / (twice_power / 2 + 1)
+        if total > 1 / _SERIES_SCALE:
+            term, total = term * _SERIES_SCALE, total * _SERIES_SCALE
+            log_scale -= math.log(_SERIES_SCALE)
+    logarithm = log_scale + math.log(total)
+    if is_odd:
+        logarithm = log_add(logarithm, LOG_2 + log_normal_tail(math.sqrt(statistic)))
+    return min(logarithm, 0.0)
+
+
+@gufunc("(points), (points) -> (points)")
+def chi_square_tail(statistics: Array, freedoms: Array, tails: Array) -> None:
+    """Fill `tails` with P(χ² ≥ statistic), for the whole degrees of freedom in `freedoms`."""
     for i in range(len(statistics)):
-        half, freedom = statistics[i] / 2, freedoms[i]
-        total = math.erfc(math.sqrt(half)) if freedom % 2 else math.exp(-half)
-        for twice_power in range(2 - freedom % 2, freedom - 1, 2):
-            total += math.exp(
-                twice_power / 2 * math.log(half) - half - math.lgamma(twice_power / 2 + 1)
-            )
-        tails[i] = 1.0 if total > 1 else total
+        tails[i] = math.exp(log_chi_square_tail(statistics[i], freedoms[i]))

@@ -30,8 +30,8 @@ def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, war
     """Return a Dask array of the job's outputs, with one task for each chunk of whole slices.
 
     The array is float64, of the shape (outputs, *outer_shape, job.tests_per_slice), where
-    `outer_shape` is the shape that the slices form. With `warns`, each task issues the job's
-    warnings for its chunk.
+    `outer_shape` is the shape that the slices form. An output with a second axis takes one place
+    for each element along that. With `warns`, each task issues the job's warnings for its chunk.
     """
     dask, dask_array = import_extra("dask", "dask"), import_extra("dask.array", "dask")
     geometry = samples.geometry
@@ -62,7 +62,10 @@ def as_dask(job: Job, samples: Samples, naming: Naming, workers: int | None, war
         ["field", *map(str, geometry.outer_axes), "comparison"],
         *(dask.delayed(task), None),  # One node of the graph, so that it is sent only once.
         *operands,
-        new_axes={"field": len(job.fields()), "comparison": job.tests_per_slice},
+        new_axes={
+            "field": sum(math.prod(np.dtype(own).shape) for own in job.fields().values()),
+            "comparison": job.tests_per_slice,
+        },
         concatenate=True,
         meta=np.empty((0,) * (len(geometry.outer_shape) + 2)),
         token="ranktest",
@@ -86,7 +89,7 @@ def _run_task(request: dict[str, Any], *chunks: Any) -> Array:
     run_locally(job, samples, naming, request["workers"], NO_PROGRESS, outputs)
     if request["warns"]:
         job.warn(outputs)
-    stacked = np.array([outputs[name] for name in request["outputs"]], np.float64)
+    stacked = np.vstack([outputs[name].T for name in request["outputs"]], dtype=np.float64)
     return stacked.reshape(len(stacked), *samples.geometry.outer_shape, job.tests_per_slice)
 
 
@@ -140,4 +143,10 @@ def _compute_on_cluster(
 
 def unstacked(job: Job, stacked: Any) -> Outputs:
     """Split an array from `as_dask`, computed or not, into the job's outputs with their dtypes."""
-    return {name: stacked[i].astype(dtype) for i, (name, dtype) in enumerate(job.fields().items())}
+    outputs, start = {}, 0
+    for name, field in job.fields().items():
+        dtype = np.dtype(field)
+        stop = start + math.prod(dtype.shape)
+        values = np.moveaxis(stacked[start:stop], 0, -1) if dtype.shape else stacked[start]
+        outputs[name], start = values.astype(dtype.base), stop
+    return outputs

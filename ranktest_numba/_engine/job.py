@@ -44,8 +44,9 @@ class Job(ABC):
     def fields(self) -> dict[str, Any]:
         """Return the dtype of each output, by name.
 
-        Each output is a flat array with `tests_per_slice` consecutive elements for each slice. Dask
-        tasks return all outputs as float64, so their values must survive that conversion.
+        Each output is a flat array with `tests_per_slice` consecutive elements for each slice. A
+        subarray dtype, such as `(float, (3,))`, gives it a second axis. Dask tasks return all
+        outputs as float64, so their values must survive that conversion.
         """
 
     def request(self) -> dict[str, Any]:
@@ -115,7 +116,7 @@ class Job(ABC):
 class EntryNames(NamedTuple):
     """The labels that name an entry of a scan in an error message."""
 
-    comparisons: Array  # The name of each comparison that is tested.
+    comparisons: Array | None  # The name of each comparison, or None for tests of all the groups.
     axes: EntryAxes  # The labels of the subsets and of the features.
     places: Array | None  # The position in the result of each feature read, or None if the same.
 
@@ -126,13 +127,16 @@ class EntryNames(NamedTuple):
         `position` is the entry's position in the batch's outputs.
         """
         subsets, _ = self.axes.counts
-        slice_number, comparison = divmod(position, len(self.comparisons))
+        slice_number, comparison = divmod(
+            position, 1 if self.comparisons is None else len(self.comparisons)
+        )
         offset, subset = divmod(slice_number, subsets)
         feature = first + offset if self.places is None else self.places[first + offset]
         labels = list(map(to_python_scalar, self.axes.without_subsets().labels_at(feature)))
-        text = f"group {self.comparisons.item(comparison)!r}"
-        if labels:
-            text = f"feature {labels[0] if len(labels) == 1 else tuple(labels)!r} in {text}"
+        parts = [f"feature {labels[0] if len(labels) == 1 else tuple(labels)!r}"] if labels else []
+        if self.comparisons is not None:
+            parts.append(f"group {self.comparisons.item(comparison)!r}")
+        text = " in ".join(parts) or "the values"
         if self.axes.subsets is not None:
             text += f" of subset {to_python_scalar(self.axes.subsets[subset])!r}"
         return text

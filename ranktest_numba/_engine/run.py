@@ -38,7 +38,7 @@ def run(
     if samples.are_lazy:
         stacked = compute_now(as_dask(job, samples, naming, workers, warns=False), report_done)
         for name, values in unstacked(job, stacked).items():
-            outputs[name][:] = values.ravel()
+            outputs[name][:] = values.reshape(outputs[name].shape)
     elif _is_tiny(job, samples):
         with interpreted_if(is_tiny=True):
             run_locally(job, samples, naming, 1, report_done, outputs)

@@ -62,7 +62,7 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
             _adjust_by_max_t(tested, plan, done)
     table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
     counted = tested["adjusted_pvalue"] if is_max_t else _adjust(tested, plan)
-    study = study._replace(family_sizes=_family_sizes(counted, study.adjust_within))
+    study = study._replace(family_sizes=family_sizes(counted, study.adjust_within))
     if study.estimation.names:
         study = study._replace(are_in_seconds=_are_in_seconds(table))
     entries.pop("nonzero", None)
@@ -191,7 +191,7 @@ def _adjust_by_max_t(entries: Entries, plan: ScanPlan, done: Progress) -> None:
         done(len(z))
 
 
-def _family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:
+def family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:
     """Return the fewest and the most tests in a family that has any. NaNs do not count."""
     axes, are_left_out = FAMILIES[family], np.isnan(pvalues)
     sizes = np.array([math.prod(pvalues.shape[axis] for axis in axes)])

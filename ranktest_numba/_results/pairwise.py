@@ -1,7 +1,7 @@
 """The result of `pairwise_scan`, and the markers that set one group apart from every other."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
@@ -14,12 +14,18 @@ from .._engine.study import Study
 from .._inference.adjustment import adjust_over
 from .._options import ADJUSTMENTS, FAMILIES, TOO_SMALL
 from .._pickling import public, upgraded, with_format
+from .._ranking.ranks import Contrasts
 from .._types import Array, Frame, Library
 from .each_pair_once import EachPairOnce
+from .forest import draw_forest
 from .frames import frame_of
 from .scan import ScanResult, one_subset
 from .views.layout import as_html, as_text
-from .views.scans import view_of_pairs
+from .views.scans import ShownScan, view_of_pairs
+from .views.summary import summary_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
@@ -116,11 +122,46 @@ class PairwiseResult(FieldArrays):
             columns[title] = read_field(name, entries, self._study).ravel()
         return frame_of(columns, library)
 
+    def summary(self, library: Library = "pandas") -> Frame:
+        """Return the table for a paper: a frame of formatted text, with a row for each test.
+
+        It has the sample sizes, any medians and shifts, the AUC or for pairs the rank-biserial
+        correlation, any confidence intervals, and the p-values. A two-sided pair is listed once.
+        `library` is "pandas", "polars" or "pyarrow".
+        """
+        return frame_of(summary_of(self._shown()), library)
+
+    def plot_forest(
+        self,
+        estimate: Literal["auc", "shift"] | None = None,
+        group: Hashable = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the pairs' estimates with their confidence intervals, and return the axes.
+
+        Each pair, subset and feature has a row. Of more than thirty, the most significant are
+        drawn. With `group`, only that group is drawn, against each other one. `estimate` is as for
+        `ScanResult.plot_forest`.
+        """
+        if group is None:
+            return draw_forest(self._shown(), estimate, ax)
+        (first, second), row = self._pairs.in_both_orders(), required_position(group, self.groups)
+        if not len(others := second[first == row]):
+            raise ValueError(f"No pair in `pairs` tests {group!r} against another group.")
+        pairs = Contrasts.of(np.full(len(others), row), others)
+        entries = dict(self._pairs.entries(*pairs))
+        return draw_forest(
+            ShownScan.of_pairs(self._study, self._axes, pairs, entries), estimate, ax
+        )
+
     def __repr__(self) -> str:
-        return as_text(view_of_pairs(self._study, self._axes, self._pairs))
+        return as_text(view_of_pairs(self._shown()))
 
     def _repr_html_(self) -> str:
-        return as_html(view_of_pairs(self._study, self._axes, self._pairs))
+        return as_html(view_of_pairs(self._shown()))
+
+    def _shown(self) -> ShownScan:
+        return ShownScan.of_pairs(self._study, self._axes, self._pairs.made, self._pairs.as_made())
 
     def _read(self, name: str) -> Any:
         """Return one field as a square array over the groups, blank where there is no test."""

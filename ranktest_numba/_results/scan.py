@@ -1,7 +1,7 @@
 """The result of `scan`, and the Kruskal-Wallis test that follows from it."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,9 +16,11 @@ from .._options import HAS_NAN
 from .._pickling import public, upgraded, with_format
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Floats, Frame, Library, Shaped
+from .forest import draw_forest
 from .frames import frame_of
 from .views.layout import as_html, as_text
-from .views.scans import view_of_scan
+from .views.scans import ShownScan, view_of_scan
+from .views.summary import summary_of
 from .volcano import draw_volcano
 
 if TYPE_CHECKING:
@@ -79,6 +81,12 @@ class ScanResult(ScanArrays):
         The group's test against the other observations. `zstatistic` is signed.
     n1, n2, mean, mean_other, fraction_nonzero, fraction_nonzero_other, log2_fold_change : ndarray
         Descriptions of the group, and of what it was tested against.
+    median, q1, q3, median_other, q1_other, q3_other : ndarray
+        With ``estimates="median"``, the quartiles of the two sides.
+    shift, shift_low, shift_high : ndarray
+        With ``estimates="shift"``, the Hodges-Lehmann shift and its confidence interval.
+    auc_low, auc_high, rank_biserial_low, rank_biserial_high : ndarray
+        With ``estimates="auc"``, the confidence intervals of the two effect sizes.
     """
 
     def __getstate__(self) -> dict[str, Any]:
@@ -121,15 +129,43 @@ class ScanResult(ScanArrays):
         chosen = np.array([self._ranking(row)[:n] for row in range(len(self.groups))])
         return self._frame(chosen, library)
 
-    def plot_volcano(self, group: Hashable, ax: "Axes | None" = None) -> "Axes":
+    def summary(self, library: Library = "pandas") -> Frame:
+        """Return the table for a paper: a frame of formatted text, with a row for each test.
+
+        It has the sample sizes, any medians and shifts, the AUC or for pairs the rank-biserial
+        correlation, any confidence intervals, and the p-values. Two groups that mirror each other
+        are listed once.
+        `library` is "pandas", "polars" or "pyarrow".
+        """
+        scan = ShownScan.of_scan(self._study, self._axes, self._entries)
+        return frame_of(summary_of(scan), library)
+
+    def plot_forest(
+        self,
+        estimate: Literal["auc", "shift"] | None = None,
+        group: Hashable = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw one group's estimates with their confidence intervals, and return the axes.
+
+        Each subset and feature has a row. Of more than thirty, the most significant are drawn. The
+        scan must have been asked for `estimate`, and for pairs "auc" draws the rank-biserial
+        correlation. `estimate` and `group` may be left out if the result has only one.
+        """
+        rows = [self._row_of(group)]
+        study = self._study._replace(tested=self._study.tested[rows])
+        entries = map_fields(lambda values: values[rows], self._entries)
+        return draw_forest(ShownScan.of_scan(study, self._axes, entries), estimate, ax)
+
+    def plot_volcano(self, group: Hashable = None, ax: "Axes | None" = None) -> "Axes":
         """Draw -log10(p) against the fold change for one group, and return the matplotlib axes.
 
         Data without fold changes, such as signed data or those with an infinite mean, are drawn
         against the rank-biserial correlation. A significant feature always lies on the side that
         its test found. If its means differ the other way, it is a hollow circle beside zero.
+        `group` may be left out if the result has only one.
         """
-        row = required_position(group, self.groups)
-        return draw_volcano(self, row, ax)
+        return draw_volcano(self, self._row_of(group), ax)
 
     def to_scanpy(self, adata: Shaped, key: str = "rank_genes_groups") -> None:
         """Store the result in ``adata.uns[key]``, as ``scanpy.tl.rank_genes_groups`` would.
@@ -144,6 +180,11 @@ class ScanResult(ScanArrays):
 
     def _repr_html_(self) -> str:
         return as_html(view_of_scan(self._study, self._axes, self._entries))
+
+    def _row_of(self, group: Hashable) -> int:
+        return (
+            0 if group is None and len(self.groups) == 1 else required_position(group, self.groups)
+        )
 
     def _frame(self, chosen: Array, library: Library) -> Frame:
         """Return a frame of some entries. `chosen` has a row of their positions for each group."""

@@ -45,6 +45,13 @@ def tiny_calls():
             yield partial(rt.scan, held, GROUPS, method="asymptotic", adjust="by", **design)
         yield partial(rt.pairwise_scan, data, IDS // 2, method="exact-ties", adjust="holm")
         yield partial(rt.scan, data, GROUPS, by=BATCHES, nan_policy="omit")
+        (wide,), options = draw(kind, (24, 4)), {"nan_policy": "omit"}
+        for held, design in product((wide, sparse.csc_array(data)), DESIGNS.values()):
+            yield partial(
+                rt.scan, held, GROUPS, method="asymptotic", estimates="all", **design, **options
+            )
+        yield partial(rt.omnibus_scan, wide, GROUPS, **options)
+        yield partial(rt.omnibus_scan, wide, IDS // 2, paired_by=np.arange(24) % 6, **options)
 
 
 def other_calls():
@@ -104,6 +111,18 @@ def other_calls():
     close = 1 + rng.integers(-40, 40, (60, 2)) * 2.0**-52  # Too close for the tops of keys,
     close[:4] = [[1e-300], [-1e300], [np.nan], [0]]  # and too far apart for a label beside them.
     yield partial(rt.scan, close[::-1], np.r_[np.nan, np.arange(59) % 4], nan_policy="omit")
+    yield partial(
+        rt.scan, np.c_[close, close], np.arange(60) % 4, estimates="all", nan_policy="omit"
+    )
+    yield partial(rt.scan, 2**60 + rng.integers(99, size=24), GROUPS, estimates="shift")
+    delong = {"estimates": "all", "auc_method": "delong", "method": "asymptotic"}
+    yield partial(rt.scan, columns[28:52], GROUPS, strata=np.arange(24) // 2, **delong)
+    yield partial(
+        rt.scan, [1, 2, 3], list("abb"), alternative="less", confidence_level=0.3, **delong
+    )
+    yield partial(rt.pairwise_scan, rare, position % 20, pairs=[(i, i + 1) for i in range(19)])
+    yield partial(rt.omnibus_scan, np.arange(4000) % 700, np.arange(4000) % 700)
+    yield lambda: rt.omnibus_scan(smooth, position % 3).dunn().pvalue
     yield partial(scan_a_file, counts, np.arange(600) % 3)
     yield lambda: rt.scan(smooth, position % 5).kruskal()
     yield lambda: rt.rank_sum_distribution(3, 4).pmf(range(13))
@@ -119,6 +138,7 @@ def scan_a_file(matrix, groups):
 
 def numbers_of(result):
     names = ("statistic", "pvalue", "log_pvalue", "adjusted_pvalue", "auc", "mean", "mean_other")
+    names += ("q1", "median_other", "shift", "shift_low", "auc_low", "auc_high")
     found = [getattr(result, name) for name in names if hasattr(result, name)]
     return np.array(found if hasattr(result, "pvalue") else result).astype(float)
 

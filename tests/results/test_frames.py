@@ -43,6 +43,9 @@ def lists_of(frame, library):
         (lambda: rt.scan(GRID, GROUPS).top, False),
         (lambda: rt.pairwise_scan(TABLE, GROUPS).to_frame, False),
         (lambda: rt.pairwise_scan(TABLE, GROUPS).markers, False),
+        (lambda: rt.pairwise_scan(TABLE, GROUPS, estimates="all").summary, False),
+        (lambda: rt.omnibus_scan(GRID, GROUPS).to_frame, False),
+        (lambda: rt.omnibus_scan(TABLE, GROUPS).dunn, False),
     ],
 )
 def test_every_frame_is_that_of_pandas(method, has_index, library):
@@ -114,11 +117,12 @@ columns = {"y": list(range(9)), "z": [2.5, 1, 0] * 3, "g": list("aaabbbccc")}
 for library, table in (("polars", pl.DataFrame(columns)), ("pyarrow", pa.table(columns))):
     scan, pairs = rt.scan(table, "g", estimates="median"), rt.pairwise_scan(table, "g")
     methods = [scan.to_frame, scan.top, pairs.to_frame, pairs.markers]
-    methods += [rt.wilcoxon(table.select(["y", "z"])).to_frame]
+    methods += [rt.wilcoxon(table.select(["y", "z"])).to_frame, scan.summary]
+    methods += [rt.omnibus_scan(table, "g").top]
     print(*(len(method(library=library)) for method in methods))
 """
 
 
 @pytest.mark.process
 def test_pandas_is_not_needed():
-    assert output_of(python("-c", WITHOUT_PANDAS)) == ["6", "6", "12", "6", "2"] * 2
+    assert output_of(python("-c", WITHOUT_PANDAS)) == ["6", "6", "12", "6", "2", "6", "2"] * 2

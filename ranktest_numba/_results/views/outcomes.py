@@ -1,5 +1,6 @@
 """The numbers of some rank tests, and which of the tests a view has room for."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Outcomes(NamedTuple):
 
     stored: Entries  # Without an adjustment, "adjusted_pvalue" holds the p-values.
     requested: Array | None = None  # False where a mask of features left the test out.
+    effect_of: Callable[[Entries], Array] = rank_biserial_of  # Its magnitude orders equal p-values.
 
     @property
     def pvalue(self) -> Array:
@@ -53,6 +55,9 @@ class Outcomes(NamedTuple):
         """Return the stored fields of the tests at these positions."""
         return OnDemand(self.stored, lambda name: at(self.stored[name], positions))
 
+    def requested_positions(self) -> Array:
+        return np.flatnonzero(self.among_requested(np.ones(self.pvalue.shape, bool)))
+
     def among_requested(self, condition: Array) -> Array:
         return condition if self.requested is None else condition & self.requested
 
@@ -68,19 +73,16 @@ def choose_rows(outcomes: Outcomes, comparisons: int = 1) -> Rows:
     The tests of one comparison are consecutive. If the significant tests do not all fit, each of
     a few comparisons gets an equal share of the rows, so that a large group cannot fill them all.
     """
-    size = outcomes.pvalue.size
     if outcomes.total <= LONGEST_WHOLE_TABLE:
-        return Rows(
-            np.arange(size) if outcomes.requested is None else np.flatnonzero(outcomes.requested)
-        )
+        return Rows(outcomes.requested_positions())
     share = ROWS_SHOWN // comparisons
     if comparisons == 1 or share < 2 or np.count_nonzero(outcomes.adjusted <= LEVEL) <= ROWS_SHOWN:
-        return Rows(_most_significant(outcomes, None, ROWS_SHOWN))
-    best = [_most_significant(outcomes, row, share) for row in range(comparisons)]
+        return Rows(most_significant(outcomes, None, ROWS_SHOWN))
+    best = [most_significant(outcomes, row, share) for row in range(comparisons)]
     return Rows(np.concatenate(best), share)
 
 
-def _most_significant(outcomes: Outcomes, row: int | None, count: int) -> Array:
+def most_significant(outcomes: Outcomes, row: int | None, count: int) -> Array:
     """Return the positions of the best tests of one comparison, or of all for None.
 
     Each key only breaks the ties of the one before it, so that no long array is sorted.
@@ -97,7 +99,7 @@ def _most_significant(outcomes: Outcomes, row: int | None, count: int) -> Array:
             best |= are_tied & (~np.isnan(key) if np.isnan(last) else key < last)
             are_tied &= np.isnan(key) if np.isnan(last) else key == last
     chosen = first + np.r_[np.flatnonzero(best), np.flatnonzero(are_tied)[:_MOST_TIES_BROKEN]]
-    sizes = np.abs(rank_biserial_of(outcomes.at(chosen)))
+    sizes = np.abs(outcomes.effect_of(outcomes.at(chosen)))
     order = np.lexsort([-sizes, *(at(values, chosen) for values in reversed(arrays))])
     return np.asarray(chosen[order[:count]])
 

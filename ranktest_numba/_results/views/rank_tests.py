@@ -42,6 +42,11 @@ class Sides(NamedTuple):
     are_paired: bool
     are_in_strata: bool = False
 
+    @property
+    def all_equal(self) -> str:
+        """Return the words for constant data."""
+        return "all the differences are zero" if self.are_paired else "all the values are equal"
+
 
 def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> dict[str, str]:
     """Return the lines on the sample sizes, the alternative and the way to the p-values."""
@@ -150,18 +155,22 @@ def effect_note(sides: Sides, options: Options | None) -> str:
     )
 
 
-def pvalue_columns(
-    outcomes: Outcomes, positions: Array, is_adjusted: bool, firsts: list[str] | None
-) -> list[Column]:
-    """Return the p-values and the verdicts. `firsts` names each row's first side, if it has two."""
+def pvalue_columns(outcomes: Outcomes, positions: Array, is_adjusted: bool) -> list[Column]:
     pvalues, adjusted = at(outcomes.pvalue, positions), at(outcomes.adjusted, positions)
     texts = list(map(pvalue_text, pvalues, outcomes.at(positions)["log_pvalue"]))
     columns = [Column("p-value", texts, is_numeric=True)]
     if is_adjusted:
         columns.append(Column("adjusted p", list(map(pvalue_text, adjusted)), is_numeric=True))
-    names = repeat(None) if firsts is None else firsts
-    verdicts = map(_verdict, pvalues, adjusted, rank_biserial_of(outcomes.at(positions)), names)
-    return [*columns, Column("significant", list(verdicts))]
+    return columns
+
+
+def verdict_column(outcomes: Outcomes, positions: Array, firsts: list[str] | None) -> Column:
+    """Return whether each test is significant. `firsts` names its first side, if it has two."""
+    shown, names = outcomes.at(positions), repeat(None) if firsts is None else firsts
+    verdicts = map(
+        _verdict, shown["pvalue"], shown["adjusted_pvalue"], rank_biserial_of(shown), names
+    )
+    return Column("significant", list(verdicts))
 
 
 def _verdict(pvalue: float, adjusted: float, effect: float, first: str | None) -> str:
@@ -203,13 +212,13 @@ def significance_notes(outcomes: Outcomes, rows: Rows, is_adjusted: bool, each: 
 
 
 def untested_notes(
-    outcomes: Outcomes, sides: Sides, why_empty: str, where: Callable[[Array], str]
+    outcomes: Outcomes, why_empty: str, all_equal: str, where: Callable[[Array], str]
 ) -> list[str]:
     """Return a note for each reason that left tests without a p-value.
 
-    `where` names the features of the tests that a boolean array marks.
+    `why_empty` and `all_equal` word two of the reasons. `where` names the features of the tests
+    that a boolean array marks.
     """
-    all_equal = "all the differences are zero" if sides.are_paired else "all the values are equal"
     reasons = {
         'of missing values (NaN). Pass nan_policy="omit" to leave those out': (
             outcomes.method == codes.HAS_NAN

@@ -12,7 +12,6 @@ from ..._engine.study import Study
 from ..._options import HAS_NAN, TWO_SIDED
 from ..._ranking.ranks import REST, Contrasts
 from ..._types import Array
-from ..each_pair_once import EachPairOnce
 from . import estimates, rank_tests
 from .caution import count_untrusted
 from .layout import Column, View
@@ -21,7 +20,7 @@ from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed
 
 _LONGEST_REPEATED_NAME = 25
-_ADJUSTMENTS = {
+ADJUSTMENT_NAMES = {
     "bh": "Benjamini-Hochberg",
     "by": "Benjamini-Yekutieli",
     "holm": "Holm",
@@ -37,39 +36,72 @@ class _Compared(NamedTuple):
     second: Array | None  # None if all have the same other side: the reference, the rest or zero.
 
 
-def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
-    """Return the view of a scan. Two groups that mirror each other are shown as one comparison."""
-    further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
-    is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
-    compared = _Compared(study.tested, None)
-    if len(study.names) == 2 and not len(study.reference):  # Each group is the other's rest.
+class ShownScan(NamedTuple):
+    """The comparisons that a view, a summary or a plot shows. The entries have a row for each."""
+
+    study: Study
+    axes: EntryAxes
+    entries: Entries
+    compared: _Compared
+
+    @classmethod
+    def of_scan(cls, study: Study, axes: EntryAxes, entries: Entries) -> "ShownScan":
+        """Return a scan's comparisons. Two groups that mirror each other are one comparison."""
+        if len(study.names) != 2 or len(study.reference):
+            return cls(study, axes, entries, _Compared(study.tested, None))
+        # Each of two groups is the other's rest.
+        is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
         if is_two_sided and are_each_others_reverse(study.tested, 2):
-            study, entries = (
-                study._replace(tested=study.tested[:1]),
-                map_fields(lambda own: own[:1], entries),
-            )
-            further = f"The result also lists each test with the two groups swapped. {further}"
-        compared = _Compared(study.tested, 1 - study.tested)
-        if len(study.tested) == 1:
-            study, compared = (
-                study._replace(reference=1 - study.tested),
-                _Compared(study.tested, None),
-            )
-    return _view(study, axes, entries, compared, further)
+            study = study._replace(tested=study.tested[:1])
+            entries = map_fields(lambda own: own[:1], entries)
+        if len(study.tested) == 2:
+            return cls(study, axes, entries, _Compared(study.tested, 1 - study.tested))
+        return cls.of_scan(study._replace(reference=1 - study.tested), axes, entries)
+
+    @classmethod
+    def of_pairs(
+        cls, study: Study, axes: EntryAxes, pairs: Contrasts, entries: Entries
+    ) -> "ShownScan":
+        """Return these `pairs`, whose sides are positions among the tested groups."""
+        return cls(study, axes, entries, _Compared(*(study.tested[side] for side in pairs)))
+
+    @property
+    def outcomes(self) -> Outcomes:
+        mask, shape = self.axes.mask, self.entries["pvalue"].shape
+        return Outcomes(self.entries, None if mask is None else np.broadcast_to(mask, shape))
+
+    @property
+    def sides(self) -> Sides:
+        return _sides_of(self.study, self.compared)
+
+    def group_labels(self, positions: Array) -> dict[str, Array]:
+        """Return the columns "group" and "reference" of these tests, where they are needed."""
+        (first, second), rows = self.compared, positions // max(self.axes.size, 1)
+        labels = {}
+        if len(first) > 1 or second is not None:
+            labels["group"] = self.study.names[first[rows]]
+        if second is not None:
+            labels["reference"] = self.study.names[second[rows]]
+        return labels
 
 
-def view_of_pairs(study: Study, axes: EntryAxes, pairs: EachPairOnce) -> View:
-    compared = _Compared(*(study.tested[side] for side in pairs.made))
-    further = "See .to_frame() for all the numbers, and .against(group) for one reference."
-    return _view(study, axes, pairs.as_made(), compared, further)
+def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
+    scan = ShownScan.of_scan(study, axes, entries)
+    further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
+    if len(scan.study.tested) < len(study.tested):
+        further = f"The result also lists each test with the two groups swapped. {further}"
+    return _view(scan, further)
 
 
-def _view(
-    study: Study, axes: EntryAxes, entries: Entries, compared: _Compared, further: str
-) -> View:
-    """Return the view of entries with a row for each comparison. `further` is the last note."""
-    requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
-    outcomes, sides = Outcomes(entries, requested), _sides_of(study, compared)
+def view_of_pairs(scan: ShownScan) -> View:
+    return _view(
+        scan, "See .to_frame() for all the numbers, and .against(group) for one reference."
+    )
+
+
+def _view(scan: ShownScan, further: str) -> View:
+    """Return the view of a scan's comparisons. `further` is the last note."""
+    (study, axes, entries, compared), outcomes, sides = scan, scan.outcomes, scan.sides
     rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
     firsts = compared.first[rows.positions // max(axes.size, 1)]
     names = [_name_of(study, group) for group in firsts]
@@ -82,15 +114,14 @@ def _view(
     if max(map(len, names), default=0) > _LONGEST_REPEATED_NAME:
         names = [sides.first] * len(names)
     columns = [
-        *_label_columns(study, axes, compared, rows.positions),
+        *label_columns(scan.group_labels(rows.positions), axes, rows.positions),
         *rank_tests.size_columns(
             entries["n1"], entries["n2"], outcomes.were_made, rows.positions, sides
         ),
         *estimates.location_columns(study, outcomes.at(rows.positions), rows.positions, sides),
         *_field_columns(study, outcomes.at(rows.positions)),
-        *rank_tests.pvalue_columns(
-            outcomes, rows.positions, is_adjusted, None if study.is_one_sample else names
-        ),
+        *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
+        rank_tests.verdict_column(outcomes, rows.positions, None if study.is_one_sample else names),
     ]
     facts = {"Comparison": _comparison_text(study, axes, compared, sides)}
     facts |= rank_tests.facts_about(outcomes, sides, study.options)
@@ -100,7 +131,9 @@ def _view(
     each = "group" if compared.second is None else "pair"
     notes = [
         *rank_tests.significance_notes(outcomes, rows, is_adjusted, each),
-        *rank_tests.untested_notes(outcomes, sides, _why_empty(study), partial(_where, axes)),
+        *rank_tests.untested_notes(
+            outcomes, _why_empty(study), sides.all_equal, partial(where_text, axes)
+        ),
         *_mirror_notes(study),
         *_filter_notes(outcomes),
         *_max_t_notes(study, entries),
@@ -159,6 +192,12 @@ def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: 
     elif compared.second is None and not len(study.reference):
         text += " (all the other groups, pooled)"
     text += ", within each stratum" * study.is_stratified
+    return text + extent_text(study, axes)
+
+
+def extent_text(study: Study, axes: EntryAxes) -> str:
+    """Return for how many features and subsets the tests were made, to end a sentence."""
+    text = ""
     if axes.features:
         size = " x ".join(f"{length:,}" for length in axes.feature_shape)
         text += f", for {size} feature{'' if size == '1' else 's'}"
@@ -173,7 +212,7 @@ def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
     """Return the method, the number of tests in a family, and what they have in common."""
     if study.adjust is None:
         return "none"
-    name = _ADJUSTMENTS[study.adjust]
+    name = ADJUSTMENT_NAMES[study.adjust]
     comparison = "pair" if study.is_of_every_pair else "group"
     # A part of a result keeps the adjustment of the whole, so what it hides still counts.
     is_part_of_pairs = study.is_of_every_pair and compared.second is None
@@ -202,17 +241,9 @@ def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
     return text
 
 
-def _label_columns(
-    study: Study, axes: EntryAxes, compared: _Compared, positions: Array
-) -> list[Column]:
-    comparisons, places = np.divmod(positions, max(axes.size, 1))
-    labels = {}
-    if len(compared.first) > 1 or compared.second is not None:
-        labels["group"] = study.names[compared.first[comparisons]]
-    if compared.second is not None:
-        labels["reference"] = study.names[compared.second[comparisons]]
-    if len(positions):
-        labels |= axes.columns_at(places, labels)
+def label_columns(groups: dict[str, Array], axes: EntryAxes, positions: Array) -> list[Column]:
+    """Return the columns of `groups`, and then those of these tests' subsets and features."""
+    labels = groups | axes.columns_at(positions % axes.size, groups) if len(positions) else groups
     return [Column(label_text(name), list(map(label_text, own))) for name, own in labels.items()]
 
 
@@ -243,7 +274,7 @@ def _why_empty(study: Study) -> str:
     )
 
 
-def _where(axes: EntryAxes, tests: Array) -> str:
+def where_text(axes: EntryAxes, tests: Array) -> str:
     """Return which features and subsets these tests are in, for the middle of a sentence."""
     occur, phrases = np.reshape(tests.any(axis=0), axes.counts), []
     if axes.features:
@@ -296,15 +327,9 @@ def _observation_notes(
     study: Study, axes: EntryAxes, entries: Entries, compared: _Compared
 ) -> list[str]:
     """Return notes on the observations that have no label, and on those that tests did not use."""
-    codes, notes = study.codes if study.labelled_codes is None else study.labelled_codes, []
+    codes = study.codes if study.labelled_codes is None else study.labelled_codes
     sizes = study.sizes(codes, axes)
-    # Older results of paired scans do not tell a missing label from a missing partner.
-    if unlabelled := len(codes) - int(sizes.sum()):
-        why = "a label is missing" if study.options or not study.is_paired else "of their labels"
-        notes.append(
-            f"{unlabelled:,} of the {len(codes):,} observations "
-            f"{'was' if unlabelled == 1 else 'were'} left out, because {why}."
-        )
+    notes = unlabelled_notes(study, codes, sizes)
     available = _available_to(compared, study, sizes).reshape(
         len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
     )
@@ -316,6 +341,18 @@ def _observation_notes(
             f"{_shortfall_text(used[are_short], available, used.size)} {_why_unused(study)}"
         )
     return notes
+
+
+def unlabelled_notes(study: Study, codes: Array, sizes: Array) -> list[str]:
+    """Return a note if the groups' `sizes` do not cover all the observations in `codes`."""
+    if not (unlabelled := len(codes) - int(sizes.sum())):
+        return []
+    # Older results of paired scans do not tell a missing label from a missing partner.
+    why = "a label is missing" if study.options or not study.is_paired else "of their labels"
+    return [
+        f"{unlabelled:,} of the {len(codes):,} observations "
+        f"{'was' if unlabelled == 1 else 'were'} left out, because {why}."
+    ]
 
 
 def _available_to(compared: _Compared, study: Study, sizes: Array) -> Array:

@@ -45,12 +45,13 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
             "statistic", [number_text(own, ",.15g") for own in shown["statistic"]], is_numeric=True
         ),
         rank_tests.field_column(effect, read(shown)),
-        *rank_tests.pvalue_columns(outcomes, rows.positions, False, names),
+        *rank_tests.pvalue_columns(outcomes, rows.positions, False),
+        rank_tests.verdict_column(outcomes, rows.positions, names),
     ]
     notes = [
         *rank_tests.significance_notes(outcomes, rows, False, "slice"),
         *rank_tests.untested_notes(
-            outcomes, sides, "a sample has no values", lambda tests: _where(labels, tests)
+            outcomes, "a sample has no values", sides.all_equal, lambda tests: _where(labels, tests)
         ),
         *_omission_notes(options),
         *rank_tests.least_pvalue_notes(outcomes, sides, options),

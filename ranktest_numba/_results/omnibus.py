@@ -1,0 +1,199 @@
+"""The result of `omnibus_scan`, and Dunn's test that follows from it."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .. import _limits as limits
+from .._checks import check_count
+from .._data.axes import EntryAxes
+from .._designs.comparisons import every_pair
+from .._engine.fields import Entries
+from .._engine.study import Study
+from .._inference.adjustment import adjust_over
+from .._inference.omnibus import two_sided_normal_pvalues
+from .._jit.interpreter import interpreted_if
+from .._options import ADJUSTMENTS, check_adjustment
+from .._pickling import public, upgraded, with_format
+from .._types import Adjustment, Array, Floats, Frame, Integers, Library
+from .frames import frame_of
+from .views.layout import as_html, as_text
+from .views.omnibus import effect_size_of, summary_of_omnibus, view_of_omnibus
+
+_COLUMNS = ("statistic", "df", "pvalue", "log_pvalue", "adjusted_pvalue", "n", "effect_size")
+_DUNN_COLUMNS = ("group", "reference", "zstatistic", "pvalue", "adjusted_pvalue")
+
+_MOST_INTERPRETED = 1000
+"""Up to this many of Dunn's p-values are computed in plain Python, rather than wait to compile."""
+
+
+@public
+class OmnibusResult:
+    """The Kruskal-Wallis test, or Friedman's test, of each feature.
+
+    The arrays are shaped as the features are. With `by`, an axis of subsets comes before those.
+
+    Attributes
+    ----------
+    groups, subsets, features : ndarray
+        The labels along the axes. `subsets` is None without `by`, and `features` is a tuple unless
+        there is just one axis of them.
+    statistic, df, pvalue, log_pvalue, adjusted_pvalue, n, effect_size : ndarray
+        The test of each feature.
+    mean_rank : ndarray
+        Each group's mean rank. It has a leading axis of groups.
+    """
+
+    def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
+        self._study, self._axes, self._entries = study, axes, entries
+        self.groups: Array = study.names[study.tested]
+        self.subsets: Array | None = axes.subsets
+        self.features: Any = axes.feature_labels
+
+    def __getstate__(self) -> dict[str, Any]:
+        study, axes = self._study.pickled(), self._axes._asdict()
+        return with_format(study=study, axes=axes, fields=dict(self._entries))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = upgraded(OmnibusResult, state)
+        study, axes = Study.unpickled(state["study"]), EntryAxes(**state["axes"])
+        OmnibusResult.__init__(self, study, axes, state["fields"])
+
+    def _labelled(self, name: str, values: Array | None = None) -> Array:
+        """Return a field that has one value for each test, by default as it is stored."""
+        values = self._entries[name] if values is None else values
+        labelled: Array = self._axes.labelled(values[0], name)
+        return labelled
+
+    @cached_property
+    def statistic(self) -> Floats:
+        """Kruskal and Wallis's H, or Friedman's chi-squared. Either is corrected for ties."""
+        return self._labelled("statistic")
+
+    @cached_property
+    def df(self) -> Integers:
+        """The degrees of freedom, which are one less than the groups that the test compared."""
+        return self._labelled("df", self._entries["df"].astype(np.int64))
+
+    @cached_property
+    def pvalue(self) -> Floats:
+        """The p-value from the chi-squared approximation, before any adjustment."""
+        return self._labelled("pvalue")
+
+    @cached_property
+    def log_pvalue(self) -> Floats:
+        """The natural logarithm of the p-value, which is accurate where that underflows."""
+        return self._labelled("log_pvalue")
+
+    @cached_property
+    def adjusted_pvalue(self) -> Floats:
+        """The p-value, adjusted within its family."""
+        return self._labelled("adjusted_pvalue")
+
+    @cached_property
+    def n(self) -> Integers:
+        """The number of observations that the test used, or for Friedman's test of ids."""
+        return self._labelled("n", self._entries["n"].astype(np.int64))
+
+    @cached_property
+    def effect_size(self) -> Floats:
+        """Epsilon squared, which is H / (n - 1), or Kendall's W. Either runs from 0 to 1."""
+        return self._labelled("effect_size", effect_size_of(self._study, self._entries))
+
+    @cached_property
+    def mean_rank(self) -> Floats:
+        """Each group's mean rank, among all the values or within ids. A group left out has NaN."""
+        labelled: Floats = self._axes.labelled(
+            self._entries["mean_rank"], "mean_rank", group=self.groups
+        )
+        return labelled
+
+    def to_frame(self, library: Library = "pandas") -> Frame:
+        """Return a frame with one row for each subset and feature.
+
+        `library` is "pandas", "polars" or "pyarrow".
+        """
+        return self._frame(np.arange(self._axes.size), library)
+
+    def top(self, n: int = 10, *, library: Library = "pandas") -> Frame:
+        """Return the rows of `to_frame` with the `n` smallest p-values, smallest first."""
+        order = np.argsort(self._entries["log_pvalue"].ravel(), kind="stable")
+        return self._frame(order[: check_count("n", n)], library)
+
+    def summary(self, library: Library = "pandas") -> Frame:
+        """Return the table for a paper: a frame of formatted text, with a row for each test."""
+        return frame_of(summary_of_omnibus(self._study, self._axes, self._entries), library)
+
+    def dunn(self, adjust: Adjustment | None = "holm", *, library: Library = "pandas") -> Frame:
+        """Return Dunn's (1964) test of every pair of groups, after the Kruskal-Wallis test.
+
+        It compares two groups' mean ranks among all the groups, is two-sided, and corrects for
+        ties. Its normal approximation can make small p-values far too small where most of a
+        feature's values are tied. There, use ``pairwise_scan(method="saddlepoint")``.
+
+        Parameters
+        ----------
+        adjust : {"holm", "bh", "by", "bonferroni"} or None
+            How p-values are adjusted. One family is the pairs of one feature in one subset, so the
+            adjustment does not allow for the number of features.
+        library : {"pandas", "polars", "pyarrow"}
+            The library of the frame.
+
+        Returns
+        -------
+        frame
+            One row for each pair of groups, subset and feature. `zstatistic` is positive when
+            `group` ranks higher than `reference`.
+        """
+        if self._study.is_paired:
+            raise ValueError(
+                "Dunn's test is for independent groups, so it cannot follow Friedman's test. "
+                "Compare the groups with pairwise_scan(paired_by=...) instead."
+            )
+        method, size = check_adjustment(adjust), self._axes.size
+        if (pairs := len(self.groups) * (len(self.groups) - 1) // 2) * size > limits.SCAN_ENTRIES:
+            raise ValueError(
+                f"Dunn's test of {pairs:,} pairs of groups for {size:,} tests is beyond the limit "
+                f"of {limits.SCAN_ENTRIES:,} entries. Scan fewer `features`, or `only` some groups."
+            )
+        first, second = every_pair(len(self.groups), both_ways=False)
+        z = _dunns_z(self._entries, first, second).reshape(pairs, size)
+        pvalues = np.empty(z.shape)
+        with interpreted_if(z.size <= _MOST_INTERPRETED):
+            two_sided_normal_pvalues(z.ravel(), pvalues.reshape(-1))
+        adjusted = (
+            pvalues if method is None else adjust_over(pvalues, (0,), ADJUSTMENTS[method], None)
+        )
+        columns = {
+            "group": self.groups[first].repeat(size),
+            "reference": self.groups[second].repeat(size),
+        }
+        columns |= self._axes.columns_at(np.tile(np.arange(size), pairs), _DUNN_COLUMNS)
+        columns |= {
+            "zstatistic": z.ravel(),
+            "pvalue": pvalues.ravel(),
+            "adjusted_pvalue": adjusted.ravel(),
+        }
+        return frame_of(columns, library)
+
+    def __repr__(self) -> str:
+        return as_text(view_of_omnibus(self._study, self._axes, self._entries))
+
+    def _repr_html_(self) -> str:
+        return as_html(view_of_omnibus(self._study, self._axes, self._entries))
+
+    def _frame(self, positions: Array, library: Library) -> Frame:
+        columns = self._axes.columns_at(positions, _COLUMNS)
+        columns |= {name: np.ravel(np.asarray(getattr(self, name)))[positions] for name in _COLUMNS}
+        return frame_of(columns, library)
+
+
+def _dunns_z(entries: Entries, first: Array, second: Array) -> Array:
+    """Return Dunn's z for these pairs. See "Tests of several groups" in docs/derivations.md."""
+    n, mean_ranks = entries["n"].astype(np.float64), entries["mean_rank"]
+    variance = entries["tie_correction"] * n * (n + 1) / 12  # The sample variance of all the ranks.
+    with np.errstate(all="ignore"):  # A constant feature or an empty group gives NaN.
+        inverse_sizes = 1 / entries["group_size"]
+        error = np.sqrt(variance * (inverse_sizes[first] + inverse_sizes[second]))
+        return np.asarray((mean_ranks[first] - mean_ranks[second]) / error)

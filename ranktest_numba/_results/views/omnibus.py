@@ -1,0 +1,173 @@
+"""The view and the summary of an `omnibus_scan`."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..._data.axes import EntryAxes
+from ..._engine.fields import Entries
+from ..._engine.study import Study
+from ..._types import Array
+from . import rank_tests
+from .caution import count_untrusted_omnibus
+from .layout import Column, View
+from .outcomes import LEVEL, Outcomes, at, choose_rows
+from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
+from .summary import as_summary, summary_pvalue_columns
+from .wording import NO_NUMBER, counted, counted_between, label_text, listed, number_text
+
+_BY_GROUP = ("mean_rank", "group_size")
+
+
+def effect_size_of(study: Study, entries: Entries) -> Array:
+    """Return H / (n - 1), or for Friedman's test Kendall's W."""
+    n = entries["n"].astype(np.float64)
+    largest = n * entries["df"] if study.is_paired else n - 1
+    return np.asarray(entries["statistic"] / np.maximum(largest, 1))
+
+
+def _outcomes_of(study: Study, axes: EntryAxes, entries: Entries) -> Outcomes:
+    requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
+    stored = {name: values for name, values in entries.items() if name not in _BY_GROUP}
+    return Outcomes(stored, requested, partial(effect_size_of, study))
+
+
+def summary_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> dict[Any, Array]:
+    outcomes = _outcomes_of(study, axes, entries)
+    positions = outcomes.requested_positions()
+    columns = _test_columns(study, outcomes.at(positions))
+    columns += summary_pvalue_columns(study, outcomes.at(positions))
+    return as_summary({}, axes, positions, columns)
+
+
+def _test_columns(study: Study, shown: Entries) -> list[Column]:
+    """Return the columns of the size, the statistic, its degrees of freedom and the effect size."""
+    headings = ("ids", "chi-squared", "df", "Kendall's W")
+    if not study.is_paired:
+        headings = ("n", "H", "df", "epsilon squared")
+    numbers = shown["n"], shown["statistic"], shown["df"], effect_size_of(study, shown)
+    return [
+        Column(heading, [number_text(own, style) for own in values.tolist()], is_numeric=True)
+        for heading, values, style in zip(headings, numbers, (",", ",.2f", ",", ".3f"), strict=True)
+    ]
+
+
+def view_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> View:
+    outcomes, is_adjusted = _outcomes_of(study, axes, entries), study.adjust is not None
+    rows, groups = choose_rows(outcomes), study.names[study.tested]
+    facts = {
+        "Comparison": f"{counted(len(groups), 'group')} ({listed(groups)})"
+        + ", within each id" * study.is_paired
+        + extent_text(study, axes),
+        "Sample sizes": _sizes_text(study, entries, outcomes.were_made),
+        "P-values": "chi-squared approximation, corrected for ties",
+        "Adjustment": _adjustment_text(study, axes),
+    }
+    columns = [
+        *label_columns({}, axes, rows.positions),
+        *_test_columns(study, outcomes.at(rows.positions)),
+        *_extreme_columns(groups, entries["mean_rank"], rows.positions),
+        *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
+        Column("significant", [*map(_verdict, at(outcomes.adjusted, rows.positions))]),
+    ]
+    why_empty, all_equal = "fewer than two groups have values", "all the values are equal"
+    if study.is_paired:
+        why_empty += ", or no id has a value in all of those"
+        all_equal += " within each id"
+    notes = [
+        *rank_tests.significance_notes(outcomes, rows, is_adjusted, "test"),
+        *rank_tests.untested_notes(outcomes, why_empty, all_equal, partial(where_text, axes)),
+        *unlabelled_notes(study, study.codes, study.sizes(study.codes, axes)),
+        *_left_out_notes(study, axes, entries, outcomes.were_made),
+        *_caution_notes(study, entries),
+        *_reading_notes(study),
+    ]
+    title = "Friedman's test" if study.is_paired else "Kruskal-Wallis test"
+    return View(title, facts, columns if len(rows.positions) else [], notes)
+
+
+def _verdict(adjusted: float) -> str:
+    return "not tested" if np.isnan(adjusted) else "yes" if adjusted <= LEVEL else "no"
+
+
+def _sizes_text(study: Study, entries: Entries, were_made: Array) -> str:
+    sizes = entries["group_size"][(entries["group_size"] > 0) & were_made]
+    if not sizes.size:
+        return "none"
+    if study.is_paired:
+        return counted_between(int(sizes.min()), int(sizes.max()), "id")
+    return f"{counted_between(int(sizes.min()), int(sizes.max()), 'observation')} in each group"
+
+
+def _adjustment_text(study: Study, axes: EntryAxes) -> str:
+    if study.adjust is None:
+        return "none"
+    text = ADJUSTMENT_NAMES[study.adjust]
+    if study.family_sizes is not None:
+        text += f", over {counted_between(*study.family_sizes, 'test')}"
+    if axes.subsets is not None:
+        is_separate = study.adjust_within == "subset"
+        text += ", separately for each subset" if is_separate else " (all subsets together)"
+    return text + ", which changes nothing" * (study.family_sizes == (1, 1))
+
+
+def _extreme_columns(groups: Array, mean_ranks: Array, positions: Array) -> list[Column]:
+    """Return the groups with the lowest and with the highest mean rank in each row."""
+    lowest, highest = [], []
+    for position in positions:
+        own = mean_ranks[:, *np.unravel_index(position, mean_ranks.shape[1:])]
+        least, most = np.fmin.reduce(own), np.fmax.reduce(own)
+        lowest.append(_tied_groups(groups[own == least]) if least < most else NO_NUMBER)
+        highest.append(_tied_groups(groups[own == most]) if least < most else NO_NUMBER)
+    return [Column("ranks lowest", lowest), Column("ranks highest", highest)]
+
+
+def _tied_groups(groups: Array) -> str:
+    return label_text(groups[0]) if len(groups) == 1 else f"{len(groups):,} groups tie"
+
+
+def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> list[str]:
+    """Return notes on the tests that lacked a group, and on those that left observations out."""
+    notes, lack_a_group = [], were_made & (entries["df"] < len(study.tested) - 1)
+    if count := int(np.count_nonzero(lack_a_group)):
+        notes.append(
+            f"{counted(count, 'test')}{where_text(axes, lack_a_group)}"
+            f"{',' * bool(axes.shape)} left out a group that has no values there. See df."
+        )
+    available = study.sizes(study.codes, axes)[study.tested].sum(axis=0)
+    available = available.reshape(-1, *[1] * len(axes.features))
+    are_short = were_made & (entries["group_size"].sum(axis=0) < available)
+    if count := int(np.count_nonzero(are_short)):
+        why = "Missing values are left out."
+        if study.is_paired:
+            why = "An id is used only if it has a value in every group."
+        notes.append(f"{counted(count, 'test')} did not use all the observations. {why}")
+    return notes
+
+
+def _caution_notes(study: Study, entries: Entries) -> list[str]:
+    if not (untrusted := count_untrusted_omnibus(entries)):
+        return []
+    significant = int(np.count_nonzero(entries["adjusted_pvalue"] <= LEVEL))
+    with_dunn = "" if study.is_paired else " So may those of Dunn's test."
+    remedy = "pairwise_scan(paired_by=..., " if study.is_paired else "pairwise_scan("
+    return [
+        f"Caution: for {untrusted:,} of the {counted(significant, 'significant test')}, the "
+        "chi-squared approximation cannot be trusted. Most of the feature's values are tied, and "
+        f"the p-value may be far too small.{with_dunn} Compare the groups with "
+        f'{remedy}method="saddlepoint").'
+    ]
+
+
+def _reading_notes(study: Study) -> list[str]:
+    effect = "Epsilon squared is the share of the ranks' variance that lies between the groups."
+    follow_up = ".dunn()"
+    if study.is_paired:
+        effect = "Kendall's W runs from 0 to 1, where every id ranks the groups in the same order."
+        follow_up = "pairwise_scan(paired_by=...)"
+    return [
+        f"A significant test shows that some groups differ. To learn which, use {follow_up}.",
+        effect,
+        "See .to_frame() for all the numbers, and .mean_rank for each group's mean rank.",
+    ]

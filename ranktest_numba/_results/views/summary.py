@@ -1,0 +1,74 @@
+"""The table of a scan for a paper: columns of formatted text, with a row for each test."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._data.axes import EntryAxes, claim_name
+from ..._engine.fields import Entries
+from ..._engine.study import Study
+from ..._types import Array
+from . import estimates
+from .layout import Column
+from .rank_tests import Sides
+from .scans import ADJUSTMENT_NAMES, ShownScan
+from .wording import label_text, pvalue_text
+
+
+def summary_of(scan: ShownScan) -> dict[Any, Array]:
+    """Return the columns of a scan's summary, with the same comparisons as its view.
+
+    A side that is the same in every row is named in the headings, and any other has a column.
+    """
+    study, outcomes, sides = scan.study, scan.outcomes, scan.sides
+    positions = outcomes.requested_positions()
+    shown = outcomes.at(positions)
+    headings = [f"{name}: n" for name in estimates.bare_names(sides)]
+    if study.is_paired:
+        headings = ["n" if study.is_one_sample else "pairs"]
+    columns = [
+        Column(heading, [f"{size:,}" for size in shown[name].tolist()])
+        for heading, name in zip(headings, ("n1", "n2"), strict=False)
+    ]
+    columns += estimates.location_columns(study, shown, positions, sides)
+    columns += [estimates.effect_column(study, shown), *summary_pvalue_columns(study, shown)]
+    columns = [own._replace(heading=_with_direction(own.heading, sides)) for own in columns]
+    return as_summary(scan.group_labels(positions), scan.axes, positions, columns)
+
+
+def _with_direction(heading: str, sides: Sides) -> str:
+    """Return a heading that says which way its effect goes, if one comparison fills the table."""
+    if sides.second is None or sides.first == "the group":
+        return heading
+    difference = f", {sides.first} minus {sides.second}"
+    directions = {"shift": difference, "rank-biserial": difference}
+    directions["AUC"] = f" of {sides.first} over {sides.second}"
+    name, bracket, interval = heading.partition(" (")
+    return f"{name}{directions.get(name, '')}{bracket}{interval}"
+
+
+def summary_pvalue_columns(study: Study, shown: Entries) -> list[Column]:
+    """Return the p-values and any adjusted ones, under headings that say how they were made."""
+    is_one_sided = study.options is not None and study.options.alternative
+    pvalues, logarithms = shown["pvalue"].tolist(), shown["log_pvalue"].tolist()
+    columns = [
+        Column("one-sided p" if is_one_sided else "p", [*map(pvalue_text, pvalues, logarithms)])
+    ]
+    if study.adjust is not None:
+        heading = f"adjusted p ({ADJUSTMENT_NAMES[study.adjust]})"
+        columns.append(Column(heading, [*map(pvalue_text, shown["adjusted_pvalue"].tolist())]))
+    return columns
+
+
+def as_summary(
+    groups: dict[str, Array], axes: EntryAxes, positions: Array, columns: list[Column]
+) -> dict[Any, Array]:
+    """Return the rows' labels as text, and then the `columns`, all under distinct names.
+
+    `groups` has any columns of groups, and `positions` counts through the comparisons and `axes`.
+    """
+    used: set[object] = {*groups}
+    numbers = {claim_name(None, own.heading, used): own.cells for own in columns}
+    labels = groups | axes.columns_at(positions % max(axes.size, 1), used)
+    texts = {name: [*map(label_text, values)] for name, values in labels.items()}
+    return {name: np.array(cells, str) for name, cells in (texts | numbers).items()}

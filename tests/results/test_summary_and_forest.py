@@ -1,0 +1,162 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import ranktest_numba as rt
+
+from ..reference import assert_close
+
+X, Y = [1, 2, 2, 3, 5, 8, 8, 9], [0, 1, 1, 2, 2, 3, 4]
+TRIAL = pd.DataFrame({"arm": ["drug"] * 8 + ["placebo"] * 7, "score": X + Y})
+WIDE = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 50))).add_prefix("$gene_")
+GROUPS = np.resize(list("abc"), 30)
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_the_summary_of_two_arms():
+    summary = rt.scan(TRIAL, "arm", reference="placebo", estimates="all").summary()
+    assert summary.to_dict("records") == [
+        {
+            "feature": "score",
+            "drug: n": "8",
+            "placebo: n": "7",
+            "drug: median (Q1 to Q3)": "4.0 (2.0 to 8.0)",
+            "placebo: median (Q1 to Q3)": "2.0 (1.0 to 2.5)",
+            "shift, drug minus placebo (95% CI)": "2 (0 to 7)",
+            "AUC of drug over placebo (95% CI)": "0.777 (0.457 to 0.954)",
+            "p": "0.0782",
+            "adjusted p (Benjamini-Hochberg)": "0.0782",
+        }
+    ]
+    assert rt.scan(TRIAL, "arm", estimates="all").summary().equals(summary)
+
+
+def test_the_summary_has_only_what_was_computed_and_each_pair_once():
+    summary = rt.pairwise_scan(WIDE, GROUPS, adjust=None).summary()
+    assert list(summary) == [
+        "group",
+        "reference",
+        "feature",
+        "group: n",
+        "reference: n",
+        "AUC",
+        "p",
+    ]
+    assert len(summary) == 3 * 50
+
+
+def test_a_paired_summary_never_shows_an_auc():
+    options = {"paired_by": np.arange(30) // 3, "estimates": "auc", "alternative": "greater"}
+    result = rt.scan(WIDE, GROUPS, reference="a", confidence_level=0.9, **options)
+    assert list(result.summary())[2:5] == [
+        "pairs",
+        "rank-biserial (one-sided 90% CI)",
+        "one-sided p",
+    ]
+    assert "AUC" not in str(result)
+
+
+@pytest.mark.parametrize(
+    ("values", "expected"),
+    [
+        ([0.1 + 0.2] * 2 + [0.7] * 3, "0.7 (0.3 to 0.7)"),
+        (np.float32([0.1, 0.1, 0.2, 0.3, 0.3]), "0.2 (0.1 to 0.3)"),
+        (1e6 + np.arange(5) / 1000, "1000000.002 (1000000.001 to 1000000.003)"),
+        (np.arange(5) * 1.2345e-9, "2.47e-09 (1.23e-09 to 3.70e-09)"),
+        ([0, 0, 1e-4, 500, 600], "0.0001 (0 to 500)"),
+        ([1, 2, 3, np.inf, np.inf], "3 (2 to inf)"),
+        (pd.to_timedelta([1, 2, 3, 4, 5], "min"), "180 (120 to 240) s"),
+        ([1, 2, np.nan, 4, 5], "-"),
+    ],
+)
+def test_the_digits_suit_the_numbers(values, expected):
+    assert rt.scan(values, estimates="median").summary()["median (Q1 to Q3)"][0] == expected
+
+
+def test_a_pvalue_is_never_written_as_zero():
+    summary = rt.scan(np.arange(4000), np.arange(4000) < 2000).summary()
+    z = (2000**2 / 2 - 0.5) / np.sqrt(2000**2 * 4001 / 12)
+    exponent, fraction = divmod((np.log(2) + stats.norm.logsf(z)) / np.log(10), 1)
+    assert summary.iloc[0, -2:].tolist() == [f"{10**fraction:.2f}e{exponent:.0f}", "<1e-300"]
+
+
+def test_the_view_says_what_the_intervals_are():
+    text = " ".join(str(rt.scan(TRIAL, "arm", estimates="all")).split())
+    for phrase in ("2 (0 to 7)", "not adjusted", "not a published method", "drug minus placebo"):
+        assert phrase in text
+    assert "too small for the confidence level" in " ".join(
+        str(rt.scan(TRIAL[5:11], "arm", estimates="shift")).split()
+    )
+
+
+def drawn(ax):
+    """The rows' names, and their intervals."""
+    ax.figure.canvas.draw()
+    segments = np.array(ax.collections[0].get_segments())
+    return [label.get_text() for label in ax.get_yticklabels()], segments[..., 0]
+
+
+@pytest.mark.parametrize(("estimate", "no_effect"), [("auc", 0.5), ("shift", 0)])
+def test_the_forest_has_each_feature_or_the_best_thirty(estimate, no_effect):
+    for table in (WIDE.iloc[:, :5], WIDE):
+        result = rt.scan(table, GROUPS, estimates="all")
+        ax, order = result.plot_forest(estimate, "b"), np.arange(5)
+        names, intervals = drawn(ax)
+        if table is WIDE:
+            order = [list(table).index(name) for name in names]
+            assert_close(result.pvalue[1, order], np.sort(result.pvalue[1])[:30])
+        assert names == list(table.columns[order])
+        bounds = [getattr(result, f"{estimate}_{end}")[1, order] for end in ("low", "high")]
+        assert_close(intervals.T, bounds)
+        assert ax.lines[0].get_xdata() == [no_effect] * 2
+        assert ax.get_title().startswith("b against the rest")
+
+
+def test_a_paired_forest_draws_the_rank_biserial_correlation():
+    result = rt.scan(WIDE.iloc[:, :3], estimates="auc")
+    ax = result.plot_forest()
+    assert_close(drawn(ax)[1][:, 0], result.rank_biserial_low[0])
+    assert "rank-biserial" in ax.get_xlabel()
+    assert ax.lines[0].get_xdata() == [0, 0]
+
+
+def test_an_open_interval_runs_to_the_edge():
+    result = rt.scan(TRIAL, "arm", reference="placebo", alternative="greater", estimates="shift")
+    ax = result.plot_forest()
+    ((low, high),) = drawn(ax)[1]
+    assert low == result.shift_low.item() < result.shift.item() < high <= ax.get_xlim()[1]
+
+
+def test_the_forest_of_pairs():
+    result = rt.pairwise_scan(WIDE["$gene_0"], GROUPS, estimates="shift")
+    assert drawn(result.plot_forest())[0] == ["a against b", "a against c", "b against c"]
+    names, intervals = drawn(result.plot_forest(group="c"))
+    assert names == ["c against a", "c against b"]
+    assert_close(intervals[:, 0], result.shift_low[2, :2])
+
+
+@pytest.mark.parametrize(
+    ("estimates", "arguments", "message"),
+    [
+        (None, (None, "a"), 'estimates="auc"'),
+        ("auc", ("shift", "a"), 'estimates="shift"'),
+        ("all", (None, "a"), "both intervals"),
+        ("all", ("median", "a"), "`estimate` must be one of"),
+        ("auc", (), "`group` must be one of"),
+    ],
+)
+def test_what_the_forest_refuses(estimates, arguments, message):
+    with pytest.raises(ValueError, match=message):
+        rt.scan(WIDE, GROUPS, estimates=estimates).plot_forest(*arguments)
+    assert not plt.get_fignums()
+
+
+def test_the_volcano_of_the_only_group():
+    assert rt.scan(TRIAL, "arm", reference="placebo").plot_volcano().get_title().startswith("drug")
