@@ -22,9 +22,12 @@ _INCHES_PER_ROW, _INCHES_AROUND_ROWS, _INCHES_WIDE = 0.27, 1.5, 7.5
 _GREY, _BLACK = "#808080", "#202020"
 
 
-def draw_forest(scan: ShownScan, estimate: str | None, ax: "Axes | None") -> "Axes":
-    """Draw every test of `scan`, or the most significant if there are many. Return the axes."""
-    study, outcomes, estimate = scan.study, scan.outcomes, _chosen(estimate, scan.study)
+def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
+    """Draw every test of `scan`, or the most significant if there are many. Return the axes.
+
+    `estimate` comes from `chosen_estimate`.
+    """
+    study, outcomes = scan.study, scan.outcomes
     positions, title = outcomes.requested_positions(), _title_of(scan)
     if len(positions) > ROWS_SHOWN:
         positions = most_significant(outcomes, None, ROWS_SHOWN)
@@ -44,13 +47,18 @@ def draw_forest(scan: ShownScan, estimate: str | None, ax: "Axes | None") -> "Ax
     limits = _limits_around(numbers) if estimate == "shift" else (2 * no_effect - 1, 1.0)
     ax.axvline(no_effect, color=_GREY, linewidth=0.8, linestyle="--")
     _draw_intervals(ax, numbers, limits, at(outcomes.adjusted, positions) <= LEVEL)
+    are_filtered = np.isnan(shown["adjusted_pvalue"]) & ~np.isnan(shown["pvalue"])
+    texts = [
+        text + ", filtered out" * own
+        for text, own in zip(texts, are_filtered.tolist(), strict=True)
+    ]
     _label_rows(ax, _row_names(scan, positions), texts)
     ax.set_title(title, parse_math=False)
     ax.set_xlabel(_axis_name(study, scan.sides, field, estimate), parse_math=False)
     return ax
 
 
-def _chosen(estimate: str | None, study: Study) -> str:
+def chosen_estimate(estimate: str | None, study: Study) -> str:
     """Return "auc" or "shift", or raise an error unless the scan has that interval."""
     available = [name for name in ("auc", "shift") if name in study.estimation.names]
     if estimate is None and len(available) == 2:

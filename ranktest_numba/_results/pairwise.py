@@ -17,7 +17,7 @@ from .._pickling import public, upgraded, with_format
 from .._ranking.ranks import Contrasts
 from .._types import Array, Frame, Library
 from .each_pair_once import EachPairOnce
-from .forest import draw_forest
+from .forest import chosen_estimate, draw_forest
 from .frames import frame_of
 from .scan import ScanResult, one_subset
 from .views.layout import as_html, as_text
@@ -143,16 +143,15 @@ class PairwiseResult(FieldArrays):
         drawn. With `group`, only that group is drawn, against each other one. `estimate` is as for
         `ScanResult.plot_forest`.
         """
+        chosen = chosen_estimate(estimate, self._study)
         if group is None:
-            return draw_forest(self._shown(), estimate, ax)
+            return draw_forest(self._shown(), chosen, ax)
         (first, second), row = self._pairs.in_both_orders(), required_position(group, self.groups)
         if not len(others := second[first == row]):
             raise ValueError(f"No pair in `pairs` tests {group!r} against another group.")
         pairs = Contrasts.of(np.full(len(others), row), others)
         entries = dict(self._pairs.entries(*pairs))
-        return draw_forest(
-            ShownScan.of_pairs(self._study, self._axes, pairs, entries), estimate, ax
-        )
+        return draw_forest(ShownScan.of_pairs(self._study, self._axes, pairs, entries), chosen, ax)
 
     def __repr__(self) -> str:
         return as_text(view_of_pairs(self._shown()))

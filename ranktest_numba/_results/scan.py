@@ -16,7 +16,7 @@ from .._options import HAS_NAN
 from .._pickling import public, upgraded, with_format
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Floats, Frame, Library, Shaped
-from .forest import draw_forest
+from .forest import chosen_estimate, draw_forest
 from .frames import frame_of
 from .views.layout import as_html, as_text
 from .views.scans import ShownScan, view_of_scan
@@ -152,10 +152,10 @@ class ScanResult(ScanArrays):
         scan must have been asked for `estimate`, and for pairs "auc" draws the rank-biserial
         correlation. `estimate` and `group` may be left out if the result has only one.
         """
-        rows = [self._row_of(group)]
+        chosen, rows = chosen_estimate(estimate, self._study), [self._row_of(group)]
         study = self._study._replace(tested=self._study.tested[rows])
         entries = map_fields(lambda values: values[rows], self._entries)
-        return draw_forest(ShownScan.of_scan(study, self._axes, entries), estimate, ax)
+        return draw_forest(ShownScan.of_scan(study, self._axes, entries), chosen, ax)
 
     def plot_volcano(self, group: Hashable = None, ax: "Axes | None" = None) -> "Axes":
         """Draw -log10(p) against the fold change for one group, and return the matplotlib axes.

@@ -30,9 +30,9 @@ def test_the_summary_of_two_arms():
             "drug: median (Q1 to Q3)": "4.0 (2.0 to 8.0)",
             "placebo: median (Q1 to Q3)": "2.0 (1.0 to 2.5)",
             "shift, drug minus placebo (95% CI)": "2 (0 to 7)",
-            "AUC of drug over placebo (95% CI)": "0.777 (0.457 to 0.954)",
+            "AUC of drug over placebo (95% CI, score)": "0.777 (0.457 to 0.954)",
             "p": "0.0782",
-            "adjusted p (Benjamini-Hochberg)": "0.0782",
+            "adjusted p (Benjamini-Hochberg, over 1 test)": "0.0782",
         }
     ]
     assert rt.scan(TRIAL, "arm", estimates="all").summary().equals(summary)
@@ -46,7 +46,7 @@ def test_the_summary_has_only_what_was_computed_and_each_pair_once():
         "feature",
         "group: n",
         "reference: n",
-        "AUC",
+        "AUC of group over reference",
         "p",
     ]
     assert len(summary) == 3 * 50
@@ -57,8 +57,8 @@ def test_a_paired_summary_never_shows_an_auc():
     result = rt.scan(WIDE, GROUPS, reference="a", confidence_level=0.9, **options)
     assert list(result.summary())[2:5] == [
         "pairs",
-        "rank-biserial (one-sided 90% CI)",
-        "one-sided p",
+        "rank-biserial, group minus a (one-sided 90% CI, score)",
+        "p (one-sided, greater)",
     ]
     assert "AUC" not in str(result)
 
@@ -70,7 +70,8 @@ def test_a_paired_summary_never_shows_an_auc():
         (np.float32([0.1, 0.1, 0.2, 0.3, 0.3]), "0.2 (0.1 to 0.3)"),
         (1e6 + np.arange(5) / 1000, "1000000.002 (1000000.001 to 1000000.003)"),
         (np.arange(5) * 1.2345e-9, "2.47e-09 (1.23e-09 to 3.70e-09)"),
-        ([0, 0, 1e-4, 500, 600], "0.0001 (0 to 500)"),
+        ([0, 0, 1e-4, 500, 600], "0.0001 (0.000 to 500.000)"),
+        ([1, 1.5, 2.5, 500, 600], "2.5 (1.5 to 500.0)"),
         ([1, 2, 3, np.inf, np.inf], "3 (2 to inf)"),
         (pd.to_timedelta([1, 2, 3, 4, 5], "min"), "180 (120 to 240) s"),
         ([1, 2, np.nan, 4, 5], "-"),
@@ -78,6 +79,18 @@ def test_a_paired_summary_never_shows_an_auc():
 )
 def test_the_digits_suit_the_numbers(values, expected):
     assert rt.scan(values, estimates="median").summary()["median (Q1 to Q3)"][0] == expected
+
+
+def test_a_rare_features_auc_does_not_read_as_no_effect():
+    rows = np.arange(200_000)
+    summary = rt.scan(rows < 30, rows < 100_000, reference=False, estimates="auc").summary()
+    assert summary.iloc[0, 2] == "0.50015 (0.50010 to 0.50021)"
+
+
+def test_the_headings_of_a_stratified_summary_say_what_allows_for_the_strata():
+    summary = rt.scan(TRIAL, "arm", strata=np.arange(15) % 2, estimates="all").summary()
+    assert "drug: pooled median (Q1 to Q3)" in summary
+    assert "AUC of drug over placebo within strata (95% CI, score)" in summary
 
 
 def test_a_pvalue_is_never_written_as_zero():
@@ -149,6 +162,7 @@ def test_the_forest_of_pairs():
         ("auc", ("shift", "a"), 'estimates="shift"'),
         ("all", (None, "a"), "both intervals"),
         ("all", ("median", "a"), "`estimate` must be one of"),
+        ("auc", ("a",), "`estimate` must be one of"),
         ("auc", (), "`group` must be one of"),
     ],
 )

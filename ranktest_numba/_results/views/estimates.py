@@ -16,7 +16,7 @@ from .wording import NO_NUMBER
 _DIGITS = 3
 """The largest number of a row is written with at least so many significant digits."""
 
-_MOST_DIGITS = 15
+_MOST_DIGITS, _MOST_EFFECT_PLACES = 15, 8
 _PLAIN_EXPONENTS = range(-5, 15)
 """A row whose largest number has a power of ten outside this range is in scientific notation."""
 
@@ -33,12 +33,17 @@ def texts_in_step(*triples: Sequence[float], unit: str = "") -> list[str]:
     """Return `with_range` for each triple of one row, with the same decimal places throughout.
 
     There are enough places for two digits of the narrowest range, and none that would only add
-    zeros. A number that is not zero is never written as zero.
+    zeros. In skewed data of one sign, the middle values get their three digits too. A number that
+    is not zero is never written as zero.
     """
     finite = [value for triple in triples for value in triple if math.isfinite(value)]
     widths = [high - low for _, low, high in triples if 0 < high - low < math.inf]
     exponent = _exponent_of(max(map(abs, finite), default=0.0))
     digits = max([_DIGITS, *(2 + exponent - _exponent_of(width) for width in widths)])
+    if min(finite, default=0) >= 0 or max(finite) <= 0:
+        middles = [abs(middle) for middle, _, _ in triples if 0 < abs(middle) < math.inf]
+        smaller_by = exponent - _exponent_of(min(middles)) if middles else 0
+        digits = max(digits, _DIGITS + min(smaller_by, _DIGITS))
     digits = min(digits, _MOST_DIGITS)
     style = f".{digits - 1}e"
     if exponent in _PLAIN_EXPONENTS:
@@ -78,10 +83,10 @@ def units_at(study: Study, positions: Array) -> list[str]:
 
 
 def interval_name(study: Study, estimate: str) -> str:
-    """Return, for example, "95% CI" or "one-sided 90% DeLong CI"."""
+    """Return, for example, "95% CI" or "one-sided 90% CI, DeLong"."""
     is_one_sided = study.options is not None and study.options.alternative != TWO_SIDED
-    method = "DeLong " * (estimate == "auc" and study.estimation.is_delong)
-    return f"{'one-sided ' * is_one_sided}{100 * study.estimation.level:.10g}% {method}CI"
+    method = (", DeLong" if study.estimation.is_delong else ", score") * (estimate == "auc")
+    return f"{'one-sided ' * is_one_sided}{100 * study.estimation.level:.10g}% CI{method}"
 
 
 def quartile_texts(study: Study, shown: Entries, units: list[str]) -> list[list[str]]:
@@ -108,15 +113,27 @@ def effect_field(study: Study) -> str:
 def effect_column(study: Study, shown: Entries) -> Column:
     """Return the AUC or the rank-biserial correlation, with its interval if it has one."""
     name, heading = effect_field(study), "rank-biserial" if study.is_paired else "AUC"
-    names = [name]
+    names, no_effect = [name], 0.0 if study.is_paired else 0.5
     if "auc" in study.estimation.names:
         names += [f"{name}_low", f"{name}_high"]
         heading += f" ({interval_name(study, 'auc')})"
-    rows = (
-        [NO_NUMBER if math.isnan(value) else f"{value:z.3f}" for value in row]
-        for row in _triples(names, study, shown)
+    return Column(
+        heading, [_effect_text(row, no_effect) for row in _triples(names, study, shown)], True
     )
-    return Column(heading, [with_range(row) if row[1:] else row[0] for row in rows], True)
+
+
+def _effect_text(values: Sequence[float], no_effect: float) -> str:
+    """Return an effect and any bounds, with three decimal places or with more for a rare feature.
+
+    There are enough that an interval which excludes `no_effect` does not seem to reach it.
+    """
+    places, (_, *bounds) = _DIGITS, values
+    if bounds and (gap := max(bounds[0] - no_effect, no_effect - bounds[1])) > 0:
+        places = max(places, min(-_exponent_of(gap), _MOST_EFFECT_PLACES))
+    if bounds and (width := bounds[1] - bounds[0]) > 0:
+        places = max(places, min(1 - _exponent_of(width), _MOST_EFFECT_PLACES))
+    texts = [NO_NUMBER if math.isnan(value) else f"{value:z.{places}f}" for value in values]
+    return with_range(texts) if bounds else texts[0]
 
 
 def location_columns(study: Study, shown: Entries, positions: Array, sides: Sides) -> list[Column]:
@@ -125,7 +142,9 @@ def location_columns(study: Study, shown: Entries, positions: Array, sides: Side
     if "median" in study.estimation.names:
         owners = [""] if sides.second is None else [f"{own}: " for own in bare_names(sides)]
         columns += [
-            Column(f"{owner}median (Q1 to Q3)", texts, is_numeric=True)
+            Column(
+                f"{owner}{'pooled ' * study.is_stratified}median (Q1 to Q3)", texts, is_numeric=True
+            )
             for owner, texts in zip(owners, quartile_texts(study, shown, units), strict=False)
         ]
     if "shift" in study.estimation.names:

@@ -15,7 +15,7 @@ from .layout import Column, View
 from .outcomes import LEVEL, Outcomes, at, choose_rows
 from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
 from .summary import as_summary, summary_pvalue_columns
-from .wording import NO_NUMBER, counted, counted_between, label_text, listed, number_text
+from .wording import NO_NUMBER, counted, counted_between, listed, number_text
 
 _BY_GROUP = ("mean_rank", "group_size")
 
@@ -118,13 +118,9 @@ def _extreme_columns(groups: Array, mean_ranks: Array, positions: Array) -> list
     for position in positions:
         own = mean_ranks[:, *np.unravel_index(position, mean_ranks.shape[1:])]
         least, most = np.fmin.reduce(own), np.fmax.reduce(own)
-        lowest.append(_tied_groups(groups[own == least]) if least < most else NO_NUMBER)
-        highest.append(_tied_groups(groups[own == most]) if least < most else NO_NUMBER)
+        lowest.append(listed(groups[own == least]) if least < most else NO_NUMBER)
+        highest.append(listed(groups[own == most]) if least < most else NO_NUMBER)
     return [Column("ranks lowest", lowest), Column("ranks highest", highest)]
-
-
-def _tied_groups(groups: Array) -> str:
-    return label_text(groups[0]) if len(groups) == 1 else f"{len(groups):,} groups tie"
 
 
 def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> list[str]:

@@ -7,12 +7,13 @@ import numpy as np
 from ..._data.axes import EntryAxes, claim_name
 from ..._engine.fields import Entries
 from ..._engine.study import Study
+from ..._options import GREATER, LESS, TWO_SIDED
 from ..._types import Array
 from . import estimates
 from .layout import Column
 from .rank_tests import Sides
 from .scans import ADJUSTMENT_NAMES, ShownScan
-from .wording import label_text, pvalue_text
+from .wording import counted_between, label_text, pvalue_text
 
 
 def summary_of(scan: ShownScan) -> dict[Any, Array]:
@@ -37,25 +38,27 @@ def summary_of(scan: ShownScan) -> dict[Any, Array]:
 
 
 def _with_direction(heading: str, sides: Sides) -> str:
-    """Return a heading that says which way its effect goes, if one comparison fills the table."""
-    if sides.second is None or sides.first == "the group":
+    """Return a heading that says which way its effect goes."""
+    if sides.second is None:
         return heading
-    difference = f", {sides.first} minus {sides.second}"
-    directions = {"shift": difference, "rank-biserial": difference}
-    directions["AUC"] = f" of {sides.first} over {sides.second}"
+    first, second = estimates.bare_names(sides)
+    directions = dict.fromkeys(["shift", "rank-biserial"], f", {first} minus {second}")
+    directions["AUC"] = f" of {first} over {second}{' within strata' * sides.are_in_strata}"
     name, bracket, interval = heading.partition(" (")
     return f"{name}{directions.get(name, '')}{bracket}{interval}"
 
 
 def summary_pvalue_columns(study: Study, shown: Entries) -> list[Column]:
     """Return the p-values and any adjusted ones, under headings that say how they were made."""
-    is_one_sided = study.options is not None and study.options.alternative
+    alternative = TWO_SIDED if study.options is None else study.options.alternative
+    heading = {LESS: "p (one-sided, less)", GREATER: "p (one-sided, greater)"}.get(alternative, "p")
     pvalues, logarithms = shown["pvalue"].tolist(), shown["log_pvalue"].tolist()
-    columns = [
-        Column("one-sided p" if is_one_sided else "p", [*map(pvalue_text, pvalues, logarithms)])
-    ]
+    columns = [Column(heading, [*map(pvalue_text, pvalues, logarithms)])]
     if study.adjust is not None:
-        heading = f"adjusted p ({ADJUSTMENT_NAMES[study.adjust]})"
+        family = (
+            f", over {counted_between(*study.family_sizes, 'test')}" if study.family_sizes else ""
+        )
+        heading = f"adjusted p ({ADJUSTMENT_NAMES[study.adjust]}{family})"
         columns.append(Column(heading, [*map(pvalue_text, shown["adjusted_pvalue"].tolist())]))
     return columns
 
