@@ -14,6 +14,7 @@ os.environ["TQDM_DISABLE"] = "1"
 from ranktest_numba._jit import interpreter
 
 from . import (
+    against,
     dense,
     designs,
     estimates,
@@ -24,6 +25,7 @@ from . import (
     routes,
     scaling,
     scans,
+    shapes,
     subsets,
     tables,
 )
@@ -65,16 +67,28 @@ def describe_machine():
 
 
 def main():
-    names = [*SECTIONS, *OWN_TABLES]
+    names = [*SECTIONS, "shapes", *OWN_TABLES]
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("--only", nargs="+", choices=names, default=[*MANUAL])
-    chosen = parser.parse_args().only
+    parser.add_argument("--matching", default="", help="run only the workloads with this text")
+    parser.add_argument("--against", metavar="COMMIT", help="take turns with this, not the peers")
+    arguments = parser.parse_args()
+    chosen, matching = arguments.only, arguments.matching
     warnings.simplefilter("ignore")
     interpreter.seconds_left = 0  # A loop of tiny calls gets there by itself, within a second.
     print(describe_machine())
+    if arguments.against:
+        if others := OWN_TABLES.keys() & chosen:
+            parser.error(f"--against needs sections of timed workloads, unlike {sorted(others)}")
+        sections = [(SECTIONS | {"shapes": shapes.races})[name] for name in chosen]
+        print_table(against.HEADER, against.rows(arguments.against, sections, matching))
+        return
     races = (race for name in chosen if name in SECTIONS for race in SECTIONS[name]())
     if SECTIONS.keys() & chosen:
-        print_table(measure.HEADER, (row for race in races for row in measure.run(race)))
+        rows = (row for race in races if matching in race.name for row in measure.run(race))
+        print_table(measure.HEADER, rows)
+    if "shapes" in chosen:
+        print_table(shapes.HEADER, shapes.rows(matching))
     for section in (OWN_TABLES[name] for name in chosen if name in OWN_TABLES):
         print_table(section.HEADER, section.rows())
 

@@ -6,14 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
 
+from .against import ROOT, checked_out
 from .measure import duration
 
 HEADER = ("from an empty cache", "time", "the release's", "ratio", "memory", "a later process")
-ROOT, RELEASE = Path(__file__).parent.parent, "87dbd80"
+RELEASE = "87dbd80"
 ROUNDS = 3
 
 _SMALL = """
@@ -75,9 +75,7 @@ def cold(code, folder):
 
 
 def rows():
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.check_output(["git", "archive", RELEASE, "ranktest_numba"], cwd=ROOT)
-        subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
+    with checked_out(RELEASE) as release:
         scipy = np.median([cold(_SMALL.format("scipy.stats"), ROOT)[0] for _ in range(ROUNDS)])
         yield "the three tests with SciPy", duration(scipy), "", "", "", ""
         for name, code in PROGRAMS.items():

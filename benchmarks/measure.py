@@ -36,27 +36,33 @@ def same_pvalues(ours, theirs, rel=1e-9):
     np.testing.assert_allclose(np.ravel(ours.pvalue)[: len(theirs)], theirs, rtol=rel, atol=1e-300)
 
 
-def times_in_a_round(call):
-    times, deadline = [], time.perf_counter() + SECONDS_PER_ROUND
+def times_in_a_round(call, seconds=SECONDS_PER_ROUND):
+    times, deadline = [], time.perf_counter() + seconds
     while (start := time.perf_counter()) < deadline or not times:
         call()
         times.append(time.perf_counter() - start)
     return times
 
 
-def median_times(calls):
+def median_times(calls, rounds=ROUNDS, seconds=SECONDS_PER_ROUND):
     """The calls take turns, so that a noisy moment does not favour one of them."""
-    rounds = [[times_in_a_round(call) for call in calls] for _ in range(ROUNDS)]
-    return [np.median(np.concatenate(own)) for own in zip(*rounds, strict=True)]
+    times = [[times_in_a_round(call, seconds) for call in calls] for _ in range(rounds)]
+    return [np.median(np.concatenate(own)) for own in zip(*times, strict=True)]
+
+
+def kept_and_peak(call):
+    """Of the bytes that NumPy and Numba allocate, those that the result keeps, and the peak."""
+    tracemalloc.start()
+    result = call()
+    measured = np.array(tracemalloc.get_traced_memory())
+    tracemalloc.stop()
+    del result
+    return measured
 
 
 def extra_megabytes(call):
-    """The peak of what NumPy and Numba allocate, beyond the input and what the result keeps."""
-    tracemalloc.start()
-    result = call()
-    kept, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    del result
+    """The peak, beyond the input and what the result keeps."""
+    kept, peak = kept_and_peak(call)
     return (peak - kept) / 1e6
 
 

@@ -3,12 +3,12 @@
 Each design is run at two sizes, and the growth of the peak between them is scaled up to the limit.
 """
 
-import tracemalloc
-
 import numpy as np
 
 import ranktest_numba as rt
 from ranktest_numba import _limits as limits
+
+from .measure import kept_and_peak
 
 HEADER = ("limit", "scan", "bytes kept for each", "at the peak", "peak at the limit")
 ROWS = np.arange(24)
@@ -89,15 +89,6 @@ CASES += [
     ("observations", "one column of float32", tall, 4_000_000, limits.OBSERVATIONS),
     ("relabellings", "max-t", resampled, 1_000_000, limits.RESAMPLES),
 ]
-
-
-def kept_and_peak(call):
-    tracemalloc.start()
-    result = call()
-    measured = np.array(tracemalloc.get_traced_memory())
-    tracemalloc.stop()
-    del result
-    return measured
 
 
 def rows():
