@@ -1,6 +1,7 @@
 """Finds which features a scan reads, their labels, and their places in the result."""
 
 import math
+from itertools import filterfalse
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,21 +140,31 @@ def parse_features(chosen: Any, names: Index | None, count: int) -> Array:
                 f"got {len(chosen):,}."
             )
         return np.flatnonzero(np.asarray(chosen, bool))
-    wanted = list(chosen) if np.ndim(chosen) else [chosen]
-    if any(map(is_missing_label, wanted)) and any(type(v) in (bool, np.bool_) for v in wanted):
+    wanted = _as_list(chosen) if np.ndim(chosen) else [chosen]
+    if {bool, np.bool_} & set(map(type, wanted)) and any(map(is_missing_label, wanted)):
         raise ValueError("As a mask, `features` must have no missing values. Fill them first.")
     positions = (
-        _as_positions(wanted, count) if names is None else _positions_by_name(wanted, list(names))
+        _as_positions(wanted, count)
+        if names is None
+        else _positions_by_name(wanted, _as_list(names))
     )
-    _, firsts = np.unique(positions, return_index=True)
-    if len(repeated := np.setdiff1d(np.arange(len(positions)), firsts)):
+    if (np.diff(np.sort(positions)) == 0).any():
+        _, firsts = np.unique(positions, return_index=True)
+        repeated = np.setdiff1d(np.arange(len(positions)), firsts)
         raise ValueError(f"`features` has {to_python_scalar(wanted[repeated[0]])!r} twice.")
     return positions
 
 
+def _as_list(labels: Any) -> list[Any]:
+    """Return the labels as a list. `tolist` is quicker, but it would turn some dates to numbers."""
+    is_quick = hasattr(labels, "tolist") and getattr(labels.dtype, "kind", "M") in "OUiu"
+    return list(labels.tolist() if is_quick else labels)
+
+
 def _as_positions(wanted: list[Any], count: int) -> Array:
     """Return `wanted` as positions below `count`. Negative ones count from the end."""
-    for value in wanted:
+    are_valid = set(map(type, wanted)) == {int} and -count <= min(wanted) <= max(wanted) < count
+    for value in () if are_valid else wanted:
         if not isinstance(value, int | np.integer) or not -count <= value < count:
             raise ValueError(
                 f"The data's features have no names, so `features` must be positions among the "
@@ -168,11 +179,11 @@ def _positions_by_name(wanted: list[Any], names: list[Any]) -> Array:
     A name without an exact match may stand for a label of another type, as "2024-05-01" does for a
     date.
     """
-    position_of: dict[Any, int] = {}
-    for position, name in enumerate(names):
-        position_of[name] = -1 if name in position_of else position  # -1 marks a repeated name.
+    position_of = dict(zip(names, range(len(names)), strict=True))
+    if len(position_of) < len(names):  # -1 marks a repeated name.
+        position_of |= {name: -1 for i, name in enumerate(names) if position_of[name] != i}
     try:
-        unknown = [name for name in wanted if name not in position_of]
+        unknown = list(filterfalse(position_of.__contains__, wanted))
     except TypeError:
         raise BadTypeError(
             "`features` must be one flat list of names, or a boolean mask."
@@ -186,7 +197,7 @@ def _positions_by_name(wanted: list[Any], names: list[Any]) -> Array:
             f"`features` must be a boolean mask, or names among {format_labels(names)}; "
             f"{format_labels(missing)} are not."
         )
-    positions = np.array([position_of[name] for name in wanted], np.int64)
+    positions = np.fromiter(map(position_of.__getitem__, wanted), np.int64, len(wanted))
     if (positions < 0).any():
         ambiguous = wanted[positions.argmin()]
         raise ValueError(

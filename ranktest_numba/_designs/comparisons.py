@@ -133,10 +133,7 @@ def are_each_others_reverse(tested: Array, groups: int) -> bool:
 
     `groups` is the number of all the groups, tested or not.
     """
-    if len(tested) != 2:
-        return False
-    reverses = reverses_of(Contrasts.of(tested, REST), np.ones((groups, 1), bool))
-    return bool(reverses.first[0, 0] == tested[1])
+    return len(tested) == groups == 2
 
 
 def _check_size(count: int, noun: str | None, groups: int, table: Table) -> None:

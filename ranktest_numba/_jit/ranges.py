@@ -86,7 +86,12 @@ def positions_by_code(codes: Array, count: int) -> tuple[Array, Array]:
     in increasing order: `positions[starts[c] : starts[c + 1]]`.
     """
     starts = starts_from_lengths(count_codes(codes, count))
-    return starts, np.argsort(codes, kind="stable")[len(codes) - starts[-1] :]
+    # NumPy's stable sort is a quick radix sort only for 16 bits, so longer codes take two turns.
+    order = np.argsort((codes + np.int64(1)).astype(np.uint16), kind="stable")
+    if count >= 2**16:
+        high_digits = ((codes + np.int64(1)) >> 16).astype(np.uint16)
+        order = order[np.argsort(high_digits[order], kind="stable")]
+    return starts, order[len(codes) - starts[-1] :]
 
 
 def positions_of(selection: slice | Array, count: int) -> Array:

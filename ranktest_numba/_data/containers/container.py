@@ -307,6 +307,8 @@ def recognise(data: Any, name: str) -> Container:
 
 def container_for(data: object) -> type[Container] | None:
     """Return the first registered class that holds `data`, or None if none does."""
+    if type(data) is np.ndarray and not data.dtype.names:  # Asking every class takes far longer.
+        return None
     return next((container for container in _RECOGNISED if container.holds(data)), None)
 
 

@@ -27,6 +27,9 @@ _MOST_COMPARED = 16
 The value is empirical. The row "few labels" of benchmarks/routes.py measures the shortcut's gain.
 """
 
+_CODES_PER_LABEL = 2
+"""Codes are counted rather than sorted if at most so many are possible for each label."""
+
 _OBJECTS_AT_ONCE = 2**15
 """The number of Python objects that are numbered at once, which keeps the temporary lists small."""
 
@@ -88,10 +91,9 @@ def renumbered(codes: Array, count: int, kept: Array) -> Array:
 
 def _without_unused_codes(codes: Array, count: int) -> Factor:
     """Return a factor whose names are the codes that occur, in order, out of `count` possible."""
-    if count > len(codes):
-        occurring = np.unique(codes[codes >= 0])
-        new_codes = np.where(codes < 0, -1, np.searchsorted(occurring, codes))
-        return Factor(occurring, new_codes.astype(np.int32))
+    if count > _CODES_PER_LABEL * len(codes):
+        occurring, new_codes = np.unique(np.append(codes, -1), return_inverse=True)
+        return Factor(occurring[1:], (new_codes[:-1] - 1).astype(np.int32))
     occurring = np.flatnonzero(count_codes(codes, count))
     if len(occurring) == count:
         return Factor(occurring, codes.astype(np.int32, copy=False))
@@ -170,7 +172,7 @@ def _factorise(labels: Any, argument: str) -> Factor:
 def _factorise_array(labels: Array) -> Factor:
     """Return a factor with sorted names, for an array of numbers, strings or times.
 
-    NaN, NaT and masked elements are missing.
+    NaN, NaT and masked elements are missing. Some of the names may not occur.
     """
     values, few = np.ma.getdata(labels), None
     if values.dtype == bool:  # Any byte but 0 is True, and yet NumPy sorts the bytes.
@@ -181,8 +183,16 @@ def _factorise_array(labels: Array) -> Factor:
         names, new_codes = _factorise_array(values[few[0]])
         return Factor(names, _translate_codes(few[1], new_codes))
     present = ~np.ma.getmaskarray(labels) & (values == values)
-    names = np.unique(values[present])
-    return Factor(names, np.where(present, np.searchsorted(names, values), -1))
+    if values.dtype.kind in "iu" and present.any():
+        least, most = int(values.min()), int(values.max())
+        if (
+            most - least < _CODES_PER_LABEL * len(values) and most < 2**62
+        ):  # They are codes already.
+            names = np.arange(least, most + 1).astype(values.dtype)
+            return Factor(names, np.where(present, values.astype(np.int64) - least, -1))
+    codes = np.full(len(values), -1)
+    names, codes[present] = np.unique(values[present], return_inverse=True)
+    return Factor(names, codes)
 
 
 def _factorise_objects(labels: Array, argument: str) -> Factor:

@@ -106,12 +106,14 @@ def position_of(wanted: Any, names: Array) -> int | None:
 def position_finder(names: Array) -> Callable[[Any], int | None]:
     """Return a function that does what `position_of` does, but is quick for thousands of labels."""
     labels = names if names.dtype.kind in "mM" else names.tolist()
-    known = {comparison_key(label): position for position, label in enumerate(labels)}
+    keys = labels if set(map(type, labels)) <= {str, int} else map(comparison_key, labels)
+    known = dict(zip(keys, range(len(labels)), strict=True))
 
     def find(wanted: Any) -> int | None:
-        with suppress(TypeError, KeyError):
-            return known[comparison_key(wanted)]
-        return position_of(wanted, names)
+        try:
+            return known[wanted if type(wanted) in (str, int) else comparison_key(wanted)]
+        except (TypeError, KeyError):
+            return position_of(wanted, names)
 
     return find
 
