@@ -31,6 +31,9 @@ _FEW_ARRANGEMENTS = 2**44
 That recovers the exact count if the relative error is below 2^-45, or 256 roundings.
 """
 
+_FEW_VALUES = 2500
+"""Up to this many values, as for 50 against 50, listing all is ten times as fast as a bisection."""
+
 _MOST_QUICK_PAIRS = 1000
 """For more pairs than this, the table is built in a way that lets Ctrl-C interrupt the wait."""
 
@@ -157,7 +160,10 @@ def distribution_function(null: TieFreeTable, sizes: tuple[int, ...], values: Ar
 
 
 def quantiles(null: TieFreeTable, sizes: tuple[int, ...], levels: Array) -> Array:
-    """Return the least value whose cumulative probability reaches each level, by bisection."""
+    """Return the least value whose cumulative probability reaches each level."""
+    if null.total <= _FEW_VALUES:
+        cumulative = distribution_function(null, sizes, np.arange(null.total))
+        return np.asarray(np.searchsorted(np.maximum.accumulate(cumulative), levels))
     low, high = np.full(levels.shape, -1), np.full(levels.shape, null.total)
     for _ in range(null.total.bit_length()):
         middle = (low + high + 1) // 2

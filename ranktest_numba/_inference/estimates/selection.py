@@ -15,6 +15,12 @@ from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
 from ..._types import Array
 
+_INTERPOLATIONS = 8
+"""So many steps aim where the rank would lie if the bracket's differences were evenly spread.
+
+That about halves the number of steps on smooth data. The value is empirical.
+"""
+
 _PLAIN_BISECTIONS = 16
 """After this many steps, every other step halves the number of floats in the bracket.
 
@@ -126,14 +132,22 @@ def _bisect(
     differences: Differences, rank: int, low: float, high: float, steps: range
 ) -> tuple[float, float]:
     """Return the bracket around the difference of this `rank`, narrowed by up to `steps`."""
+    x, y, paired, _, x_copies, y_copies = differences
+    total = len(x) * (len(x) + 1) // 2 if paired else (len(x) + x_copies) * (len(y) + y_copies)
+    before_low, up_to_high = 0, total
     for step in steps:
         if not low < high:
             break
-        middle = low / 2 + high / 2
+        share = (rank - 0.5 - before_low) / (up_to_high - before_low)
+        share = share if step < _INTERPOLATIONS else 0.5
+        middle = low * (1 - share) + high * share
         if (step >= _PLAIN_BISECTIONS and step % 2) or not low <= middle < high:
             middle = _halfway_in_bits(low, high)  # This limits the steps, however heavy the tails.
         count, below, above = _count_around(differences, middle)
-        low, high = (low, below) if count >= rank else (above, high)
+        if count >= rank:
+            high, up_to_high = below, count
+        else:
+            low, before_low = above, count
     return low, high
 
 
