@@ -14,6 +14,12 @@ import numpy as np
 from ..._types import Array
 from .numbers import EXACT_INTEGERS, as_float64
 
+_INFINITY = 0x7FF << 52
+"""The bits of infinity. Those of a NaN's magnitude are greater."""
+
+_LEAST_CODE, _CODES_IN_KEYS = 257 << 52, 1022 << 52
+"""The bits of 2^-766, and the number of floats from there to 2^256. Sort keys hold this range."""
+
 
 def fits_float64(values: Array) -> bool:
     """Return whether float64 is sure to hold all the values exactly.
@@ -26,27 +32,76 @@ def fits_float64(values: Array) -> bool:
     return kind != "O" and size <= 8
 
 
-def is_plain(values: Array) -> bool:
-    """Return whether the array is not a masked array, and float64 holds its values exactly."""
-    return not isinstance(values, np.ma.MaskedArray) and fits_float64(values)
+def has_machine_numbers(values: Array) -> bool:
+    """Return whether the array is not a masked array, and holds numbers of at most 64 bits."""
+    return not np.ma.isMaskedArray(values) and values.dtype.kind in "biuf" and values.itemsize <= 8
 
 
 def order_codes(values: Array) -> Array:
     """Return float64 codes with the same signs, NaNs and order of magnitudes as the values.
 
-    The code of x is sign(x) times the dense rank of |x| in the whole array, counted from 1. So the
-    codes give the same ranks and the same signed ranks as the values.
+    So the codes give the same ranks and the same signed ranks as the values, and every sort key can
+    hold them. The magnitudes of 64-bit values are usually close enough together to serve as codes,
+    once the least is taken off. Otherwise the code of |x| is its dense rank in the whole array.
     """
+    if (offsets := _as_offsets(values)) is None:
+        return _dense_codes(values)
+    steps, lowest, are_wide = offsets
+    steps -= np.uint64((lowest - (_LEAST_CODE if are_wide else 1)) % 2**64)
+    codes = steps.view(np.float64) if are_wide else steps.view(np.int64).astype(np.float64)
+    if not values.min() > 0:  # Some are zero, negative or NaN.
+        codes = np.where(values == 0, 0.0, codes * np.sign(values))
+    return codes
+
+
+def _as_offsets(values: Array) -> tuple[Array, int, bool] | None:
+    """Return the magnitudes of 64-bit values as integers, the least but zero, and if they are wide.
+
+    The bits of floats' magnitudes are in order when they are read as integers. Magnitudes are wide
+    if float64 cannot hold their differences as numbers, so that they must be its bits instead.
+    Return None for any other dtype, and if they are too far apart even for that.
+    """
+    if values.dtype not in (np.int64, np.uint64, np.float64) or not values.size:
+        return None
+    # The magnitude of the most negative integer overflows, but is right when read as unsigned.
+    magnitudes = np.abs(values)
+    steps, highest = magnitudes.view(np.uint64), magnitudes.view(np.uint64).max()
+    if values.dtype == np.float64 and highest > _INFINITY:
+        steps[np.isnan(values)] = 0
+        highest = steps.max()
+    lowest = int(steps.min()) or int((steps - np.uint64(1)).min()) + 1  # Zero wraps round.
+    span = int(highest) - lowest
+    return (steps, lowest, span >= EXACT_INTEGERS) if 0 <= span < _CODES_IN_KEYS else None
+
+
+def _dense_codes(values: Array) -> Array:
+    """Return sign(x) times the dense rank of |x| in the whole array, counted from 1."""
     present = values == values
     kept = values[present]
     magnitudes = magnitudes_of(kept) if kept.dtype == object else np.abs(kept)
     if kept.dtype.kind == "i":
-        # The magnitude of the most negative integer overflows, but is right when read as unsigned.
         magnitudes = magnitudes.astype(f"u{kept.itemsize}")
     codes = np.full(values.shape, np.nan)
     ranks = np.unique(magnitudes, return_inverse=True)[1] + 1.0
     codes[present] = np.where(kept == 0, 0.0, np.where(kept < 0, -ranks, ranks))
     return codes
+
+
+def decoded(codes: Array, values: Array) -> Array:
+    """Return the values that have some of the `order_codes(values)`. They must not be float64.
+
+    A code of 0 or NaN gets an arbitrary value.
+    """
+    if (offsets := _as_offsets(values)) is None:
+        examples = np.zeros(2 * values.size + 1, np.int64)  # Negative codes index from the end.
+        examples[np.nan_to_num(_dense_codes(values)).astype(np.int64).ravel()] = np.arange(
+            values.size
+        )
+        return np.asarray(values.ravel()[examples[np.nan_to_num(codes).astype(np.int64)]])
+    _, lowest, are_wide = offsets
+    steps = np.abs(codes).view(np.uint64) if are_wide else np.abs(codes).astype(np.uint64)
+    steps += np.uint64((lowest - (_LEAST_CODE if are_wide else 1)) % 2**64)
+    return np.where(codes < 0, -steps, steps).view(values.dtype)
 
 
 def as_rankable(values: Array) -> Array:
