@@ -15,8 +15,9 @@ from ranktest_numba._engine import local, rank_tests
 from ranktest_numba._inference.methods import saddlepoint
 from ranktest_numba._jit import gufunc
 from ranktest_numba._ranking import routes
+from ranktest_numba._ranking.groups import sorted_groups
 from ranktest_numba._ranking.samples import short
-from ranktest_numba._ranking.sorting import label_keys
+from ranktest_numba._ranking.sorting import label_keys, tiles
 
 from .dense import samples
 from .measure import duration, median_times, multiple
@@ -58,8 +59,8 @@ def trials():
     yield "short", "20 v 20 x 50,000", rank_sum(20, 20, 50_000), off
     off = (routes, "LONGEST_IN_LANES", np.inf)
     yield "long", "100,000 v 100,000 x 4", rank_sum(100_000, 100_000, 4), off
-    off = (routes, "_are_few_and_short", returning(False))
-    yield "one by one", "dense scan, 43 v 61 x 20,000", dense_scan(43, 61, 20_000), off
+    off = (routes, "_are_two_dense_groups", returning(False))
+    yield "two groups", "dense scan, 43 v 61 x 20,000", dense_scan(43, 61, 20_000), off
     off = (
         planning,
         "of_each_group",
@@ -73,6 +74,14 @@ def trials():
     by_column.X = cells.X.tocsc()
     off = (label_keys, "coding_for", returning(None))
     yield "label keys", "CSC scan", sparse_scan(by_column), off
+    off = (tiles, "_FEWEST_COLUMNS", np.inf)
+    yield "tiles", "the same", sparse_scan(by_column), off
+    off = (sorted_groups, "FEWEST_IN_LANES", np.inf)
+    three = partial(rt.omnibus_scan, np.vstack(samples(30, 60, 15_000)), np.arange(90) // 30)
+    yield "in lanes", "Kruskal-Wallis, 3 groups of 30 x 15,000", three, off
+    neighbours = [(str(group), str(group + 1)) for group in range(199)]
+    planned = partial(rt.pairwise_scan, expression(200, genes=200), "group", pairs=neighbours)
+    yield "few pairs", "199 pairs of 200 groups", planned, (routes, "_PAIRS_PER_COMPARISON", np.inf)
     off = (routes, "rank_against_reference", routes.rank_all_pairs)
     yield "reference", "CSR scan, 200 groups", sparse_scan(expression(200), reference="0"), off
     smooth = rank_sum(100, 100, 20_000, method="saddlepoint")

@@ -20,7 +20,8 @@ from .._designs.comparisons import (
 )
 from .._designs.design import ScanDesign
 from .._designs.independent import Independent
-from .._designs.matched import Matched, each_with_zero, match
+from .._designs.matched import Matched
+from .._designs.matching import ById, WithZero
 from .._engine.scan import ScanPlan
 from .._engine.study import Study
 from .._errors import BadTypeError
@@ -252,10 +253,8 @@ def _design_of(comparisons: Comparisons, table: Table, options: Options) -> Scan
     subsets, kinds = table.factors["by"], table.samples.kinds
     if comparisons.are_with_zero:
         check_differences(kinds, are_from_zero=True, decimals=options.decimals)
-        return Matched(comparisons, subsets, each_with_zero(subsets))
+        return Matched(comparisons, subsets, WithZero(subsets))
     if "paired_by" in table.factors:
         check_differences(kinds, are_from_zero=False, decimals=options.decimals)
-        return Matched(
-            comparisons, subsets, match(comparisons, subsets, table.factors["paired_by"])
-        )
+        return Matched(comparisons, subsets, ById(comparisons, subsets, table.factors["paired_by"]))
     return Independent(comparisons, subsets, table.factors.get("strata"))

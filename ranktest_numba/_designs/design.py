@@ -110,8 +110,9 @@ class ScanDesign(Design):
         """
 
     @abstractmethod
-    def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
+    def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
         """Return the relabellings that max-t applies to one comparison in one subset.
 
-        `subset` and `comparison` are positions along the two axes of `shape`.
+        `subset` and `comparison` are positions along the two axes of `shape`. `held` has the
+        ascending positions of the observations in the source that max-t will read.
         """

@@ -94,7 +94,7 @@ class Independent(ScanDesign):
         tallies = tallies.reshape(-1, self._strata_per_subset, tallies.shape[2])
         return ranked.reshaped(self._strata_per_subset, self.shape[1]), tallies
 
-    def shuffle(self, subset: int, comparison: int, options: Options) -> Shuffle:
+    def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
         grouping = self._grouping
         codes, sizes, stratum_codes = grouping.codes, grouping.sizes, grouping.strata
         starts, members = self._rows_by_subset
@@ -107,7 +107,7 @@ class Independent(ScanDesign):
         )
         sizes = sizes.reshape(-1, self._strata_per_subset, sizes.shape[1])[subset]
         n1, n2 = (side[:, comparison] for side in self.sides.sizes_among(sizes))
-        return LabelShuffle(rows, strata, n1, n2)
+        return LabelShuffle(np.searchsorted(held, rows), strata, n1, n2)
 
     @cached_property
     def _pooled_grouping(self) -> Grouping:

@@ -5,7 +5,7 @@ import numpy as np
 from .._data.labels.factors import Factor, combinations_of, presence_of
 from .._inference.omnibus import Subjects
 from .._jit.ranges import positions_by_code
-from .matched import check_no_repeated_ids
+from .matching import check_no_repeated_ids
 
 
 def subjects_of(groups: Factor, subsets: Factor, ids: Factor) -> Subjects:

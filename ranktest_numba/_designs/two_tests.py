@@ -5,6 +5,7 @@ import numpy as np
 from .._data.sources.batches import dense_batches, sparse_batches, stored_per_slice
 from .._data.sources.source import Columns, Source
 from .._data.values.order import as_comparable
+from .._jit.gufunc import gufunc
 from .._jit.ranges import expand_ranges
 from .._options import Options
 from .._ranking.ranks import Contrasts, Grouping, Ranked
@@ -64,27 +65,53 @@ class Differences(Design):
         if any(source.stored is None for source in sources):
             x, *y = (source.dense(batch) for source in sources)
         else:
-            x, *y = _stored_pairs([source.columns(batch) for source in sources], length)
+            x, *y = _stored_pairs([source.columns(batch) for source in sources])
         ranked = rank_differences(x, y[0] if y else None, options.decimals)
         if x.shape[1] < length:  # The pairs that were left out are zero differences.
             ranked.ranks["zeros"] += length - x.shape[1]
         return ranked
 
 
-def _stored_pairs(samples: list[Columns], length: int) -> list[Array]:
+def _stored_pairs(samples: list[Columns]) -> list[Array]:
     """Return a dense matrix for each sparse sample, of the pairs in which either value is stored.
 
-    Each matrix has a row for each slice, padded with zeros to the longest row. `length` is the
-    number of pairs in a whole slice. The pairs that are left out all have a difference of zero.
+    Each matrix has a row for each slice, padded with zeros to the longest row. The pairs that are
+    left out all have a difference of zero.
     """
-    count = len(samples[0].starts) - 1
-    positions = [sample.flat_positions(length) for sample in samples]
-    union = np.unique(np.concatenate(positions))
-    starts = np.searchsorted(union, np.arange(count + 1) * length)
+    x, y, count = samples[0], samples[-1], len(samples[0].starts) - 1
+    places = np.empty(len(x.rows), np.int64), np.empty(len(y.rows), np.int64)
+    _place_pairs(x.starts, x.rows, y.starts, y.rows, *places)
+    width = max(int(own.max(initial=-1)) for own in places) // max(count, 1) + 1
     matrices = []
-    for sample, flat in zip(samples, positions, strict=True):
-        dense = np.zeros((count, int(np.diff(starts).max())), sample.values.dtype)
-        slices = flat // max(length, 1)
-        dense[slices, np.searchsorted(union, flat) - starts[slices]] = sample.values
-        matrices.append(dense)
+    for sample, own in zip(samples, places, strict=False):
+        dense = np.zeros((width, count), sample.values.dtype)
+        dense.ravel()[own] = sample.values
+        matrices.append(dense.T)
     return matrices
+
+
+@gufunc("(slices_and_end), (x), (slices_and_end), (y) -> (x), (y)")
+def _place_pairs(
+    x_starts: Array, x_rows: Array, y_starts: Array, y_rows: Array, x_places: Array, y_places: Array
+) -> None:
+    """Fill in where each stored value goes in a flat matrix of the shape (pairs, slices).
+
+    The pairs of a slice are numbered by merging the ascending rows of its two samples.
+    """
+    slices = len(x_starts) - 1
+    for column in range(slices):
+        i, x_stop, j, y_stop = (
+            x_starts[column],
+            x_starts[column + 1],
+            y_starts[column],
+            y_starts[column + 1],
+        )
+        place = column
+        while i < x_stop and j < y_stop:
+            x_row, y_row = x_rows[np.uint64(i)], y_rows[np.uint64(j)]
+            x_places[np.uint64(i)] = y_places[np.uint64(j)] = place  # One may be written again.
+            i, j, place = i + (x_row <= y_row), j + (y_row <= x_row), place + slices
+        for rest in range(x_stop - i):
+            x_places[i + rest] = place + rest * slices
+        for rest in range(y_stop - j):
+            y_places[j + rest] = place + rest * slices

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._data.axes import EntryAxes
 from .._types import Array, Floats, Integers, Strings
-from .fields import FIELDS, Entries, ResultKind, log_pvalue_of, public_names, read_field
+from .fields import FIELDS, Entries, OnDemand, ResultKind, log_pvalue_of, public_names, read_field
 from .study import Study
 
 _Class = TypeVar("_Class", bound=type["FieldArrays"])
@@ -103,5 +103,5 @@ class ScanArrays(FieldArrays):
 
     def _ranking(self, row: int) -> Array:
         """Return the positions of one group's tests, by ascending p and then descending |z|."""
-        entries = {name: values[row] for name, values in self._entries.items()}
+        entries = OnDemand(self._entries, lambda name: self._entries[name][row])
         return np.lexsort((-np.abs(entries["zstatistic"]).ravel(), log_pvalue_of(entries).ravel()))

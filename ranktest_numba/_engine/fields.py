@@ -416,3 +416,10 @@ class OnDemand(Mapping[str, Array]):
 
     def __len__(self) -> int:
         return len(self._names)
+
+
+def with_mirror(stored: Entries) -> Entries:
+    """Return the entries of one comparison and of its reverse, which is made when it is read."""
+    return OnDemand(
+        stored, lambda name: np.concatenate([stored[name], swapped_field(name, stored)])
+    )

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._data.axes import EntryAxes
 from .._data.labels.factors import presence_of
+from .._data.sources.observations import by_subset
 from .._data.table import Table
 from .._data.values.kinds import NUMBERS, Kind
 from .._data.values.numbers import SECOND
@@ -18,18 +19,13 @@ from .._inference.max_t import max_t
 from .._jit.threads import run_interruptibly, thread_count
 from .._options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
 from .._types import Array, Outputs
-from .fields import FIELDS, Entries, map_fields, stored_dtypes, swapped_field
+from .fields import FIELDS, Entries, map_fields, stored_dtypes, with_mirror
 from .job import EntryNames, Naming
 from .local import allocate
 from .progress import Progress, progress_bar
 from .rank_tests import EstimatingScanTests, ScanTests
 from .run import run
 from .study import Study
-
-_MOST_VALUES_KEPT = 2**22
-"""Max-t goes over the data again for each family, so data of up to this many values are read into
-memory once. The bound is a choice: as float64, they take 32 MiB.
-"""
 
 
 class ScanPlan(NamedTuple):
@@ -54,41 +50,27 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
         job = EstimatingScanTests(design, plan.options, dtypes, study.estimation)
     with progress_bar(plan.progress, features * (1 + design.tests_per_slice * is_max_t)) as done:
         entries = _allocate_entries(dtypes, design, features)
-        # A mirrored comparison has a row in the result, but it is not tested.
-        tested = map_fields(lambda values: values[: design.shape[1]], entries)
-        _run_tests(job, plan, done, tested)
-        _convert_units(tested, table.samples.kinds)
+        _run_tests(job, plan, done, entries)
+        _convert_units(entries, table.samples.kinds)
         if is_max_t:
-            _adjust_by_max_t(tested, plan, done)
+            _adjust_by_max_t(entries, plan, done)
     table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
-    counted = tested["adjusted_pvalue"] if is_max_t else _adjust(tested, plan)
+    counted = entries["adjusted_pvalue"] if is_max_t else _adjust(entries, plan)
     study = study._replace(family_sizes=family_sizes(counted, study.adjust_within))
     if study.estimation.names:
         study = study._replace(are_in_seconds=_are_in_seconds(table))
     entries.pop("nonzero", None)
-    if design.comparisons.mirrors:
-        for name, values in entries.items():
-            values[1:] = swapped_field(name, tested)
-    return study, table.axes, map_fields(table.arrange, entries)
+    entries = map_fields(table.arrange, entries)
+    return study, table.axes, with_mirror(entries) if design.comparisons.mirrors else entries
 
 
 def _allocate_entries(dtypes: dict[str, type], design: ScanDesign, features: int) -> Outputs:
     """Return empty arrays of the shape (comparisons, subsets, features).
 
-    In memory they go feature by feature, as the job fills them. A mirrored comparison follows the
-    whole of the one that is tested.
+    In memory they go feature by feature, as the job fills them.
     """
-    (subsets, comparisons), mirrors = design.shape, design.comparisons.mirrors
-
-    def shaped(flat: Array) -> Array:
-        if mirrors:
-            return flat.reshape(2, features, subsets).swapaxes(1, 2)
-        return flat.reshape(features, subsets, comparisons).T
-
-    entries = map_fields(
-        shaped, allocate((1 + mirrors) * design.tests_per_slice * features, dtypes)
-    )
-    return entries | {"adjusted_pvalue": np.empty(entries["pvalue"].shape)}
+    flat = allocate(design.tests_per_slice * features, dtypes)
+    return map_fields(lambda values: values.reshape(features, *design.shape).T, flat)
 
 
 def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress, entries: Entries) -> None:
@@ -142,18 +124,18 @@ def _filtered(name: str, entries: Entries, min_nonzero: int) -> Array:
     return np.where(_count_nonzero(entries) >= min_nonzero, entries[name], np.nan)
 
 
-def _adjust(entries: Entries, plan: ScanPlan) -> Array:
-    """Fill in the adjusted p-values. Return the p-values that counted, with NaN for the others."""
-    pvalues, adjusted = _filtered("pvalue", entries, plan.min_nonzero), entries["adjusted_pvalue"]
+def _adjust(entries: Outputs, plan: ScanPlan) -> Array:
+    """Add the adjusted p-values. Return the p-values that counted, with NaN for the others."""
+    pvalues = _filtered("pvalue", entries, plan.min_nonzero)
     if plan.study.adjust is None:
-        adjusted[:] = pvalues
+        entries["adjusted_pvalue"] = pvalues.copy()
         return pvalues
     repeated, originals, subsets = _repeated_tests(plan)
     if len(repeated):
         pvalues = pvalues.copy()
         pvalues[repeated, subsets] = np.nan
     family, method = FAMILIES[plan.study.adjust_within], ADJUSTMENTS[plan.study.adjust]
-    adjusted[:] = adjust_over(pvalues, family, method, plan.workers)
+    adjusted = entries["adjusted_pvalue"] = adjust_over(pvalues, family, method, plan.workers)
     adjusted[repeated, subsets] = adjusted[originals, subsets]
     return pvalues
 
@@ -177,18 +159,19 @@ def _repeated_tests(plan: ScanPlan) -> tuple[Array, Array, Array]:
     return repeated, reverses[repeated, subsets], subsets
 
 
-def _adjust_by_max_t(entries: Entries, plan: ScanPlan, done: Progress) -> None:
-    """Fill in the p-values adjusted by max-t. Each comparison in each subset is one family."""
+def _adjust_by_max_t(entries: Outputs, plan: ScanPlan, done: Progress) -> None:
+    """Add the p-values adjusted by max-t. Each comparison in each subset is one family."""
     samples, threads = plan.table.samples, thread_count(plan.workers)
-    (source,) = samples.open(threads)
-    if source.values_per_slice().sum() <= _MOST_VALUES_KEPT:
-        source = source.take(slice(None))
+    (whole,), codes = samples.open(threads), plan.design.subsets.codes
     counted = _filtered("plain_z", entries, plan.min_nonzero)
-    for row, subset in np.ndindex(counted.shape[:2]):
-        shuffle, z = plan.design.shuffle(subset, row, plan.options), counted[row, subset]
-        adjust = partial(max_t, source, shuffle, z, plan.options, threads)
-        entries["adjusted_pvalue"][row, subset] = run_interruptibly(adjust, samples.are_huge)
-        done(len(z))
+    comparisons, subsets, _ = counted.shape
+    entries["adjusted_pvalue"] = np.empty(counted.shape)
+    for subset, source, held in by_subset(whole, np.arange(len(codes)), codes, range(subsets)):
+        for row in range(comparisons):
+            shuffle, z = plan.design.shuffle(subset, row, held, plan.options), counted[row, subset]
+            adjust = partial(max_t, source, shuffle, z, plan.options, threads)
+            entries["adjusted_pvalue"][row, subset] = run_interruptibly(adjust, samples.are_huge)
+            done(len(z))
 
 
 def family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:

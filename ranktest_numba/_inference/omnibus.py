@@ -12,7 +12,7 @@ import numpy as np
 from .._distributions.probability import log_chi_square_tail, normal_tail
 from .._jit.decorators import inlined, leaf
 from .._jit.gufunc import gufunc
-from .._jit.lanes import WIDTH, aligned_empty, lane, load, read, repeat, store
+from .._jit.lanes import WIDTH, aligned_empty, lane, load, prefetch_row, read, repeat, store
 from .._options import ASYMPTOTIC, HAS_NAN, TOO_SMALL
 from .._ranking.sorting.in_lanes import Matrix
 from .._types import Array, Lanes
@@ -137,6 +137,7 @@ def _find_groups(
     """Mark in `have_values` the groups that have a value among some subjects, and count them."""
     have_values[:] = 0
     for member in range(starts[0], starts[-1]):
+        prefetch_row(presence, subjects.rows, member, first)
         present, place = (
             read(presence, subjects.rows[member], first),
             subjects.groups[member] * WIDTH,
@@ -171,6 +172,7 @@ def _rank_subjects(
         start, size = starts[subject], starts[subject + 1] - starts[subject]
         present = numbers = repeat(0)
         for i in range(size):
+            prefetch_row(values, subjects.rows, start + i, first)
             value = read(values, subjects.rows[start + i], first)
             mark = read(presence, subjects.rows[start + i], first)
             store(held, i * WIDTH, value)

@@ -30,10 +30,10 @@ from .plain_lanes import LINE_BYTES
 WIDTH = 8
 """The number of lanes in a vector of 64-bit numbers."""
 
-_VECTORS_AHEAD = 3
-"""How far ahead `read` prefetches, in vectors. It affects only speed.
+_VECTORS_AHEAD, _ROWS_AHEAD = 3, 16
+"""How far ahead `read` and `prefetch_row` prefetch. That affects only speed.
 
-The value is empirical. benchmarks/dense.py times the calls that depend on it.
+The values are empirical. benchmarks/dense.py times the calls that depend on them.
 """
 
 
@@ -263,6 +263,15 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     return types.void(array, types.intp), emit
 
 
+@inlined
+def prefetch_row(matrix: Array, rows: Array, index: int, start: int) -> None:
+    """Prefetch what `read(matrix, rows[i], start)` will need, for an i somewhat beyond `index`.
+
+    The processor cannot foresee rows that come in a shuffled order.
+    """
+    prefetch(matrix[rows[min(index + _ROWS_AHEAD, len(rows) - 1)]], start)
+
+
 @_primitive
 def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
     """Return the vector that begins at `matrix[row, start]`. The matrix may have any strides.
@@ -314,9 +323,9 @@ def read(_: Any, matrix: Any, row: Any, start: Any) -> Any:
 def comparator_network(comparators: list[tuple[int, int]]) -> Callable[..., Any]:
     """Return a primitive `run(tile, low, high, step, last)` that applies a comparator network.
 
-    `tile` is a flat array of rows. Each row is one vector, whose 64-bit lanes are compared as
-    floats. In every lane, a comparator (i, j) puts the smaller value in the network's row i and the
-    larger in its row j.
+    `tile` is a flat array of rows. Each row is one vector. Lanes of 64 bits are compared as floats,
+    and those of 32 as unsigned integers. In every lane, a comparator (i, j) puts the smaller value
+    in the network's row i and the larger in its row j.
 
     The first half of the network's rows are the tile's rows `low`, `low + step` and so on. The
     second half begin at `high`, with the same step. Row `last` is used in place of any row beyond
@@ -331,9 +340,9 @@ def comparator_network(comparators: list[tuple[int, int]]) -> Callable[..., Any]
             for first, i in product((low, high), range(half)):
                 row = builder.add(first, builder.mul(step, step.type(i)))
                 row = builder.select(builder.icmp_signed("<", row, last), row, last)
-                start = builder.mul(row, row.type(WIDTH))
+                start = builder.mul(row, row.type(_Vector(tile.dtype).count))
                 addresses.append(_address(context, builder, signature, (array, start)))
-            _compare_in_registers(builder, comparators, addresses)
+            _compare_in_registers(builder, comparators, addresses, tile.dtype.bitwidth == 64)
 
         return types.void(tile, *[types.intp] * 4), emit
 
@@ -341,7 +350,7 @@ def comparator_network(comparators: list[tuple[int, int]]) -> Callable[..., Any]
 
 
 def _compare_in_registers(
-    builder: Any, comparators: list[tuple[int, int]], rows: list[Any]
+    builder: Any, comparators: list[tuple[int, int]], rows: list[Any], are_floats: bool
 ) -> None:
     """Emit code that loads the rows at these addresses, applies the comparators and stores them.
 
@@ -349,14 +358,16 @@ def _compare_in_registers(
     registers than AVX2 has.
     """
     pieces = 1 if "+avx512f" in target_processor()[1] else 2
-    register = ir.VectorType(ir.DoubleType(), WIDTH // pieces).as_pointer()
+    element, lanes = (ir.DoubleType(), WIDTH) if are_floats else (cgutils.int32_t, 2 * WIDTH)
+    register = ir.VectorType(element, lanes // pieces).as_pointer()
+    compare = builder.fcmp_ordered if are_floats else builder.icmp_unsigned
     for piece in map(cgutils.int32_t, range(pieces)):
         addresses = [builder.gep(builder.bitcast(row, register), [piece]) for row in rows]
         held = [builder.load(address, align=1) for address in addresses]
         for i, j in comparators:
             a, b = held[i], held[j]
-            held[i] = builder.select(builder.fcmp_ordered("<", a, b), a, b)
-            held[j] = builder.select(builder.fcmp_ordered(">", a, b), a, b)
+            held[i] = builder.select(compare("<", a, b), a, b)
+            held[j] = builder.select(compare(">", a, b), a, b)
         for value, address in zip(held, addresses, strict=True):
             builder.store(value, address, align=1)
 

@@ -99,7 +99,10 @@ def comparator_network(comparators: list[tuple[int, int]]) -> Callable[..., None
     half = (max(map(max, comparators)) + 1) // 2
 
     def run(tile: Array, low: int, high: int, step: int, last: int) -> None:
-        matrix, steps = tile.view(np.float64).reshape(-1, 8), step * np.arange(half)
+        matrix = (
+            tile.view(np.float64).reshape(-1, 8) if tile.itemsize == 8 else tile.reshape(-1, 16)
+        )
+        steps = step * np.arange(half)
         chosen = np.minimum(np.concatenate([low + steps, high + steps]), last)
         rows = list(matrix[chosen])
         for i, j in comparators:

@@ -20,7 +20,7 @@ from .._data.values.order import (
     as_rankable,
     differences,
     fits_float64,
-    is_plain,
+    has_machine_numbers,
     order_codes,
     rounded,
     split_mask,
@@ -32,9 +32,9 @@ from .groups.against_rest import rank_against_rest
 from .groups.all_pairs import rank_all_pairs
 from .groups.few_pairs import rank_few_pairs
 from .groups.histograms import CountedSource, rank_histograms
-from .groups.one_by_one import gather_samples, join_comparisons
-from .groups.sorted_groups import sort_groups
-from .groups.tallies import Members, sort_and_tally, tally_dense
+from .groups.one_by_one import gather_samples
+from .groups.sorted_groups import FEWEST_IN_LANES, sort_groups
+from .groups.tallies import sort_and_tally, tally_dense
 from .ranks import RANKS, REST, Contrasts, Grouping, Patterns, Ranked, allocate_ranks
 from .samples import histogram, long, short
 from .samples.keys import Slices
@@ -48,9 +48,6 @@ _SHORTEST_FOR_A_HISTOGRAM, _FEWEST_FOR_A_HISTOGRAM = 32, 4
 
 _PAIRS_PER_COMPARISON = 8
 """Pairs of groups are ranked one at a time if fewer than one in so many of all pairs is wanted."""
-
-_MOST_SORTS = 2
-"""Comparisons are ranked one by one only if that sorts the average value at most this often."""
 
 
 def rank_values(x: Array, y: Array) -> Ranked:
@@ -133,10 +130,10 @@ def rank_groups(
         ranked, tallies = rank_histograms(
             source.histograms(batch), grouping.sizes, contrasts, ranks
         )
-    elif _are_few_and_short(source, grouping, contrasts) and is_plain(
+    elif _are_two_dense_groups(source, grouping, contrasts) and has_machine_numbers(
         values := source.dense(batch)
     ):
-        ranked, tallies = _rank_one_by_one(as_float64(values), grouping, contrasts)
+        ranked, tallies = _rank_two_groups(values, grouping, contrasts)
     else:
         ordered, tallies, _, _ = sort_groups(source, batch, grouping)
         ranked = rank_sorted(ordered, tallies, strata, contrasts)
@@ -216,34 +213,20 @@ def _find_patterns(slices: Slices, ranks: Array, recoded: bool, chosen: Array) -
     return long.find_patterns(floats, ranks[covered], chosen - chosen[0])
 
 
-def _are_few_and_short(source: Source, grouping: Grouping, contrasts: Contrasts) -> bool:
-    """Return whether to rank a scan's comparisons one by one.
-
-    That pays for dense data without strata or subsets, if each comparison is short enough to sort
-    in lanes and few comparisons share a value.
-    """
-    if source.stored is not None or grouping.strata is not None:
-        return False
-    lengths = np.add(*contrasts.sizes_among(grouping.sizes))
-    return bool(
-        lengths.max() <= LONGEST_IN_LANES and lengths.sum() <= _MOST_SORTS * grouping.sizes.sum()
-    )
+def _are_two_dense_groups(source: Source, grouping: Grouping, contrasts: Contrasts) -> bool:
+    """Return whether a scan makes one comparison of dense data, with enough features for lanes."""
+    is_one_comparison = grouping.sizes.shape == (1, 2) and len(contrasts.first) == 1
+    return source.stored is None and is_one_comparison and source.shape[0] >= FEWEST_IN_LANES
 
 
-def _rank_one_by_one(
+def _rank_two_groups(
     values: Array, grouping: Grouping, contrasts: Contrasts
 ) -> tuple[Ranked, Array]:
-    """Rank each comparison as two samples, and return the ranks and the tallies.
+    """Rank two groups as the two samples of `mannwhitneyu`, and return the ranks and the tallies.
 
-    `values` are float64, shaped (features, observations). Eight features are sorted at a time.
+    `values` are shaped (features, observations).
     """
-    by_comparison = []
-    for comparison in range(len(contrasts.first)):
-        sides = map(np.flatnonzero, contrasts.sides_of(comparison, grouping.codes))
-        x, y = (gather_samples(values, rows[np.newaxis]) for rows in sides)
-        by_comparison.append(rank_slices(Slices(x, y)))
-    ranked = join_comparisons(
-        by_comparison, list(np.arange(len(by_comparison))[:, np.newaxis]), len(values)
-    )
-    starts, rows = grouping.rows_by_cell
-    return ranked, tally_dense(values, [Members(starts, rows, rows)], False)
+    (starts, rows), first = grouping.rows_by_cell, contrasts.first[0]
+    samples = [gather_samples(values, own[np.newaxis]) for own in np.split(rows, starts[1:2])]
+    tallies = tally_dense(as_float64(values), grouping)
+    return rank_values(samples[first], samples[1 - first]), tallies

@@ -123,6 +123,11 @@ def other_calls():
     yield partial(rt.pairwise_scan, rare, position % 20, pairs=[(i, i + 1) for i in range(19)])
     yield partial(rt.omnibus_scan, np.arange(4000) % 700, np.arange(4000) % 700)
     yield lambda: rt.omnibus_scan(smooth, position % 3).dunn().pvalue
+    many = sparse.csc_array(np.hstack([columns, columns[::-1]]))
+    for dtype in ("f4", "f8"):
+        yield partial(rt.scan, abs(many).astype(dtype), position % 3)
+    yield partial(rt.wilcoxon, many[:80], many[80:], method="asymptotic")
+    yield partial(rt.adjust_pvalues, np.r_[rng.random(60), np.nan])
     yield partial(scan_a_file, counts, np.arange(600) % 3)
     yield lambda: rt.scan(smooth, position % 5).kruskal()
     yield lambda: rt.rank_sum_distribution(3, 4).pmf(range(13))

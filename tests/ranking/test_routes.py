@@ -120,16 +120,16 @@ class TestFewGroups:
             (9, 45),
             (2, routes.LONGEST_IN_LANES),
             (2, routes.LONGEST_IN_LANES + 1),
+            (3, 4096),
+            (3, 4097),
         ],
     )
     def test_around_the_thresholds(self, watch, groups, length, order, reference):
-        split, rng = watch(routes, "_rank_one_by_one"), np.random.default_rng(0)
+        split, rng = watch(routes, "_rank_two_groups"), np.random.default_rng(0)
         labels = rng.permutation(length) % groups
         data = np.asarray(rng.normal(1, size=(length, 21)).round(1), order=order)
         result = rt.scan(data, labels, reference=reference, method="asymptotic")
-        assert bool(split) == (
-            length <= routes.LONGEST_IN_LANES and (groups <= 2 or reference == 1)
-        )
+        assert bool(split) == (groups == 2)
         assert_as_scipy(result, data, labels, reference)
 
     @pytest.mark.parametrize("nan_policy", ["omit", "propagate"])

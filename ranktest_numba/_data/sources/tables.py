@@ -25,13 +25,9 @@ class ColumnarSource(Source):
     def take(self, which: slice | Array) -> Source:
         positions = positions_of(which, self.shape[0])
         if self._axis:
-            values = _stack_rows(
-                [column[None, which] for column in self._columns], len(positions)
-            ).T
+            values = stack_rows([column[None, which] for column in self._columns], len(positions)).T
         else:
-            values = _stack_rows(
-                [self._columns[i][None] for i in positions.tolist()], self.shape[1]
-            )
+            values = stack_rows([self._columns[i][None] for i in positions.tolist()], self.shape[1])
         return DenseSource(values, self._name)
 
 
@@ -62,13 +58,13 @@ class FrameSource(Source):
             others = [self._converted[i][None, rows] for i in columns[is_converted].tolist()]
             # The converted columns are stacked last, so restore the table's order.
             places = np.argsort(np.argsort(is_converted, kind="stable"))
-            values = _stack_rows([values, *others] if len(values) else others, values.shape[1])[
+            values = stack_rows([values, *others] if len(values) else others, values.shape[1])[
                 places
             ]
         return DenseSource(values.T if self._axis else values, self._name)
 
 
-def _stack_rows(matrices: list[Array], length: int) -> Array:
+def stack_rows(matrices: list[Array], length: int) -> Array:
     """Return the rows of all these matrices, each with `length` columns, as one matrix.
 
     Any masks are kept. The result holds objects if float64 might round a large integer.

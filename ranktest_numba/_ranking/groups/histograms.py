@@ -37,6 +37,9 @@ _COUNT_LIMIT = 2**20
 _VALUES_PER_TASK = 2**20
 """About how many stored values a thread counts in one task."""
 
+_FIRST_VALUES = 16
+"""So many values are looked at first, since a fraction among them spares a pass over the rest."""
+
 _WORKING_COPIES = 4
 """How many copies of the widest column's histograms to allow for, as threads' scratch tables."""
 
@@ -89,6 +92,8 @@ def with_histograms(source: Source, grouping: Grouping) -> Source:
     transposer, lines = source.transposer, source.transposer.lines
     has_all_features = source.shape[0] == transposer.width
     if not (has_all_features and lines.values.dtype in _DTYPES and lines.values.flags.c_contiguous):
+        return source
+    if not all(map(float.is_integer, map(float, lines.values[:_FIRST_VALUES]))):
         return source
     highest = np.zeros((len(transposer.tasks), source.shape[0]), np.int32)
 

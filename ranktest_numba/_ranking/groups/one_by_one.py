@@ -1,8 +1,8 @@
 """Lets a scan rank its comparisons as plain samples, as `mannwhitneyu` and `wilcoxon` do.
 
 `gather_samples` turns comparisons of one size into a batch of slices. Once the batches are ranked,
-`join_comparisons` puts their ranks into the order of a scan. Matched scans work this way, and so do
-dense scans of a few short groups.
+`join_comparisons` puts their ranks into the order of a scan. Matched scans work this way, and dense
+scans of two groups gather their samples too.
 """
 
 from functools import partial
@@ -21,6 +21,8 @@ def gather_samples(values: Array, rows: Array) -> Array:
     one sample. Row s·features + f of the result has sample s of feature f. The result is a view if
     one will do, and otherwise a copy in whichever memory order is quicker to make.
     """
+    if len(values) == 1 and len(rows) > 1:
+        return values.ravel().take(rows)
     (samples, length), chosen = rows.shape, slice_if_consecutive(rows.T.ravel())
     if isinstance(chosen, slice) or values.strides[0] < values.strides[1] or samples > 1:
         return values.T[chosen].reshape(length, samples * len(values)).T

@@ -6,17 +6,25 @@ import numpy as np
 
 from ..._data.sources.source import Columns, Source, columns_of
 from ..._data.values.numbers import as_float64
-from ..._data.values.order import fits_float64, is_plain, order_codes, split_mask
+from ..._data.values.order import (
+    decoded,
+    fits_float64,
+    has_machine_numbers,
+    order_codes,
+    split_mask,
+)
 from ..._jit.lanes import WIDTH
 from ..._types import Array
 from ..ranks import Grouping
-from ..samples.short import LONGEST_IN_FULL_LANES
 from ..sorting.in_lanes import StratumRows, sort_in_lanes
 from ..sorting.sorted_columns import SortedColumns
-from .tallies import Members, sort_and_tally, tally_dense
+from .tallies import sort_and_tally, tally_dense
 
-_FEWEST_FEATURES = WIDTH // 2
+FEWEST_IN_LANES = WIDTH // 2
 """Dense data are sorted in lanes if their features fill at least half of them."""
+
+_LONGEST = 4096
+"""The longest stratum to sort in lanes. Its keys and values then take 512 KiB of cache."""
 
 _NO_VALUES = np.empty(0)
 
@@ -38,19 +46,21 @@ def sort_groups(
     if source.stored is not None:
         return _from_columns(source.columns(batch), grouping, with_values)
     values, longest = source.dense(batch), grouping.sizes.sum(axis=1).max()
-    suits_lanes = source.shape[0] >= _FEWEST_FEATURES and longest <= LONGEST_IN_FULL_LANES
-    if suits_lanes and is_plain(values):
-        return _from_dense(as_float64(values), grouping, with_values)
+    suits_lanes = source.shape[0] >= FEWEST_IN_LANES and longest <= _LONGEST
+    if suits_lanes and has_machine_numbers(values):
+        return _from_dense(values, grouping, with_values)
     return _from_columns(columns_of(values), grouping, with_values)
 
 
 def _from_dense(values: Array, grouping: Grouping, with_values: bool) -> SortedGroups:
     (starts, rows), groups = grouping.rows_by_cell, grouping.sizes.shape[1]
     strata = StratumRows(starts[::groups].copy(), rows, grouping.codes[rows].astype(np.int32))
-    floats = np.empty(len(values) * len(rows)) if with_values else _NO_VALUES
-    ordered = sort_in_lanes(values, strata, floats)
-    tallies = tally_dense(values, [Members(starts, rows, rows)], False).reshape(-1, groups)
-    return SortedGroups(ordered, tallies, floats, floats)
+    floats, rankable = as_float64(values), np.zeros(len(values) * len(rows) * with_values)
+    ordered = sort_in_lanes(
+        floats if fits_float64(values) else order_codes(values), strata, rankable
+    )
+    tallies = tally_dense(floats, grouping).reshape(-1, groups)
+    return SortedGroups(ordered, tallies, rankable, _values_behind(rankable, values))
 
 
 def _from_columns(columns: Columns, grouping: Grouping, with_values: bool) -> SortedGroups:
@@ -64,10 +74,4 @@ def _from_columns(columns: Columns, grouping: Grouping, with_values: bool) -> So
 def _values_behind(rankable: Array, stored: Array) -> Array:
     """Return the values, among those `stored`, for which the sort used the floats `rankable`."""
     stored, _ = split_mask(stored)
-    if fits_float64(stored):
-        return rankable
-    # Each code, which is a signed whole number, indexes an example of its value.
-    codes = np.nan_to_num(order_codes(stored)).astype(np.int64)
-    examples = np.zeros(2 * len(stored) + 1, np.int64)
-    examples[codes] = np.arange(len(stored))
-    return np.asarray(stored[examples[np.nan_to_num(rankable).astype(np.int64)]])
+    return rankable if not rankable.size or fits_float64(stored) else decoded(rankable, stored)

@@ -5,16 +5,13 @@ many zeros each group has, since zeros are not sorted. Totals are added up in th
 observations, so that they round in the same way whatever the storage.
 """
 
-from typing import Annotated, NamedTuple
-
 import numpy as np
 
 from ..._data.sources.source import Columns
 from ..._data.values.numbers import as_float64
 from ..._data.values.order import fits_float64, split_mask
-from ..._jit.decorators import template
 from ..._jit.gufunc import gufunc
-from ..._jit.lanes import WIDTH, lane, read, repeat, where
+from ..._jit.lanes import WIDTH, prefetch_row, read, repeat, store, where
 from ..._types import Array
 from ..ranks import Grouping
 from ..sorting.in_lanes import Matrix
@@ -27,18 +24,6 @@ TALLY = np.dtype([("present", "i8"), ("nonzero", "i8"), ("nans", "i8"), ("total"
 `present` counts the values that are neither NaN nor masked. `nonzero` counts the non-zeros among
 those, and `total` is their sum. `nans` counts the NaNs.
 """
-
-
-class Members(NamedTuple):
-    """The observations of several samples, and the partner of each observation.
-
-    Sample i has the observations `rows[starts[i]:starts[i + 1]]`, and the same range of `partners`
-    has their partners. An observation without a partner is given as its own.
-    """
-
-    starts: Annotated[Array, "samples_and_end"]
-    rows: Annotated[Array, "members"]
-    partners: Annotated[Array, "members"]
 
 
 def sort_and_tally(
@@ -94,50 +79,57 @@ def _tally_stored(columns: Columns, cells: Array, sizes: Array, tallies: Array) 
                 tally.present -= 1
 
 
-def tally_dense(values: Array, sides: list[Members], with_partners: bool) -> Array:
-    """Return the tallies of dense `values`, shaped (features, samples, sides).
-
-    `values` are float64, shaped (features, observations). `sides` has the members of every sample
-    on each side. If `with_partners` is true, a value whose partner is NaN counts as a NaN itself.
-    """
-    tallies = np.empty((len(values), len(sides[0].starts) - 1, len(sides)), TALLY)
-    for side, members in enumerate(sides):
-        _tally_side(Matrix(values), members, with_partners, side, tallies)
+def tally_dense(values: Array, grouping: Grouping) -> Array:
+    """Return the tallies of the features in the rows of float64 `values`, by feature and cell."""
+    tallies = np.empty((len(values), grouping.sizes.size), TALLY)
+    _tally_cells(Matrix(values), Matrix(values), False, *grouping.rows_by_cell, tallies)
     return tallies
 
 
-@gufunc("matrix, members, (), () -> (slices, samples, sides)")
-def _tally_side(
-    matrix: Matrix, members: Members, with_partners: bool, side: int, tallies: Array
+def tally_rows(values: Array, partners: Array) -> Array:
+    """Return a tally for each row of float64 `values`. One whose partner is NaN counts as NaN."""
+    tallies, length = np.empty((len(values), 1), TALLY), values.shape[1]
+    starts, with_partners = np.array([0, length]), partners is not values
+    _tally_cells(
+        Matrix(values), Matrix(partners), with_partners, starts, np.arange(length), tallies
+    )
+    return tallies[:, 0]
+
+
+@gufunc("matrix, matrix, (), (cells_and_end), (members) -> (slices, cells)")
+def _tally_cells(
+    matrix: Matrix,
+    partners: Matrix,
+    with_partners: bool,
+    starts: Array,
+    rows: Array,
+    tallies: Array,
 ) -> None:
-    """Fill `tallies[:, :, side]` for every feature and every sample of `members`."""
-    for sample in range(tallies.shape[1]):
-        extent = slice(members.starts[sample], members.starts[sample + 1])
-        rows, partners = members.rows[extent], members.partners[extent]
-        _tally_in_lanes(matrix.values.T, rows, partners, with_partners, tallies[:, sample, side])
+    """Fill `tallies`, where cell i has the observations `rows[starts[i]:starts[i + 1]]`.
 
-
-@template
-def _tally_in_lanes(
-    observations: Array, rows: Array, partners: Array, with_partners: bool, tallies: Array
-) -> None:
-    """Fill `tallies` with each feature's tally over the observations `rows`.
-
-    `observations` is shaped (observations, features). Each lane adds up one feature, so eight are
-    tallied at a time and each total is still added up in order.
+    Each lane adds up one feature, so eight are tallied at a time and each total is still added up
+    in order.
     """
+    observations, others = matrix.values.T, partners.values.T
+    totals, counts = np.empty(WIDTH), np.empty(2 * WIDTH, np.int64)
     for first in range(0, len(tallies), WIDTH):
-        total, present, zeros = repeat(0.0), repeat(0), repeat(0)
-        for i in range(len(rows)):
-            values = read(observations, rows[i], first)
-            is_present = values == values
-            if with_partners:
-                others = read(observations, partners[i], first)
-                is_present &= others == others
-            total += where(is_present, values, 0.0)
-            # A comparison of lanes gives -1 where it holds, so subtracting it counts.
-            present, zeros = present - is_present, zeros - (is_present & (values == 0.0))
-        for i in range(min(WIDTH, len(tallies) - first)):
-            tally, count = tallies[np.uint64(first + i)], lane(present, i)
-            tally.present, tally.nonzero = count, count - lane(zeros, i)
-            tally.nans, tally.total = len(rows) - count, lane(total, i)
+        for cell in range(tallies.shape[1]):
+            total, present, nonzero = repeat(0.0), repeat(0), repeat(0)
+            for member in range(starts[cell], starts[cell + 1]):
+                prefetch_row(observations, rows, member, first)
+                values = read(observations, rows[member], first)
+                is_present = values == values
+                if with_partners:
+                    partner = read(others, rows[member], first)
+                    is_present &= partner == partner
+                total += where(is_present, values, 0.0)
+                # A comparison of lanes gives -1 where it holds, so subtracting it counts.
+                present, nonzero = present - is_present, nonzero - (is_present & (values != 0.0))
+            store(totals, 0, total)
+            store(counts, 0, present)
+            store(counts, WIDTH, nonzero)
+            size = starts[cell + 1] - starts[cell]
+            for i in range(np.uint64(min(WIDTH, len(tallies) - first))):
+                tally = tallies[np.uint64(first) + i, cell]
+                tally.present, tally.nonzero = counts[i], counts[i + np.uint64(WIDTH)]
+                tally.nans, tally.total = size - counts[i], totals[i]

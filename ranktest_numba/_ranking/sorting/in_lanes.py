@@ -3,10 +3,8 @@
 `sort.py` first copies a dense batch into sparse columns, and then makes several passes over those.
 This reads each observation's row once, into a tile of keys that `short.py` sorts.
 
-As in `position_keys.py`, the low bits of a key hold the value's position in its column, which
-fetches the label and the whole value back after the sort. The high bits hold the sign and the
-leading bits of the magnitude. That is halved and raised by `_LEAST_NORMAL`, so that every key is a
-normal float, as the sorting network requires.
+The keys are those of `position_keys.py`: their low bits hold the value's position in its column,
+which fetches the label and the whole value back after the sort.
 """
 
 from typing import Annotated, NamedTuple
@@ -15,14 +13,24 @@ import numpy as np
 
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import STRIDED, gufunc
-from ..._jit.lanes import WIDTH, aligned_empty, bits_of, read, repeat, store, where
-from ..._types import Array, Record
+from ..._jit.lanes import (
+    WIDTH,
+    aligned_empty,
+    any_lane,
+    bits_of,
+    lane,
+    load,
+    prefetch_row,
+    read,
+    repeat,
+    store,
+    where,
+)
+from ..._types import Array, Lanes, Record
 from ..samples.keys import MISSING
 from ..samples.short import sort_tile
-from .position_keys import position_mask, repair
+from .position_keys import LEAST_NORMAL, SIGN, position_mask, repair
 from .sorted_columns import BOUNDS, SortedColumns
-
-_SIGN, _LEAST_NORMAL = -(2**63), 1 << 52
 
 
 class Matrix(NamedTuple):
@@ -61,88 +69,102 @@ def _sort(
     features, stratum_count = len(matrix.values), len(strata.starts) - 1
     tile = aligned_empty((longest + 1) * WIDTH, np.int64)
     held = aligned_empty((longest + 1) * WIDTH, np.float64)
-    keys_by_lane, held_by_lane = tile.reshape((-1, WIDTH)).T, held.reshape((-1, WIDTH)).T
     for first in range(0, features, WIDTH):
         for stratum in range(stratum_count):
             begin, length = (
                 strata.starts[stratum],
                 strata.starts[stratum + 1] - strata.starts[stratum],
             )
-            mask = position_mask(length)
-            _fill_tile(matrix.values.T, strata.rows[begin:], length, mask, first, held, tile)
-            sort_tile(tile, length)
-            _unpack_tile(
-                keys_by_lane[: features - first, :length],
-                held_by_lane,
-                strata.labels[begin:],
-                first * len(strata.rows) + begin,
-                len(strata.rows),
-                ordered.bounds[first * stratum_count + stratum :: stratum_count],
-                ordered,
-                sorted_values,
+            mask, labels = position_mask(length), strata.labels[begin:]
+            negatives, counts = _fill_tile(
+                matrix.values.T, strata.rows[begin:], length, mask, first, held, tile
             )
+            sort_tile(tile, length)
+            needs_values = len(sorted_values) > 0 or _may_have_ties(tile, length, mask)
+            for i in range(min(WIDTH, features - first)):
+                bound = ordered.bounds[(first + i) * stratum_count + stratum]
+                bound.start = (first + i) * len(strata.rows) + begin
+                bound.positives = bound.start + lane(negatives, i)
+                bound.nans = bound.stop = bound.start + lane(counts, i)
+                if needs_values:
+                    _unpack(tile, held, i, labels, mask, bound, ordered, sorted_values)
+                else:
+                    _unpack_untied(tile[i:], labels, mask, bound, ordered)
 
 
 @inlined
 def _fill_tile(
     observations: Array, rows: Array, length: int, mask: int, first: int, held: Array, tile: Array
-) -> None:
+) -> tuple[Lanes, Lanes]:
     """Copy eight features' values in the first `length` of `rows` to `held`, and keys to `tile`.
 
-    Zeros and NaNs get the key MISSING, which sorts last.
+    Zeros and NaNs get the key MISSING, which sorts last. Return the numbers of negative values and
+    of all the other keys.
     """
+    negatives = counts = repeat(0)
     for position in range(length):
+        prefetch_row(observations, rows, position, first)
         values = read(observations, rows[position], first)
-        bits = bits_of(values)
-        leading_bits = (((bits & ~_SIGN) >> 1) + _LEAST_NORMAL) & ~mask
-        keys = (bits & _SIGN) | leading_bits | position
+        bits, has_key = bits_of(values), values != 0.0  # No comparison holds with a NaN.
+        leading_bits = (((bits & ~SIGN) >> 1) + LEAST_NORMAL) & ~mask
         store(held, position * WIDTH, values)
-        store(tile, position * WIDTH, where(values != 0.0, keys, MISSING))
+        store(
+            tile, position * WIDTH, where(has_key, (bits & SIGN) | leading_bits | position, MISSING)
+        )
+        negatives, counts = negatives - (values < 0.0), counts - has_key
     store(tile, length * WIDTH, repeat(MISSING))
+    return negatives, counts
 
 
 @inlined
-def _unpack_tile(
-    keys: Array,
-    held: Array,
-    labels: Array,
-    start: int,
-    step: int,
-    bounds: Array,
-    ordered: SortedColumns,
-    sorted_values: Array,
-) -> None:
-    """Write each lane of a sorted tile as one column, with the i-th from `start + i·step` on.
+def _may_have_ties(tile: Array, length: int, mask: int) -> bool:
+    """Return whether two values in any lane of a sorted tile have the same leading bits."""
+    are_alike, previous = repeat(0), repeat(MISSING)
+    for row in range(length):
+        keys = load(tile, row * WIDTH)
+        are_alike |= ((keys | mask) == (previous | mask)) & (keys != MISSING)
+        previous = keys
+    return bool(any_lane(are_alike))
 
-    `keys` and `held` go by lane and then by position, and `bounds` has a record for each lane.
-    """
-    mask = position_mask(keys.shape[1])
-    for i in range(len(keys)):
-        bound = bounds[i]
-        bound.start = start + i * step
-        while not _unpack(keys[i], held[i], labels, mask, bound, ordered):
-            repair(keys[i, : bound.stop - bound.start], held[i], mask)
-        for j in range(bound.stop - bound.start if len(sorted_values) else 0):
-            sorted_values[np.uint64(bound.start + j)] = held[i, np.uint64(keys[i, j] & mask)]
+
+@inlined
+def _unpack_untied(
+    keys: Array, labels: Array, mask: int, bound: Record, ordered: SortedColumns
+) -> None:
+    """Write every eighth of `keys` into the column at `bound`, without looking at any value."""
+    for i in range(np.uint64(bound.stop - bound.start)):
+        place = np.uint64(bound.start) + i
+        ordered.labels[place] = labels[np.uint64(keys[i * np.uint64(WIDTH)] & mask)]
+        ordered.ties[place] = False
 
 
 @inlined
 def _unpack(
-    keys: Array, values: Array, labels: Array, mask: int, bound: Record, ordered: SortedColumns
-) -> bool:
-    """Fill one column of `ordered` and the rest of its `bound`. Return whether it is in order.
+    tile: Array,
+    held: Array,
+    own_lane: int,
+    labels: Array,
+    mask: int,
+    bound: Record,
+    ordered: SortedColumns,
+    sorted_values: Array,
+) -> None:
+    """Write one lane of a sorted tile into the column at `bound`.
 
-    It may not be if values differ only in the bits that their keys lack.
+    Values that differ only in the bits that their keys lack may be out of order. The lane is then
+    repaired, and written again.
     """
-    own_labels, ties = ordered.labels[bound.start :], ordered.ties[bound.start :]
-    count, negatives, descents, previous = 0, 0, 0, np.nan
-    while count < len(keys) and keys[np.uint64(count)] != MISSING:
-        place = np.uint64(count)
-        position = np.uint64(keys[place] & mask)
-        value = values[position]
-        own_labels[place], ties[place] = labels[position], value == previous
-        negatives, descents = negatives + (value < 0), descents + (value < previous)
-        count, previous = count + 1, value
-    bound.positives = bound.start + negatives
-    bound.nans = bound.stop = bound.start + count
-    return descents == 0
+    count, start = bound.stop - bound.start, np.uint64(bound.start)
+    keys, values = tile[own_lane:], held[own_lane:]
+    while True:
+        descents, previous = 0, np.nan
+        for i in range(np.uint64(count)):
+            position = np.uint64(keys[i * np.uint64(WIDTH)] & mask)
+            value = values[position * np.uint64(WIDTH)]
+            ordered.labels[start + i], ordered.ties[start + i] = labels[position], value == previous
+            descents, previous = descents + (value < previous), value
+        if not descents:
+            break
+        repair(keys[: count * WIDTH : WIDTH], values[::WIDTH], mask)
+    for i in range(np.uint64(count if len(sorted_values) else 0)):
+        sorted_values[start + i] = values[np.uint64((keys[i * np.uint64(WIDTH)] & mask) * WIDTH)]

@@ -49,7 +49,7 @@ class Coding(NamedTuple):
     infinity: np.uint64  # The bits of infinity in the values' dtype. Greater magnitudes are NaNs.
     dropped_bits: np.uint64  # How many trailing bits are zero in every value.
     label_bits: np.uint64  # How many low bits of a key hold the label.
-    padding: np.uint64  # A key above all others, which fills each column up to its width.
+    padding: np.uint64  # A key above all others, which follows each column.
 
 
 def infinity_in(words: Array) -> Any:
@@ -118,7 +118,7 @@ def pack(bits: Columns, labels: Array, coding: Coding, layout: Layout, keys: Arr
     for column in range(len(layout.counts)):
         entries = slice(bits.starts[column], bits.starts[column + 1])
         rows, values, lowest = bits.rows[entries], bits.values[entries], coding.lowest[column]
-        packed, count = keys[layout.offsets[column] :][: layout.widths[column]], 0
+        packed, count = keys[layout.offsets[column] :], 0
         for i in range(len(values)):
             label, magnitude = labels[np.uint64(rows[i])], values[i] & all_but_the_sign
             if magnitude and label >= 0:
@@ -128,7 +128,7 @@ def pack(bits: Columns, labels: Array, coding: Coding, layout: Layout, keys: Arr
                 code = coding.nans if magnitude > coding.infinity else code
                 packed[np.uint64(count)] = (code << coding.label_bits) | np.uint64(label)
                 count += 1
-        packed[count:], layout.counts[column] = coding.padding, count
+        packed[count], layout.counts[column] = coding.padding, count
 
 
 @gufunc("(keys), coding, layout -> ordered")

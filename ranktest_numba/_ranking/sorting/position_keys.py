@@ -15,8 +15,10 @@ from ..._jit.gufunc import gufunc
 from ..._types import Array
 from .sorted_columns import Layout, SortedColumns
 
-_PADDING = _ALL_BUT_THE_SIGN = 2**63 - 1  # The greatest int64, so padding sorts last.
-_NAN = 0x7FF8 << 48  # The bits of a positive quiet NaN, which lie above those of infinity.
+SIGN, LEAST_NORMAL = -(2**63), 1 << 52
+"""The sign bit of a float64, and the bits of the least normal one."""
+
+_NAN, _PADDING = 0x7FE << 52, 0x7FF << 52  # Both lie above the key of any number.
 
 
 @inlined
@@ -29,15 +31,14 @@ def position_mask(count: int) -> int:
 
 
 @inlined
-def _ordinal(value: float) -> int:
-    """Return an int64 that sorts as the value does, with every NaN last.
+def _leading_bits(value: float) -> int:
+    """Return the bits of a float that sorts as the value does, with every NaN last.
 
-    The bits of positive floats are already in order. Those of negative floats are negative integers
-    in reverse order, which flipping all but the sign bit corrects. `bits >> 63` has every bit set
-    for a negative value and none for a positive one, so only the former are flipped.
+    The bits of the magnitude are halved and raised by `LEAST_NORMAL`. The result is then a normal
+    float whatever its lowest bits become, as the sorting network requires.
     """
     bits = int(np.float64(value).view(np.int64))
-    return _NAN if value != value else bits ^ ((bits >> 63) & _ALL_BUT_THE_SIGN)
+    return _NAN if value != value else (bits & SIGN) | (((bits & ~SIGN) >> 1) + LEAST_NORMAL)
 
 
 @gufunc("columns, layout -> (keys)")
@@ -45,13 +46,13 @@ def pack(columns: Columns, layout: Layout, keys: Array) -> None:
     """Fill `keys` with the keys of each column's non-zeros, followed by padding."""
     for column in range(len(layout.counts)):
         values = columns.values[columns.starts[column] : columns.starts[column + 1]]
-        packed = keys[layout.offsets[column] :][: layout.widths[column]]
+        packed = keys[layout.offsets[column] :]
         value_mask, count = ~position_mask(len(values)), 0
         for position in range(len(values)):
             if values[position] != 0:
-                packed[np.uint64(count)] = (_ordinal(values[position]) & value_mask) | position
+                packed[np.uint64(count)] = (_leading_bits(values[position]) & value_mask) | position
                 count += 1
-        packed[count:] = _PADDING
+        packed[count] = _PADDING
 
 
 @gufunc("columns, (observations), layout -> (keys), ordered")

@@ -1,12 +1,10 @@
 """Sorts the non-zero values of each column, and carries the label of each value along.
 
-NumPy sorts plain numbers much faster than it finds the order of indices, so each value is packed
-into a key together with what identifies it. The keys of `label_keys.py` are used where they can
+Plain numbers sort much faster than indices can be put in their order, so each value is packed into
+a key together with what identifies it. The keys of `label_keys.py` are used where they can
 hold the values, and otherwise those of `position_keys.py`, which are slower but hold any. With
 strata, each stratum of a column first becomes a column of its own.
 """
-
-from itertools import pairwise
 
 import numpy as np
 
@@ -17,6 +15,7 @@ from ..._jit.ranges import starts_from_lengths
 from ..._types import Array
 from . import label_keys, position_keys
 from .sorted_columns import BOUNDS, Layout, SortedColumns
+from .tiles import sort_keys
 
 
 def as_floats(columns: Columns) -> Columns:
@@ -41,14 +40,15 @@ def sort_columns(columns: Columns, labels: Array, values: Array | None = None) -
     bits, counts = columns._replace(values=_bits_of(columns.values)), np.empty(count, np.int64)
     survey = label_keys.Survey(*np.empty((3, count), bits.values.dtype))
     label_keys.survey_bits(bits, label_keys.infinity_in(bits.values), counts, survey)
-    layout, matrices, total = _lay_out(counts)
+    ends = starts_from_lengths(counts + 1)  # A padding key follows each column.
+    layout, total = Layout(counts, ends[:-1]), int(ends[-1])
     ordered = SortedColumns(
         np.empty(count, BOUNDS), np.empty(total, np.int32), np.empty(total, bool)
     )
     if coding_and_dtype := label_keys.coding_for(survey, labels):
         coding, keys = coding_and_dtype[0], np.empty(total, coding_and_dtype[1])
         label_keys.pack(bits, labels, coding, layout, _bits_of(keys))
-        _sort(keys, matrices)
+        sort_keys(keys, layout)
         label_keys.unpack(_bits_of(keys), coding, layout, ordered)
         if values is not None:
             decoded = np.zeros(len(columns.values), columns.values.dtype)
@@ -57,7 +57,7 @@ def sort_columns(columns: Columns, labels: Array, values: Array | None = None) -
     else:
         keys = np.empty(total, np.int64)
         position_keys.pack(columns, layout, keys)
-        _sort(keys, matrices)
+        sort_keys(keys.view(np.float64), layout)
         position_keys.unpack(columns, labels, layout, keys, ordered)
         if values is not None:
             position_keys.fetch_values(columns, labels, layout, keys, values)
@@ -67,35 +67,6 @@ def sort_columns(columns: Columns, labels: Array, values: Array | None = None) -
 def _bits_of(numbers: Array) -> Array:
     """Return a view of `numbers` as unsigned integers of the same size."""
     return numbers.view(f"u{numbers.itemsize}")
-
-
-def _lay_out(counts: Array) -> tuple[Layout, list[tuple[slice, int]], int]:
-    """Return a layout for columns with these `counts` of keys, its matrices and its length.
-
-    Columns of similar length are padded to one width and placed side by side. They then form a
-    matrix, whose rows NumPy sorts in one call. Each matrix is given as its range in the array of
-    keys, and its width.
-
-    A width is the next multiple of a granule above the count, so at least one padding key follows
-    each column, as `label_keys.unpack` requires. The granule is the greatest power of two that is
-    at most an eighth of the count, but no less than 16. That choice is empirical: it trades padding
-    against calls of the sort, and `benchmarks/scans.py` times the result.
-    """
-    # The exponent from frexp is the bit length b of a count, which is at least 2^(b - 1).
-    granules = 1 << np.maximum(np.frexp(counts)[1].astype(np.int64) - 4, 4)
-    layout = Layout(counts, (counts // granules + 1) * granules, np.empty_like(counts))
-    order = np.argsort(layout.widths)
-    ends = starts_from_lengths(layout.widths[order])
-    layout.offsets[order] = ends[:-1]
-    widths, firsts = np.unique(layout.widths[order], return_index=True)
-    ranges = [slice(*edges) for edges in pairwise([*ends[firsts].tolist(), int(ends[-1])])]
-    return layout, list(zip(ranges, widths.tolist(), strict=True)), int(ends[-1])
-
-
-def _sort(keys: Array, matrices: list[tuple[slice, int]]) -> None:
-    """Sort the keys of each column in place. `matrices` comes from `_lay_out`."""
-    for extent, width in matrices:
-        keys[extent].reshape(-1, width).sort()
 
 
 def sort_within_strata(

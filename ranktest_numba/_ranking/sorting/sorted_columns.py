@@ -30,5 +30,4 @@ class Layout(NamedTuple):
     """Where each column's keys lie in the one array in which all of them are sorted."""
 
     counts: Annotated[Array, "columns"]  # The number of keys, at most one for each non-zero.
-    widths: Annotated[Array, "columns"]  # The room for keys and padding. It exceeds the count.
-    offsets: Annotated[Array, "columns"]  # The position of the column's first key.
+    offsets: Annotated[Array, "columns"]  # The position of the first key. Padding follows the last.
