@@ -74,6 +74,8 @@ def _run_tests() -> None:
         long = _values(observations)[:, :columns]
         mannwhitneyu(long[::2], long[1::2], method=_DRAWN)
         wilcoxon(long, method=_DRAWN)
+    for held in _containers_of(np.nan_to_num(values)):
+        wilcoxon(held[:30], held[30:])
     hodges_lehmann(values[:30], values[30:])
     rank_sum_distribution(3, 3).pmf(0)
 
@@ -112,7 +114,8 @@ def _run_estimates_and_omnibus_tests() -> None:
 
 def _run_each_route() -> None:
     """Scan every storage, dtype and kind of values, since each has its own ranking kernels."""
-    signed, position = np.nan_to_num(_values(600)), np.arange(600)
+    # Twelve columns are enough to be sorted in tiles.
+    signed, position = np.tile(np.nan_to_num(_values(600)), 2), np.arange(600)
     kinds = signed, np.abs(signed) ** 16, np.abs(signed).round(), 1 + 2.0**-20 * signed.round()
     for values, dtype in product(kinds, ("f4", "f8", "i4", "i8", "u1", "u2")):
         for data, groups in product(_containers_of(values.astype(dtype)), (3, 6)):
