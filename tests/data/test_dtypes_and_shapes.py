@@ -59,6 +59,23 @@ def test_differences_never_wrap(x, y, positive_ranks):
     assert rt.wilcoxon(x, y, alternative="greater").statistic == positive_ranks
 
 
+@pytest.mark.parametrize("dtype", ["i8", "O", "m8[ns]", "M8[ns]"])
+@pytest.mark.parametrize("held_as", [np.asarray, pd.Series, list, pd.DataFrame])
+@pytest.mark.parametrize("half", [2**51, 2**52, 2**53 - 1])
+def test_integers_that_fit_a_float_keep_differences_that_do_not(dtype, held_as, half):
+    # The differences are 2 half and -(2 half + 1), so the positive one has the rank 1.
+    values = np.array([half, -half - 1, -half, half]).astype(dtype)
+    result = rt.wilcoxon(held_as(values[:2]), held_as(values[2:]), alternative="less")
+    assert result.statistic == 1
+    design = {"reference": 0, "paired_by": [0, 1, 0, 1], "alternative": "less"}
+    assert rt.scan(held_as(values), [1, 1, 0, 0], **design).statistic == 1
+
+
+def test_such_differences_are_kept_beside_columns_of_floats():
+    table = pd.DataFrame({"a": [2**52, -(2**52) - 1, -(2**52), 2**52], "b": [1.5, -2, 0, 0]})
+    assert rt.wilcoxon(table[:2], table[2:], alternative="less").statistic.tolist() == [1, 1]
+
+
 AFTER, BEFORE = ["1.1", "2.1", "4.7", "0.3", "5.5"], ["1.0", "2.2", "4.0", "0.3", "5.25"]
 
 

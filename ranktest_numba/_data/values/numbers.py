@@ -17,8 +17,8 @@ from ..._errors import BadTypeError
 from ..._types import Array
 from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixed_kinds_error
 
-EXACT_INTEGERS = 2**53
-"""float64 has 53 significant bits, so it holds every integer up to this magnitude."""
+EXACT_INTEGERS = 2**52
+"""Up to this magnitude, float64 holds every integer, and every sum or difference of two."""
 
 SECOND = 10**9
 """One second in nanoseconds, the unit of all times here."""
@@ -41,9 +41,6 @@ _UNITS: dict[str, int | Fraction] = {
     "as": Fraction(1, 10**9),
 }
 """The length of each of NumPy's units of time, in nanoseconds."""
-
-_EXACT_DIFFERENCES = 2**52
-"""Up to this magnitude, float64 holds every integer, and every sum or difference of two."""
 
 
 def as_float64(values: Array) -> Array:
@@ -123,7 +120,7 @@ def in_nanoseconds(times: Array, name: str) -> Array:
         return in_nanoseconds(times.astype("M8[D]"), name)
     ticks, tick = np.where(missing, 0, times.astype(np.int64)), multiple * _UNITS[unit]
     largest = max(int(np.abs(ticks).max()), 1) * tick
-    if isinstance(tick, int) and largest <= _EXACT_DIFFERENCES:
+    if isinstance(tick, int) and largest <= EXACT_INTEGERS:
         return np.where(missing, np.nan, ticks * tick)
     if isinstance(tick, int) and largest < 2**63 and not missing.any():
         return ticks * tick

@@ -22,7 +22,7 @@ _LEAST_CODE, _CODES_IN_KEYS = 257 << 52, 1022 << 52
 
 
 def fits_float64(values: Array) -> bool:
-    """Return whether float64 is sure to hold all the values exactly.
+    """Return whether float64 is sure to hold the values exactly, and integers' differences too.
 
     Only 64-bit integers are inspected. For objects and long doubles the answer is always False.
     """
@@ -225,7 +225,7 @@ def _difference(a: Any, b: Any) -> Any:
 
 
 def _counts_as_float(value: Any) -> bool:
-    """Return whether this is a float, or a number up to 2^53 in magnitude that equals one."""
+    """Return whether this is a float, or a number up to 2^52 in magnitude that equals one."""
     return isinstance(value, float) or (abs(value) <= EXACT_INTEGERS and float(value) == value)
 
 
