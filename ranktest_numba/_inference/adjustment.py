@@ -12,7 +12,7 @@ from .._jit.gufunc import gufunc
 from .._jit.interpreter import interpreted_if
 from .._jit.threads import LONGEST_QUICK_STEP, run_interruptibly, run_tasks, thread_count
 from .._options import BONFERRONI, BY, HOLM
-from .._ranking.sorting.radix import DIGIT_VALUES, find_order
+from .._ranking.sorting.radix import orders_of
 from .._types import Array
 
 _COPIES = 4
@@ -47,8 +47,9 @@ def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     adjusted = np.empty(pvalues.shape)
 
     def process(batch: slice) -> None:
-        scratch = np.empty((2, pvalues.shape[1]), np.int64)
-        _adjust(np.ascontiguousarray(pvalues[batch]), method, scratch, adjusted[batch])
+        # NaNs become infinite, because a NaN would slow NumPy's argsort.
+        rows = np.fmin(pvalues[batch], math.inf, order="C")
+        _adjust(rows, orders_of(rows), method, adjusted[batch])
 
     are_many = _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS
     threads = thread_count(workers) if are_many else 1
@@ -60,12 +61,13 @@ def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     return adjusted
 
 
-@gufunc("(families, tests), () -> (two, tests), (families, tests)")
-def _adjust(pvalues: Array, method: int, scratch: Array, adjusted: Array) -> None:
+@gufunc("(families, tests), (families, tests), () -> (families, tests)")
+def _adjust(pvalues: Array, orders: Array, method: int, adjusted: Array) -> None:
     """Fill `adjusted` with the adjusted p-values of each row.
 
-    A NaN stays NaN. Let p(1), ..., p(m) be the others, in ascending order. Then p(i) becomes the
-    lesser of 1 and:
+    `orders` has the argsort of each row. A missing p-value is given as infinity, and comes out as
+    NaN. Let p(1), ..., p(m) be those that are not missing, in ascending order. Then p(i) becomes
+    the lesser of 1 and:
 
         Bonferroni                        m·p(i)
         Holm (1979)                       max over j ≤ i of (m - j + 1)·p(j)
@@ -73,12 +75,12 @@ def _adjust(pvalues: Array, method: int, scratch: Array, adjusted: Array) -> Non
         Benjamini and Yekutieli (2001)    min over j ≥ i of m·p(j) / j, times 1 + 1/2 + ... + 1/m
     """
     controls_familywise_error = (method == HOLM) | (method == BONFERRONI)
-    order, counts = scratch[0], np.empty(DIGIT_VALUES, np.int64)
     for row in range(len(pvalues)):
-        p, out = pvalues[row], adjusted[row]
-        m = find_order(p, order, scratch[1], counts)
-        for i in range(len(p) if m < len(p) else 0):
-            out[i] = math.nan
+        p, order, out = pvalues[row], orders[row], adjusted[row]
+        m = len(p)
+        while m and p[order[m - 1]] == math.inf:
+            m -= 1
+            out[order[m]] = math.nan
         if controls_familywise_error:
             running = 0.0
             for i in range(m):

@@ -96,11 +96,12 @@ def test_timestamps_are_ranked_and_estimated_exactly(groups, spread):
     assert_close(result.shift_low[0], rt.hodges_lehmann(data[labels == 1], data[labels == 0]).low)
 
 
-@pytest.mark.parametrize("size", [1, 47, 48, 2047, 2048, 30_000])
+@pytest.mark.parametrize("size", [48, 2**16 - 1, 2**16, 200_000])
 def test_the_adjustment_orders_any_pvalues(size):
     rng = np.random.default_rng(size)
     neighbours = 0.01 * (1 + rng.integers(2**25, size=size) * 2.0**-52)
-    kinds = [rng.random(size), neighbours, 10 ** -rng.uniform(0, 323, size), [0, -0.0, 1, np.nan]]
+    special = rng.choice([0, -0.0, 1, np.nan], size)
+    kinds = [rng.random(size), neighbours, 10 ** -rng.uniform(0, 323, size), special]
     pvalues = rng.permutation(np.concatenate(kinds))[:size]
     adjusted, present = rt.adjust_pvalues(pvalues), pvalues == pvalues
     assert np.isnan(adjusted[~present]).all()
