@@ -17,6 +17,7 @@ from ._api.precompile import precompile
 from ._api.rank_genes_groups import rank_genes_groups
 from ._api.scans import pairwise_scan, scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
+from ._engine import allocator as _allocator
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.omnibus import OmnibusResult
@@ -52,3 +53,4 @@ __all__ = [
 ]
 
 _released.restore_old_formats()
+_allocator.let_batches_reuse_memory()
