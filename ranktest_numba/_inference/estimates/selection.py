@@ -15,8 +15,15 @@ from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, lane, maximum, minimum, read, repeat, where
 from ..._types import Array
 
-_INTERPOLATIONS = 8
-"""So many steps aim where the rank would lie if the bracket's differences were evenly spread.
+_DIAGONAL_STEPS = 3
+"""So many steps first try the difference between a quantile of x and the opposite quantile of y.
+
+That halves the number of steps on skewed data, whose extremes say little about their middle. The
+value is empirical.
+"""
+
+_INTERPOLATIONS = 10
+"""Until this step, each aims where the rank would lie if the differences were evenly spread.
 
 That about halves the number of steps on smooth data. The value is empirical.
 """
@@ -135,20 +142,30 @@ def _bisect(
     x, y, paired, _, x_copies, y_copies = differences
     total = len(x) * (len(x) + 1) // 2 if paired else (len(x) + x_copies) * (len(y) + y_copies)
     before_low, up_to_high = 0, total
+    low_level, high_level = 0.0, 1.0  # The bracket, as levels of the quantiles on the diagonal.
     for step in steps:
         if not low < high:
             break
         share = (rank - 0.5 - before_low) / (up_to_high - before_low)
         share = share if step < _INTERPOLATIONS else 0.5
-        middle = low * (1 - share) + high * share
+        level = low_level * (1 - share) + high_level * share
+        middle = _on_diagonal(x, y, level) if step < _DIAGONAL_STEPS else high
+        if middle < low or middle >= high:
+            middle = low * (1 - share) + high * share
         if (step >= _PLAIN_BISECTIONS and step % 2) or not low <= middle < high:
             middle = _halfway_in_bits(low, high)  # This limits the steps, however heavy the tails.
         count, below, above = _count_around(differences, middle)
         if count >= rank:
-            high, up_to_high = below, count
+            high, up_to_high, high_level = below, count, level
         else:
-            low, before_low = above, count
+            low, before_low, low_level = above, count, level
     return low, high
+
+
+@inlined
+def _on_diagonal(x: Array, y: Array, level: float) -> float:
+    """Return x's quantile at `level` less y's quantile at 1 - `level`, which rises with `level`."""
+    return _difference(x[int(level * (len(x) - 1) + 0.5)], y[int((1 - level) * (len(y) - 1) + 0.5)])
 
 
 @leaf
