@@ -17,7 +17,7 @@ from ranktest_numba._jit import gufunc
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import sorted_groups
 from ranktest_numba._ranking.samples import short
-from ranktest_numba._ranking.sorting import label_keys, radix, tiles
+from ranktest_numba._ranking.sorting import label_keys, tiles
 
 from .dense import samples
 from .measure import duration, median_times, multiple
@@ -82,8 +82,6 @@ def trials():
     neighbours = [(str(group), str(group + 1)) for group in range(199)]
     planned = partial(rt.pairwise_scan, expression(200, genes=200), "group", pairs=neighbours)
     yield "few pairs", "199 pairs of 200 groups", planned, (routes, "_PAIRS_PER_COMPARISON", np.inf)
-    off = (radix, "SHORTEST_FOR_RADIX", np.inf)
-    yield "radix", "dense scan, 5 v 7 x 400,000", dense_scan(5, 7, 400_000), off
     off = (routes, "rank_against_reference", routes.rank_all_pairs)
     yield "reference", "CSR scan, 200 groups", sparse_scan(expression(200), reference="0"), off
     smooth = rank_sum(100, 100, 20_000, method="saddlepoint")

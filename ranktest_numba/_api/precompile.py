@@ -14,7 +14,6 @@ from .._data.sources.source import Columns
 from .._errors import import_extra
 from .._inference.omnibus import two_sided_normal_pvalues
 from .._jit import interpreter
-from .._ranking.sorting.radix import SHORTEST_FOR_RADIX, orders_of
 from .._types import Array
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
@@ -79,7 +78,6 @@ def _run_tests() -> None:
         wilcoxon(held[:30], held[30:])
     hodges_lehmann(values[:30], values[30:])
     rank_sum_distribution(3, 3).pmf(0)
-    orders_of(np.zeros((1, SHORTEST_FOR_RADIX)))  # For the adjustment of a large family.
 
 
 def _run_scans() -> None:

@@ -12,7 +12,6 @@ from .._jit.gufunc import gufunc
 from .._jit.interpreter import interpreted_if
 from .._jit.threads import LONGEST_QUICK_STEP, run_interruptibly, run_tasks, thread_count
 from .._options import BONFERRONI, BY, HOLM
-from .._ranking.sorting.radix import orders_of
 from .._types import Array
 
 _COPIES = 4
@@ -49,7 +48,7 @@ def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     def process(batch: slice) -> None:
         # NaNs become infinite, because a NaN would slow NumPy's argsort.
         rows = np.fmin(pvalues[batch], math.inf, order="C")
-        _adjust(rows, orders_of(rows), method, adjusted[batch])
+        _adjust(rows, np.argsort(rows), method, adjusted[batch])
 
     are_many = _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS
     threads = thread_count(workers) if are_many else 1

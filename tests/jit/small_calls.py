@@ -127,7 +127,6 @@ def other_calls():
     for dtype in ("f4", "f8"):
         yield partial(rt.scan, abs(many).astype(dtype), position % 3)
     yield partial(rt.wilcoxon, many[:80], many[80:], method="asymptotic")
-    yield partial(rt.adjust_pvalues, np.r_[rng.random(2**16), np.nan])
     yield partial(scan_a_file, counts, np.arange(600) % 3)
     yield lambda: rt.scan(smooth, position % 5).kruskal()
     yield lambda: rt.rank_sum_distribution(3, 4).pmf(range(13))
