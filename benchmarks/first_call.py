@@ -47,6 +47,8 @@ PROGRAMS = {
     "permutations": _DENSE + "rt.mannwhitneyu(x, y, method=rt.PermutationMethod(99, rng=0))",
     "intervals": _DENSE + "rt.hodges_lehmann(x[:9], y[:9])",
     "all pairs, sparse": _SPARSE + "rt.pairwise_scan(cells, groups)",
+    "a sparse scan of three million values": _SPARSE
+    + "rt.scan(sparse.hstack([cells] * 20, 'csr'), groups)",
     "a sparse saddlepoint scan": _SPARSE + "rt.scan(cells, groups, method='saddlepoint')",
     "the same with strata": _SPARSE + "rt.scan(cells, groups, strata=batches)",
     "`precompile()`": "import ranktest_numba as rt; rt.precompile()",

@@ -5,8 +5,10 @@ import pytest
 
 import ranktest_numba as rt
 from ranktest_numba._jit import interpreter
+from ranktest_numba._ranking.sorting import tiles
 
 interpreter.seconds_left = 0  # The tests are small, but it is compiled code that they must reach.
+tiles._LEAST_WORK = 0  # Likewise, they must reach the sort that serves large batches.
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 

@@ -114,14 +114,16 @@ def _run_estimates_and_omnibus_tests() -> None:
 
 def _run_each_route() -> None:
     """Scan every storage, dtype and kind of values, since each has its own ranking kernels."""
-    # Twelve columns are enough to be sorted in tiles.
-    signed, position = np.tile(np.nan_to_num(_values(600)), 2), np.arange(600)
+    signed, position = np.nan_to_num(_values(600)), np.arange(600)
     kinds = signed, np.abs(signed) ** 16, np.abs(signed).round(), 1 + 2.0**-20 * signed.round()
     for values, dtype in product(kinds, ("f4", "f8", "i4", "i8", "u1", "u2")):
         for data, groups in product(_containers_of(values.astype(dtype)), (3, 6)):
             for design in ({}, {"reference": 0}, {"strata": position // 300}):
                 options: dict[str, Any] = design | {"method": "saddlepoint", "progress": False}
                 scan(data, position % groups, **options)
+    for dtype in ("f4", "f8"):  # So many subsets are sorted in tiles.
+        tall = np.linspace(1, 2, 6000, dtype=dtype)
+        scan(tall, np.arange(6000) % 2, by=np.arange(6000) // 4, progress=False)
 
 
 def _read_as_from_a_file() -> None:

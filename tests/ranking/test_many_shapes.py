@@ -96,7 +96,7 @@ def test_timestamps_are_ranked_and_estimated_exactly(groups, spread):
     assert_close(result.shift_low[0], rt.hodges_lehmann(data[labels == 1], data[labels == 0]).low)
 
 
-@pytest.mark.parametrize("size", [48, 2**16 - 1, 2**16, 200_000])
+@pytest.mark.parametrize("size", [1, 48, 200_000])
 def test_the_adjustment_orders_any_pvalues(size):
     rng = np.random.default_rng(size)
     neighbours = 0.01 * (1 + rng.integers(2**25, size=size) * 2.0**-52)

@@ -21,6 +21,12 @@ _ROWS_AT_ONCE = 128
 _FEWEST_COLUMNS = 8
 """Fewer columns than this leave most lanes empty, so NumPy sorts them. The number is empirical."""
 
+_LEAST_WORK, _WORK_OF_A_COLUMN = 2**18, 256
+"""A batch with less work, counted in keys, is sorted by NumPy in a few milliseconds.
+
+The network would save it too little to be worth two seconds of compiling. Both are empirical.
+"""
+
 
 def sort_keys(keys: Array, layout: Layout) -> None:
     """Sort each column's keys in place. Those of 32 bits are unsigned, and those of 64 are floats.
@@ -28,7 +34,8 @@ def sort_keys(keys: Array, layout: Layout) -> None:
     A padding key must follow each column's keys.
     """
     are_in_lanes = layout.counts <= LONGEST_IN_FULL_LANES
-    if np.count_nonzero(are_in_lanes) >= _FEWEST_COLUMNS:
+    is_large = len(keys) + _WORK_OF_A_COLUMN * len(layout.counts) >= _LEAST_WORK
+    if is_large and np.count_nonzero(are_in_lanes) >= _FEWEST_COLUMNS:
         counts = np.where(are_in_lanes, layout.counts, 0).astype(np.uint16)
         # A stable sort of 16-bit numbers is a radix sort, which is quick on any processor.
         order = np.argsort(counts, kind="stable")[np.count_nonzero(counts < 2) :]
