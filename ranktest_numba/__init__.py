@@ -1,4 +1,21 @@
-"""Wilcoxon signed-rank and Mann-Whitney U tests over many array slices at once."""
+"""Wilcoxon signed-rank and Mann-Whitney U tests, for many columns or array slices at once.
+
+If you have two arrays, or code that calls SciPy:
+
+    mannwhitneyu        compares two independent samples
+    wilcoxon            compares paired samples, or one sample with zero
+    hodges_lehmann      estimates the difference, with a confidence interval
+    adjust_pvalues      adjusts p-values for their number
+
+If you have a table with a column of groups:
+
+    scan                compares each group with a control, or with the rest
+    pairwise_scan       compares every pair of groups
+    omnibus_scan        asks whether any group differs (Kruskal-Wallis or Friedman)
+    rank_genes_groups   takes the place of scanpy's function of that name
+
+Call `help` on any of them for its arguments and examples. Print a result to read it in words.
+"""
 
 from . import _released
 from ._api.adjust import adjust_pvalues
@@ -12,10 +29,11 @@ from ._api.distributions import (
 )
 from ._api.hodges_lehmann import hodges_lehmann
 from ._api.omnibus_scan import omnibus_scan
+from ._api.pairwise_scan import pairwise_scan
 from ._api.permutation_method import PermutationMethod
 from ._api.precompile import precompile
 from ._api.rank_genes_groups import rank_genes_groups
-from ._api.scans import pairwise_scan, scan
+from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._engine import allocator as _allocator
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.

@@ -1,5 +1,7 @@
 """The exact null distributions as public objects, and the controls of the store that keeps them."""
 
+from __future__ import annotations
+
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +23,11 @@ from .arguments import read_floats
 
 
 class RankDistribution:
-    """A tie-free null distribution on the integers from 0 up. Its methods take arrays."""
+    """The exact null distribution of a rank statistic X without ties, on the integers from 0 up.
+
+    `signed_rank_distribution` and `rank_sum_distribution` make it. Its methods follow those of
+    SciPy's discrete distributions.
+    """
 
     def __init__(self, **sizes: object) -> None:
         self._sizes = tuple(check_integer(name, size) for name, size in sizes.items())
@@ -47,27 +53,69 @@ class RankDistribution:
         return f"{name}_distribution({', '.join(map(str, self._sizes))})"
 
     def pmf(self, k: ArrayLike) -> Floats:
-        """Return P(X = k), which is 0 unless k is a whole number in the support."""
+        """Return the probability that the statistic equals `k`.
+
+        Parameters
+        ----------
+        k : array_like
+            One or more values of the statistic.
+
+        Returns
+        -------
+        float or ndarray
+            P(X = k), in the shape of `k`. It is 0 unless k is a value that the statistic can take.
+        """
         k, null = read_floats(k, "`k`"), tie_free_table(self._sizes, cumulative=False)
         nearer_end = np.where(k == np.floor(k), np.minimum(k, null.total - k), -1)
         return _with_nans(k, probabilities(null, nearer_end))
 
     def cdf(self, k: ArrayLike) -> Floats:
-        """Return P(X ≤ k)."""
+        """Return the probability that the statistic is at most `k`.
+
+        Parameters
+        ----------
+        k : array_like
+            One or more values of the statistic.
+
+        Returns
+        -------
+        float or ndarray
+            P(X ≤ k), in the shape of `k`.
+        """
         k = read_floats(k, "`k`")
         return _with_nans(
             k, distribution_function(tie_free_table(self._sizes), self._sizes, np.floor(k))
         )
 
     def sf(self, k: ArrayLike) -> Floats:
-        """Return P(X > k)."""
+        """Return the probability that the statistic exceeds `k`.
+
+        Parameters
+        ----------
+        k : array_like
+            One or more values of the statistic.
+
+        Returns
+        -------
+        float or ndarray
+            P(X > k), in the shape of `k`. It is accurate even where it is tiny.
+        """
         k, null = read_floats(k, "`k`"), tie_free_table(self._sizes)
         return _with_nans(k, distribution_function(null, self._sizes, null.total - 1 - np.floor(k)))
 
     def ppf(self, q: ArrayLike) -> Floats:
-        """Return the least k with ``cdf(k) ≥ q``.
+        """Return the quantile at `q`, which is the least k with ``cdf(k) >= q``.
 
-        As in SciPy, it is -1 at q = 0, and NaN for a q outside [0, 1].
+        Parameters
+        ----------
+        q : array_like
+            One or more probabilities.
+
+        Returns
+        -------
+        float or ndarray
+            The quantiles, in the shape of `q`. As in SciPy, the quantile at 0 is -1, and a q
+            outside the range from 0 to 1 gives NaN.
         """
         q, null = read_floats(q, "`q`"), tie_free_table(self._sizes)
         inside = np.where(q == 0, -1, np.where(q == 1, null.total, quantiles(null, self._sizes, q)))
@@ -80,7 +128,9 @@ def _with_nans(k: Array, values: Array) -> Floats:
 
 @public
 def signed_rank_distribution(n: int) -> RankDistribution:
-    """Return the null distribution of T+ for `n` pairs without ties or zeros.
+    """Return the exact null distribution of the signed-rank statistic T+, without ties or zeros.
+
+    T+ is the sum of the ranks of the positive differences, and runs from 0 to n(n + 1) / 2.
 
     Parameters
     ----------
@@ -89,36 +139,60 @@ def signed_rank_distribution(n: int) -> RankDistribution:
 
     Returns
     -------
-    RankDistribution
-        It has ``pmf``, ``cdf``, ``sf`` and ``ppf``, as SciPy's discrete distributions do.
+    distribution
+        An object with four methods, each of which takes a number or an array. ``pmf(k)`` is
+        P(X = k), ``cdf(k)`` is P(X ≤ k), and ``sf(k)`` is P(X > k). ``ppf(q)`` is the least k with
+        ``cdf(k) >= q``.
+
+    See Also
+    --------
+    wilcoxon : The test that uses it.
+    rank_sum_distribution : The distribution for two independent samples.
 
     Examples
     --------
-    >>> from ranktest_numba import signed_rank_distribution
-    >>> signed_rank_distribution(3).pmf(range(7)) * 8
-    array([1., 1., 1., 2., 1., 1., 1.])
+    Six pairs are the fewest that can give a two-sided p-value below 0.05.
+
+    >>> import ranktest_numba as rt
+    >>> print(2 * rt.signed_rank_distribution(5).cdf(0), 2 * rt.signed_rank_distribution(6).cdf(0))
+    0.0625 0.03125
     """
     return RankDistribution(n=n)
 
 
 @public
 def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
-    """Return the null distribution of U for samples of `n1` and `n2` without ties.
+    """Return the exact null distribution of the Mann-Whitney statistic U, without ties.
+
+    U counts the pairs in which the first sample's value is the larger, and runs from 0 to n1·n2.
 
     Parameters
     ----------
     n1, n2 : int
-        The sample sizes, in either order.
+        The two sample sizes, in either order. If one is at most 8, the other may be of any size.
+        Otherwise they may reach 704 against 704, or 100 against 20,000.
 
     Returns
     -------
-    RankDistribution
-        It has ``pmf``, ``cdf``, ``sf`` and ``ppf``, as SciPy's discrete distributions do.
+    distribution
+        An object with four methods, each of which takes a number or an array. ``pmf(k)`` is
+        P(X = k), ``cdf(k)`` is P(X ≤ k), and ``sf(k)`` is P(X > k). ``ppf(q)`` is the least k with
+        ``cdf(k) >= q``.
+
+    See Also
+    --------
+    mannwhitneyu : The test that uses it.
+    signed_rank_distribution : The distribution for paired samples.
 
     Examples
     --------
-    >>> from ranktest_numba import rank_sum_distribution
-    >>> rank_sum_distribution(10, 10).ppf([0.025, 0.975])
+    With ten values in each sample, a U of 23 or less is significant at the two-sided 5% level.
+
+    >>> import ranktest_numba as rt
+    >>> u = rt.rank_sum_distribution(10, 10)
+    >>> (2 * u.cdf([23, 24])).round(4)
+    array([0.0433, 0.0524])
+    >>> u.ppf([0.025, 0.975])
     array([24., 76.])
     """
     return RankDistribution(n1=n1, n2=n2)
@@ -126,7 +200,21 @@ def rank_sum_distribution(n1: int, n2: int) -> RankDistribution:
 
 @public
 class CacheInfo(NamedTuple):
-    """The state of the distribution store."""
+    """The state of the store of exact null distributions, as `cache_info` returns it.
+
+    Attributes
+    ----------
+    hits : int
+        How often a distribution was found in the store.
+    misses : int
+        How often one was not found, and had to be computed.
+    entries : int
+        The number of distributions that the store holds.
+    nbytes : int
+        The number of bytes that they take.
+    limit : int
+        The most bytes that the store may hold.
+    """
 
     hits: int
     misses: int
@@ -144,38 +232,73 @@ class CacheInfo(NamedTuple):
 def cache_info() -> CacheInfo:
     """Return the state of the store of exact null distributions.
 
+    An exact distribution is computed once for each sample size or pattern of ties, and is then kept
+    in memory for later tests. This store has nothing to do with the compiled code on disk.
+
     Returns
     -------
     CacheInfo
         A named tuple of ``hits``, ``misses``, ``entries``, ``nbytes`` and ``limit``.
 
+    See Also
+    --------
+    cache_clear : Empty the store.
+    set_cache_limit : Change how much it may hold.
+
     Examples
     --------
-    >>> from ranktest_numba import cache_clear, cache_info, mannwhitneyu
-    >>> cache_clear()
-    >>> _ = mannwhitneyu([1, 2, 3], [4, 5]), mannwhitneyu([4, 5], [1, 2, 3])
-    >>> cache_info().entries, cache_info().hits
-    (1, 1)
+    These two tests have the same sample sizes, so the second finds what the first has stored.
+
+    >>> import ranktest_numba as rt
+    >>> rt.cache_clear()
+    >>> first, second = rt.mannwhitneyu([1, 2, 3], [4, 5]), rt.mannwhitneyu([4, 5], [1, 2, 3])
+    >>> print(rt.cache_info().entries, rt.cache_info().hits)
+    1 1
     """
     with STORE.lock:
         return CacheInfo(STORE.hits, STORE.misses, len(STORE.entries), STORE.nbytes, STORE.limit)
 
 
 def cache_clear() -> None:
-    """Empty the store of exact null distributions and reset its counts. The limit stays."""
+    """Empty the store of exact null distributions, and reset its counts. Its limit stays.
+
+    This frees memory, and changes no answer. It does not delete the compiled code on disk.
+
+    See Also
+    --------
+    cache_info : The state of the store.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> rt.cache_clear()
+    >>> rt.cache_info().entries
+    0
+    """
     with STORE.lock:
         STORE.entries.clear()
         STORE.hits = STORE.misses = STORE.nbytes = 0
 
 
 def set_cache_limit(nbytes: int) -> None:
-    """Limit the size of the store of exact null distributions.
+    """Limit the memory that the store of exact null distributions may take.
 
     Parameters
     ----------
     nbytes : int
-        The most bytes to keep, which is 256 MiB at first. The least recently used distributions
-        are dropped first. One that is larger than the limit is used but not kept.
+        The most bytes to keep. The limit starts at 256 MiB. The distributions that were used least
+        recently are dropped first. One that is larger than the limit is used, but is not kept.
+
+    See Also
+    --------
+    cache_info : The state of the store.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> rt.set_cache_limit(256 * 2**20)
+    >>> rt.cache_info().limit
+    268435456
     """
     limit = check_integer("nbytes", nbytes)
     if limit < 0:

@@ -1,5 +1,7 @@
 """`hodges_lehmann`, the estimate and the confidence interval that go with the two tests."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 from .._checks import check_flag
@@ -27,43 +29,99 @@ def hodges_lehmann(
     keepdims: bool = False,
     workers: int | None = None,
 ) -> HodgesLehmannResult:
-    """Return the Hodges-Lehmann estimate and its confidence interval for every slice along `axis`.
+    """Estimate how far apart two samples lie, with a confidence interval.
 
-    For two samples it is the shift: the median of all differences ``x[i] - y[j]``. For one sample,
-    or for the differences of pairs, it is the pseudo-median: the median of all pairwise averages.
+    This is the Hodges-Lehmann estimate, which goes with the two rank tests and is in the data's own
+    units. For two independent samples it is the shift: the median of all the differences
+    ``x[i] - y[j]``. For one sample, or for the differences within pairs, it is the pseudo-median:
+    the median of the averages of every two values, counting each value with itself. Every slice
+    along `axis` gets its own estimate.
 
     Parameters
     ----------
-    x, y : array_like
-        Numbers, durations or dates, as for the two tests. Dask arrays are computed chunk by chunk.
-    paired : bool
-        Whether `x` and `y` are matched, so that the estimate is for ``x - y``.
-    confidence_level : float
-        Between 0 and 1. The exact interval covers at least this often.
-    alternative : {"two-sided", "less", "greater"}
-        ``"less"`` gives only an upper bound, and ``"greater"`` only a lower one.
-    method : {"auto", "exact", "asymptotic"}
-        ``"auto"`` is exact if every sample has fewer than 50 values or one has at most 8.
-    axis, nan_policy, keepdims, workers
-        As for `mannwhitneyu`.
+    x : array_like
+        The first sample. It may be a list, a table, or a NumPy, masked, sparse, Dask or xarray
+        array. Its values may be numbers or durations, and with `y` they may also be dates.
+    y : array_like, optional
+        The second sample. Without it, the estimate is the pseudo-median of `x`.
+    paired : bool, default False
+        Whether `x` and `y` are matched by position. The estimate is then the pseudo-median of
+        ``x - y``.
+    confidence_level : float, default 0.95
+        The level of the interval, between 0 and 1.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        Which bounds to find. ``"less"`` gives only an upper bound, and ``"greater"`` gives only a
+        lower one. The other bound is then infinite.
+    method : {"auto", "exact", "asymptotic"}, default "auto"
+        Whether the bounds come from the test's exact distribution or from its normal approximation.
+        ``"auto"`` is exact if every sample has fewer than 50 values, or if one has at most 8.
+    axis : int, str, tuple or None, default 0
+        The axis along which the observations lie. By default, each column gets its own result. A
+        tuple pools several axes, and None pools all the values. For xarray's DataArrays it may name
+        dimensions, and every field of the result is then a DataArray.
+    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
+        What to do with a NaN. With ``"propagate"`` the result of its slice is NaN. With ``"omit"``
+        it is left out, along with any partner, and with ``"raise"`` it is an error. A masked value
+        is always left out.
+    keepdims : bool, default False
+        Whether the results keep `axis`, with length one, so that they broadcast against the input.
+    workers : int, optional
+        The most threads to use. By default, or with -1, it is every core that the process may use.
+        The answers do not depend on it.
 
     Returns
     -------
     HodgesLehmannResult
-        The named tuple ``(estimate, low, high)``, with ``to_frame()``. For times these are
-        ``timedelta64``, with NaT for no bound.
+        The named tuple ``(estimate, low, high)``, with one value of each for every slice. For dates
+        and durations the values are ``timedelta64``, and NaT stands for an infinite bound.
+
+    Warns
+    -----
+    RuntimeWarning
+        If a sample is too small for the level, as five pairs are at 95%. It gets its estimate and
+        infinite bounds, and the call warns once.
+
+    See Also
+    --------
+    mannwhitneyu : The test that goes with the shift.
+    wilcoxon : The test that goes with the pseudo-median.
+    scan : With ``estimates="shift"``, the same estimate beside each test of a table.
 
     Notes
     -----
-    Zeros and ties are values like any other. The bounds come from the tie-free distribution, which
-    makes the closed interval conservative under ties. If a sample is too small for the level, the
-    bounds are infinite and the call warns once.
+    The interval holds the shifts that the rank test would not reject. It assumes that the two
+    distributions have the same shape, or for pairs that the differences are symmetric. The shift is
+    not the difference between the two medians, although it is usually near that.
+
+    Ties and zeros count as values like any other. The bounds are two of the differences or
+    averages, chosen by the distribution of untied ranks. With ties, the exact interval therefore
+    covers the true value at least as often as its level says, provided that you include its ends.
+
+    The differences are never stored, so the memory needed is in proportion to the input.
+
+    References
+    ----------
+    - Hodges and Lehmann (1963). Estimates of location based on rank tests. *Annals of Mathematical
+      Statistics*.
+    - Bauer (1972). Constructing confidence sets using rank statistics. *Journal of the American
+      Statistical Association*.
 
     Examples
     --------
-    >>> from ranktest_numba import hodges_lehmann
-    >>> print(*hodges_lehmann([10, 13, 17, 22], [1, 2, 4, 8]))
-    11.5 2.0 21.0
+    Five treated patients recovered about a week sooner than six controls.
+
+    >>> import ranktest_numba as rt
+    >>> treated, controls = [4, 6, 7, 9, 12], [8, 11, 13, 15, 16, 21]
+    >>> estimate, low, high = rt.hodges_lehmann(treated, controls)
+    >>> print(estimate, low, high)
+    -6.5 -12.0 -1.0
+
+    For the same patients before and after a treatment, pass ``paired=True``.
+
+    >>> before = [142, 150, 138, 161, 147, 155, 149, 158]
+    >>> after = [135, 141, 140, 146, 143, 144, 148, 145]
+    >>> print(*rt.hodges_lehmann(after, before, paired=True))
+    -7.25 -13.0 -1.0
     """
     if check_flag("paired", paired) and y is None:
         raise ValueError("`paired` is True, but there is no `y` to pair with `x`.")

@@ -14,27 +14,55 @@ from .._pickling import public, upgraded, with_format
 @public
 @dataclass
 class PermutationMethod:
-    """A request for a permutation p-value. SciPy's class of this name is accepted in its place.
+    """A request for p-values from random permutations. Pass it as a test's `method`.
+
+    A permutation assigns the values to the two samples anew, or for pairs gives each difference a
+    random sign. SciPy's class of the same name is accepted in place of this one.
 
     Parameters
     ----------
-    n_resamples : int or inf
-        If this covers every arrangement the p-value is exact, and is reported as
-        ``"exact-ties"``. Otherwise this many are drawn: p = (hits + 1) / (n_resamples + 1),
-        where a hit is an arrangement at least as extreme as the data.
+    n_resamples : int or inf, default 9999
+        The number of permutations to draw. If there are no more possible arrangements than this,
+        the p-value is exact instead, and its method is reported as ``"exact-ties"``.
     batch : int, optional
-        It is accepted for compatibility with SciPy, and has no effect. Memory is bounded anyway.
+        It has no effect, and is accepted for compatibility with SciPy. Memory is bounded anyway.
     random_state : int, RandomState or Generator, optional
-        The older name of `rng`. With neither, the seed comes from NumPy's global state.
+        The older name of `rng`. Give at most one of the two.
     rng : int or Generator, optional
-        The source of randomness. One seed gives a slice the same p-value, whether it is tested
-        alone or with others.
+        The seed, or the source of randomness. Pass a number to get the same p-values every time. By
+        default the seed comes from NumPy's global state.
+
+    See Also
+    --------
+    scan : With ``adjust="max-t"``, it uses permutations to allow for correlated features.
+
+    Notes
+    ----- The p-value is (hits + 1) / (n_resamples + 1), where a hit is a permutation whose
+    statistic is at least as extreme as that of the data. A two-sided test doubles the smaller tail.
+    So with 9,999 permutations no two-sided p-value is below 0.0002. For smaller p-values, use
+    ``method="exact-ties"`` or ``method="saddlepoint"``, which have no random error.
+
+    With a given seed, a slice gets the same p-value whether it is tested alone or with others, and
+    in any order of its observations. The draws are not those that SciPy makes with that seed.
+
+    References
+    ----------
+    - Phipson and Smyth (2010). Permutation p-values should never be zero: calculating exact
+      p-values when permutations are randomly drawn. *Statistical Applications in Genetics and
+      Molecular Biology*.
 
     Examples
     --------
-    >>> from ranktest_numba import PermutationMethod, mannwhitneyu
-    >>> result = mannwhitneyu([0, 0, 0, 0], [1, 1, 1, 1, 0], method=PermutationMethod())
-    >>> print(result.method, round(result.pvalue, 4))
+    >>> import ranktest_numba as rt
+    >>> x, y = [1, 1, 2, 2, 2, 3, 3, 4, 2, 1], [2, 3, 3, 3, 4, 4, 5, 2, 4, 3]
+    >>> result = rt.mannwhitneyu(x, y, method=rt.PermutationMethod(9999, rng=0))
+    >>> print(result.method, result.pvalue.round(4))
+    permutation 0.025
+
+    Nine values have only 126 arrangements, so here the answer is exact.
+
+    >>> result = rt.mannwhitneyu([0, 0, 0, 0], [1, 1, 1, 1, 0], method=rt.PermutationMethod())
+    >>> print(result.method, result.pvalue.round(4))
     exact-ties 0.0794
     """
 

@@ -18,8 +18,9 @@ from .._types import Array
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
 from .omnibus_scan import omnibus_scan
+from .pairwise_scan import pairwise_scan
 from .permutation_method import PermutationMethod
-from .scans import pairwise_scan, scan
+from .scan import scan
 from .two_tests import mannwhitneyu, wilcoxon
 
 _DRAWN = PermutationMethod(9, rng=0)
@@ -27,16 +28,23 @@ _METHODS: list[Any] = ["auto", "exact", "exact-ties", "saddlepoint", _DRAWN]
 
 
 def precompile() -> None:
-    """Compile every method for the common dtypes now, and keep the result on disk.
+    """Compile every method now, and keep the compiled code on disk.
 
-    It takes about two minutes. Run it when building a container image or setting up a cluster's
-    nodes, so that no later call waits. The code is for the present processor, unless
-    ``NUMBA_CPU_NAME`` and ``NUMBA_CPU_FEATURES`` name another.
+    Without this, each method is compiled when it is first used, which takes from five seconds to
+    about thirty. Call it when you build a container image or set up the nodes of a cluster, so that
+    no later call has to wait. It takes a few minutes, and covers the common dtypes.
+
+    Notes
+    -----
+    The code is compiled for the present processor. If it must run on other x86 processors, set the
+    environment variables ``NUMBA_CPU_NAME=haswell`` and ``NUMBA_CPU_FEATURES=""``, both when you
+    compile and when you run. It is kept under ``NUMBA_CACHE_DIR`` if that is set, and otherwise in
+    the user's cache folder.
 
     Examples
     --------
-    >>> import ranktest_numba
-    >>> ranktest_numba.precompile()  # doctest: +SKIP
+    >>> import ranktest_numba as rt
+    >>> rt.precompile()  # doctest: +SKIP
     """
     interpreter.seconds_left = 0  # Or small calls would leave their kernels uncompiled.
     with warnings.catch_warnings():

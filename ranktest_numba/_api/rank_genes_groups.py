@@ -1,5 +1,7 @@
 """`rank_genes_groups`, which takes scanpy's arguments and leaves scanpy's entry."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Hashable, Iterable
@@ -62,58 +64,113 @@ def rank_genes_groups(
     progress: bool | None = None,
     n_jobs: int | None = None,
 ) -> _AnnData | dict[str, Any] | None:
-    """Rank the genes of each group, as ``scanpy.tl.rank_genes_groups(method="wilcoxon")`` does.
+    """Rank the genes of each group of cells, as scanpy's function of this name does.
 
-    It leaves the same entry in ``adata.uns``, for scanpy's tables, filter and plots. It does not
+    It takes the place of ``scanpy.tl.rank_genes_groups(..., method="wilcoxon")``. It has the same
+    arguments, and leaves the same entry in ``adata.uns`` for scanpy's tables, filter and plots.
+    Where scanpy 1.11 and 1.13 spell an argument differently, both spellings work. It does not
     import scanpy.
 
     Parameters
     ----------
     adata : AnnData
-        The data, as logarithms of 1 + x. It may be backed by a file, or lazy.
+        The cells, whose values should be logarithms of 1 + x. It may be backed by a file, or lazy.
     groupby : str or accessor
-        A categorical or text column of ``adata.obs``. Cells without a label belong to the rest.
+        The categorical or text column of ``adata.obs`` that has each cell's group. Cells without a
+        label belong to the rest. An accessor is an expression such as ``A.obs["kind"]``, where
+        ``A`` is ``anndata.acc.A``.
     use : str or accessor, optional
-        The matrix to test: ``"X"``, ``"layers.counts"``, or the same from ``anndata.acc.A``. By
-        default it is ``adata.raw`` if there is one, and otherwise ``X``.
+        The matrix to test, such as ``"X"``, ``"layers.log"`` or ``A.layers["log"]``. By default it
+        is ``adata.raw`` if there is one, and otherwise ``X``.
     mask : boolean array, str or accessor, optional
-        The genes to test, or what marks them, such as ``"var.highly_variable"``.
-    use_raw, layer, mask_var
-        The same choices as scanpy 1.11 spells them, with bare names of a layer and of a column.
-    groups, reference
-        The groups to test, and the one to test them against.
-    n_genes, rankby_abs
-        How many genes to keep for each group, and whether low ones rank beside high ones.
+        The genes to test, or the column that marks them, such as ``"var.highly_variable"``.
+    mask_var : boolean array or str, optional
+        The same as `mask`, as scanpy 1.11 spells it. It takes the bare name of a column of ``var``.
+    use_raw : bool, optional
+        Whether to test ``adata.raw``. This is how scanpy 1.11 chooses between that and ``X``.
+    groups : "all" or list of labels, default "all"
+        The groups whose genes are ranked.
+    reference : label, default "rest"
+        The group that each other group is compared with. By default, each group is compared with
+        all the other cells.
+    n_genes : int, optional
+        How many genes to keep for each group. By default all are kept.
+    rankby_abs : bool, default False
+        Whether to order the genes by the absolute value of their score, so that genes that are low
+        in the group rank beside those that are high.
     only_positive : bool, optional
         The opposite of `rankby_abs`, which scanpy also takes.
-    pts : bool
+    pts : bool, default False
         Whether to store the share of cells that express each gene.
-    out : bool
-        Whether to return the entry, as a dict, and leave `adata` as it is.
-    key_added, copy
-        The entry's key, and whether to write it into a copy, which is then returned.
-    corr_method : {"benjamini-hochberg", "bonferroni"}
-        How each group's p-values are adjusted over the genes.
-    tie_correct : bool
-        Whether the normal approximation allows for ties. `strata` and other `pvalues` always do.
-    mean_in_log_space : bool
+    out : bool, default False
+        Whether to return the entry as a dict, and leave `adata` as it is. `key_added` is then
+        ignored.
+    key_added : str, optional
+        The key of the entry in ``adata.uns``. By default it is ``"rank_genes_groups"``.
+    copy : bool, default False
+        Whether to write the entry into a copy of `adata`, and return that copy.
+    method : {"wilcoxon"}, default "wilcoxon"
+        The test. For scanpy's other tests, use scanpy.
+    corr_method : {"benjamini-hochberg", "bonferroni"}, default "benjamini-hochberg"
+        How each group's p-values are adjusted for the number of genes.
+    tie_correct : bool, default False
+        Whether the normal approximation allows for ties. With `strata`, or with any other
+        `pvalues`, ties are always allowed for.
+    mean_in_log_space : bool, default True
         Whether fold changes undo the logarithm after averaging. If False they undo it before, and
-        so compare arithmetic means, which takes a second pass over the data.
-    pvalues : str or PermutationMethod
-        The `method` of `scan`. For p-values that you will report, use ``"saddlepoint"``.
-    strata, workers, progress
-        As for `scan`.
+        so compare arithmetic means. That reads the matrix a second time, and changes no score or
+        p-value.
+    layer : str, optional
+        The name of the layer to test. This is how scanpy 1.11 spells ``use="layers.<name>"``.
+    pvalues : str or PermutationMethod, default "asymptotic"
+        How the p-values are found. The default is scanpy's normal approximation, which on sparse
+        data can make small p-values far too small. For p-values that you will report, use
+        ``"saddlepoint"``. The other choices are ``"exact-ties"``, ``"exact"``, which here means the
+        same, ``"auto"`` and a `PermutationMethod`.
+    strata : array_like or str, optional
+        The batch of each cell, as labels or as the name of a column of ``adata.obs``. Cells are
+        then compared only within their batch, by van Elteren's test.
+    workers : int, optional
+        The most threads to use. By default, or with -1, it is every core that the process may use.
+        The answers do not depend on it.
+    progress : bool, optional
+        Whether to show a progress bar, which needs tqdm. By default one appears after a second, in
+        a terminal or a notebook.
     n_jobs : int, optional
-        Accepted and ignored, as scanpy does for this method. `workers` limits the threads.
+        It is accepted and ignored, as it is by scanpy for this test. Use `workers` to limit
+        threads.
+
+    Returns
+    -------
+    None, AnnData or dict
+        By default nothing is returned, and the entry is written to ``adata.uns``. With `copy` the
+        copy is returned, and with `out` the entry itself. The entry has ``names``, ``scores``,
+        ``pvals``, ``pvals_adj`` and ``logfoldchanges`` for each group, with its best gene first.
+
+    See Also
+    --------
+    scan : The same tests with more designs, and a result that prints, plots and has estimates.
+
+    Notes
+    ----- The test treats each cell as an independent observation. So it can rank the markers of a
+    cell type, but it cannot show that two groups of donors differ. If the groups came from
+    clustering the same data, the p-values are too small to report, and serve only to order the
+    genes.
+
+    The manual lists the few differences from scanpy, under "Coming from SciPy, R or scanpy".
 
     Examples
     --------
-    >>> import anndata, numpy as np
-    >>> from ranktest_numba import rank_genes_groups
-    >>> cells = anndata.AnnData(np.eye(2).repeat(3, axis=0), {"kind": list("aaabbb")})
-    >>> rank_genes_groups(cells, "kind")
-    >>> cells.uns["rank_genes_groups"]["names"]["b"].tolist()
-    ['1', '0']
+    >>> import anndata
+    >>> import numpy as np
+    >>> import ranktest_numba as rt
+    >>> counts = np.array([[5, 0], [7, 1], [4, 0], [6, 0], [0, 3], [1, 8], [0, 5], [0, 4]])
+    >>> cells = anndata.AnnData(np.log1p(counts), obs={"kind": ["B"] * 4 + ["T"] * 4})
+    >>> cells.var_names = ["CD79A", "CD3E"]
+    >>> rt.rank_genes_groups(cells, "kind")
+    >>> entry = cells.uns["rank_genes_groups"]
+    >>> print(entry["names"]["T"], entry["pvals"]["T"].round(4))
+    ['CD3E' 'CD79A'] [0.0209 0.0209]
     """
     if not is_instance(adata, "anndata", "AnnData"):
         raise BadTypeError(f"`adata` must be an AnnData; got a {type(adata).__name__}.")

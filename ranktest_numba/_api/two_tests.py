@@ -1,5 +1,7 @@
 """The two tests that stand in for SciPy's: `wilcoxon` and `mannwhitneyu`."""
 
+from __future__ import annotations
+
 from typing import Any, Literal, TypeVar
 
 from .._data.samples import Samples, check_differences
@@ -31,56 +33,131 @@ def wilcoxon(
     workers: int | None = None,
     mode: Method | Literal["approx"] | None = None,
 ) -> WilcoxonResult:
-    """Run Wilcoxon's signed-rank test on every slice along `axis`.
+    """Test paired samples, or one sample, with the Wilcoxon signed-rank test.
 
-    It asks whether the differences ``x - y``, or `x` alone, are symmetric about zero.
+    The test asks whether the differences ``x - y`` tend to be positive or negative. Use it when
+    each value of `x` has a partner in `y`, as when patients are measured before and after a
+    treatment. One call makes a separate test of every slice along `axis`, such as every column of a
+    table. It takes the arguments of ``scipy.stats.wilcoxon``.
 
     Parameters
     ----------
-    x, y : array_like
-        Numbers, durations or dates: NumPy, masked, sparse, Dask, xarray, or a table. They
-        broadcast together.
-    zero_method : {"wilcox", "pratt", "zsplit"}
-        Zero differences are dropped before ranking, dropped after it, or have their ranks split
-        between the two signs.
-    correction : bool
-        Whether the asymptotic method corrects for continuity.
-    alternative : {"two-sided", "less", "greater"}
-        Which way the differences lean, if the null hypothesis is false.
-    method : {"auto", "exact", "exact-ties", "saddlepoint", "asymptotic"} or PermutationMethod
-        ``"auto"`` decides for each slice: exact for up to 50 pairs without ties or zeros, exact
-        over the ties for up to 13 pairs, asymptotic otherwise. ``"exact"`` ignores ties.
-    axis : int, str, tuple or None
-        Where the observations lie. None makes one slice of everything. The name of an xarray
-        dimension makes the results DataArrays.
-    nan_policy : {"propagate", "omit", "raise"}
-        A NaN makes its slice's result NaN, has its pair left out, or is an error.
-    keepdims : bool
-        Whether the results keep `axis`, with length one.
+    x : array_like
+        The first value of each pair, or without `y` the differences themselves. It may be a list, a
+        table, or a NumPy, masked, sparse, Dask or xarray array. Its values may be numbers or
+        durations, and with `y` they may also be dates.
+    y : array_like, optional
+        The second value of each pair. Pairs are matched by position, and `x` and `y` broadcast
+        together.
+    zero_method : {"wilcox", "pratt", "zsplit"}, default "wilcox"
+        What to do with a difference of zero.
+
+        - ``"wilcox"`` drops it before the differences are ranked.
+        - ``"pratt"`` ranks it with the others, and then drops its rank.
+        - ``"zsplit"`` ranks it, and gives half of its rank to each sign.
+    correction : bool, default False
+        Whether the normal approximation moves the statistic by 0.5 towards its mean, which is the
+        continuity correction. Other methods ignore it.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        The alternative hypothesis. With ``"greater"`` it is that `x` tends to be larger than `y`,
+        or than zero. With ``"less"`` it is that `x` tends to be smaller.
+    method : str or PermutationMethod, default "auto"
+        How the p-value is found.
+
+        - ``"auto"`` makes SciPy's choice, for each slice by itself. That is ``"exact"`` for up to
+          50 pairs without ties or zeros, ``"exact-ties"`` for up to 13 pairs with them, and
+          otherwise ``"asymptotic"``.
+        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties.
+        - ``"exact-ties"`` is exact with or without ties. It gives what trying every combination of
+          signs would give, and takes any 1,000 pairs.
+        - ``"saddlepoint"`` approximates ``"exact-ties"`` to within a few per cent, for samples of
+          any size and for the smallest p-values.
+        - ``"asymptotic"`` is the normal approximation, corrected for ties.
+        - A `PermutationMethod` flips the signs at random.
+    axis : int, str, tuple or None, default 0
+        The axis along which the observations lie. By default, each column gets its own result. A
+        tuple pools several axes, and None pools all the values. For xarray's DataArrays it may name
+        dimensions, and every field of the result is then a DataArray.
+    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
+        What to do with a NaN. With ``"propagate"`` the result of its slice is NaN. With ``"omit"``
+        its pair is left out, and with ``"raise"`` it is an error. A pair with a masked value is
+        always left out.
+    keepdims : bool, default False
+        Whether the results keep `axis`, with length one, so that they broadcast against the input.
     decimals : int, optional
-        Round the differences first, so that ties survive floating-point subtraction.
+        The number of decimal places to which the differences are rounded before they are ranked.
+        Pass the precision of your readings. In floating point, 0.3 - 0.2 is not quite 0.2 - 0.1, so
+        without rounding the two would not count as tied.
     workers : int, optional
-        The most threads to use. None or -1 is every core.
+        The most threads to use. By default, or with -1, it is every core that the process may use.
+        The answers do not depend on it.
     mode : str, optional
         SciPy's former name for `method`.
 
     Returns
     -------
     WilcoxonResult
-        The pair ``(statistic, pvalue)``. The statistic is T+, or the smaller of T+ and T- when
-        two-sided. It also has ``method``, ``n``, ``log_pvalue``, ``rank_biserial``,
-        ``to_frame()`` and, with ``method="asymptotic"``, ``zstatistic``.
+        It unpacks as ``(statistic, pvalue)``, with one value of each for every slice. It also has
+        the effect size ``rank_biserial``, the number of pairs ``n``, the ``method`` that ran, and
+        ``to_frame()``. Print it to read the result in words.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some slices have no pairs. Their results are NaN, and the call warns once.
+
+    See Also
+    --------
+    mannwhitneyu : The test for two independent samples.
+    hodges_lehmann : The size of the difference, with a confidence interval.
+    scan : Tests of a table whose rows are matched by id, with adjusted p-values.
+
+    Notes
+    -----
+    The differences are ranked by their absolute values. T+ is the sum of the ranks of the positive
+    differences, and T- is that of the negative ones. The statistic is T+ for a one-sided test, and
+    the smaller of the two for a two-sided test. A two-sided p-value is twice the smaller tail.
+
+    The null hypothesis is that the differences are symmetric about zero. So the test is about their
+    median only if they are symmetric. The pairs must be independent of each other.
+
+    The p-values are not adjusted for their number. Use `adjust_pvalues` for that.
+
+    Each slice gets the answer that SciPy 1.17 gives for that slice alone, except in the few cases
+    that the manual lists under "Coming from SciPy, R or scanpy". The answer does not depend on the
+    other slices, the dtype or how the data are stored.
+
+    References
+    ----------
+    - Wilcoxon (1945). Individual comparisons by ranking methods. *Biometrics Bulletin*.
+    - Pratt (1959). Remarks on zeros and ties in the Wilcoxon signed rank procedures. *Journal of
+      the American Statistical Association*.
 
     Examples
     --------
-    >>> from ranktest_numba import wilcoxon
-    >>> before = [[12, 7], [15, 9], [11, 8], [19, 4], [14, 6], [17, 5]]
-    >>> after = [[13, 6], [17, 11], [14, 5], [23, 8], [19, 1], [23, 11]]
-    >>> result = wilcoxon(after, before)
-    >>> result.pvalue
-    array([0.03125, 0.84375])
-    >>> result.rank_biserial.round(2)
-    array([1.  , 0.14])
+    Eight patients have their blood pressure taken before and after a treatment.
+
+    >>> import ranktest_numba as rt
+    >>> before = [142, 150, 138, 161, 147, 155, 149, 158]
+    >>> after = [135, 141, 140, 146, 143, 144, 148, 145]
+    >>> result = rt.wilcoxon(after, before)
+    >>> print(result.statistic, result.pvalue, result.method)
+    2.0 0.0234375 exact
+
+    The rank-biserial correlation runs from -1 to 1. It is negative, so the pressure fell.
+
+    >>> print(result.rank_biserial.round(2))
+    -0.89
+
+    With a table, each column is tested. Here the second column is the pulse, which did not change.
+
+    >>> import pandas as pd
+    >>> first = pd.DataFrame({"pressure": before, "pulse": [72, 80, 65, 90, 77, 68, 84, 75]})
+    >>> second = pd.DataFrame({"pressure": after, "pulse": [74, 77, 66, 85, 81, 68, 82, 78]})
+    >>> rt.wilcoxon(second, first).to_frame()[["pvalue", "rank_biserial", "method"]].round(3)
+              pvalue  rank_biserial      method
+    pressure   0.023         -0.889       exact
+    pulse      1.000          0.000  exact-ties
     """
     if mode is not None:
         if method != "auto":
@@ -105,50 +182,126 @@ def mannwhitneyu(
     two_sided: Literal["double", "distance"] = "double",
     workers: int | None = None,
 ) -> MannwhitneyuResult:
-    """Run the Mann-Whitney U (Wilcoxon rank-sum) test on every slice along `axis`.
+    """Compare two independent samples with the Mann-Whitney U test, or Wilcoxon rank-sum test.
 
-    It asks whether two independent samples come from one distribution.
+    The test asks whether the values of `x` tend to be larger or smaller than those of `y`. Use it
+    when the two samples come from different subjects. One call makes a separate test of every slice
+    along `axis`, such as every column of a table. It takes the arguments of
+    ``scipy.stats.mannwhitneyu``.
 
     Parameters
     ----------
     x, y : array_like
-        Numbers, durations, dates or ordered categories: NumPy, masked, sparse, Dask, xarray, or
-        a table. Apart from `axis`, they broadcast.
-    use_continuity : bool
-        Whether the asymptotic method corrects for continuity.
-    alternative : {"two-sided", "less", "greater"}
-        How x compares with y, if the null hypothesis is false.
-    axis : int, str, tuple or None
-        Where the observations lie. None makes one slice of everything. The name of an xarray
-        dimension makes the results DataArrays.
-    method : {"auto", "exact", "exact-ties", "saddlepoint", "asymptotic"} or PermutationMethod
-        ``"auto"`` decides for each slice: exact if there are no ties and a sample has at most 8
-        values, asymptotic otherwise. ``"exact"`` ignores ties.
-    nan_policy : {"propagate", "omit", "raise"}
-        A NaN makes its slice's result NaN, is left out, or is an error.
-    keepdims : bool
-        Whether the results keep `axis`, with length one.
-    two_sided : {"double", "distance"}
-        Twice the smaller tail, or the chance of a U at least as far from its mean. They differ
-        only where ties make the distribution lopsided.
+        The two samples. Each may be a list, a table, or a NumPy, masked, sparse, Dask or xarray
+        array. Their values may be numbers, durations, dates or ordered categories. They may differ
+        in length along `axis`, and their other axes broadcast together.
+    use_continuity : bool, default True
+        Whether the normal approximation moves U by 0.5 towards its mean, which is the continuity
+        correction. Other methods ignore it.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        The alternative hypothesis. With ``"greater"`` it is that `x` tends to be larger than `y`.
+        With ``"less"`` it is that `x` tends to be smaller.
+    axis : int, str, tuple or None, default 0
+        The axis along which the observations lie. By default, each column gets its own result. A
+        tuple pools several axes, and None pools all the values. For xarray's DataArrays it may name
+        dimensions, and every field of the result is then a DataArray.
+    method : str or PermutationMethod, default "auto"
+        How the p-value is found.
+
+        - ``"auto"`` makes SciPy's choice, for each slice by itself. That is ``"exact"`` if there
+          are no ties and one sample has at most 8 values, and otherwise ``"asymptotic"``.
+        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties.
+        - ``"exact-ties"`` is exact with or without ties. It gives what trying every division of the
+          values into two samples would give, and takes any 400 values.
+        - ``"saddlepoint"`` approximates ``"exact-ties"`` to within a few per cent, for samples of
+          any size and for the smallest p-values.
+        - ``"asymptotic"`` is the normal approximation, corrected for ties. Where most values are
+          tied, as in sparse data, it can make small p-values far too small.
+        - A `PermutationMethod` divides the values at random.
+    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
+        What to do with a NaN. With ``"propagate"`` the result of its slice is NaN. With ``"omit"``
+        it is left out, and with ``"raise"`` it is an error. A masked value is always left out.
+    keepdims : bool, default False
+        Whether the results keep `axis`, with length one, so that they broadcast against the input.
+    two_sided : {"double", "distance"}, default "double"
+        How a two-sided p-value is defined. ``"double"`` is twice the smaller tail, as in SciPy and
+        R. ``"distance"`` is the chance of a U at least as far from its mean, as in R's coin. They
+        differ only where ties make the distribution of U lopsided.
     workers : int, optional
-        The most threads to use. None or -1 is every core.
+        The most threads to use. By default, or with -1, it is every core that the process may use.
+        The answers do not depend on it.
 
     Returns
     -------
     MannwhitneyuResult
-        The pair ``(statistic, pvalue)``, where the statistic is x's U. It also has ``method``,
-        ``n1``, ``n2``, ``log_pvalue``, ``auc``, ``rank_biserial``, ``to_frame()`` and, with
-        ``method="asymptotic"``, ``zstatistic``.
+        It unpacks as ``(statistic, pvalue)``, with one value of each for every slice. It also has
+        the effect sizes ``auc`` and ``rank_biserial``, the sample sizes ``n1`` and ``n2``, the
+        ``method`` that ran, and ``to_frame()``. Print it to read the result in words.
+
+    Warns
+    -----
+    RuntimeWarning
+        If some slices have an empty sample. Their results are NaN, and the call warns once.
+
+    See Also
+    --------
+    wilcoxon : The test for paired samples.
+    hodges_lehmann : The shift between the samples, with a confidence interval.
+    scan : Tests of a table that has a column of groups, with adjusted p-values and estimates.
+
+    Notes
+    ----- Take every pair of one value from `x` and one from `y`. The statistic U is the number of
+    pairs in which the value from `x` is the larger, with a tie counting half. U as a share of all
+    the pairs is the AUC, which is 0.5 if neither sample tends to be larger.
+
+    The null hypothesis is that both samples come from the same distribution. It is not only that
+    their medians are equal. If the samples differ both in spread and in size, the test can reject
+    too often although neither tends to be larger. The interval of ``scan(estimates="auc")`` allows
+    for that. All the observations must be independent of each other.
+
+    The p-values are not adjusted for their number. Use `adjust_pvalues` for that.
+
+    Each slice gets the answer that SciPy 1.17 gives for that slice alone, except in the few cases
+    that the manual lists under "Coming from SciPy, R or scanpy". The answer does not depend on the
+    other slices, the dtype or how the data are stored.
+
+    References
+    ----------
+    - Wilcoxon (1945). Individual comparisons by ranking methods. *Biometrics Bulletin*.
+    - Mann and Whitney (1947). On a test of whether one of two random variables is stochastically
+      larger than the other. *Annals of Mathematical Statistics*.
 
     Examples
     --------
-    >>> from ranktest_numba import mannwhitneyu
-    >>> result = mannwhitneyu([[1, 2, 3], [1, 5, 5]], [[4, 5, 6, 7]], axis=1)
-    >>> result.statistic
-    array([0., 3.])
-    >>> result.method.tolist()
-    ['exact', 'asymptotic']
+    Here are the days until recovery of five treated patients and of six controls.
+
+    >>> import ranktest_numba as rt
+    >>> treated, controls = [4, 6, 7, 9, 12], [8, 11, 13, 15, 16, 21]
+    >>> result = rt.mannwhitneyu(treated, controls)
+    >>> print(result.statistic, result.pvalue.round(4), result.method)
+    3.0 0.0303 exact
+
+    A treated patient took longer than a control in a tenth of all the pairs.
+
+    >>> print(result.auc)
+    0.1
+
+    Scores on a short scale have many ties. The default is then the normal approximation, which is
+    rough for small samples, so ask for the exact p-value.
+
+    >>> x, y = [1, 1, 2, 2, 2, 3], [2, 3, 3, 3, 4]
+    >>> print(rt.mannwhitneyu(x, y).pvalue.round(4))
+    0.0438
+    >>> print(rt.mannwhitneyu(x, y, method="exact-ties").pvalue.round(4))
+    0.0736
+
+    With two-dimensional input, each column is tested. Only the first has an effect here.
+
+    >>> import numpy as np
+    >>> table = np.random.default_rng(1).normal(size=(20, 3))
+    >>> table[:10, 0] += 3
+    >>> rt.mannwhitneyu(table[:10], table[10:]).pvalue.round(4)
+    array([0.001 , 0.1859, 0.1859])
     """
     options = rank_sum_options(method, use_continuity, alternative, nan_policy, two_sided)
     return _run(MannwhitneyuResult, x, y, axis, keepdims, options, workers)

@@ -18,7 +18,25 @@ class _Interval(NamedTuple):
 
 @public
 class HodgesLehmannResult(_Interval):
-    """An estimate and the ends of its confidence interval, for each slice."""
+    """The result of `hodges_lehmann`: the named tuple ``(estimate, low, high)``.
+
+    ``print(result)`` describes it in words. Each field has one value for each slice.
+
+    Attributes
+    ----------
+    estimate : float or ndarray
+        The shift of x from y, or for pairs and for one sample the pseudo-median.
+    low, high : float or ndarray
+        The bounds of the confidence interval. A bound is infinite on the open side of a one-sided
+        interval, and if the sample is too small for the confidence level.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> rt.hodges_lehmann([4, 6, 7, 9, 12], [8, 11, 13, 15, 16, 21]).to_frame()
+       estimate   low  high
+    0      -6.5 -12.0  -1.0
+    """
 
     _labels: Index | None = None
     _record: IntervalRecord | None = None  # Formats 1 to 3 did not keep one.
@@ -52,9 +70,18 @@ class HodgesLehmannResult(_Interval):
         return self._record and view_of_intervals(self._asdict(), self._labels, self._record)
 
     def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return a frame with one row for each slice, labelled as the input was.
+        """Return the results as a table, with one row for each slice.
 
-        `library` is "pandas", "polars" or "pyarrow". The labels are pandas's index, and otherwise
-        the leading columns.
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            It has a column for each field. If the input had labels, such as the names of a table's
+            columns, they label the rows. In pandas they are the index, and otherwise the first
+            columns.
         """
         return frame_of(self._asdict(), library, self._labels)

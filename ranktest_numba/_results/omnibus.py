@@ -30,19 +30,52 @@ _MOST_INTERPRETED = 1000
 
 @public
 class OmnibusResult:
-    """The Kruskal-Wallis test, or Friedman's test, of each feature.
+    """The result of `omnibus_scan`: the Kruskal-Wallis test, or Friedman's test, of each feature.
 
-    The arrays are shaped as the features are. With `by`, an axis of subsets comes before those.
+    Print it to read the findings. `to_frame` gives all the numbers as a table, `summary` gives the
+    table for a paper, and `dunn` says which groups differ.
+
+    Each field is also an array with one value for each feature. With `by`, an axis of subsets comes
+    before the features.
 
     Attributes
     ----------
-    groups, subsets, features : ndarray
-        The labels along the axes. `subsets` is None without `by`, and `features` is a tuple unless
-        there is just one axis of them.
-    statistic, df, pvalue, log_pvalue, adjusted_pvalue, n, effect_size : ndarray
-        The test of each feature.
+    groups : ndarray
+        The labels of the groups that took part. They keep the order of a categorical, or of
+        `only`, and are otherwise sorted.
+    subsets : ndarray or None
+        The labels of the subsets, or None without `by`. They are ordered as the groups are.
+    features : ndarray or tuple
+        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
+        the labels of each axis.
+    statistic : ndarray
+        Kruskal and Wallis's H, or Friedman's chi-squared. Either is corrected for ties, and is NaN
+        for a constant feature.
+    df : ndarray
+        The degrees of freedom, which are one less than the number of groups in the test.
+    pvalue : ndarray
+        The p-value from the chi-squared approximation, before any adjustment.
+    log_pvalue : ndarray
+        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+    adjusted_pvalue : ndarray
+        The p-value, adjusted within its family.
+    n : ndarray
+        The number of observations that the test used, or for Friedman's test of subjects.
+    effect_size : ndarray
+        Epsilon squared, which is H / (n - 1), or for Friedman's test Kendall's W. Either runs from
+        0, when the groups' mean ranks are equal, to 1.
     mean_rank : ndarray
-        Each group's mean rank. It has a leading axis of groups.
+        Each group's mean rank, along a further first axis of groups. Friedman's test takes the
+        ranks within each subject. A group that took no part in a test has NaN.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> loss = [1.2, 0.4, 2.1, 1.7, 0.9, 1.5, 2.4, 0.7, 2.8, 1.9, 4.2, 3.1, 5.0, 3.6, 4.4]
+    >>> diet = ["a"] * 5 + ["b"] * 5 + ["c"] * 5
+    >>> result = rt.omnibus_scan(loss, diet)
+    >>> print(result.statistic.round(2), result.df, result.pvalue.round(4), result.mean_rank)
+    9.98 2 0.0068 [ 4.4  6.6 13. ]
     """
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
@@ -110,41 +143,94 @@ class OmnibusResult:
         return labelled
 
     def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return a frame with one row for each subset and feature.
+        """Return all the numbers as a table, with one row for each subset and feature.
 
-        `library` is "pandas", "polars" or "pyarrow".
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            After the labels, it has a column for each field except `mean_rank`.
         """
         return self._frame(np.arange(self._axes.size), library)
 
     def top(self, n: int = 10, *, library: Library = "pandas") -> Frame:
-        """Return the rows of `to_frame` with the `n` smallest p-values, smallest first."""
+        """Return the most significant tests as a table.
+
+        Parameters
+        ----------
+        n : int, default 10
+            The number of rows. They are chosen from all the subsets and features.
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            The rows of `to_frame` with the smallest p-values, the smallest first.
+        """
         order = np.argsort(self._entries["log_pvalue"].ravel(), kind="stable")
         return self._frame(order[: check_count("n", n)], library)
 
     def summary(self, library: Library = "pandas") -> Frame:
-        """Return the table for a paper: a frame of formatted text, with a row for each test."""
-        return frame_of(summary_of_omnibus(self._study, self._axes, self._entries), library)
-
-    def dunn(self, adjust: Adjustment | None = "holm", *, library: Library = "pandas") -> Frame:
-        """Return Dunn's (1964) test of every pair of groups, after the Kruskal-Wallis test.
-
-        It compares two groups' mean ranks among all the groups, is two-sided, and corrects for
-        ties. Its normal approximation can make small p-values far too small where most of a
-        feature's values are tied. There, use ``pairwise_scan(method="saddlepoint")``.
+        """Return the table for a paper: formatted text, with one row for each test.
 
         Parameters
         ----------
-        adjust : {"holm", "bh", "by", "bonferroni"} or None
-            How p-values are adjusted. One family is the pairs of one feature in one subset, so the
-            adjustment does not allow for the number of features.
-        library : {"pandas", "polars", "pyarrow"}
-            The library of the frame.
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
 
         Returns
         -------
-        frame
-            One row for each pair of groups, subset and feature. `zstatistic` is positive when
-            `group` ranks higher than `reference`.
+        DataFrame or Table
+            It has the sample size, the statistic, the effect size and the p-values. A p-value is
+            never written as 0. For the numbers themselves, use `to_frame`.
+        """
+        return frame_of(summary_of_omnibus(self._study, self._axes, self._entries), library)
+
+    def dunn(self, adjust: Adjustment | None = "holm", *, library: Library = "pandas") -> Frame:
+        """Return Dunn's test of every pair of groups, which follows the Kruskal-Wallis test.
+
+        It compares two groups' mean ranks among all the groups. It is two-sided and corrects for
+        ties. It is refused after Friedman's test, where ``pairwise_scan(paired_by=...)`` serves.
+
+        Parameters
+        ----------
+        adjust : {"holm", "bh", "by", "bonferroni"} or None, default "holm"
+            How the p-values are adjusted. One family is the pairs of one feature in one subset, so
+            the adjustment does not allow for the number of features.
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            It has one row for each pair of groups, subset and feature. ``zstatistic`` is positive
+            when ``group`` ranks higher than ``reference``, which is the opposite of rstatix's sign.
+
+        Notes
+        -----
+        The test uses the normal approximation. Where most of a feature's values are tied, as in
+        sparse data, that can make small p-values far too small. There, use
+        ``pairwise_scan(method="saddlepoint")``.
+
+        References
+        ----------
+        - Dunn (1964). Multiple comparisons using rank sums. *Technometrics*.
+
+        Examples
+        --------
+        >>> import ranktest_numba as rt
+        >>> loss = [1.2, 0.4, 2.1, 1.7, 0.9, 1.5, 2.4, 0.7, 2.8, 1.9, 4.2, 3.1, 5.0, 3.6, 4.4]
+        >>> diet = ["a"] * 5 + ["b"] * 5 + ["c"] * 5
+        >>> rt.omnibus_scan(loss, diet).dunn().round(4)
+          group reference  zstatistic  pvalue  adjusted_pvalue
+        0     a         b     -0.7778  0.4367           0.4367
+        1     a         c     -3.0406  0.0024           0.0071
+        2     b         c     -2.2627  0.0237           0.0473
         """
         if self._study.is_paired:
             raise ValueError(

@@ -26,6 +26,8 @@ from .views.summary import summary_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
@@ -42,17 +44,71 @@ def _column_order(name: str) -> tuple[bool, int]:
 @public
 @with_fields("pairwise")
 class PairwiseResult(FieldArrays):
-    """Rank tests of each group against each other one, for each feature.
+    """The result of `pairwise_scan`: one test for each pair of groups and each feature.
+
+    Print it to read the findings. `to_frame` gives all the numbers as a table, and `summary` gives
+    the table for a paper.
+
+    Each field is also an array of shape (groups, groups, features), or with `by` (groups, groups,
+    subsets, features). At ``[a, b]``, a is "the group" and b is "the other side". The diagonal has
+    no test, and nor has a pair that `pairs` left out. There the numbers are NaN, the sizes are 0
+    and the method is ``""``. An array takes memory only once it has been read.
 
     Attributes
     ----------
-    groups, subsets, features : ndarray
-        The labels of the first two axes, and of the others, as in a `ScanResult`.
-    statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, auc, log2_fold_change : ndarray
-        Of the shape (groups, groups, features): ``[a, b]`` tests a against b. The diagonal is NaN,
-        and so is any pair that was not planned. An array is laid out when it is first read.
-    n1, n2, rank_biserial, method : ndarray
-        Of the same shape, as are any estimates. Without a test the sizes are 0 and the method "".
+    groups : ndarray
+        The labels along each of the first two axes. They keep the order of a categorical, or of
+        `only`, and are otherwise sorted.
+    subsets : ndarray or None
+        The labels of the subsets, or None without `by`. They are ordered as the groups are.
+    features : ndarray or tuple
+        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
+        the labels of each axis.
+    statistic : ndarray
+        The group's U, or for a signed-rank test the statistic of `wilcoxon`. With `strata` it is a
+        weighted sum of the strata's U.
+    pvalue : ndarray
+        The p-value, before any adjustment.
+    log_pvalue : ndarray
+        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+    adjusted_pvalue : ndarray
+        The p-value, adjusted within its family. Tests that are NaN do not count. With
+        ``adjust=None`` it equals `pvalue`.
+    zstatistic : ndarray
+        The z-score, with any continuity correction, whichever method ran. It is positive if the
+        group is higher than the other side, and 0 for a constant feature.
+    method : ndarray
+        The name of the method that gave the p-value, or ``""`` if there is none.
+    auc : ndarray
+        The chance that a value of the group exceeds one of the other side, with ties counting half.
+        For a signed-rank test it is only (1 + `rank_biserial`) / 2, so report that field instead.
+    rank_biserial : ndarray
+        The rank-biserial correlation, from -1 to 1. It is positive if the group is higher.
+    n1, n2 : ndarray
+        The numbers of observations that the test used, in the group and on the other side. For a
+        signed-rank test, both are the number of pairs.
+    log2_fold_change : ndarray
+        The base-2 logarithm of the ratio of the two sides' means, or NaN if either is negative.
+        With `log_base` it is the difference of the means, converted to base 2. With `log1p` it is
+        scanpy's, which compares ``expm1(mean) + 1e-9`` in the base that ``uns["log1p"]`` notes.
+    median, q1, q3, median_other, q1_other, q3_other : ndarray
+        The median and the quartiles of the group, and of the other side. They need
+        ``estimates="median"``.
+    shift, shift_low, shift_high : ndarray
+        The Hodges-Lehmann estimate of the group minus the other side, and its confidence interval.
+        They need ``estimates="shift"``.
+    auc_low, auc_high, rank_biserial_low, rank_biserial_high : ndarray
+        The confidence intervals of the two effect sizes. They need ``estimates="auc"``.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> loss = [1.2, 0.4, 2.1, 1.7, 0.9, 1.5, 2.4, 0.7, 2.8, 1.9, 4.2, 3.1, 5.0, 3.6, 4.4]
+    >>> diet = ["a"] * 5 + ["b"] * 5 + ["c"] * 5
+    >>> rt.pairwise_scan(loss, diet).auc
+    array([[ nan, 0.28, 0.  ],
+           [0.72,  nan, 0.  ],
+           [1.  , 1.  ,  nan]])
     """
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
@@ -69,14 +125,34 @@ class PairwiseResult(FieldArrays):
         PairwiseResult.__init__(self, study, axes, state["fields"])
 
     def within(self, label: Hashable) -> "PairwiseResult":
-        """Return the result for one subset of `by`. Its adjusted p-values stay as they are."""
+        """Return the result for one subset of `by`.
+
+        Parameters
+        ----------
+        label : label
+            One of `subsets`.
+
+        Returns
+        -------
+        PairwiseResult
+            That subset's tests, without the axis of subsets. It keeps every group, even one that
+            the subset lacks. The adjusted p-values stay as they are, and are not adjusted anew.
+        """
         return PairwiseResult(*one_subset(label, self._study, self._axes, self._pairs.kept))
 
     def against(self, group: Hashable) -> ScanResult:
-        """Return the tests of the other groups against this one, as a `ScanResult`.
+        """Return the tests of all the other groups against one group.
 
-        They equal those of ``scan(..., reference=group)``. The adjusted p-values stay as they are,
-        even where their family included other pairs of groups.
+        Parameters
+        ----------
+        group : label
+            The group that becomes the reference.
+
+        Returns
+        -------
+        ScanResult
+            Its tests equal those of ``scan(..., reference=group)``. The adjusted p-values stay as
+            they are, even where their family included other pairs of groups.
         """
         column, tested = required_position(group, self.groups), self._study.tested
         first, second = self._pairs.in_both_orders()
@@ -86,12 +162,43 @@ class PairwiseResult(FieldArrays):
         return ScanResult(study, self._axes, dict(self._pairs.entries(others, column)))
 
     def markers(self, n: int = 10, *, library: Library = "pandas") -> Frame:
-        """Return a frame of the `n` features that best mark each group.
+        """Return the features that best set each group apart from every other group.
 
-        They are sorted by ``min_auc``, which is their worst AUC against any other group.
-        ``pvalue`` is the largest over the other groups, so it tests whether the feature differs
-        from them all. ``adjusted_pvalue`` adjusts that within the scan's families. `library` is as
-        for `to_frame`.
+        A group's features are ordered by their worst AUC against any other group. So a feature that
+        is high in two related groups marks neither. Markers are always high in their group,
+        whatever the scan's `alternative`. Every pair must have been tested.
+
+        Parameters
+        ----------
+        n : int, default 10
+            The number of rows for each group. They are chosen from all the subsets and features.
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            ``min_auc`` and ``mean_auc`` are the least and the mean AUC against the other groups.
+            ``pvalue`` is the largest p-value against them, so it tests whether the feature differs
+            from them all. ``adjusted_pvalue`` adjusts that within the scan's families.
+
+        Notes
+        -----
+        A group that has no values for a feature, or that a subset lacks, is left out of those
+        comparisons. If a group shares no stratum or subject with some other, its p-values are NaN.
+
+        If the groups were found by clustering the same data, the p-values are too small to report.
+        They serve only to order the features.
+
+        Examples
+        --------
+        >>> import ranktest_numba as rt
+        >>> genes = {"shared": [5, 6, 7, 5, 6, 7, 0, 0, 1], "own": [4, 5, 6, 0, 1, 0, 1, 0, 0]}
+        >>> markers = rt.pairwise_scan(genes, list("aaabbbccc")).markers(2)
+        >>> markers[markers["group"] == "a"][["group", "feature", "min_auc", "mean_auc"]]
+          group feature  min_auc  mean_auc
+        0     a     own      1.0      1.00
+        1     a  shared      0.5      0.75
         """
         if len(self._pairs.in_both_orders().first) < len(self.groups) * (len(self.groups) - 1):
             raise ValueError(
@@ -102,10 +209,26 @@ class PairwiseResult(FieldArrays):
         return frame_of(best, library)
 
     def to_frame(self, library: Library = "pandas", *, unique: bool = False) -> Frame:
-        """Return a frame with a row for each group, reference, subset and feature that was tested.
+        """Return all the numbers as a table, with one row for each test.
 
-        `library` is "pandas", "polars" or "pyarrow". A two-sided pair is listed in both orders, or
-        with `unique` only once: as `pairs` gave it, or else with the earlier group first.
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+        unique : bool, default False
+            Whether to list a two-sided pair once, and not in both orders. It is then listed as
+            `pairs` gave it, or else with the earlier group first.
+
+        Returns
+        -------
+        DataFrame or Table
+            Its first columns are ``group``, ``reference``, any columns of `by`, and ``feature``.
+            Each row tests ``group`` against ``reference``. Pairs that were not tested have no row.
+
+        Notes
+        -----
+        If a column of `by` is called ``n1``, ``n2``, ``rank_biserial`` or ``method``, it keeps that
+        name. The field of that name then gets the prefix ``test_``.
         """
         pairs, size = self._pairs, self._axes.size
         first, second = pairs.made if check_flag("unique", unique) else pairs.in_both_orders()
@@ -123,11 +246,25 @@ class PairwiseResult(FieldArrays):
         return frame_of(columns, library)
 
     def summary(self, library: Library = "pandas") -> Frame:
-        """Return the table for a paper: a frame of formatted text, with a row for each test.
+        """Return the table for a paper: formatted text, with one row for each test.
 
-        It has the sample sizes, any medians and shifts, the AUC or for pairs the rank-biserial
-        correlation, any confidence intervals, and the p-values. A two-sided pair is listed once.
-        `library` is "pandas", "polars" or "pyarrow".
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            It has the sample sizes, the AUC and the p-values. It also has the medians, shifts and
+            confidence intervals that the scan's `estimates` asked for. A signed-rank test shows the
+            rank-biserial correlation in place of the AUC. A two-sided pair is listed once.
+
+        Notes
+        ----- Every column is text, even the labels. Medians and shifts have about three significant
+        digits, and more where a range is narrow. Durations end in "s", for seconds. A p-value is
+        never written as 0, and a missing number is written as "-". For the numbers themselves, use
+        `to_frame`.
         """
         return frame_of(summary_of(self._shown()), library)
 
@@ -135,13 +272,30 @@ class PairwiseResult(FieldArrays):
         self,
         estimate: Literal["auc", "shift"] | None = None,
         group: Hashable = None,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Draw the pairs' estimates with their confidence intervals, and return the axes.
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw the pairs' estimates with their confidence intervals, as a forest plot.
 
-        Each pair, subset and feature has a row. Of more than thirty, the most significant are
-        drawn. With `group`, only that group is drawn, against each other one. `estimate` is as for
-        `ScanResult.plot_forest`.
+        Each pair, subset and feature has a row. If there are more than thirty, the most
+        significant are drawn. A vertical line marks no effect. A filled marker means an adjusted
+        p-value of at most 0.05, and an arrowhead means an infinite bound. It needs matplotlib.
+
+        Parameters
+        ----------
+        estimate : {"auc", "shift"}, optional
+            What to draw. The scan must have had it among its `estimates`, and it may be left out if
+            the scan had only one of the two. For signed-rank tests, ``"auc"`` draws the
+            rank-biserial correlation. Shifts share one axis, so draw them only for features that
+            have the same unit.
+        group : label, optional
+            One group, to draw against each of the others. By default all the pairs are drawn.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
         chosen = chosen_estimate(estimate, self._study)
         if group is None:

@@ -25,6 +25,8 @@ from .volcano import draw_volcano
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:
+    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
 class KruskalResult(NamedTuple):
@@ -67,26 +69,77 @@ def kruskal(study: Study, axes: EntryAxes, entries: Entries) -> KruskalResult:
 
 @public
 class ScanResult(ScanArrays):
-    """Rank tests for each group and feature.
+    """The result of `scan`: one test for each group and feature.
 
-    All arrays have the shape (groups, features). With `by`, an axis of subsets comes before the
-    features. If the data had several axes of features, the arrays keep them all.
+    Print it to read the findings. `to_frame` gives all the numbers as a table, and `summary` gives
+    the table for a paper.
+
+    Each field is also an array of shape (groups, features), or with `by` (groups, subsets,
+    features). If the data had several axes of features, the arrays keep them all. Below, "the other
+    side" is what a group was compared with: the reference, or all the other observations.
 
     Attributes
     ----------
-    groups, subsets, features : ndarray
-        The labels along those axes. `subsets` is None without `by`, and `features` is a tuple
-        unless there is just one axis of them.
-    statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, auc, rank_biserial, method : ndarray
-        The group's test against the other observations. `zstatistic` is signed.
-    n1, n2, mean, mean_other, fraction_nonzero, fraction_nonzero_other, log2_fold_change : ndarray
-        Descriptions of the group, and of what it was tested against.
+    groups : ndarray
+        The labels of the groups that were tested. They keep the order of a categorical, or of
+        `only`, and are otherwise sorted.
+    subsets : ndarray or None
+        The labels of the subsets, or None without `by`. They are ordered as the groups are.
+    features : ndarray or tuple
+        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
+        the labels of each axis.
+    statistic : ndarray
+        The group's U, or for a signed-rank test the statistic of `wilcoxon`. With `strata` it is a
+        weighted sum of the strata's U.
+    pvalue : ndarray
+        The p-value, before any adjustment.
+    log_pvalue : ndarray
+        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+    adjusted_pvalue : ndarray
+        The p-value, adjusted within its family. Tests that are NaN do not count. With
+        ``adjust=None`` it equals `pvalue`.
+    zstatistic : ndarray
+        The z-score, with any continuity correction, whichever method ran. It is positive if the
+        group is higher than the other side, and 0 for a constant feature.
+    method : ndarray
+        The name of the method that gave the p-value, or ``""`` if there is none.
+    auc : ndarray
+        The chance that a value of the group exceeds one of the other side, with ties counting half.
+        For a signed-rank test it is only (1 + `rank_biserial`) / 2, so report that field instead.
+    rank_biserial : ndarray
+        The rank-biserial correlation, from -1 to 1. It is positive if the group is higher.
+    n1, n2 : ndarray
+        The numbers of observations that the test used, in the group and on the other side. For a
+        signed-rank test, both are the number of pairs.
+    mean, mean_other : ndarray
+        The mean of the group, and of the other side. A NaN makes its own side's mean NaN, unless
+        ``nan_policy="omit"``.
+    fraction_nonzero, fraction_nonzero_other : ndarray
+        The share of each side's values that are not zero. NaNs act as they do on the means.
+    log2_fold_change : ndarray
+        The base-2 logarithm of the ratio of the two sides' means, or NaN if either is negative.
+        With `log_base` it is the difference of the means, converted to base 2. With `log1p` it is
+        scanpy's, which compares ``expm1(mean) + 1e-9`` in the base that ``uns["log1p"]`` notes.
     median, q1, q3, median_other, q1_other, q3_other : ndarray
-        With ``estimates="median"``, the quartiles of the two sides.
+        The median and the quartiles of the group, and of the other side. They need
+        ``estimates="median"``.
     shift, shift_low, shift_high : ndarray
-        With ``estimates="shift"``, the Hodges-Lehmann shift and its confidence interval.
+        The Hodges-Lehmann estimate of the group minus the other side, and its confidence interval.
+        They need ``estimates="shift"``.
     auc_low, auc_high, rank_biserial_low, rank_biserial_high : ndarray
-        With ``estimates="auc"``, the confidence intervals of the two effect sizes.
+        The confidence intervals of the two effect sizes. They need ``estimates="auc"``.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> trial = {"arm": ["drug"] * 5 + ["placebo"] * 5}
+    >>> trial["glucose"] = [4.1, 4.4, 4.6, 4.9, 5.3, 5.2, 5.5, 5.6, 5.9, 6.3]
+    >>> trial["weight"] = [71, 80, 64, 92, 77, 69, 85, 74, 90, 66]
+    >>> result = rt.scan(trial, "arm", reference="placebo")
+    >>> print(result.groups, result.features)
+    ['drug'] ['glucose' 'weight']
+    >>> result.adjusted_pvalue.round(4)
+    array([[0.0317, 1.    ]])
     """
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,41 +154,127 @@ class ScanResult(ScanArrays):
         self.__dict__ = state | {"_study": study, "_axes": axes, "_entries": entries}
 
     def within(self, label: Hashable) -> "ScanResult":
-        """Return the result for one subset of `by`. Its adjusted p-values stay as they are."""
+        """Return the result for one subset of `by`.
+
+        Parameters
+        ----------
+        label : label
+            One of `subsets`.
+
+        Returns
+        -------
+        ScanResult
+            That subset's tests, without the axis of subsets. It keeps every group, even one that
+            the subset lacks. The adjusted p-values stay as they are, and are not adjusted anew.
+        """
         return ScanResult(*one_subset(label, self._study, self._axes, self._entries))
 
     def kruskal(self) -> KruskalResult:
-        """Return Kruskal and Wallis's ``(statistic, pvalue)``: does any group differ in a feature?
+        """Return the Kruskal-Wallis test of each feature, which asks whether any group differs.
 
-        It needs a plain scan of every group against the rest. The p-value is the chi-square
-        approximation, as in SciPy, whatever the scan's method.
+        The scan must have compared every group with the rest, without strata or pairing. A group
+        that has no values for a feature is left out of that feature's test.
+
+        Returns
+        -------
+        statistic, pvalue : ndarray
+            H and its p-value, for each subset and feature. The p-value is the chi-squared
+            approximation, as in SciPy, whatever the scan's method. It is not adjusted.
+
+        See Also
+        --------
+        omnibus_scan : The same test, with adjusted p-values, effect sizes and Dunn's test.
         """
         return kruskal(self._study, self._axes, self._entries)
 
     def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return a frame with one row for each group, subset and feature.
+        """Return all the numbers as a table, with one row for each group, subset and feature.
 
-        `library` is "pandas", "polars" or "pyarrow".
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            Its first columns are ``group``, any columns of `by`, and ``feature``. A scan of a
+            single column has no ``feature``. Then there is a column for each field of the result.
+
+        See Also
+        --------
+        top : Only the rows with the smallest p-values.
+        summary : Formatted text for a paper.
         """
         return self._frame(np.tile(np.arange(self._axes.size), (len(self.groups), 1)), library)
 
     def top(self, n: int = 10, *, library: Library = "pandas") -> Frame:
-        """Return the rows of `to_frame` with each group's `n` smallest p-values, smallest first.
+        """Return each group's most significant tests as a table.
 
-        A two-sided scan ranks low features beside high ones. For markers, scan with
-        ``alternative="greater"``.
+        Parameters
+        ----------
+        n : int, default 10
+            The number of rows for each group. They are chosen from all the subsets and features.
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            The rows of `to_frame` with each group's smallest p-values, the smallest first.
+
+        Notes
+        -----
+        A two-sided scan ranks features that are low in the group beside those that are high. To
+        find markers, scan with ``alternative="greater"``.
+
+        Examples
+        --------
+        >>> import ranktest_numba as rt
+        >>> trial = {"arm": ["drug"] * 5 + ["placebo"] * 5}
+        >>> trial["glucose"] = [4.1, 4.4, 4.6, 4.9, 5.3, 5.2, 5.5, 5.6, 5.9, 6.3]
+        >>> trial["weight"] = [71, 80, 64, 92, 77, 69, 85, 74, 90, 66]
+        >>> rt.scan(trial, "arm", reference="placebo").top(1)[["group", "feature", "auc"]]
+          group  feature   auc
+        0  drug  glucose  0.04
         """
         n = check_count("n", n)
         chosen = np.array([self._ranking(row)[:n] for row in range(len(self.groups))])
         return self._frame(chosen, library)
 
     def summary(self, library: Library = "pandas") -> Frame:
-        """Return the table for a paper: a frame of formatted text, with a row for each test.
+        """Return the table for a paper: formatted text, with one row for each test.
 
-        It has the sample sizes, any medians and shifts, the AUC or for pairs the rank-biserial
-        correlation, any confidence intervals, and the p-values. Two groups that mirror each other
-        are listed once.
-        `library` is "pandas", "polars" or "pyarrow".
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            It has the sample sizes, the AUC and the p-values. It also has the medians, shifts and
+            confidence intervals that the scan's `estimates` asked for. A signed-rank test shows the
+            rank-biserial correlation in place of the AUC. Two groups that were tested against each
+            other, two-sided, are listed once.
+
+        Notes
+        ----- Every column is text, even the labels. Medians and shifts have about three significant
+        digits, and more where a range is narrow. Durations end in "s", for seconds. A p-value is
+        never written as 0, and a missing number is written as "-". For the numbers themselves, use
+        `to_frame`.
+
+        Examples
+        --------
+        >>> import ranktest_numba as rt
+        >>> trial = {"arm": ["drug"] * 5 + ["placebo"] * 5}
+        >>> trial["glucose"] = [4.1, 4.4, 4.6, 4.9, 5.3, 5.2, 5.5, 5.6, 5.9, 6.3]
+        >>> trial["weight"] = [71, 80, 64, 92, 77, 69, 85, 74, 90, 66]
+        >>> result = rt.scan(trial, "arm", reference="placebo", estimates="shift")
+        >>> result.summary()[["feature", "shift, drug minus placebo (95% CI)", "p"]]
+           feature shift, drug minus placebo (95% CI)       p
+        0  glucose                -1.0 (-1.8 to -0.3)  0.0159
+        1   weight                      2 (-19 to 18)       1
         """
         scan = ShownScan.of_scan(self._study, self._axes, self._entries)
         return frame_of(summary_of(scan), library)
@@ -144,34 +283,87 @@ class ScanResult(ScanArrays):
         self,
         estimate: Literal["auc", "shift"] | None = None,
         group: Hashable = None,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Draw one group's estimates with their confidence intervals, and return the axes.
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Draw one group's estimates with their confidence intervals, as a forest plot.
 
-        Each subset and feature has a row. Of more than thirty, the most significant are drawn. The
-        scan must have been asked for `estimate`, and for pairs "auc" draws the rank-biserial
-        correlation. `estimate` and `group` may be left out if the result has only one.
+        Each subset and feature has a row. If there are more than thirty, the most
+        significant are drawn. A vertical line marks no effect. A filled marker means an adjusted
+        p-value of at most 0.05, and an arrowhead means an infinite bound. It needs matplotlib.
+
+        Parameters
+        ----------
+        estimate : {"auc", "shift"}, optional
+            What to draw. The scan must have had it among its `estimates`, and it may be left out if
+            the scan had only one of the two. For signed-rank tests, ``"auc"`` draws the
+            rank-biserial correlation. Shifts share one axis, so draw them only for features that
+            have the same unit.
+        group : label, optional
+            The group to draw. It may be left out if only one group was tested.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
         chosen, rows = chosen_estimate(estimate, self._study), [self._row_of(group)]
         study = self._study._replace(tested=self._study.tested[rows])
         entries = map_fields(lambda values: values[rows], self._entries)
         return draw_forest(ShownScan.of_scan(study, self._axes, entries), chosen, ax)
 
-    def plot_volcano(self, group: Hashable = None, ax: "Axes | None" = None) -> "Axes":
-        """Draw -log10(p) against the fold change for one group, and return the matplotlib axes.
+    def plot_volcano(self, group: Hashable = None, ax: Axes | None = None) -> Axes:
+        """Draw one group's p-values against its fold changes, as a volcano plot.
 
-        Data without fold changes, such as signed data or those with an infinite mean, are drawn
-        against the rank-biserial correlation. A significant feature always lies on the side that
-        its test found. If its means differ the other way, it is a hollow circle beside zero.
-        `group` may be left out if the result has only one.
+        Each subset and feature is a point, at the height -log10(p). Features to the right are
+        higher in the group. The eight with the smallest p-values are named, or fewer if the axes
+        are small. It needs matplotlib.
+
+        Parameters
+        ----------
+        group : label, optional
+            The group to draw. It may be left out if only one group was tested.
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes. Save the plot with ``ax.figure.savefig("volcano.png")``.
+
+        Notes
+        -----
+        If some fold change is undefined, as for data with negative means, or if some mean is
+        infinite, the rank-biserial correlation takes the place of the fold change.
+
+        A significant feature always lies on the side that its test found. If its means differ the
+        other way, it is a hollow circle beside zero. A feature that is absent from one side is a
+        triangle at the edge.
         """
         return draw_volcano(self, self._row_of(group), ax)
 
     def to_scanpy(self, adata: Shaped, key: str = "rank_genes_groups") -> None:
-        """Store the result in ``adata.uns[key]``, as ``scanpy.tl.rank_genes_groups`` would.
+        """Store the result in an AnnData, where scanpy's tables, filter and plots look for it.
 
-        Cells and genes are matched by name. Unless the groups came from a column of text in
-        ``adata.obs``, one is added as ``f"{key}_groups"``. After `by`, call `within` first.
+        Parameters
+        ----------
+        adata : AnnData
+            The cells that were scanned. The entry is written to its ``uns``, as
+            ``scanpy.tl.rank_genes_groups`` would write it. Cells and genes are matched by name.
+            Unless the groups came from a column of text in ``adata.obs``, such a column is added
+            under the name ``f"{key}_groups"``.
+        key : str, default "rank_genes_groups"
+            The key of the entry in ``adata.uns``.
+
+        See Also
+        --------
+        rank_genes_groups : Test and store in one call, with scanpy's arguments.
+
+        Notes
+        ----- After a scan with `by`, choose one subset with `within` first. Write it to an AnnData
+        of that subset alone, because in the whole one scanpy counts all other cells as outside the
+        group. Groups that the subset lacks are left out.
         """
         write_to_scanpy(self, adata, key)
 

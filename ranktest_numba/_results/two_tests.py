@@ -157,10 +157,12 @@ class _TestResult(tuple[Floats, Floats]):
 
     @property
     def statistic(self) -> Floats:
+        """The test statistic of each slice."""
         return self[0]
 
     @property
     def pvalue(self) -> Floats:
+        """The p-value of each slice. It is not adjusted for the number of slices."""
         return self[1]
 
     @property
@@ -181,10 +183,19 @@ class _TestResult(tuple[Floats, Floats]):
         return self._labelled(log_pvalue_of(self._stored), "log_pvalue")
 
     def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return a frame with one row for each slice, labelled as the input was.
+        """Return the results as a table, with one row for each slice.
 
-        `library` is "pandas", "polars" or "pyarrow". The labels are pandas's index, and otherwise
-        the leading columns.
+        Parameters
+        ----------
+        library : {"pandas", "polars", "pyarrow"}, default "pandas"
+            The library whose kind of table is returned.
+
+        Returns
+        -------
+        DataFrame or Table
+            It has a column for each field. If the input had labels, such as the names of a table's
+            columns, they label the rows. In pandas they are the index, and otherwise the first
+            columns.
         """
         names = [
             *self._fields,
@@ -227,7 +238,41 @@ def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
 
 @public
 class WilcoxonResult(_TestResult):
-    """The pair ``(statistic, pvalue)`` of a signed-rank test."""
+    """The result of `wilcoxon`.
+
+    It unpacks, indexes and compares as the pair ``(statistic, pvalue)``, as SciPy's result does.
+    ``print(result)`` describes it in words. Each field has one value for each slice that was
+    tested.
+
+    Attributes
+    ----------
+    statistic : float or ndarray
+        For a one-sided test it is T+, the sum of the ranks of the positive differences. For a
+        two-sided test it is the smaller of T+ and T-, and so does not show the direction.
+    pvalue : float or ndarray
+        The p-value. It is not adjusted for the number of slices.
+    log_pvalue : float or ndarray
+        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+    method : str or ndarray
+        The method that ran: ``"exact"``, ``"exact-ties"``, ``"asymptotic"``, ``"saddlepoint"`` or
+        ``"permutation"``. It is ``""`` for a slice without a result.
+    rank_biserial : float or ndarray
+        The effect size (T+ - T-) / (T+ + T-). It runs from -1 to 1, and is positive when x tends to
+        be larger than y.
+    n : int or ndarray
+        The number of pairs that are neither NaN nor masked. Differences of zero are included.
+    zstatistic : float or ndarray
+        The z-score behind the p-value, which is there only with ``method="asymptotic"``. As in
+        SciPy, it is never positive for a two-sided test.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> result = rt.wilcoxon([1.5, 2.1, -0.4, 3.2, 0.9, 1.8])
+    >>> statistic, pvalue = result
+    >>> print(statistic, pvalue, result.n, result.rank_biserial.round(2))
+    1.0 0.0625 6 0.9
+    """
 
     _columns = ("rank_biserial", "n")
     _extra_fields: ClassVar = {"rank_biserial": "rank_biserial", "n1": "n"}
@@ -246,7 +291,42 @@ class WilcoxonResult(_TestResult):
 
 @public
 class MannwhitneyuResult(_TestResult):
-    """The pair ``(statistic, pvalue)`` of a rank-sum test."""
+    """The result of `mannwhitneyu`.
+
+    It unpacks, indexes and compares as the pair ``(statistic, pvalue)``, as SciPy's result does.
+    ``print(result)`` describes it in words. Each field has one value for each slice that was
+    tested.
+
+    Attributes
+    ----------
+    statistic : float or ndarray
+        U, the number of pairs of an x and a y in which the x is larger. A tie counts half.
+    pvalue : float or ndarray
+        The p-value. It is not adjusted for the number of slices.
+    log_pvalue : float or ndarray
+        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+    method : str or ndarray
+        The method that ran: ``"exact"``, ``"exact-ties"``, ``"asymptotic"``, ``"saddlepoint"`` or
+        ``"permutation"``. It is ``""`` for a slice without a result.
+    auc : float or ndarray
+        The chance that an x exceeds a y, with ties counting half. It is U / (n1·n2), and 0.5 means
+        that neither sample tends to be larger.
+    rank_biserial : float or ndarray
+        The same effect on a scale from -1 to 1, which is 2·auc - 1.
+    n1, n2 : int or ndarray
+        The numbers of observations in x and in y that are neither NaN nor masked.
+    zstatistic : float or ndarray
+        The z-score behind the p-value, which is there only with ``method="asymptotic"``. It is
+        positive when x tends to be larger.
+
+    Examples
+    --------
+    >>> import ranktest_numba as rt
+    >>> result = rt.mannwhitneyu([4, 6, 7, 9, 12], [8, 11, 13, 15, 16, 21])
+    >>> statistic, pvalue = result
+    >>> print(statistic, pvalue.round(4), result.auc, result.n1, result.n2)
+    3.0 0.0303 0.1 5 6
+    """
 
     _columns = ("auc", "rank_biserial", "n1", "n2")
     _extra_fields: ClassVar = {"n1": "n1", "n2": "n2"}

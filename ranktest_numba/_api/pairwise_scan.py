@@ -1,0 +1,248 @@
+"""`pairwise_scan`, which tests every feature of a table for each pair of groups."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+
+from .._data.table import Table
+from .._engine.scan import run_scan
+from .._results.pairwise import PairwiseResult
+from .._types import (
+    Adjustment,
+    Alternative,
+    AucMethod,
+    Column,
+    Data,
+    EstimateNames,
+    Family,
+    NanPolicy,
+    ZeroMethod,
+)
+from .arguments import rank_sum_options
+from .permutation_method import Method
+from .planning import plan_scan
+
+
+def pairwise_scan(
+    data: Data,
+    groups: Column,
+    *,
+    pairs: Iterable[Sequence[Hashable]] | None = None,
+    strata: Column | None = None,
+    paired_by: Column | None = None,
+    by: Column | None = None,
+    only: Iterable[Hashable] | None = None,
+    features: Iterable[Hashable] | Data | None = None,
+    min_nonzero: int = 0,
+    axis: int | str = 0,
+    layer: str | None = None,
+    alternative: Alternative = "two-sided",
+    method: Method = "auto",
+    use_continuity: bool = True,
+    zero_method: ZeroMethod = "wilcox",
+    decimals: int | None = None,
+    nan_policy: NanPolicy = "propagate",
+    adjust: Adjustment | None = "bh",
+    adjust_within: Family | None = None,
+    estimates: EstimateNames = None,
+    confidence_level: float = 0.95,
+    auc_method: AucMethod = "score",
+    log1p: bool = False,
+    log_base: float | None = None,
+    workers: int | None = None,
+    progress: bool | None = None,
+) -> PairwiseResult:
+    """Compare every pair of groups, for every feature of a table, and adjust the p-values.
+
+    A feature is a column of measurements, such as a laboratory value or a gene. Each pair of groups
+    gets a Mann-Whitney U test, or with `paired_by` a Wilcoxon signed-rank test. Use it to find
+    which of several groups differ, or to find the features that set one group apart from every
+    other.
+
+    Parameters
+    ----------
+    data : table, array or column
+        The measurements, with one row for each observation and one column for each feature. It may
+        be a pandas, Polars or Arrow table, a dict of columns, a NumPy, sparse, xarray, Dask, HDF5
+        or Zarr array, or an AnnData or its ``raw``. Every column that is not named in another
+        argument is tested, so use `features` to leave out ids and other text.
+    groups : array_like, str or list
+        The group of each observation. Give one label for each observation, or the name of a column,
+        of an index level, of an ``obs`` column or of a coordinate. With a list of columns, each
+        combination of their labels is a group. Observations with a missing label are left out.
+    pairs : list of pairs of labels, optional
+        The comparisons that you planned, such as ``[("a", "b"), ("b", "c")]``. Only these are
+        tested, and only they count in the adjustment. A one-sided test compares the first group of
+        a pair with the second, and not the reverse. It cannot be combined with `only`.
+    strata : array_like, str or list, optional
+        The batch or site of each observation, as labels or as the name of a column. Observations
+        are then compared only within their stratum, and the strata are combined into one p-value.
+        This is van Elteren's test.
+    paired_by : array_like, str or list, optional
+        The subject of each observation, as ids or as the name of a column. Observations of the same
+        subject are then paired. Each pair of groups uses the subjects that both of them have.
+    by : array_like, str or list, optional
+        The subset of each observation, such as its visit or its cell type, as labels or as the name
+        of a column. Each subset gets its own tests, and the result gains an axis of subsets before
+        the features. Where a subset lacks a group the result is NaN, and the call warns once.
+    only : list of labels, optional
+        The groups to compare with each other, in this order. By default all are compared.
+    features : list of names or boolean mask, optional
+        The features to test, in this order. By default all are tested. If the features have no
+        names, give their positions. If there are several axes of features, give a mask of their
+        shape. Only the chosen features count in the adjustment.
+    min_nonzero : int, default 0
+        A test counts in the adjustment only if its two sides together have at least this many
+        non-zero values. Otherwise its adjusted p-value is NaN. Leaving out features that are too
+        rare to be significant gives the others more power.
+    axis : int or str, default 0
+        The axis along which the observations lie, or the name of an xarray dimension. Every other
+        axis holds features.
+    layer : str, optional
+        The layer of an AnnData to test, in place of ``X``.
+    alternative : {"two-sided", "less", "greater"}, default "two-sided"
+        The alternative hypothesis. With ``"greater"`` it is that the first group of a pair tends to
+        be higher than the second. A one-sided scan tests every pair in both orders.
+    method : str or PermutationMethod, default "auto"
+        How the p-values are found.
+
+        - ``"auto"`` makes SciPy's choice for each test. That is exact for small samples without
+          ties, and for up to 13 pairs with ties. Otherwise it is ``"asymptotic"``. With `strata` it
+          is ``"saddlepoint"``.
+        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
+          refused with `strata`.
+        - ``"exact-ties"`` is exact with or without ties. It takes any 400 observations, or any
+          1,000 pairs.
+        - ``"saddlepoint"`` approximates ``"exact-ties"``, for samples of any size and for the
+          smallest p-values. Use it for sparse data.
+        - ``"asymptotic"`` is the normal approximation, corrected for ties. On sparse data it can
+          make small p-values far too small.
+        - A `PermutationMethod` relabels the observations at random.
+    use_continuity : bool, default True
+        Whether the normal approximation has a continuity correction. It applies to paired tests
+        too, although `wilcoxon` has none by default. It does not apply within `strata`.
+    zero_method : {"wilcox", "pratt", "zsplit"}, default "wilcox"
+        What a signed-rank test does with a difference of zero. ``"wilcox"`` drops it before
+        ranking. ``"pratt"`` ranks it and then drops its rank. ``"zsplit"`` gives half its rank to
+        each sign.
+    decimals : int, optional
+        The number of decimal places to which a signed-rank test rounds its differences. Pass the
+        precision of your readings. In floating point, 5.9 - 5.7 is not quite 6.9 - 6.7, so without
+        rounding the two would not count as tied.
+    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
+        What to do with a NaN. With ``"propagate"`` the tests that it takes part in are NaN. With
+        ``"omit"`` it is left out of that feature's tests, along with any partner. With ``"raise"``
+        it is an error. A masked value is always left out.
+    adjust : {"bh", "by", "holm", "bonferroni"} or None, default "bh"
+        How the p-values are adjusted for their number. Benjamini-Hochberg (``"bh"``) and
+        Benjamini-Yekutieli (``"by"``) control the false discovery rate. ``"holm"`` and
+        ``"bonferroni"`` control the chance of any false discovery. None makes no adjustment.
+    adjust_within : {"group", "subset", "feature", "all"}, optional
+        Which tests are adjusted together, as one family. A two-sided pair counts once.
+
+        - ``"group"`` takes one pair's tests, over all features and subsets. It is the usual
+          default, and does not allow for the number of pairs.
+        - ``"subset"`` takes one pair's tests in one subset.
+        - ``"feature"`` takes one feature's tests in one subset, over all the pairs. This is the
+          usual choice for post-hoc tests.
+        - ``"all"`` takes every test. It is the default for a single feature without `by`.
+    estimates : {"median", "shift", "auc", "all"} or list of these, optional
+        What to estimate beside the tests. By default there are no medians and no intervals.
+
+        - ``"median"`` gives the median and the quartiles of each side.
+        - ``"shift"`` gives the Hodges-Lehmann shift and its confidence interval. It is refused with
+          `strata`.
+        - ``"auc"`` gives confidence intervals for the AUC and the rank-biserial correlation.
+        - ``"all"`` gives all of these that the design allows.
+    confidence_level : float, default 0.95
+        The level of the intervals, between 0 and 1. They are one-sided if `alternative` is, and
+        they are not adjusted for their number.
+    auc_method : {"score", "delong"}, default "score"
+        Which interval the AUC gets. The score interval is this library's own construction, and not
+        a published method. DeLong's interval is published, but it is far too narrow for rare
+        features and for groups that barely overlap. It is refused for signed-rank tests.
+    log1p : bool, default False
+        Whether the data are logarithms of 1 + x, as after scanpy's ``log1p``. Fold changes then
+        undo that logarithm, as scanpy's do. The tests are the same either way.
+    log_base : float, optional
+        The base of the logarithm, if the data are logarithms. A fold change is then a difference of
+        means. With `log1p`, it is the base of that logarithm.
+    workers : int, optional
+        The most threads to use. By default, or with -1, it is every core that the process may use.
+        The answers do not depend on it.
+    progress : bool, optional
+        Whether to show a progress bar, which needs tqdm. By default one appears after a second, in
+        a terminal or a notebook.
+
+    Returns
+    -------
+    PairwiseResult
+        Print it to read the findings, or call its ``to_frame()``, ``summary()`` or ``markers()``
+        for a table. Its fields, such as ``pvalue``, are arrays of shape (groups, groups, features),
+        or with `by` (groups, groups, subsets, features). ``[a, b]`` tests group a against group b.
+
+    See Also
+    --------
+    scan : Compare each group with the rest, or with one reference.
+    omnibus_scan : Ask whether any group differs, and follow that with Dunn's test.
+
+    Notes
+    -----
+    Each test ranks only the two groups that it compares, so it equals group a's test in
+    ``scan(..., reference=b)``. Dunn's test differs in that it ranks all the groups together.
+
+    Examples
+    --------
+    Which of three diets differ in the weight that was lost?
+
+    >>> import pandas as pd
+    >>> import ranktest_numba as rt
+    >>> diets = pd.DataFrame({"diet": ["a"] * 5 + ["b"] * 5 + ["c"] * 5})
+    >>> diets["loss"] = [1.2, 0.4, 2.1, 1.7, 0.9, 1.5, 2.4, 0.7, 2.8, 1.9, 4.2, 3.1, 5.0, 3.6, 4.4]
+    >>> result = rt.pairwise_scan(diets["loss"], diets["diet"], adjust="holm")
+    >>> result.to_frame(unique=True)[["group", "reference", "auc", "adjusted_pvalue"]].round(4)
+      group reference   auc  adjusted_pvalue
+    0     a         b  0.28           0.3095
+    1     a         c  0.00           0.0238
+    2     b         c  0.00           0.0238
+
+    For a single column, each field is a square matrix over the groups.
+
+    >>> result.adjusted_pvalue.round(3)
+    array([[  nan, 0.31 , 0.024],
+           [0.31 ,   nan, 0.024],
+           [0.024, 0.024,   nan]])
+
+    Planning fewer comparisons makes the adjustment milder.
+
+    >>> planned = rt.pairwise_scan(diets["loss"], diets["diet"], pairs=[("c", "a")], adjust="holm")
+    >>> planned.to_frame(unique=True)[["group", "reference", "adjusted_pvalue"]].round(4)
+      group reference  adjusted_pvalue
+    0     c         a           0.0079
+    """
+    if groups is None:
+        raise ValueError("`groups` must have one label for each observation; got None.")
+    options = rank_sum_options(method, use_continuity, alternative, nan_policy, "double")
+    table = Table(
+        data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by, by=by
+    )
+    plan = plan_scan(
+        table,
+        options,
+        every_pair=True,
+        pairs=pairs,
+        only=only,
+        zero_method=zero_method,
+        decimals=decimals,
+        estimates=estimates,
+        confidence_level=confidence_level,
+        auc_method=auc_method,
+        adjust=adjust,
+        adjust_within=adjust_within,
+        min_nonzero=min_nonzero,
+        log1p=log1p,
+        log_base=log_base,
+        workers=workers,
+        progress=progress,
+    )
+    return PairwiseResult(*run_scan(plan))
