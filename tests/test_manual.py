@@ -1,4 +1,4 @@
-"""Every example, the notebook and every code block of the manual runs."""
+"""Every example, the notebook and every code block of the manual runs, and prints what is shown."""
 
 import doctest
 import re
@@ -12,28 +12,38 @@ import pytest
 from ranktest_numba import _limits as limits
 
 from .engine.test_processes import output_of, python
+from .pages import with_fresh_output
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:\.\d+)?(?:e-\d+)?")
 
 pytestmark = pytest.mark.manual
 
 
-@pytest.mark.filterwarnings("ignore")  # Those of the other libraries that the pages show.
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_code_blocks_and_links(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text, names = page.read_text(encoding="utf-8"), {}
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS)
-    for language, code in re.findall(r"^```(python|pycon)\n(.*?)^```", text, re.M | re.S):
-        if language == "python":
-            exec(code, names)
-        else:
-            session = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-            assert not runner.run(session, clear_globs=False).failed
-            names = session.globs
-    for link in re.findall(r"]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists()
+def test_the_output_is_what_the_code_prints(page, tmp_path):
+    text = page.read_text(encoding="utf-8")
+    assert with_fresh_output(text, tmp_path) == text
+    for code in re.findall(r"^```pycon\n(.*?)^```", text, re.M | re.S):
+        session = doctest.DocTestParser().get_doctest(code, {}, page.name, str(page), 0)
+        assert not doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session).failed
+
+
+@pytest.mark.parametrize("page", sorted(ROOT.glob("docs/tutorials/*.md")), ids=lambda own: own.name)
+def test_a_tutorials_sentence_has_only_numbers_that_its_code_shows(page):
+    text = page.read_text(encoding="utf-8")
+    quoted = NUMBER.findall(" ".join(re.findall(r"^> (.*)", text, re.M)).replace(",", ""))
+    shown = NUMBER.findall(" ".join(re.findall(r"^```\w+\n(.*?)^```", text, re.M | re.S)))
+    assert quoted
+    assert set(quoted) <= set(shown)
+
+
+def test_links_lead_to_files():
+    """The build of the website checks their anchors."""
+    for page in PAGES:
+        for link in re.findall(r"]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / link).exists(), (page, link)
 
 
 def test_the_files_that_the_manual_names_exist():
