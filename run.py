@@ -1,4 +1,4 @@
-"""Set up a virtual environment in .venv, then run the example or the tests in it."""
+"""Set up a virtual environment in .venv, then run one of the project's commands in it."""
 
 import argparse
 import os
@@ -13,10 +13,13 @@ PYTHON = ROOT / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/pyt
 # Workers that start far apart compile different kernels, and share them through the disk.
 PYTEST = ["-m", "pytest", "-q", "-n", "auto", "--dist", "worksteal"]
 
+SPHINX = ["-m", "sphinx", "--quiet", "--fail-on-warning", "--fresh-env"]
+
 # What each command installs, and what it runs.
 COMMANDS = {
     "example": ([".[pandas]", "scikit-learn"], ["examples/table.py"]),
     "test": ([".[test]"], [*PYTEST, "-m", "not manual and not slow"]),
+    "docs": ([".[docs]"], [*SPHINX, "--conf-dir", "docs", ".", "build/site"]),
     "benchmark": ([".[benchmark]"], ["-m", "benchmarks"]),
 }
 
@@ -28,10 +31,12 @@ def main():
     packages, arguments = COMMANDS[chosen.command]
     if not PYTHON.exists():
         venv.create(ROOT / ".venv", with_pip=True)
-    print("Installing into .venv. The first run also compiles, so it is the slowest.", flush=True)
+    print("Installing into .venv. The first run is the slowest.", flush=True)
     for step in (["-m", "pip", "install", "-q", "-e", *packages], [*arguments, *passed_on]):
         if status := subprocess.run([PYTHON, *step], cwd=ROOT).returncode:
             sys.exit(status)
+    if chosen.command == "docs":
+        print("Open", ROOT / "build" / "site" / "index.html")
 
 
 main()
