@@ -17,7 +17,7 @@ project, release = "ranktest_numba", ranktest_numba.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
 root_doc = "README"
 exclude_patterns = [".*", "build", "dist", "docs/_templates"]
-templates_path = ["_templates"]
+templates_path = [str(Path(__file__).parent / "_templates")]
 
 myst_heading_anchors = 3
 smartquotes = False
@@ -27,6 +27,7 @@ numpydoc_show_class_members = False
 numpydoc_attributes_as_param_list = True
 
 html_theme, html_title = "furo", f"{project} {release}"
+html_static_path, html_css_files = ["_static"], ["manual.css"]
 html_show_copyright = html_copy_source = False
 
 
