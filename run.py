@@ -18,7 +18,7 @@ SPHINX = ["-m", "sphinx", "--quiet", "--fail-on-warning", "--fresh-env"]
 # What each command installs, and what it runs.
 COMMANDS = {
     "example": ([".[pandas]", "scikit-learn"], ["examples/table.py"]),
-    "test": ([".[test]"], [*PYTEST, "-m", "not manual and not slow"]),
+    "test": ([".[test]"], [*PYTEST, "-m", "not (manual or slow or process)"]),
     "docs": ([".[docs]"], [*SPHINX, "--conf-dir", "docs", ".", "build/site"]),
     "benchmark": ([".[benchmark]"], ["-m", "benchmarks"]),
 }

@@ -114,6 +114,7 @@ def test_a_value_at_the_edge_of_the_histogram(dtype, odd):
 
 @pytest.mark.parametrize("kind", ["continuous", "counts"])
 @pytest.mark.parametrize("n", [2**20, 2**20 + 50_000])
+@pytest.mark.slow
 def test_more_values_than_a_cubed_int64_holds(kind, n):
     check("mannwhitneyu", draw(kind, (1, n), (1, n)))
 

@@ -43,6 +43,7 @@ def annotated(store):
 
 @pytest.mark.parametrize("store", STORES)
 @pytest.mark.parametrize(("rows", "genes"), VIEWS)
+@pytest.mark.slow
 def test_views_of_a_backed_file(tmp_path, store, rows, genes):
     annotated(store).write_h5ad(tmp_path / "cells.h5ad")
     backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
@@ -70,6 +71,7 @@ def test_a_repeated_name_in_a_backed_raw_is_no_guess(tmp_path):
 
 @pytest.mark.parametrize("store", STORES[1:])
 @pytest.mark.parametrize("dtype", ["u1", "u4", "u8", ">i4", ">u8"])
+@pytest.mark.slow
 def test_indices_of_any_integer_type(tmp_path, store, dtype):
     with h5py.File(tmp_path / "data.h5", "w") as file:
         anndata.io.write_elem(file, "X", store(DATA))
@@ -85,6 +87,7 @@ def test_indices_of_any_integer_type(tmp_path, store, dtype):
 @pytest.mark.skipif(not hasattr(anndata.experimental, "read_lazy"), reason="needs AnnData 0.12")
 @pytest.mark.parametrize("store", STORES)
 @pytest.mark.parametrize(("write", "names"), [("h5ad", True), ("zarr", True), ("h5ad", False)])
+@pytest.mark.slow
 def test_read_lazy(tmp_path, store, write, names):
     cells, path = annotated(store), tmp_path / f"cells.{write}"
     getattr(cells, f"write_{write}")(path)

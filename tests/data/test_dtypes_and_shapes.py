@@ -159,6 +159,7 @@ def test_sparse_samples_are_never_densified():
 
 
 @pytest.mark.parametrize("test", [rt.wilcoxon, rt.mannwhitneyu])
+@pytest.mark.slow
 def test_the_input_is_never_copied_whole(test):
     data = np.random.default_rng(0).random((150, 400, 500), np.float32)
     for x, axis in ((data, 1), (data.T[::-1], (0, 2))):

@@ -145,6 +145,7 @@ def test_an_interval_takes_one_chunk_at_a_time():
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_matrix, sparse.csc_matrix])
+@pytest.mark.slow
 def test_a_file_of_several_bands(tmp_path, store):
     """Over 64 MiB, which is also more than max-t takes at once."""
     rng = np.random.default_rng(0)

@@ -50,6 +50,7 @@ def test_rank_sum_on_counts(shift):
     check_rank_sum(x + shift, y)
 
 
+@pytest.mark.slow
 def test_two_hundred_against_two_hundred():
     x, y = np.repeat([0, 1, 2, 3], [10, 40, 70, 80]), np.repeat([0, 1, 2, 3], [90, 60, 39, 11])
     check_rank_sum(x, y)
@@ -61,12 +62,14 @@ def test_two_hundred_against_two_hundred():
 
 @pytest.mark.parametrize("block", [2, 100, 150, 200, 250, 299])
 @pytest.mark.parametrize("where", [0, 0.3, 0.5, 1])
+@pytest.mark.slow
 def test_no_pattern_of_four_hundred_is_refused(block, where):
     values = np.r_[np.arange(400.0 - block), np.full(block, where * (400 - block) - 0.5)]
     assert 0.5 < rt.mannwhitneyu(values[::2], values[1::2], method="exact-ties").pvalue <= 1
 
 
 @pytest.mark.parametrize("in_x", [0, 5, 50, 100])
+@pytest.mark.slow
 def test_a_rare_gene_among_a_million_cells(in_x):
     counts = np.random.default_rng(in_x).choice([-1, 1, 1, 1, 2], 100)
     x, y = np.zeros(300), np.zeros(999_700)
@@ -94,6 +97,7 @@ def test_the_counting_reference_is_what_enumeration_gives():
 
 
 @pytest.mark.parametrize("shift", [0.8, 2])
+@pytest.mark.slow
 def test_a_thousand_tied_pairs(shift):
     d = (draw("continuous", 1000)[0] + shift).round(2)
     d[d == 0] = 1
@@ -105,6 +109,7 @@ def test_a_thousand_tied_pairs(shift):
 
 
 @pytest.mark.parametrize("zero_method", ZERO_METHODS)
+@pytest.mark.slow
 def test_a_hundred_pairs_among_many_zeros(zero_method):
     d = np.r_[np.random.default_rng(1).choice([-2, -1, 1, 1, 2, 3], 100), np.zeros(300_000)]
     check_signed_rank(d, zero_method)

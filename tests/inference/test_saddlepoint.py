@@ -28,6 +28,7 @@ def assert_promised_accuracy(ratios):
 
 @pytest.mark.parametrize("design", [accuracy.rank_sum, accuracy.signed_rank])
 @pytest.mark.parametrize("family", accuracy.FAMILIES)
+@pytest.mark.slow
 def test_each_family_is_accurate_and_monotone(family, design):
     errors = accuracy.errors_of(family, design, patterns=15, seed=1)
     assert min(len(errors.tail), len(errors.centre)) > 200

@@ -124,6 +124,7 @@ def test_the_volcanos_names_do_not_overlap(size):
 
 
 @pytest.mark.parametrize("group", ["CD19+ B", "Dendritic", "CD14+ Monocyte"])
+@pytest.mark.slow
 def test_the_volcanos_names_cover_no_point(blood, group):
     ax = rt.scan(blood.raw, "bulk_labels", log1p=True).plot_volcano(group)
     ax.figure.canvas.draw()
@@ -146,6 +147,7 @@ def scan_with_peaks(sides, signed):
 @pytest.mark.parametrize(
     ("sides", "signed"), [([1], False), ([-1], False), ([1, -1], False), ([1, -1], True)]
 )
+@pytest.mark.slow
 def test_the_volcanos_legend_covers_nothing(sides, signed, grid, layout):
     result = scan_with_peaks(sides, signed)
     figure, axes = plt.subplots(*grid, layout=layout, squeeze=False)

@@ -18,7 +18,10 @@ import ranktest_numba as rt
 
 from ..reference import assert_close
 
-pytestmark = pytest.mark.filterwarnings("ignore")  # scanpy's and AnnData's.
+pytestmark = [
+    pytest.mark.filterwarnings("ignore"),  # scanpy's and AnnData's.
+    pytest.mark.slow,  # scanpy compiles its own kernels for each kind of storage.
+]
 KEY = "rank_genes_groups"
 NEW_SCANPY = pytest.mark.skipif(
     Version(version("scanpy")) < Version("1.13"), reason="needs scanpy 1.13"
