@@ -48,7 +48,8 @@ def adjust_pvalues(
     scan : Tests and adjusts in one call, and also has Westfall and Young's max-t.
 
     Notes
-    ----- The false discovery rate is the expected share of false findings among all your findings.
+    -----
+    The false discovery rate is the expected share of false findings among all your findings.
     Control it when you screen many features for leads. Control the chance of any false discovery
     when each finding has to stand by itself, as the outcomes of a trial do.
 

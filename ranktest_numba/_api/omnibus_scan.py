@@ -110,6 +110,9 @@ def omnibus_scan(
     of a feature's values are tied, as in sparse data, it can make small p-values far too small. A
     printed result says how many tests seem to be affected.
 
+    Neither test uses the order of the groups, so neither is a test for trend. There is no argument
+    for batches. To allow for those, use `pairwise_scan` with `strata`.
+
     A group may have no values for some test, because a subset lacks it or because they were all
     left out. It then takes no part in that test, whose ``df`` falls by one. In Friedman's test, a
     subject that lacks a row in some group is never used, so its NaNs do no harm.

@@ -93,8 +93,8 @@ def pairwise_scan(
         shape. Only the chosen features count in the adjustment.
     min_nonzero : int, default 0
         A test counts in the adjustment only if its two sides together have at least this many
-        non-zero values. Otherwise its adjusted p-value is NaN. Leaving out features that are too
-        rare to be significant gives the others more power.
+        non-zero values. Otherwise its adjusted p-value is NaN. Leaving out very rare features gives
+        the others more power, but a rare feature can be a real marker of a small group.
     axis : int or str, default 0
         The axis along which the observations lie, or the name of an xarray dimension. Every other
         axis holds features.
@@ -112,9 +112,12 @@ def pairwise_scan(
         - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
           refused with `strata`.
         - ``"exact-ties"`` is exact with or without ties. It takes any 400 observations, or any
-          1,000 pairs.
+          1,000 pairs. With `strata` it may take as few as 20 observations, or more if they have
+          many ties.
         - ``"saddlepoint"`` approximates ``"exact-ties"``, for samples of any size and for the
-          smallest p-values. Use it for sparse data.
+          smallest p-values. Use it for sparse data. It is usually within a few per cent. With
+          `strata`, the p-value of almost completely separated groups can be several times too
+          small.
         - ``"asymptotic"`` is the normal approximation, corrected for ties. On sparse data it can
           make small p-values far too small.
         - A `PermutationMethod` relabels the observations at random.
@@ -166,7 +169,8 @@ def pairwise_scan(
         undo that logarithm, as scanpy's do. The tests are the same either way.
     log_base : float, optional
         The base of the logarithm, if the data are logarithms. A fold change is then a difference of
-        means. With `log1p`, it is the base of that logarithm.
+        means. Without it, the fold changes of such data mean nothing. With `log1p`, it is the base
+        of that logarithm.
     workers : int, optional
         The most threads to use. By default, or with -1, it is every core that the process may use.
         The answers do not depend on it.

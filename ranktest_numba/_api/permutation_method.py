@@ -37,7 +37,8 @@ class PermutationMethod:
     scan : With ``adjust="max-t"``, it uses permutations to allow for correlated features.
 
     Notes
-    ----- The p-value is (hits + 1) / (n_resamples + 1), where a hit is a permutation whose
+    -----
+    The p-value is (hits + 1) / (n_resamples + 1), where a hit is a permutation whose
     statistic is at least as extreme as that of the data. A two-sided test doubles the smaller tail.
     So with 9,999 permutations no two-sided p-value is below 0.0002. For smaller p-values, use
     ``method="exact-ties"`` or ``method="saddlepoint"``, which have no random error.

@@ -152,7 +152,8 @@ def rank_genes_groups(
     scan : The same tests with more designs, and a result that prints, plots and has estimates.
 
     Notes
-    ----- The test treats each cell as an independent observation. So it can rank the markers of a
+    -----
+    The test treats each cell as an independent observation. So it can rank the markers of a
     cell type, but it cannot show that two groups of donors differ. If the groups came from
     clustering the same data, the p-values are too small to report, and serve only to order the
     genes.

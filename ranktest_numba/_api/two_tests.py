@@ -250,7 +250,8 @@ def mannwhitneyu(
     scan : Tests of a table that has a column of groups, with adjusted p-values and estimates.
 
     Notes
-    ----- Take every pair of one value from `x` and one from `y`. The statistic U is the number of
+    -----
+    Take every pair of one value from `x` and one from `y`. The statistic U is the number of
     pairs in which the value from `x` is the larger, with a tie counting half. U as a share of all
     the pairs is the AUC, which is 0.5 if neither sample tends to be larger.
 

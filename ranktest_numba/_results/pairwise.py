@@ -261,7 +261,8 @@ class PairwiseResult(FieldArrays):
             rank-biserial correlation in place of the AUC. A two-sided pair is listed once.
 
         Notes
-        ----- Every column is text, even the labels. Medians and shifts have about three significant
+        -----
+        Every column is text, even the labels. Medians and shifts have about three significant
         digits, and more where a range is narrow. Durations end in "s", for seconds. A p-value is
         never written as 0, and a missing number is written as "-". For the numbers themselves, use
         `to_frame`.

@@ -259,7 +259,8 @@ class ScanResult(ScanArrays):
             other, two-sided, are listed once.
 
         Notes
-        ----- Every column is text, even the labels. Medians and shifts have about three significant
+        -----
+        Every column is text, even the labels. Medians and shifts have about three significant
         digits, and more where a range is narrow. Durations end in "s", for seconds. A p-value is
         never written as 0, and a missing number is written as "-". For the numbers themselves, use
         `to_frame`.
@@ -361,7 +362,8 @@ class ScanResult(ScanArrays):
         rank_genes_groups : Test and store in one call, with scanpy's arguments.
 
         Notes
-        ----- After a scan with `by`, choose one subset with `within` first. Write it to an AnnData
+        -----
+        After a scan with `by`, choose one subset with `within` first. Write it to an AnnData
         of that subset alone, because in the whole one scanpy counts all other cells as outside the
         group. Groups that the subset lacks are left out.
         """

@@ -58,6 +58,11 @@ def test_the_types_of_a_class_resolve(owner):
     assert not any(isinstance(hint, str) for hint in typing.get_type_hints(owner).values())
 
 
+@pytest.mark.parametrize("documented", [*FUNCTIONS, *CLASSES], ids=qualified_name)
+def test_no_text_is_lost_in_the_underline_of_a_heading(documented):
+    assert not re.search(r"^-{3,} ", inspect.getdoc(documented), re.M)
+
+
 @pytest.mark.parametrize("function", MAIN, ids=qualified_name)
 def test_the_main_functions_teach(function):
     assert all(sections(function)[title] for title in ("See Also", "Notes", "Examples"))
