@@ -173,8 +173,9 @@ class Frame(NamedColumns):
             return self._convert(self._kept.tolist())
         if self._is_one_array:
             return {}
-        are_numbers = np.array([dtype.kind in "biuf" for dtype in self.data.dtypes.tolist()], bool)
-        return self._convert(self._kept[~are_numbers[self._kept]].tolist())
+        dtypes = self.data.dtypes.to_numpy()[self._kept].tolist()
+        are_numbers = np.array([dtype.kind in "biuf" for dtype in dtypes], bool)
+        return self._convert(self._kept[~are_numbers].tolist())
 
     @property
     def _has_few_columns(self) -> bool:
