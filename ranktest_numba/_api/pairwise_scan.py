@@ -112,8 +112,8 @@ def pairwise_scan(
         - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
           refused with `strata`.
         - ``"exact-ties"`` is exact with or without ties. It takes any 400 observations, or any
-          1,000 pairs. With `strata` it may take as few as 20 observations, or more if they have
-          many ties.
+          1,000 pairs. With `strata` its limit is lower. Any 20 observations then work, and a larger
+          study may be refused.
         - ``"saddlepoint"`` approximates ``"exact-ties"``, for samples of any size and for the
           smallest p-values. Use it for sparse data. It is usually within a few per cent. With
           `strata`, the p-value of almost completely separated groups can be several times too
