@@ -57,14 +57,14 @@ def omnibus_scan(
     paired_by : array_like, str or list, optional
         The subject of each observation, as ids or as the name of a column. The groups are then
         ranked within each subject. A feature's test uses the subjects that have a value of that
-        feature in every group.
+        feature in every group. A group that has no values at all is dropped first.
     by : array_like, str or list, optional
         The subset of each observation, such as its visit or its cell type, as labels or as the name
         of a column. Each subset gets its own tests, and the result gains an axis of subsets before
         the features. Each subset compares the groups that it has.
     only : list of labels, optional
         The groups that take part, in this order. The other observations are left out altogether.
-    features : list of names or boolean mask, optional
+    features : iterable of names, or boolean mask, optional
         The features to test, in this order. By default all are tested. If the features have no
         names, give their positions. If there are several axes of features, give a mask of their
         shape. Only the chosen features count in the adjustment.

@@ -87,7 +87,7 @@ def pairwise_scan(
         the features. Where a subset lacks a group the result is NaN, and the call warns once.
     only : list of labels, optional
         The groups to compare with each other, in this order. By default all are compared.
-    features : list of names or boolean mask, optional
+    features : iterable of names, or boolean mask, optional
         The features to test, in this order. By default all are tested. If the features have no
         names, give their positions. If there are several axes of features, give a mask of their
         shape. Only the chosen features count in the adjustment.

@@ -91,7 +91,7 @@ def scan(
     only : list of labels, optional
         The groups to test, in this order. By default all are tested. Without a `reference`, the
         groups that are not tested still belong to the rest.
-    features : list of names or boolean mask, optional
+    features : iterable of names, or boolean mask, optional
         The features to test, in this order. By default all are tested. If the features have no
         names, give their positions. If there are several axes of features, give a mask of their
         shape. Only the chosen features count in the adjustment.

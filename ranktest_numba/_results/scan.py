@@ -319,7 +319,7 @@ class ScanResult(ScanArrays):
 
         Each subset and feature is a point, at the height -log10(p). Features to the right are
         higher in the group. The eight with the smallest p-values are named, or fewer if the axes
-        are small. It needs matplotlib.
+        are small. The legend lies along the top. It needs matplotlib.
 
         Parameters
         ----------
