@@ -118,7 +118,10 @@ def _row_names(scan: ShownScan, positions: Array) -> list[str]:
     groups = [[*map(label_text, own)] for own in scan.group_labels(positions).values()]
     places = scan.axes.columns_at(positions % max(scan.axes.size, 1))
     columns = [[" against ".join(pair) for pair in zip(*groups, strict=True)]] if groups else []
-    columns += [[*map(label_text, own)] for own in places.values()]
+    for name, labels in places.items():
+        # A bare number, such as a week's, would not say what it counts.
+        prefix = f"{label_text(name)} " if labels.dtype.kind in "iuf" else ""
+        columns.append([prefix + label_text(label) for label in labels])
     return [", ".join(row) for row in zip(*columns, strict=True)] or [""] * len(positions)
 
 

@@ -116,6 +116,12 @@ def drawn(ax):
     return [label.get_text() for label in ax.get_yticklabels()], segments[..., 0]
 
 
+def test_a_number_in_a_rows_name_says_what_it_counts():
+    table = {"arm": list("ab") * 8, "week": [4] * 8 + [12] * 8, "pain": range(16)}
+    ax = rt.scan(table, "arm", reference="a", by="week", estimates="auc").plot_forest()
+    assert drawn(ax)[0] == ["week 4, pain", "week 12, pain"]
+
+
 @pytest.mark.parametrize(("estimate", "no_effect"), [("auc", 0.5), ("shift", 0)])
 def test_the_forest_has_each_feature_or_the_best_thirty(estimate, no_effect):
     for table in (WIDE.iloc[:, :5], WIDE):
