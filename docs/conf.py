@@ -24,7 +24,6 @@ smartquotes = False
 default_role = "literal"  # A name in single backticks is code, as it is in Markdown.
 autodoc_typehints = "none"  # The docstrings give each type in words.
 numpydoc_show_class_members = False
-numpydoc_attributes_as_param_list = True
 
 html_theme, html_title = "furo", f"{project} {release}"
 html_static_path, html_css_files = ["_static"], ["manual.css"]
