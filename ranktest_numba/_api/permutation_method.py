@@ -16,7 +16,7 @@ from .._pickling import public, upgraded, with_format
 class PermutationMethod:
     """A request for p-values from random permutations. Pass it as a test's `method`.
 
-    A permutation assigns the values to the two samples anew, or for pairs gives each difference a
+    A permutation reassigns the values to the two samples, or for pairs gives each difference a
     random sign. SciPy's class of the same name is accepted in place of this one.
 
     Parameters
@@ -38,9 +38,9 @@ class PermutationMethod:
 
     Notes
     -----
-    The p-value is (hits + 1) / (n_resamples + 1), where a hit is a permutation whose
-    statistic is at least as extreme as that of the data. A two-sided test doubles the smaller tail.
-    So with 9,999 permutations no two-sided p-value is below 0.0002. For smaller p-values, use
+    The p-value is (hits + 1) / (n_resamples + 1), where a hit is a permutation whose statistic is
+    at least as extreme as that of the data. By default a two-sided test doubles the smaller tail,
+    so with 9,999 permutations its p-value is at least 0.0002. For smaller p-values, use
     ``method="exact-ties"`` or ``method="saddlepoint"``, which have no random error.
 
     With a given seed, a slice gets the same p-value whether it is tested alone or with others, and
@@ -60,7 +60,7 @@ class PermutationMethod:
     >>> print(result.method, result.pvalue.round(4))
     permutation 0.025
 
-    Nine values have only 126 arrangements, so here the answer is exact.
+    Four values against five have only 126 arrangements, so here the answer is exact.
 
     >>> result = rt.mannwhitneyu([0, 0, 0, 0], [1, 1, 1, 1, 0], method=rt.PermutationMethod())
     >>> print(result.method, result.pvalue.round(4))

@@ -153,10 +153,10 @@ def rank_genes_groups(
 
     Notes
     -----
-    The test treats each cell as an independent observation. So it can rank the markers of a
-    cell type, but it cannot show that two groups of donors differ. If the groups came from
-    clustering the same data, the p-values are too small to report, and serve only to order the
-    genes.
+    The test treats each cell as an independent observation. So it can rank the markers of a cell
+    type, but it cannot show that two groups of donors differ. If the groups came from clustering
+    the same data, the p-values overstate the evidence. Use them to order the genes, and do not
+    report them.
 
     The manual lists the few differences from scanpy, under "Coming from SciPy, R or scanpy".
 

@@ -255,10 +255,11 @@ def mannwhitneyu(
     pairs in which the value from `x` is the larger, with a tie counting half. U as a share of all
     the pairs is the AUC, which is 0.5 if neither sample tends to be larger.
 
-    The null hypothesis is that both samples come from the same distribution. It is not only that
-    their medians are equal. If the samples differ both in spread and in size, the test can reject
-    too often although neither tends to be larger. The interval of ``scan(estimates="auc")`` allows
-    for that. All the observations must be independent of each other.
+    The null hypothesis is that both samples come from the same distribution. That is a stronger
+    claim than that their medians are equal. If the samples differ both in spread and in size, the
+    test can reject too often although neither tends to be larger. The interval of
+    ``scan(estimates="auc")`` allows for that. All the observations must be independent of each
+    other.
 
     The p-values are not adjusted for their number. Use `adjust_pvalues` for that.
 

@@ -44,7 +44,8 @@ class OmnibusResult:
         The labels of the groups that took part. They keep the order of a categorical, or of
         `only`, and are otherwise sorted.
     subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They are ordered as the groups are.
+        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
+        are otherwise sorted.
     features : ndarray or tuple
         The labels of the features. Unless there is exactly one axis of features, it is a tuple with
         the labels of each axis.
@@ -195,7 +196,7 @@ class OmnibusResult:
         """Return Dunn's test of every pair of groups, which follows the Kruskal-Wallis test.
 
         It compares two groups' mean ranks among all the groups. It is two-sided and corrects for
-        ties. It is refused after Friedman's test, where ``pairwise_scan(paired_by=...)`` serves.
+        ties. After Friedman's test it is refused, so use ``pairwise_scan(paired_by=...)`` there.
 
         Parameters
         ----------

@@ -60,7 +60,8 @@ class PairwiseResult(FieldArrays):
         The labels along each of the first two axes. They keep the order of a categorical, or of
         `only`, and are otherwise sorted.
     subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They are ordered as the groups are.
+        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
+        are otherwise sorted.
     features : ndarray or tuple
         The labels of the features. Unless there is exactly one axis of features, it is a tuple with
         the labels of each axis.
@@ -165,8 +166,9 @@ class PairwiseResult(FieldArrays):
         """Return the features that best set each group apart from every other group.
 
         A group's features are ordered by their worst AUC against any other group. So a feature that
-        is high in two related groups marks neither. Markers are always high in their group,
-        whatever the scan's `alternative`. Every pair must have been tested.
+        is high in two related groups marks neither. It looks for features that are high in the
+        group, whatever the scan's `alternative`. The best one need not be a good marker, so read
+        its ``min_auc``. Every pair must have been tested.
 
         Parameters
         ----------
@@ -187,8 +189,8 @@ class PairwiseResult(FieldArrays):
         A group that has no values for a feature, or that a subset lacks, is left out of those
         comparisons. If a group shares no stratum or subject with some other, its p-values are NaN.
 
-        If the groups were found by clustering the same data, the p-values are too small to report.
-        They serve only to order the features.
+        If the groups were found by clustering the same data, the p-values overstate the evidence.
+        Use them to order the features, and do not report them.
 
         Examples
         --------

@@ -84,7 +84,8 @@ class ScanResult(ScanArrays):
         The labels of the groups that were tested. They keep the order of a categorical, or of
         `only`, and are otherwise sorted.
     subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They are ordered as the groups are.
+        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
+        are otherwise sorted.
     features : ndarray or tuple
         The labels of the features. Unless there is exactly one axis of features, it is a tuple with
         the labels of each axis.
