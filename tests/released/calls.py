@@ -6,7 +6,6 @@
 import json
 import pickle
 import sys
-from functools import partial
 from pathlib import Path
 
 import anndata
@@ -34,6 +33,12 @@ RARE[:90:3, :2] += 1
 def cells():
     obs = pd.DataFrame({"kind": pd.Categorical(KINDS)}, [f"c{i}" for i in range(48)])
     return anndata.AnnData(sparse.csr_matrix(DATA), obs, pd.DataFrame(index=GENES))
+
+
+def logged_cells():
+    logged = cells()
+    logged.X, logged.uns["log1p"] = logged.X.log1p(), {"base": None}
+    return logged
 
 
 def table(values):
@@ -77,18 +82,11 @@ FIRST_CALLS = {
     "interval, pairs": lambda: rt.hodges_lehmann(X[:, 1], Y[:, 1], paired=True),
 }
 
-# The saddlepoint approximates a count, so these take the method, to be checked against that.
-APPROXIMATED = {
-    "signed-rank, saddlepoint": lambda method: rt.wilcoxon(X, Y, method=method),
-    "rank-sum, saddlepoint": lambda method: rt.mannwhitneyu(X, Y, method=method),
-    "scan, saddlepoint": lambda method: rt.scan(RARE, np.arange(900) < 90, method=method),
-    "scan, strata, saddlepoint": lambda method: rt.scan(DATA, KINDS, strata=BATCHES, method=method),
-}
-
 SECOND_CALLS = FIRST_CALLS | {
-    name: partial(call, "saddlepoint") for name, call in APPROXIMATED.items()
-}
-SECOND_CALLS |= {
+    "signed-rank, saddlepoint": lambda: rt.wilcoxon(X, Y, method="saddlepoint"),
+    "rank-sum, saddlepoint": lambda: rt.mannwhitneyu(X, Y, method="saddlepoint"),
+    "scan, saddlepoint": lambda: rt.scan(RARE, np.arange(900) < 90, method="saddlepoint"),
+    "scan, strata, saddlepoint": lambda: rt.scan(DATA, KINDS, strata=BATCHES, method="saddlepoint"),
     "signed-rank, grid": lambda: rt.wilcoxon(grid(X), grid(Y), axis="subject"),
     "rank-sum, grid": lambda: rt.mannwhitneyu(grid(X), grid(Y), axis="subject"),
     "rank-sum, seeded, even": lambda: rt.mannwhitneyu(X, Y, True, "less", method=drawn(rng=8)),
@@ -127,7 +125,7 @@ SECOND_CALLS |= {
     ),
 }
 
-CALLS = SECOND_CALLS | {
+THIRD_CALLS = SECOND_CALLS | {
     "interval, durations": lambda: rt.hodges_lehmann(seconds(X), seconds(Y)),
     "scan, one column": lambda: rt.scan(DATA[:, 1], KINDS, adjust="holm"),
     "scan, missing values": lambda: rt.scan(table(GAPPY), KINDS, reference="a"),
@@ -164,6 +162,48 @@ CALLS = SECOND_CALLS | {
     "all pairs, grid": lambda: rt.pairwise_scan(grid(DATA), KINDS, axis="subject"),
 }
 
+GRADES = pd.Categorical.from_codes(DATA[:, 2].astype(int) % 3, ["low", "mid", "high"], ordered=True)
+
+CALLS = THIRD_CALLS | {
+    "scan, estimates": lambda: rt.scan(table(DATA), KINDS, reference="a", estimates="all"),
+    "scan, estimates, two groups": lambda: rt.scan(
+        GAPPY, KINDS == "a", nan_policy="omit", estimates="all", confidence_level=0.9
+    ),
+    "scan, estimates, strata": lambda: rt.scan(
+        DATA, KINDS, strata=BATCHES, estimates="all", auc_method="delong"
+    ),
+    "scan, estimates, paired": lambda: rt.scan(
+        DATA, KINDS, reference="b", paired_by=SUBJECTS, by=SITES, estimates="all"
+    ),
+    "scan, estimates, one sample": lambda: rt.scan(X - Y, alternative="less", estimates="all"),
+    "scan, estimates, several kinds": lambda: rt.scan(
+        {"wait": seconds(DATA[:, 0]), "grade": GRADES, "dose": DATA[:, 1]}, KINDS, estimates="all"
+    ),
+    "scan, logged cells": lambda: rt.scan(logged_cells(), "kind"),
+    "all pairs, estimates": lambda: rt.pairwise_scan(table(DATA), KINDS, estimates="all"),
+    "all pairs, estimates, one-sided": lambda: rt.pairwise_scan(
+        DATA, KINDS, alternative="greater", estimates=["shift", "auc"]
+    ),
+    "all pairs, planned": lambda: rt.pairwise_scan(
+        table(DATA), KINDS, pairs=[("c", "a"), ("a", "b")], estimates="all"
+    ),
+    "all pairs, planned, one-sided": lambda: rt.pairwise_scan(
+        DATA, KINDS, pairs=[("c", "a"), ("a", "c"), ("b", "a")], by=SITES, alternative="less"
+    ),
+    "all pairs, planned, one reference": lambda: rt.pairwise_scan(
+        DATA, KINDS, pairs=[("c", "a"), ("a", "b")]
+    ).against("a"),
+    "omnibus": lambda: rt.omnibus_scan(table(DATA), KINDS),
+    "omnibus, one column": lambda: rt.omnibus_scan(DATA[:, 1], KINDS, adjust=None),
+    "omnibus, subsets": lambda: rt.omnibus_scan(
+        GAPPY, KINDS, by=SITES, nan_policy="omit", adjust="holm", adjust_within="subset"
+    ),
+    "omnibus, cells": lambda: rt.omnibus_scan(cells(), "kind", only=["c", "a"]),
+    "omnibus, grid": lambda: rt.omnibus_scan(grid(DATA), KINDS, axis="subject"),
+    "omnibus, paired": lambda: rt.omnibus_scan(table(GAPPY), KINDS, paired_by=SUBJECTS),
+    "omnibus, paired, subsets": lambda: rt.omnibus_scan(DATA, KINDS, paired_by=SUBJECTS, by=SITES),
+}
+
 # Each takes the two samples, which are Dask arrays when it is stored.
 SECOND_LAZY_CALLS = {
     "signed-rank": lambda x, y: rt.wilcoxon(x, y),
@@ -173,7 +213,7 @@ SECOND_LAZY_CALLS = {
     "rank-sum, grid": lambda x, y: rt.mannwhitneyu(grid(x), grid(y), axis="subject"),
     "interval, grid": lambda x, y: rt.hodges_lehmann(grid(x), grid(y), axis="subject"),
 }
-LAZY_CALLS = SECOND_LAZY_CALLS | {
+THIRD_LAZY_CALLS = SECOND_LAZY_CALLS | {
     "signed-rank, seeded": lambda x, y: rt.wilcoxon(x, y, "pratt", method=drawn(rng=17)),
     "rank-sum, rows": lambda x, y: rt.mannwhitneyu(x.T, y.T, axis=1, method="exact-ties"),
     "interval, pairs": lambda x, y: rt.hodges_lehmann(
@@ -183,12 +223,19 @@ LAZY_CALLS = SECOND_LAZY_CALLS | {
         grid(seconds(x)), grid(seconds(y)), axis="subject"
     ),
 }
+LAZY_CALLS = THIRD_LAZY_CALLS | {
+    "rank-sum, by default": lambda x, y: rt.mannwhitneyu(x, y),
+    "rank-sum, one against many": lambda x, y: rt.mannwhitneyu(x[:1] // 5, y // 6),
+    "signed-rank, saddlepoint": lambda x, y: rt.wilcoxon(x, y, method="saddlepoint"),
+}
 
 FIELDS = (
     *("statistic", "pvalue", "log_pvalue", "method", "zstatistic", "n", "n1", "n2", "auc"),
     *("rank_biserial", "groups", "features", "adjusted_pvalue", "log2_fold_change", "mean"),
     *("mean_other", "fraction_nonzero", "fraction_nonzero_other", "estimate", "low", "high"),
-    "subsets",
+    *("subsets", "median", "q1", "q3", "median_other", "q1_other", "q3_other", "shift"),
+    *("shift_low", "shift_high", "auc_low", "auc_high", "rank_biserial_low", "rank_biserial_high"),
+    *("df", "effect_size", "mean_rank"),
 )
 
 
@@ -223,8 +270,11 @@ def store(folder):
     x, y = da.from_array(X, (24, 3)), da.from_array(Y, (24, 3))
     lazy = {name: call(x, y) for name, call in LAZY_CALLS.items()}
     (folder / "lazy.pickle").write_bytes(pickle.dumps(lazy))
-    answers = (f"{json.dumps(name)}: {json.dumps(fields_of(CALLS[name]()))}" for name in CALLS)
-    (folder / "answers.json").write_text("{\n" + ",\n".join(answers) + "\n}\n")
+    answers = {name: fields_of(call()) for name, call in CALLS.items()}
+    answers |= {f"lazy {name}": fields_of(call(X, Y)) for name, call in LAZY_CALLS.items()}
+    answers["Dunn's test"] = CALLS["omnibus"]().dunn().to_dict("list")
+    lines = (f"{json.dumps(name)}: {json.dumps(fields)}" for name, fields in answers.items())
+    (folder / "answers.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
     annotated = cells()
     CALLS["scan, cells"]().to_scanpy(annotated)
     rank_genes(annotated)

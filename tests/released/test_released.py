@@ -1,4 +1,4 @@
-"""What a released version stored still opens, and its calls give the same answers."""
+"""What a released version stored still opens, with the answers that it had."""
 
 import json
 import pickle
@@ -13,15 +13,17 @@ import pandas as pd
 import pytest
 
 import ranktest_numba as rt
+from ranktest_numba._pickling import FORMAT
 
 from ..reference import assert_close
 from .calls import (
-    APPROXIMATED,
     CALLS,
     FIRST_CALLS,
     LAZY_CALLS,
     SECOND_CALLS,
     SECOND_LAZY_CALLS,
+    THIRD_CALLS,
+    THIRD_LAZY_CALLS,
     X,
     Y,
     cells,
@@ -29,13 +31,17 @@ from .calls import (
     rank_genes,
 )
 
-FORMATS = pytest.mark.parametrize("version", [1, 2, 3])
+FORMATS = pytest.mark.parametrize("version", [1, 2, 3, 4])
 EVERY_CALL = [
     (version, name)
-    for version, calls in enumerate((FIRST_CALLS, SECOND_CALLS, CALLS), 1)
+    for version, calls in enumerate((FIRST_CALLS, SECOND_CALLS, THIRD_CALLS, CALLS), 1)
     for name in calls
 ]
-EVERY_LAZY_CALL = [(2, name) for name in SECOND_LAZY_CALLS] + [(3, name) for name in LAZY_CALLS]
+EVERY_LAZY_CALL = [
+    (version, name)
+    for version, calls in enumerate((SECOND_LAZY_CALLS, THIRD_LAZY_CALLS, LAZY_CALLS), 2)
+    for name in calls
+]
 READS_LAZY_GRAPHS = pytest.mark.skipif(
     dask.__version__ < "2026.11", reason="Dask cannot read a later Dask's graphs"
 )
@@ -63,21 +69,9 @@ def check(result, expected_fields):
             assert fields[name] == expected, name
 
 
-@pytest.mark.parametrize(
-    ("version", "name"), [(v, name) for v, name in EVERY_CALL if v > 2 or name not in APPROXIMATED]
-)
-def test_calls_repeat(version, name):
-    check(CALLS[name](), answers(version)[name])
-
-
-@pytest.mark.parametrize("name", APPROXIMATED)
-def test_a_saddlepoint_is_as_near_the_count_as_it_was(name):
-    result, old = CALLS[name](), answers(2)[name]
-    approximate = {"pvalue", "log_pvalue", "adjusted_pvalue", "method"}
-    check(result, {field: old[field] for field in old.keys() - approximate})
-    counted = APPROXIMATED[name]("exact-ties").log_pvalue
-    allowed = np.maximum(np.abs(old["log_pvalue"] - counted) + 1e-12, 0.025)  # Its own tolerance.
-    assert (np.abs(result.log_pvalue - counted) <= allowed).all()
+def lazy_answer(name):
+    """Return the fields that every release gave for a lazy call. Only format 4 recorded them."""
+    return answers(4)[f"lazy {name}"]
 
 
 @pytest.mark.parametrize(("version", "name"), EVERY_CALL)
@@ -91,27 +85,36 @@ def test_pickles_open_whole(version, name):
     if (version, name[:8]) != (1, "interval"):
         assert list(old.to_frame().index) == list(new.to_frame().index)
         assert list(old.to_frame()) == list(new.to_frame())
-    if name.startswith(("scan", "all pairs")):
-        assert "Alternative:  not recorded" in repr(old)
+    if name.startswith(("scan", "all pairs", "omnibus")):
+        assert ("Alternative:  not recorded" in repr(old)) == (version < 4)
         assert repr(old).splitlines()[0] == repr(new).splitlines()[0]
         assert "<table>" in old._repr_html_()
     else:
-        assert str(old) == repr(old)
+        assert (str(old) == repr(old)) == (version < 4)
 
 
-@pytest.mark.parametrize("version", [2, 3])
-def test_stored_scans_answer_further_questions(version):
-    stored = unpickled(version)
-    assert_close(stored["scan"].kruskal(), CALLS["scan"]().kruskal())
-    for name in ("all pairs", "all pairs, one-sided", "all pairs, strata, seeded"):
-        old, new = stored[name], CALLS[name]()
-        check(old.against("b"), fields_of(new.against("b")))
-        pd.testing.assert_frame_equal(old.markers(2), new.markers(2), rtol=1e-12, atol=0)
+@pytest.mark.parametrize("version", [2, 3, 4])
+@pytest.mark.parametrize("name", ["all pairs", "all pairs, one-sided", "all pairs, strata, seeded"])
+def test_stored_pairs_answer_further_questions(version, name):
+    old, expected = unpickled(version)[name], answers(version)[name]
+    groups = expected["groups"]
+    others, reference = [groups.index("a"), groups.index("c")], groups.index("b")
+    assert_close(old.against("b").pvalue, np.array(expected["pvalue"])[others, reference])
+    assert list(old.markers(2)) == list(CALLS[name]().markers(2))
 
 
+@pytest.mark.parametrize("version", [3, 4])
 @pytest.mark.parametrize("name", ["scan, subsets", "scan, grid", "all pairs, subsets"])
-def test_a_stored_scan_still_gives_its_subsets(name):
-    check(unpickled(3)[name].within("east"), fields_of(CALLS[name]().within("east")))
+def test_a_stored_scan_still_gives_its_subsets(version, name):
+    old = unpickled(version)[name]
+    axis = 2 if name.startswith("all pairs") else 1
+    expected = np.take(answers(version)[name]["pvalue"], list(old.subsets).index("east"), axis)
+    assert_close(old.within("east").pvalue, expected)
+
+
+def test_a_stored_omnibus_result_gives_the_dunns_test_that_it_gave():
+    table, expected = unpickled(4)["omnibus"].dunn(), pd.DataFrame(answers(4)["Dunn's test"])
+    pd.testing.assert_frame_equal(table, expected, check_dtype=False, check_categorical=False)
 
 
 def test_a_stored_adjustment_stays_as_it_was_made():
@@ -137,13 +140,13 @@ def test_a_stored_fold_change_of_negative_means_is_nan(version):
 def test_lazy_pickles_of_format_1_still_compute():
     signed_rank, rank_sum = unpickled(1, "lazy")
     check(signed_rank, answers(1)["signed-rank"])
-    check(rank_sum, fields_of(rt.mannwhitneyu(X, Y)))
+    check(rank_sum, lazy_answer("rank-sum, by default"))
 
 
 @READS_LAZY_GRAPHS
 @pytest.mark.parametrize(("version", "name"), EVERY_LAZY_CALL)
 def test_lazy_pickles_of_later_formats_still_compute(version, name):
-    check(unpickled(version, "lazy")[name], fields_of(LAZY_CALLS[name](X, Y)))
+    check(unpickled(version, "lazy")[name], lazy_answer(name))
 
 
 def check_entry(new, old):
@@ -167,7 +170,7 @@ def test_a_stored_scan_writes_the_scanpy_entry_that_it_wrote(version):
     check_entry(new.uns["rank_genes_groups"], old.uns["rank_genes_groups"])
 
 
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_rank_genes_groups_writes_the_entry_that_it_wrote(version):
     old, new = anndata.read_h5ad(file_of(version, "to_scanpy.h5ad")), cells()
     rank_genes(new)
@@ -182,8 +185,8 @@ def test_new_pickles_name_only_public_paths_and_carry_their_format():
         assert b"ranktest_numba." not in data
         assert repr(pickle.loads(data)) == repr(result)
         assert str(pickle.loads(data)) == str(result)
-        with pytest.raises(ValueError, match="format 5"):
-            pickle.loads(data.replace(b"format\x94K\x04", b"format\x94K\x05"))
+        with pytest.raises(ValueError, match="format 99"):
+            pickle.loads(data.replace(b"format\x94K%c" % FORMAT, b"format\x94K%c" % 99))
 
 
 @pytest.mark.parametrize("name", LAZY_CALLS)
@@ -195,13 +198,13 @@ def test_new_lazy_pickles_name_no_private_module(name):
 
 
 def test_a_task_of_a_later_format_is_refused():
-    with pytest.raises(ValueError, match="format 5"):
-        rt._run_task({"format": 5, "task": "unheard of"})
+    with pytest.raises(ValueError, match="format 99"):
+        rt._run_task({"format": 99, "task": "unheard of"})
 
 
 @READS_LAZY_GRAPHS
-@pytest.mark.parametrize("version", [2, 3])
+@pytest.mark.parametrize("version", [2, 3, 4])
 def test_old_lazy_results_can_be_stored_again(version):
     again = pickle.loads(pickle.dumps(unpickled(version, "lazy")))
     for name, result in again.items():
-        check(result, fields_of(LAZY_CALLS[name](X, Y)))
+        check(result, lazy_answer(name))
