@@ -9,7 +9,7 @@ CONTENTS = {
     "Tutorials": "tutorials/clinical tutorials/single-cells tutorials/arrays",
     "Planning an analysis": "designs methods estimates pitfalls recipes",
     "Using the library": "migrating data results large-data running",
-    "Looking things up": "api glossary limits performance",
+    "Looking things up": "api glossary limits performance ../CHANGELOG",
     "Changing the library": "../CONTRIBUTING architecture derivations",
 }
 

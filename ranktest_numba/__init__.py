@@ -43,7 +43,7 @@ from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
 from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "CacheInfo",
