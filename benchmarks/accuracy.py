@@ -1,4 +1,4 @@
-"""The saddlepoint's error against exact counting, by family of data.
+"""The errors of the default method and of the saddlepoint against counting, by family of data.
 
 `python -m benchmarks.accuracy` prints the tables in the manual.
 """
@@ -13,6 +13,11 @@ import numpy as np
 import ranktest_numba as rt
 
 ALTERNATIVES = "two-sided", "greater", "less"
+
+METHODS = "calibrated", "saddlepoint"
+
+LOG_FAR = np.log(1e-12)
+"""Below this, the default method promises only that the logarithm is close."""
 
 STEPS = 60
 """Slices for each tie pattern, out to the end of the support. As many again have no effect."""
@@ -48,29 +53,56 @@ FAMILIES = {
 
 
 class Errors(NamedTuple):
-    """Factors between each answer and the exact one."""
+    """How one method's p-values differ from the exact ones."""
 
-    tail: np.ndarray  # Where the exact one is below 0.05,
-    centre: np.ndarray  # and from there up to 1.
+    truth: np.ndarray  # The logarithms of the exact p-values.
+    errors: np.ndarray  # The distance of each answer's logarithm from the exact one.
     rise: float  # The largest factor by which a more extreme statistic gets a larger p-value.
+
+    def factors(self, low=-np.inf, high=np.inf):
+        """The factors between answer and truth, where the exact logarithm is in this range."""
+        return np.exp(self.errors[(low <= self.truth) & (self.truth < high)])
+
+    @property
+    def tail(self):
+        return self.factors(high=np.log(0.05))
+
+    @property
+    def centre(self):
+        return self.factors(low=np.log(0.05))
+
+    @property
+    def worst_far_error(self):
+        """The largest relative error of the logarithm, among p-values below 1e-12."""
+        is_far = self.truth < LOG_FAR
+        return (self.errors[is_far] / -self.truth[is_far]).max(initial=0)
 
 
 def compare(exact, approximate, options):
     """The results for slices that share one null distribution."""
     truth, logs = np.ravel(exact.log_pvalue), np.ravel(approximate.log_pvalue)
-    factors, tail = np.exp(np.abs(logs - truth)), truth < np.log(0.05)
     # A doubled tail falls away on either side by itself.
     sides = (np.ravel(exact.rank_biserial) > 0) & (options.get("alternative") == "two-sided")
     rise = 0.0
     for side in (sides, ~sides):
         outward = logs[side][np.argsort(-truth[side])]
         rise = max(rise, (outward - np.minimum.accumulate(outward)).max(initial=0))
-    return Errors(factors[tail], factors[~tail], np.exp(rise))
+    return Errors(truth, np.abs(logs - truth), np.exp(rise))
 
 
-def pooled(errors):
-    tails, centres, rises = zip(*errors, strict=True)
-    return Errors(np.concatenate(tails), np.concatenate(centres), max(rises))
+def compare_methods(test, options):
+    """The errors of each of METHODS, for a call that lacks only its options."""
+    exact = test(method="exact-ties", **options)
+    return [compare(exact, test(method=method, **options), options) for method in METHODS]
+
+
+def pooled(by_pattern):
+    """Each method's errors over all the patterns, by its name."""
+    errors = {}
+    for method, of_method in zip(METHODS, zip(*by_pattern, strict=True), strict=True):
+        truths, distances, rises = zip(*of_method, strict=True)
+        errors[method] = Errors(np.concatenate(truths), np.concatenate(distances), max(rises))
+    return errors
 
 
 def keys_by_effect(rng, values):
@@ -107,8 +139,7 @@ def errors_of(family, design, patterns, seed=0):
     rng, errors = np.random.default_rng(seed), []
     for _ in range(patterns):
         test, samples, options = design(rng, FAMILIES[family](rng, rng.integers(40, 301)) * 1.0)
-        exact = test(*samples, method="exact-ties", **options)
-        errors.append(compare(exact, test(*samples, method="saddlepoint", **options), options))
+        errors.append(compare_methods(partial(test, *samples), options))
     return pooled(errors)
 
 
@@ -183,20 +214,25 @@ def errors_within_strata(family, patterns, seed=0):
     while len(errors) < patterns:
         scan, options = stratified_scan(rng, family), {"alternative": rng.choice(ALTERNATIVES)}
         with suppress(ValueError):
-            errors.append(compare(scan(method="exact-ties", **options), scan(**options), options))
+            errors.append(compare_methods(scan, options))
     return pooled(errors)
 
 
 def print_header(*names):
-    columns = *names, "p-values", "centre: 99%", "all", "tail: 99%", "all", "largest rise"
+    of_default = "default: 99%", "all", "logarithm below 1e-12"
+    columns = *names, *of_default, "saddlepoint: 99%", "all"
     print(f"| {' | '.join(columns)} |\n" + "|---" * len(columns) + "|")
 
 
 def print_row(errors, *names):
-    tail, centre, rise = errors
-    within = (f"{f:.2f}x" for factors in (centre, tail) for f in np.quantile(factors, [0.99, 1]))
-    cells = *names, f"{len(tail) + len(centre):,}", *within, f"{rise - 1:.1%}"
-    print(f"| {' | '.join(cells)} |", flush=True)
+    default, saddlepoint = errors["calibrated"], errors["saddlepoint"]
+    near, tight = (
+        [f"{factor:.2f}x" for factor in np.quantile(factors, [0.99, 1])]
+        for factors in (default.factors(low=LOG_FAR), saddlepoint.factors())
+    )
+    print(
+        f"| {' | '.join([*names, *near, f'{default.worst_far_error:.1%}', *tight])} |", flush=True
+    )
 
 
 def main():

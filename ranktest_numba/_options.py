@@ -15,8 +15,9 @@ LESS, TWO_SIDED, GREATER = -1, 0, 1
 WILCOX, PRATT, ZSPLIT = range(3)
 
 # The codes of the p-value methods. TOO_SMALL and HAS_NAN say why a test has no result, so a test
-# has one if its code is above HAS_NAN. A caller may ask for AUTO, but no test ends with that code.
-TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT = range(7)
+# has one if its code is above HAS_NAN. A caller may ask for AUTO or CALIBRATED, but each of them
+# only chooses among the others, so no test ends with their codes.
+TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT, CALIBRATED = range(8)
 AUTO = -1
 
 # The codes of the adjustments. BH is Benjamini-Hochberg, and BY is Benjamini-Yekutieli.
@@ -41,6 +42,7 @@ PACKED_OPTIONS = np.dtype(
         ("stratified", "?"),
         ("constant_is_null", "?"),
         ("ignore_ties", "?"),
+        ("checks_normal", "?"),
         ("alternative", "i8"),
         ("zero_method", "i8"),
         ("method", "i8"),
@@ -68,6 +70,9 @@ class Options:
     constant_is_null: bool = False  # Whether a constant slice has p = 1, even where SciPy has NaN.
     # Whether the normal approximation leaves out the tie correction, as scanpy does by default.
     ignore_ties: bool = False
+    # Whether AUTO replaces a normal approximation that is far too small. A stored lazy result that
+    # lacks this field keeps the plain approximation with which it was made.
+    checks_normal: bool = False
     zero_method: int = WILCOX  # How zero differences are treated: WILCOX, PRATT or ZSPLIT.
     decimals: int | None = None  # The decimal places that differences are rounded to, if any.
     resamples: float = 0  # The `n_resamples` of a permutation method, which may be infinite.
@@ -88,7 +93,7 @@ class Options:
 
     def is_quick(self, observations: int) -> bool:
         """Return whether testing a slice of this length is little work even for plain Python."""
-        if self.method in (AUTO, ASYMPTOTIC):
+        if self.method in (AUTO, ASYMPTOTIC) or (self.method == CALIBRATED and not self.stratified):
             return True
         if observations > _FEW_OBSERVATIONS or self.stratified:
             return False

@@ -59,7 +59,8 @@ def _method(method: object, any_case: bool, name: str = "method") -> dict[str, A
         return {"method": codes.PERMUTATION, "resamples": resamples, "seed": seed}
     named = {known.name: code for code, known in METHODS.items() if code != codes.PERMUTATION}
     named = {"auto": codes.AUTO} | named
-    return {"method": check_choice(name, method, named, any_case, " or a PermutationMethod")}
+    code = check_choice(name, method, named, any_case, " or a PermutationMethod")
+    return {"method": code, "checks_normal": code == codes.AUTO}
 
 
 def _signed_rank_options(

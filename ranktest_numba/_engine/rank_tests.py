@@ -20,7 +20,7 @@ from .._inference.pvalues import (
 from .._inference.repeats import find_repeats
 from .._inference.statistics import compute_statistics
 from .._inference.tests import TEST_DTYPES, TestBatch, Tests
-from .._options import ASYMPTOTIC, AUTO, HAS_NAN, TOO_SMALL, Estimation, Options
+from .._options import ASYMPTOTIC, AUTO, CALIBRATED, HAS_NAN, TOO_SMALL, Estimation, Options
 from .._ranking.ranks import Ranked
 from .._types import Array, Outputs
 from .job import Batch, Job
@@ -40,7 +40,7 @@ class RankTests(Job):
         self._design, self._options, self._kept = design, options, kept
         self.tests_per_slice, self.is_light = (
             design.tests_per_slice,
-            options.method in (AUTO, ASYMPTOTIC),
+            options.method in (AUTO, ASYMPTOTIC, CALIBRATED),
         )
 
     def fields(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""Turns ranks into each test's statistic, moments and z-score, and chooses its p-value method.
+"""Turns ranks into each test's statistic, moments and z-score, and notes its p-value method.
 
 See "Scores, deviation and spread" and "Strata" in docs/derivations.md.
 """
@@ -19,14 +19,10 @@ from .._distributions.relabellings import (
 )
 from .._jit.decorators import inlined
 from .._jit.gufunc import gufunc
-from .._options import ASYMPTOTIC, AUTO, EXACT, EXACT_TIES, HAS_NAN, PRATT, TOO_SMALL, TWO_SIDED
+from .._options import AUTO, EXACT, EXACT_TIES, HAS_NAN, PRATT, TOO_SMALL, TWO_SIDED
 from .._types import Array, Record
+from .choice import automatic_method
 from .tests import Tests
-
-# These are SciPy 1.17's thresholds for method="auto". Each is the largest size that is exact.
-AUTO_EXACT_SAMPLE = 8  # For the smaller of two samples without ties.
-_AUTO_EXACT_PAIRS = 50  # For pairs without ties or zeros.
-_AUTO_SIGN_FLIP_PAIRS = 13  # For pairs with ties or zeros.
 
 
 @gufunc("(slices, strata, comparisons), options -> tests, (methods)")
@@ -113,16 +109,10 @@ def _method_for(sums: _Sums, ranks: Record, options: Record) -> int:
     """
     if sums.nans and not options.omit_nans:
         return HAS_NAN
-    smaller = min(sums.n1, sums.n2)
-    if smaller == 0:
+    if min(sums.n1, sums.n2) == 0:
         return TOO_SMALL
-    if options.method == AUTO and options.paired:
-        if ranks.distinct == smaller <= _AUTO_EXACT_PAIRS:
-            return EXACT
-        return EXACT_TIES if smaller <= _AUTO_SIGN_FLIP_PAIRS else ASYMPTOTIC
     if options.method == AUTO:
-        is_untied = ranks.distinct == sums.n1 + sums.n2
-        return EXACT if is_untied and smaller <= AUTO_EXACT_SAMPLE else ASYMPTOTIC
+        return automatic_method(ranks, options)
     if options.method == EXACT and options.zero_method == PRATT and ranks.zeros:
         return EXACT_TIES  # No tie-free table has Pratt's mean.
     return int(options.method)

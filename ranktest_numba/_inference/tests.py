@@ -70,6 +70,13 @@ class TestBatch(NamedTuple):
     describe: Callable[[int], str] = "slice {}".format
     """Names the test at a position, for error messages."""
 
+    def ranks_of(self, chosen: Array) -> Array:
+        """Return the chosen tests' records of `RANKS` for reading, shaped (chosen, strata)."""
+        ranks = self.ranked.ranks.reshape(-1)
+        if len(chosen) == len(ranks):  # Then every test is chosen, and has one stratum.
+            return ranks[:, np.newaxis]
+        return ranks.take(self._positions_of(chosen))
+
     def find_ties(self, chosen: Array) -> Ties:
         """Return the ranks and the tie pattern of every stratum of the chosen tests.
 
@@ -93,7 +100,7 @@ class TestBatch(NamedTuple):
         Tests in which only one stratum has both sides are yielded apart from the others, with only
         that stratum.
         """
-        distinct = self.ranked.ranks.reshape(-1)["distinct"][self._positions_of(chosen)]
+        distinct = self.ranks_of(chosen)["distinct"]
         costs = (distinct + _BLOCKS_PER_STRATUM).sum(axis=1)
         for run in split_by_cost(costs, _TIE_BLOCKS_AT_ONCE):
             yield from _separate_lone_strata(self.find_ties(chosen[run]))
@@ -101,6 +108,8 @@ class TestBatch(NamedTuple):
     def _positions_of(self, chosen: Array) -> Array:
         """Return where the tests' records are in the flattened ranks, shaped (chosen, strata)."""
         _, strata, comparisons = self.ranked.ranks.shape
+        if strata == 1:
+            return chosen[:, np.newaxis]
         slices, comparison = np.divmod(chosen[:, np.newaxis], comparisons)
         return np.asarray((slices * strata + np.arange(strata)) * comparisons + comparison)
 

@@ -181,7 +181,7 @@ def test_max_t_against_enumeration(alternative):
 
 @pytest.mark.parametrize("family", accuracy.STRATIFIED)
 def test_the_saddlepoint_against_the_exact_count(family):
-    errors = accuracy.errors_within_strata(family, patterns=8, seed=1)
+    errors = accuracy.errors_within_strata(family, patterns=8, seed=1)["saddlepoint"]
     assert min(len(errors.tail), len(errors.centre)) > 20
     # The manual says that this family falls short.
     assert errors.centre.max() < (1.3 if "both signs" in family else 1.25)

@@ -30,7 +30,7 @@ def assert_promised_accuracy(ratios):
 @pytest.mark.parametrize("family", accuracy.FAMILIES)
 @pytest.mark.slow
 def test_each_family_is_accurate_and_monotone(family, design):
-    errors = accuracy.errors_of(family, design, patterns=15, seed=1)
+    errors = accuracy.errors_of(family, design, patterns=15, seed=1)["saddlepoint"]
     assert min(len(errors.tail), len(errors.centre)) > 200
     assert errors.tail.max() < 1.25
     assert errors.centre.max() < 1.1

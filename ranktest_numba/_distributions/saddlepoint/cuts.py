@@ -1,4 +1,4 @@
-"""Computes the upper tail of one stratum's sum of scores, to within a few percent.
+"""Computes the upper tail of one stratum's sum of scores, to within a given tolerance.
 
 One rule decides everything: use a smooth curve if its estimated error is within the tolerance. The
 curve is Edgeworth's expansion if that will do, since it is much cheaper, and otherwise the
@@ -17,8 +17,9 @@ import numpy as np
 
 from ..._jit.decorators import inlined, kernel, leaf, template
 from ..._types import Array, Record
-from ..probability import LOG_2, LOG_SQRT_2PI, log_add, log_choose, normal_tail
+from ..probability import LOG_2, log_add, log_choose
 from ..relabellings import SIGN_FLIPS
+from .expansion import Shape, edgeworth_tail
 from .pattern import (
     BLOCK,
     SEGMENT,
@@ -33,14 +34,18 @@ from .pattern import (
 from .roughness import Cut, best_cut, is_rough
 from .skovgaard import ATOM, TILTED, solve
 
-TOLERANCE = 0.025
-"""The estimated relative error that a tail may have. Two ways to one tail then agree within 5%."""
-
 EFFORT = 60_000
 """The visits to atoms after which one tail makes no more cuts. They take about two milliseconds."""
 
-_EFFORT = np.dtype([("spent", "f8"), ("allowed", "f8"), ("ran_out", "?")], align=True)
-"""The visits to atoms so far, their limit, and whether a rough tail had to be left uncut."""
+_EFFORT = np.dtype(
+    [
+        ("tolerance", "f8"),  # The estimated relative error that a tail may have.
+        ("spent", "f8"),  # The visits to atoms so far.
+        ("allowed", "f8"),  # The limit on `spent`.
+        ("ran_out", "?"),  # Whether a rough tail had to be left uncut.
+    ],
+    align=True,
+)
 
 _FREQUENCIES_PER_TILT = 10
 """Finding a saddlepoint is charged as this many frequencies of `is_rough`. Empirical."""
@@ -51,17 +56,14 @@ _MOST_SEGMENTS = 48
 # The terms of a sum over a cut may each add some error, so each gets only a fraction of the
 # tolerance. The fractions are empirical.
 
-_LOG_SLACK = math.log(TOLERANCE / 3)
-"""The log of the error allowed in one term, as a share of the total so far."""
+_SLACK = 1 / 3
+"""Times the tolerance, the error allowed in one term, as a share of the total so far."""
 
-_LOG_NEGLIGIBLE = math.log(TOLERANCE / 10)
-"""The log of the share of the total below which a term is negligible."""
+_NEGLIGIBLE = 1 / 10
+"""Times the tolerance, the share of the total below which a term is negligible."""
 
-_LOG_CERTAIN = math.log1p(-TOLERANCE / 5)
-"""The log of the conditional probability above which a tail counts as certain."""
-
-_LARGEST_Z = 30
-"""The largest z-score for Edgeworth's expansion. The normal tail is 5e-198, short of underflow."""
+_UNCERTAIN = 1 / 5
+"""Times the tolerance, how far a conditional probability may be from 1 and count as certain."""
 
 _WIDEST_RESIDUAL = 2.5
 """The largest standard deviation about a lattice point, in spans, at which `cut_at_majority` cuts.
@@ -81,14 +83,19 @@ class Workspace(NamedTuple):
 
 
 @kernel
-def workspace(blocks: int) -> Workspace:
-    """Allocate a workspace for tie patterns of up to `blocks` tie blocks."""
+def workspace(blocks: int, tolerance: float) -> Workspace:
+    """Allocate a workspace for tie patterns of up to `blocks` tie blocks.
+
+    `tolerance` is the estimated relative error that each tail may have.
+    """
+    effort = np.zeros(1, _EFFORT)
+    effort[0].tolerance = tolerance
     return Workspace(
         np.empty(blocks + 1, BLOCK),
         np.empty(_MOST_SEGMENTS, SEGMENT),
         np.zeros(blocks, ATOM),
         np.empty(_MOST_SEGMENTS, TILTED),
-        np.zeros(1, _EFFORT),
+        effort,
     )
 
 
@@ -109,8 +116,10 @@ def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: flo
     shortfall = null.most - threshold
     shortfall -= shortfall % null.span
     target = null.most - shortfall - null.span / 2
-    probability, error = edgeworth_tail(target - null.mean, null.variance, null.gap, null.kurtosis)
-    if error < TOLERANCE * probability or (error < 1 and math.log(error) < log_slack):
+    effort: Record = work.effort[0]
+    shape = Shape(null.variance, null.kurtosis, null.gap, 1.0, 0.0)
+    probability, error = edgeworth_tail(target - null.mean, shape)
+    if error < effort.tolerance * probability or (error < 1 and math.log(error) < log_slack):
         return math.log(probability)
     exact = (
         log_tail_of_one_value(blocks, segments, shortfall)
@@ -120,7 +129,6 @@ def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: flo
     if exact == exact:  # It is NaN if there is no closed form.
         return exact
 
-    effort: Record = work.effort[0]
     cut = cut_at_majority(blocks, segments, null, target)
     if cut.segment < 0 or segment_count == _MOST_SEGMENTS or effort.spent > effort.allowed:
         span, deviation = float(null.span), target - null.mean
@@ -129,7 +137,7 @@ def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: flo
         # The slack widens the tolerance to slack / tail. On a coarse lattice the saddlepoint may
         # be several times too small, hence a margin of 5. The cap of 9 prevents overflow. The 5,
         # and the 1.5 below, are empirical.
-        tolerance = max(TOLERANCE, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
+        tolerance = max(effort.tolerance, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
         doubtful = saddle.doubt > 1.5 * tolerance
         rough, frequencies = (
             (True, 0) if doubtful else is_rough(segments, atoms, saddle, span, tolerance)
@@ -171,6 +179,8 @@ def _sum_over_cut(
     if not by_signs:
         set_up_segment(lower, work.blocks, start, cut.block)
         set_up_segment(upper, work.blocks, cut.block, stop)
+    tolerance = work.effort[0].tolerance
+    log_share, log_negligible = math.log(_SLACK * tolerance), math.log(_NEGLIGIBLE * tolerance)
     split = _Split(lower.n, upper.n, picks)
     fewest, most = (0, upper.n) if by_signs else (max(picks - lower.n, 0), min(picks, upper.n))
     first = int(min(max(cut.likeliest + 0.5, fewest), most))
@@ -180,20 +190,20 @@ def _sum_over_cut(
         lower.picks = picks - above
         upper.picks = above
         # A term may be off by 1/e of the caller's slack, or by a small share of the total so far.
-        slack = max(log_slack - 1, log_total + _LOG_SLACK)
+        slack = max(log_slack - 1, log_total + log_share)
         log_conditional = log_tail(
             work, segment_count + (not by_signs), threshold, slack - log_weight
         )
         term = log_weight + log_conditional
         # More picks above the cut only raise the sum. So once the tail is certain it stays so, and
         # all the remaining terms can be added at once.
-        certain = direction > 0 and log_conditional > _LOG_CERTAIN
+        certain = direction > 0 and log_conditional > -_UNCERTAIN * tolerance
         log_total = log_add(
             log_total, term + _log_tail_factor(split, above, most) if certain else term
         )
         # Stop only after two falling, negligible terms in a row. With values on both sides of a
         # large block, odd and even counts take turns to matter.
-        negligible = term < max(log_total, log_slack - _LOG_SLACK) + _LOG_NEGLIGIBLE
+        negligible = term < max(log_total, log_slack - log_share) + log_negligible
         streak = streak + 1 if negligible and -math.inf < term < previous else 0
         ended = streak == 2 or (direction < 0 and log_conditional == -math.inf)
         if direction > 0 and (ended or certain or above == most):
@@ -238,52 +248,16 @@ def _probability_ratio(split: _Split, k: int) -> float:
 def _log_tail_factor(split: _Split, k: int, most: int) -> float:
     """Return log(P(k or more picks above the cut) / P(exactly k)), where `most` is the largest k.
 
-    The series stops when a term falls below a hundredth of the tolerance, relative to the total.
+    The series stops when a term falls below 1/4000 of the total, far within any tolerance.
     """
     term = total = 1.0
     log_scale = 0.0
-    while k < most and term > total * TOLERANCE / 100:
+    while k < most and term > total / 4000:
         term *= _probability_ratio(split, k)
         total, k = total + term, k + 1
         if total > 1e200:  # Rescale before it overflows.
             term, total, log_scale = term / total, 1.0, log_scale + math.log(total)
     return log_scale + math.log(total)
-
-
-@inlined
-def edgeworth_tail(
-    deviation: float, variance: float, gap: float, kurtosis: float
-) -> tuple[float, float]:
-    """Return P(sum - mean ≥ deviation) by Edgeworth's expansion, and an estimate of its error.
-
-    `deviation` is already corrected for continuity. `variance`, `gap` and `kurtosis` are as in
-    `NullSum`. The error is absolute. With z = |deviation| / √variance and Q = 1 - Φ(z), the smaller
-    tail is
-
-        Q + φ(z)·kurtosis·(z³ - 3z) / 24
-
-    The correction is applied as the factor exp(correction / Q), which keeps the tail positive.
-    There is no term for skewness, since only ties cause any. The error, relative to Q, is the sum
-    of two estimates:
-
-    - The next term of the expansion is of the order kurtosis²·z⁶. Its coefficient 1/100, and the
-      floor of 0.05 for the centre, are empirical.
-    - Ties add g·(z + 1)·(1/2 + z²/6), with g = gap / √variance. Here z + 1 bounds φ(z) / Q, the 1/2
-      is for a step function that strays by half a gap, and z²/6 is the leading term for a skewness
-      of g. This is an error in the logarithm, so above 0.2 it is converted by expm1.
-    """
-    scale = math.sqrt(variance)
-    z = abs(deviation) / scale
-    if z > _LARGEST_Z:
-        return 0.5, 1.0  # No caller accepts an error of 1.
-    smaller, density = normal_tail(z)[0], math.exp(-z * z / 2 - LOG_SQRT_2PI)
-    corrected = smaller * math.exp(density / smaller * kurtosis * (z**3 - 3 * z) / 24)
-    next_term = kurtosis**2 * (z**6 / 100 + 0.05)
-    tie_error = gap / scale * (z + 1) * (z * z + 3) / 6
-    error = smaller * (
-        min(next_term, 1.0) + (math.expm1(tie_error) if tie_error > 0.2 else tie_error)
-    )
-    return corrected if deviation > 0 else 1 - corrected, error
 
 
 @inlined

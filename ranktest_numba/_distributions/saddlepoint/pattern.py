@@ -85,7 +85,7 @@ def tie_excess(blocks: Array, start: int, stop: int) -> float:
     excess = 0.0
     for j in range(start, stop):
         size = float(size_of(blocks, j, j + 1))
-        excess += size**3 - size
+        excess += size * size * size - size
     return excess
 
 
@@ -95,7 +95,7 @@ def score_variance(n: int, excess: float) -> float:
 
     Midranks have the variance (n³ - n - excess) / (12n), and doubling them multiplies that by 4.
     """
-    return max((float(n) ** 3 - n - excess) / (3 * n), 0.0)
+    return max((float(n) * n * n - n - excess) / (3 * n), 0.0)
 
 
 @leaf

@@ -15,6 +15,8 @@ tests that guard the empirical constants.
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._jit.decorators import inlined, leaf
 from ..._types import Array
 from ..relabellings import SIGN_FLIPS
@@ -102,11 +104,8 @@ def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, 
         )
         phase = frequency * (atom.score - atom.shift + segment.mean * by_signs)
         total, coherent = total + atom.variance, coherent + amplitude
-        if amplitude > 1e-4:  # A smaller one is not worth a sine and a cosine.
-            real, imaginary = (
-                real + amplitude * math.cos(phase),
-                imaginary + amplitude * math.sin(phase),
-            )
+        cosine, sine = _unit_vector(phase)
+        real, imaginary = real + amplitude * cosine, imaginary + amplitude * sine
         if i + 1 == len(atoms) or atoms[i + 1].segment != atom.segment:
             in_phase = real if by_signs else math.sqrt(real**2 + imaginary**2)
             deficit += total - in_phase
@@ -120,6 +119,22 @@ def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, 
                 log_ceiling += total * math.log(coherent / total + 1e-9)
             total = coherent = real = imaginary = 0.0
     return log_height, log_ceiling, deficit
+
+
+@inlined
+def _unit_vector(angle: float) -> tuple[float, float]:
+    """Return the cosine and the sine of `angle` to within 1e-6, much sooner than `math` does.
+
+    Whole turns are removed, and Taylor's series give the functions of a quarter of the rest. Their
+    errors vanish at a whole turn, which is where the height of a peak is decided.
+    """
+    turns = angle * (1 / math.tau)
+    x = (turns - np.rint(turns)) * (math.tau / 4)
+    v = x * x
+    cosine = 1 - v * (1 / 2 - v * (1 / 24 - v * (1 / 720 - v * (1 / 40320))))
+    sine = x * (1 - v * (1 / 6 - v * (1 / 120 - v * (1 / 5040 - v * (1 / 362880)))))
+    cosine, sine = 1 - 2 * sine * sine, 2 * sine * cosine
+    return 1 - 2 * sine * sine, 2 * sine * cosine
 
 
 @leaf

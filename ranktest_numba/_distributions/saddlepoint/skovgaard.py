@@ -177,11 +177,19 @@ def solve(
         r_star = (
             root + (math.log(wald / root) + _log_count_variance_ratio(segments, tilted) / 2) / root
         )
-    # For a normal sum, wald = root = r_star. The first term grows when the tilt leaves little that
-    # varies, so that wald falls short of root. The second grows with the square of the correction.
-    # Both forms, with their 2, 8 and 1, are empirical.
-    doubt = max(1 / (wald**2 + 2) - 1 / (root**2 + 2), 8 * (r_star - root) ** 2 / (wald**2 + 1))
+    doubt = doubt_of(root, wald, r_star)
     return Saddle(slope, state.variance, atom_count, log_normal_tail(r_star), doubt)
+
+
+@inlined
+def doubt_of(root: float, wald: float, r_star: float) -> float:
+    """Estimate the relative error of the tail 1 - Φ(r_star), in the terms of `solve`.
+
+    For a normal sum, wald = root = r_star. The first term grows when the tilt leaves little that
+    varies, so that wald falls short of root. The second grows with the square of the correction.
+    Both forms, with their 2, 8 and 1, are empirical.
+    """
+    return max(1 / (wald**2 + 2) - 1 / (root**2 + 2), 8 * (r_star - root) ** 2 / (wald**2 + 1))
 
 
 @leaf
@@ -294,8 +302,8 @@ def _skewness(atoms: Array, tilted: Array, variance: float) -> float:
     third_cumulant = 0.0
     for atom in atoms:
         distance = atom.score - tilted[atom.segment].regression
-        third_cumulant += atom.variance * (1 - 2 * atom.mean / atom.weight) * distance**3
-    return float(third_cumulant / variance**1.5)
+        third_cumulant += atom.variance * (1 - 2 * atom.mean / atom.weight) * distance**2 * distance
+    return float(third_cumulant / variance / math.sqrt(variance))
 
 
 @leaf
@@ -392,7 +400,7 @@ def _is_smooth(
     count_variance = n * min(math.exp(-nearest), 0.25)
     fall = steepness * (high - low)
     fall_over_ties = 2 * steepness * math.sqrt(excess / n)
-    error = count_variance * (fall**4 / 4320 + fall * fall_over_ties**2 / 48)
+    error = count_variance * ((fall**2) ** 2 / 4320 + fall * fall_over_ties**2 / 48)
     # Ties do not matter in a run whose count hardly varies. The bound of 0.01 is empirical.
     return bool(
         error < _MOST_ERROR_OF_RUN

@@ -20,7 +20,6 @@ from ..counting.each_stratum import Sums, Tables, table_in, tabulate
 from ..counting.strata import common_denominator
 from ..relabellings import weight_of
 from ..sums import common_factor
-from .cuts import TOLERANCE
 from .lattice_correction import log_tail_on_lattice
 from .pattern import (
     BLOCK,
@@ -41,6 +40,9 @@ _FEW_OUTSIDE = 4
 
 _LONGEST_TABLE = _SMALL_STRATUM**2 // 2 + 1
 """The most sums in a table: U takes at most 2·n1·n2 + 1 values, and n1·n2 is at most n² / 4."""
+
+_MOST_DOUBT = 0.0375
+"""A tail is not trusted if the saddlepoint's own `doubt` is greater. The value is empirical."""
 
 _ENDLESS = 2**40
 """A table is entered as one pick from this many values.
@@ -196,8 +198,7 @@ def log_tail(
         logarithm += min(math.log(2 * math.pi * tilt.count_variance), 0.0) / 2
     saddle = Saddle(saddle.slope, saddle.variance, saddle.atoms, logarithm, saddle.doubt)
     logarithm = log_tail_on_lattice(segments, atoms, tilted, saddle, target, threshold, span)
-    # The empirical factor of 1.5 on the doubt is the same as in `cuts.log_tail`.
     rough = tolerance < math.inf and (
-        saddle.doubt > 1.5 * TOLERANCE or is_rough(segments, atoms, saddle, span, tolerance)[0]
+        saddle.doubt > _MOST_DOUBT or is_rough(segments, atoms, saddle, span, tolerance)[0]
     )
     return min(max(logarithm, null.log_probability_of_most), 0.0), rough

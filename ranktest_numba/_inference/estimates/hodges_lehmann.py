@@ -21,7 +21,7 @@ from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
 from ..._options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
 from ..._types import Array
-from ..statistics import AUTO_EXACT_SAMPLE
+from ..choice import AUTO_EXACT_SAMPLE
 from .selection import select_differences
 
 _AUTO_EXACT_BELOW = 50

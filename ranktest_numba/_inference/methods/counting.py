@@ -1,9 +1,10 @@
 """Plans and runs exact counting over ties, for the methods that use it.
 
 `make_plans` estimates the cost of each test, so that a method can refuse it or choose another way.
-`set_exact_pvalues` then counts, only once for all the tests that can share their tables. The
-mathematics is in `_distributions/counting`. Each route has its own gufunc, so that only the routes
-in use are compiled.
+`set_exact_pvalues` then counts, only once for all the tests that can share their tables. Short
+samples need no plan, and `count_short` takes them first. The mathematics is in
+`_distributions/counting`. Each route has its own gufunc, so that only the routes in use are
+compiled.
 """
 
 from collections.abc import Callable
@@ -14,18 +15,20 @@ import numpy as np
 
 from ... import _limits as limits
 from ..._distributions import store
-from ..._distributions.counting import sign_flips, strata, subsets
+from ..._distributions.counting import short, sign_flips, strata, subsets
 from ..._distributions.counting.each_stratum import Tables, tabulate
 from ..._distributions.counting.plan import (
     ACROSS_STRATA,
     FLIPS_AROUND_PIVOT,
     FLIPS_IN_ONE_TABLE,
+    NO_LIMIT,
     PLAN,
     SUBSETS,
 )
 from ..._distributions.relabellings import (
     deviation_of,
     is_symmetric,
+    rank_sum_relabellings,
     relabellings_of,
     sum_resolution,
 )
@@ -33,7 +36,7 @@ from ..._jit.decorators import inlined
 from ..._jit.gufunc import gufunc
 from ..._jit.ranges import split_by_cost
 from ..._jit.threads import run_interruptibly
-from ..._options import TWO_SIDED, Options
+from ..._options import EXACT_TIES, TWO_SIDED, Options
 from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Probability, Record
 from ..pvalues import pvalue_from_tails
@@ -56,6 +59,45 @@ stored.
 
 _MULTIPLIER = 6364136223846793005
 """The multiplier of Knuth's linear congruential generator for MMIX, used here for hashing."""
+
+
+def count_within(budget: float, tests: Tests, ties: Ties, options: Options) -> Ties:
+    """Count the tests that take at most `budget` additions, and return the ties of the others.
+
+    The counted tests get the method "exact-ties". Short samples are counted at any budget.
+    """
+    ties = count_short(tests, ties, options)
+    if not len(ties.chosen):
+        return ties
+    plans = make_plans(ties, options, budget)
+    are_within = (plans["work"] <= budget) & (plans["exceeds"] == NO_LIMIT)
+    if are_within.any():
+        set_exact_pvalues(tests, ties.select(are_within), plans.compress(are_within), options)
+        tests.method[ties.chosen[are_within]] = EXACT_TIES
+    return ties.select(~are_within)
+
+
+def count_short(tests: Tests, ties: Ties, options: Options) -> Ties:
+    """Count the tests of two short samples in one stratum, and return the ties of the others."""
+    if options.paired or not ties.have_one_stratum:
+        return ties
+    are_short = (ties.strata["n1"] + ties.strata["n2"])[:, 0] <= short.MOST_VALUES
+    if are_short.any():
+        _count_short(ties.select(are_short), options.packed, tests)
+    return ties.select(~are_short)
+
+
+@gufunc("ties, options -> tests")
+def _count_short(ties: Ties, options: Record, tests: Tests) -> None:
+    tables = short.allocate_tables()
+    for i, test in enumerate(ties.chosen):
+        stratum = ties.strata[i, 0]
+        draws = rank_sum_relabellings(stratum)
+        halves = short.count_halves(draws, pattern_in(stratum, ties.sizes), tables)
+        tests.pvalue[test], tests.log_pvalue[test] = pvalue_from_tails(
+            deviation_of(stratum, draws), options, short.tail, (draws, tables, halves)
+        )
+        tests.method[test] = EXACT_TIES
 
 
 def make_plans(ties: Ties, options: Options, budget: float = limits.TIE_ADDITIONS) -> Array:

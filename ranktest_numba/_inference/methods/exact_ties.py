@@ -36,9 +36,10 @@ def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
         exact.compute(batch, tabled, options)
         chosen = np.setdiff1d(chosen, tabled)
     for ties in batch.iter_ties(chosen):
-        counting.set_exact_pvalues(
-            batch.tests, ties, _plans_within_limits(batch, ties, options), options
-        )
+        longer = counting.count_short(batch.tests, ties, options)
+        if len(longer.chosen):
+            plans = _plans_within_limits(batch, longer, options)
+            counting.set_exact_pvalues(batch.tests, longer, plans, options)
 
 
 def _with_tie_free_table(batch: TestBatch, chosen: Array, options: Options) -> Array:

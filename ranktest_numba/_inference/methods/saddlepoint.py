@@ -1,6 +1,6 @@
 """Implements `method="saddlepoint"`, which approximates the exact-ties p-value at any size.
 
-Each test first tries Edgeworth's expansion, in `edgeworth.py`. The tests that remain go to
+Each test first tries the curves of `curves.py`. The tests that remain go to
 `_distributions/saddlepoint`. A test is counted exactly instead if that is as cheap, or if its tail
 is too rough and counting is affordable. It is then reported as "exact-ties".
 
@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._distributions.counting.each_stratum import Tables
-from ..._distributions.counting.plan import NO_LIMIT
 from ..._distributions.probability import complement_unless, from_log
 from ..._distributions.relabellings import (
     SIGN_FLIPS,
@@ -30,13 +29,16 @@ from ..._distributions.saddlepoint.pattern import fill_blocks, set_up_segment
 from ..._jit.decorators import INT_0, inlined, template
 from ..._jit.gufunc import gufunc
 from ..._jit.ranges import split_by_cost
-from ..._options import EXACT_TIES, SADDLEPOINT, Options
+from ..._options import SADDLEPOINT, Options
 from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Probability, Record
 from ..pvalues import PValueMethod, pvalue_from_tails, register
 from ..tests import TestBatch, Tests
 from . import counting
-from .edgeworth import settle_smooth
+from .curves import settle_smooth
+
+TOLERANCE = 0.025
+"""The estimated relative error that a tail may have. Two ways to one tail then agree within 5%."""
 
 _AFFORDABLE_COUNT = 1e8
 """The most additions that counting one test may take. They last about twenty milliseconds."""
@@ -44,23 +46,19 @@ _AFFORDABLE_COUNT = 1e8
 
 def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
     """Set the p-values of the `chosen` tests, which are positions in `batch.tests`."""
-    tests = batch.tests
-    for ties in batch.iter_ties(settle_smooth(batch, chosen, options)):
-        approximate = _approximate_by_cuts if ties.have_one_stratum else _approximate_over_strata
-        to_count = ties.select(approximate(tests, ties, options))
-        if len(to_count.chosen):
-            _count_if_affordable(tests, to_count, options)
+    for ties in batch.iter_ties(settle_smooth(TOLERANCE, batch, chosen, options)):
+        approximate_or_count(TOLERANCE, batch.tests, ties, options)
 
 
-def _count_if_affordable(tests: Tests, ties: Ties, options: Options) -> None:
-    """Count the tests of `ties` that are cheap enough. The others keep their approximations."""
-    plans = counting.make_plans(ties, options)
-    affordable = (plans["work"] <= _AFFORDABLE_COUNT) & (plans["exceeds"] == NO_LIMIT)
-    if affordable.any():
-        counting.set_exact_pvalues(
-            tests, ties.select(affordable), plans.compress(affordable), options
-        )
-        tests.method[ties.chosen[affordable]] = EXACT_TIES
+def approximate_or_count(tolerance: float, tests: Tests, ties: Ties, options: Options) -> None:
+    """Set the p-values of the tests in `ties`, to an estimated relative error of `tolerance`.
+
+    A test that stays too rough is counted if that is affordable, and else keeps its approximation.
+    """
+    tests.method[ties.chosen] = SADDLEPOINT
+    approximate = _approximate_by_cuts if ties.have_one_stratum else _approximate_over_strata
+    to_count = approximate(tolerance, tests, ties, options)
+    counting.count_within(_AFFORDABLE_COUNT, tests, ties.select(to_count), options)
 
 
 # One stratum can be cut into segments until the curve is smooth.
@@ -72,22 +70,24 @@ _EFFORT_PER_CALL = 50 * cuts.EFFORT
 """The effort after which the kernel returns to Python: about a tenth of a second."""
 
 
-def _approximate_by_cuts(tests: Tests, ties: Ties, options: Options) -> Array:
+def _approximate_by_cuts(tolerance: float, tests: Tests, ties: Ties, options: Options) -> Array:
     """Approximate tests of one stratum, and return a mask of those that had better be counted."""
     to_count, done = np.empty(len(ties.chosen), bool), np.zeros(1, np.int64)
     while done[0] < len(ties.chosen):  # Return to Python often, so that Ctrl-C takes effect.
-        _cut_some(ties, options.packed, tests, to_count, done)
+        _cut_some(ties, tolerance, options.packed, tests, to_count, done)
     return to_count
 
 
-@gufunc("ties, options -> tests, (chosen), (one)")
-def _cut_some(ties: Ties, options: Record, tests: Tests, to_count: Array, done: Array) -> None:
+@gufunc("ties, (), options -> tests, (chosen), (one)")
+def _cut_some(
+    ties: Ties, tolerance: float, options: Record, tests: Tests, to_count: Array, done: Array
+) -> None:
     """Set p-values from position `done[0]` of `ties` onwards, until enough effort is spent.
 
     `done[0]` is advanced past each test. `to_count` marks the tests that are cheap to count, which
     get no p-value here, and those whose tail stayed rough when no more cuts could be made.
     """
-    work, filled = cuts.workspace(_most_blocks(ties.strata)), (-1, 0)
+    work, filled = cuts.workspace(_most_blocks(ties.strata), tolerance), (-1, 0)
     effort: Record = work.effort[0]
     for i in range(done[0], len(ties.chosen)):
         if effort.spent >= _EFFORT_PER_CALL:
@@ -152,12 +152,12 @@ _CHEAP_COUNT, _MODEST_COUNT, _COSTLY_COUNT = 3e4, 1e5, 1e7
 """Numbers of additions that decide whether a stratified test is counted.
 
 A cheap count takes as long as a saddlepoint, and is always made. Up to a modest count, which takes
-a few times that, the usual tolerance applies. Beyond a costly one, of a few milliseconds, none is
-made.
+a few times that, the tightest tolerance applies. A costly one takes a few milliseconds, and no more
+is spent on sparse data of one sign, since `lattice_correction.py` allows for their roughness.
 """
 
-_WIDEST_TOLERANCE = 6
-"""The widest tolerance for roughness, as a multiple of the usual one. It is empirical."""
+_WIDEST_TOLERANCE = 0.15
+"""The tolerance for roughness widens to this with the cost of counting. It is empirical."""
 
 _STRATA_PER_CALL = 2**14
 """About how many strata, over all tests, go to one kernel call. It bounds time and memory."""
@@ -175,16 +175,17 @@ class _StratifiedNull(NamedTuple):
     is_rough: Array  # Either tail sets the first element if it is too rough.
 
 
-def _approximate_over_strata(tests: Tests, ties: Ties, options: Options) -> Array:
+def _approximate_over_strata(tolerance: float, tests: Tests, ties: Ties, options: Options) -> Array:
     """Approximate stratified tests, and return a mask of those that had better be counted.
 
     Tests that are cheap to count get no p-value here. The others are marked if they are too rough,
     by a tolerance that widens with the cost of counting them.
     """
-    plans = counting.make_plans(ties, options, _COSTLY_COUNT)
+    plans = counting.make_plans(ties, options, _AFFORDABLE_COUNT)
     work = np.where(plans["exceeds"], math.inf, plans["work"])
-    tolerances = cuts.TOLERANCE * np.clip(work / _MODEST_COUNT, 1, _WIDEST_TOLERANCE)
-    tolerances[work > _COSTLY_COUNT] = math.inf
+    tolerances = np.clip(TOLERANCE * work / _MODEST_COUNT, tolerance, _WIDEST_TOLERANCE)
+    budgets = np.where(_are_sparse_of_one_sign(ties), _COSTLY_COUNT, _AFFORDABLE_COUNT)
+    tolerances[work > budgets] = math.inf
     to_count = work <= _CHEAP_COUNT
     to_tilt = np.flatnonzero(~to_count)
     for batch in split_by_cost(np.full(len(to_tilt), ties.strata.shape[1]), _STRATA_PER_CALL):
@@ -193,6 +194,17 @@ def _approximate_over_strata(tests: Tests, ties: Ties, options: Options) -> Arra
         _tilt_each(batch_ties, tables, tolerances[to_tilt[batch]], options.packed, tests, is_rough)
         to_count[to_tilt[batch]] = is_rough
     return to_count
+
+
+def _are_sparse_of_one_sign(ties: Ties) -> Array:
+    """Return whether 3 in 4 of a test's values are the least of their strata, or the greatest."""
+    starts, blocks = ties.strata["start"], ties.strata["distinct"]
+    at_each_end = [
+        np.where(blocks > 0, ties.sizes[block], 0).sum(axis=1)
+        for block in (starts, starts + blocks - 1)
+    ]
+    n = (ties.strata["n1"] + ties.strata["n2"]).sum(axis=1)
+    return np.asarray(np.maximum(*at_each_end) >= 0.75 * n)
 
 
 @gufunc("ties, tables, (chosen), options -> tests, (chosen)")

@@ -1,0 +1,169 @@
+"""The promises of method="calibrated" and of method="auto", against counting."""
+
+from functools import partial
+from math import comb, log
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import ranktest_numba as rt
+from benchmarks import accuracy
+
+from .. import reference
+from ..reference import ALTERNATIVES, ZERO_METHODS, assert_close, assert_same
+
+rank_sum = partial(rt.mannwhitneyu, method="calibrated")
+signed_rank = partial(rt.wilcoxon, method="calibrated")
+DESIGNS = pytest.mark.parametrize("design", [accuracy.rank_sum, accuracy.signed_rank])
+
+
+def assert_calibrated(log_pvalue, exact_log):
+    allowed = np.where(exact_log < log(1e-12), -0.03 * exact_log, log(1.25))
+    assert (np.abs(log_pvalue - exact_log) <= allowed).all()
+
+
+def tied(rng, n):
+    return rng.integers(0, rng.integers(1, 2 * n + 1), n)
+
+
+class TestExact:
+    @pytest.mark.parametrize("n", range(2, 21))
+    def test_two_samples_of_up_to_twenty_values(self, n):
+        rng = np.random.default_rng(n)
+        for alternative, two_sided in [*zip(ALTERNATIVES, ["double"] * 3, strict=True)] * 4 + [
+            ("two-sided", "distance")
+        ] * 4:
+            x, y = np.split(tied(rng, n), [rng.integers(1, n)])
+            result = rank_sum(x, y, alternative=alternative, two_sided=two_sided)
+            exact = reference.pvalue(*reference.count_rank_sums(x, y), alternative, two_sided)
+            assert_close(result.pvalue, float(exact))
+            assert result.method in ("exact", "exact-ties")
+
+    @pytest.mark.parametrize("zero_method", ZERO_METHODS)
+    @pytest.mark.parametrize("zeros", [0, 1, 500])
+    def test_up_to_twenty_differences_besides_the_zeros(self, zero_method, zeros):
+        rng = np.random.default_rng(zeros)
+        for n in range(1, 21):
+            d = np.r_[(tied(rng, n) + 1) * rng.choice([-1, 1, 1], n), np.zeros(zeros, int)].tolist()
+            exact = reference.pvalue(*reference.count_sign_flips(d, zero_method))
+            assert_close(signed_rank(d, zero_method=zero_method).pvalue, float(exact))
+
+    @pytest.mark.parametrize("n", [30, 1000, 20_000])
+    def test_all_but_eight_values_are_equal(self, n):
+        rng = np.random.default_rng(n)
+        for in_group in (1, 7, n // 2):
+            values = np.zeros(n, int)
+            values[[0, *rng.choice(n, 7)]] = rng.integers(-3, 6, 8)
+            x, y = values[:in_group].tolist(), values[in_group:].tolist()
+            exact = reference.pvalue(*reference.count_rank_sums(x, y))
+            assert_close(rank_sum(x, y).pvalue, float(exact), 1e-9)
+
+    @pytest.mark.parametrize(("m", "n"), [(49, 49), (30, 45), (8, 600), (1, 5000)])
+    def test_two_samples_without_ties(self, m, n):
+        x, y = np.split(np.random.default_rng(m).normal(size=(m + n, 3)), [m])
+        result = rank_sum(x + np.arange(3), y)
+        expected = stats.mannwhitneyu(x + np.arange(3), y, method="exact")
+        assert_close(result.pvalue, expected.pvalue, 1e-9)
+        assert set(result.method) == {"exact"}
+
+    @pytest.mark.parametrize("zero_method", ZERO_METHODS)
+    @pytest.mark.parametrize("zeros", [0, 3])
+    def test_fifty_pairs_without_ties(self, zero_method, zeros):
+        d = [*np.random.default_rng(0).normal(0.5, size=50 - zeros), *[0] * zeros]
+        exact = reference.pvalue(*reference.count_sign_flips(d, zero_method))
+        assert_close(signed_rank(d, zero_method=zero_method).pvalue, float(exact))
+
+    @pytest.mark.parametrize("sizes", [(10, 10), (18, 2), (4, 4, 4, 4, 4), (300, 400, 500)])
+    def test_within_strata_if_few_values_vary(self, sizes):
+        rng = np.random.default_rng(0)
+        strata = np.repeat(range(len(sizes)), sizes)
+        values, in_group = rng.normal(size=len(strata)), np.arange(len(strata)) % 2 == 0
+        if len(values) > 20:
+            values[rng.permutation(len(values))[8:]] = 0
+        result = rt.scan(values, in_group, reference=False, strata=strata, method="calibrated")
+        exact = reference.pvalue(*reference.count_within_strata(values, in_group, strata))
+        assert_close(result.pvalue, float(exact), 1e-9)
+
+    def test_constant_data_show_nothing(self):
+        assert rank_sum(np.ones(500), np.ones(70)).pvalue == 1
+        assert signed_rank(np.zeros(500)).pvalue == 1
+
+
+class TestApproximate:
+    @DESIGNS
+    @pytest.mark.parametrize("family", accuracy.FAMILIES)
+    def test_each_family(self, family, design):
+        errors = accuracy.errors_of(family, design, patterns=10, seed=2)["calibrated"]
+        assert errors.factors(low=accuracy.LOG_FAR).max() < 1.25
+        assert errors.worst_far_error < 0.03
+
+    @pytest.mark.parametrize("family", accuracy.STRATIFIED)
+    def test_each_family_within_strata(self, family):
+        errors = accuracy.errors_within_strata(family, patterns=5, seed=2)["calibrated"]
+        assert errors.factors(low=accuracy.LOG_FAR).max() < 1.25
+        assert errors.worst_far_error < 0.03
+
+    @pytest.mark.parametrize(("m", "n"), [(9, 50), (9, 3000), (43, 61), (150, 200)])
+    def test_untied_samples_out_to_the_last_statistic(self, m, n):
+        u = np.unique(np.r_[0:30, np.linspace(0, m * n // 2, 200).astype(int)])
+        # The i-th value of x exceeds the share of `u` that it is dealt.
+        x = (u + np.arange(m)[:, None]) // m - 0.5 + np.arange(m)[:, None] / (4 * m)
+        result = rank_sum(x, np.arange(n)[:, None], alternative="less")
+        assert_close(result.statistic, u)
+        counts = np.cumsum(reference.rank_sum_counts(m, n, u[-1] + 1))[u]
+        assert_calibrated(result.log_pvalue, np.array([*map(log, counts)]) - log(comb(m + n, m)))
+
+    def test_a_rare_gene_in_a_small_cluster(self):
+        seen = np.zeros((2000, 12))
+        seen[20:60] = 1
+        seen[:12] = np.triu(np.ones((12, 12)))
+        exact = stats.hypergeom.logsf(np.arange(12), 2000, seen.sum(axis=0), 20)
+        assert_calibrated(rank_sum(seen[:20], seen[20:], alternative="greater").log_pvalue, exact)
+
+    def test_it_answers_where_counting_is_refused(self):
+        x, y = np.random.default_rng(0).poisson(30, (2, 20_000))
+        with pytest.raises(ValueError, match="refused"):
+            rt.mannwhitneyu(x, y, method="exact-ties")
+        assert_calibrated(rank_sum(x, y).log_pvalue, np.log(stats.mannwhitneyu(x, y).pvalue))
+
+
+class TestAuto:
+    def test_a_pvalue_that_is_far_too_small_is_replaced(self):
+        one_event, five_change = rt.mannwhitneyu([1], [0] * 38), rt.wilcoxon([1] * 5 + [0] * 117)
+        assert_close([one_event.pvalue, five_change.pvalue], [2 / 39, 2 / 2**5])
+        assert one_event.method == five_change.method == "exact-ties"
+
+    def test_the_plain_approximation_is_still_scipys(self):
+        result = rt.mannwhitneyu([1], [0] * 38, method="asymptotic")
+        assert_close(result.pvalue, stats.mannwhitneyu([1], [0] * 38).pvalue)
+
+    @DESIGNS
+    @pytest.mark.parametrize("family", accuracy.FAMILIES)
+    def test_auto_misses_no_exception(self, family, design):
+        rng = np.random.default_rng(3)
+        for n in rng.integers(30, 200, 12):
+            test, samples, options = design(rng, accuracy.FAMILIES[family](rng, n) * 1.0)
+            auto, normal, calibrated = (
+                test(*samples, method=method, **options)
+                for method in ("auto", "asymptotic", "calibrated")
+            )
+            is_replaced = (normal.pvalue < 0.1) & (
+                normal.log_pvalue + log(2) < calibrated.log_pvalue
+            )
+            if set(auto.method[~is_replaced]) <= {"asymptotic"}:  # Otherwise SciPy is exact.
+                expected = np.where(is_replaced, calibrated.log_pvalue, normal.log_pvalue)
+                np.testing.assert_array_equal(auto.log_pvalue, expected)
+
+    def test_a_single_test_is_the_same_as_one_among_many(self):
+        x, y = np.split(np.random.default_rng(0).poisson([[2]] * 3 + [[0.1]] * 60, (63, 40)), [3])
+        together = rt.mannwhitneyu(x, y)
+        assert {"asymptotic", "exact-ties"} <= set(together.method)
+        for i in range(40):
+            alone = rt.mannwhitneyu(x[:, i], y[:, i])
+            assert (alone.pvalue, alone.method) == (together.pvalue[i], together.method[i])
+
+    def test_with_strata_it_is_calibrated(self):
+        data, position = np.random.default_rng(0).poisson(1, (90, 20)), np.arange(90)
+        scan = partial(rt.scan, data, position % 2, strata=position // 30)
+        assert_same(scan(method="auto"), scan(method="calibrated"))
