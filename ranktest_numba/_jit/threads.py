@@ -28,6 +28,12 @@ LONGEST_QUICK_STEP = 2**21
 A step on more values should go through `run_interruptibly`.
 """
 
+_OMP_NUM_THREADS = os.environ.get("OMP_NUM_THREADS", "")
+"""The variable as it was on import, which is also when OpenMP's own libraries read it.
+
+A local Dask cluster sets it to 1 for its workers, and leaves it so in the process that started it.
+"""
+
 
 class _Abandoned(BaseException):
     """The exception that unwinds a helper thread whose caller was interrupted."""
@@ -144,7 +150,7 @@ def thread_count(workers: int | None) -> int:
 
 def _openmp_limit() -> float:
     """Return the first number in `OMP_NUM_THREADS`, or infinity if it has no valid one."""
-    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    outermost = _OMP_NUM_THREADS.partition(",")[0].strip()
     return (outermost.isdecimal() and int(outermost)) or math.inf
 
 

@@ -116,6 +116,30 @@ def test_what_bounds_the_threads(run, workers, setting, environment, starts):
     assert run(body, **environment) == ["50000", str(starts)]
 
 
+def test_a_dask_cluster_does_not_take_the_threads_of_later_calls(run):
+    body = """
+        import distributed
+        from ranktest_numba._jit.threads import thread_count
+        del os.environ["OMP_NUM_THREADS"]
+        distributed.Client(n_workers=1, dashboard_address=None).close()
+        print(os.environ["OMP_NUM_THREADS"], thread_count(None) == thread_count(10**6))
+    """
+    assert run(body) == ["1", "True"]
+
+
+def test_dasks_query_planning_is_refused(run):
+    body = """
+        import dask.array
+        x = dask.array.ones((4, 2))
+        for call in (rt.wilcoxon, rt.hodges_lehmann, lambda x: rt.scan(x, [0, 0, 1, 1])):
+            try:
+                call(x)
+            except TypeError as error:
+                print("array.query-planning" in str(error))
+    """
+    assert run(body, DASK_ARRAY__QUERY_PLANNING="True") == ["True"] * 3
+
+
 @pytest.mark.parametrize(
     ("membership", "files", "starts"),
     [

@@ -19,6 +19,12 @@ class DaskArray(Container):
     gives_lazy_results = True
 
     def __init__(self, data: Any, name: str) -> None:
+        if hasattr(data, "expr"):  # Such an array has no `reshape` and no `to_delayed`.
+            raise BadTypeError(
+                f"{name} was made in Dask's experimental mode 'array.query-planning', which lacks "
+                "operations that are needed here. Turn that setting off before `dask.array` is "
+                "imported, or call `compute()` on the array."
+            )
         super().__init__(data, name)
         if any(map(math.isnan, self.shape)):
             raise ValueError(f"{name} has chunks of unknown size. Call `compute_chunk_sizes()`.")
