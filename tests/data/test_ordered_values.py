@@ -110,7 +110,7 @@ def test_months_are_dates_on_the_calendar():
 def test_a_list_of_dates_in_several_units():
     far, fine = np.datetime64("9999-12-31"), np.datetime64("2020-01-01T00:00:00.000000001")
     assert rt.mannwhitneyu([far, fine], [np.datetime64("2021")]).statistic == 1
-    assert rt.scan(np.eye(2), [far, fine]).groups.tolist() in ([far, fine], [fine, far])
+    assert rt.scan(np.eye(4), [far, fine] * 2).groups.tolist() in ([far, fine], [fine, far])
 
 
 def test_periods_and_bins_that_pandas_stored_in_arrow():
@@ -202,8 +202,59 @@ def test_ordered_categories(answers):
             rt.mannwhitneyu(answers(x), pd.Categorical(["never"], levels, ordered=True))
 
 
-def test_categories_that_are_numbers_rank_by_value():
-    for column in (pd.Categorical(X, X, ordered=True), dictionary(range(6), X)):
+def graded(codes, levels):
+    return pd.Categorical.from_codes(codes, levels, ordered=True)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        graded,
+        lambda *given: pd.Series(graded(*given)),
+        lambda *given: pd.CategoricalIndex(graded(*given)),
+        lambda *given: xr.DataArray(pd.Series(graded(*given))),
+        lambda *given: xr.Dataset(coords={"grade": pd.CategoricalIndex(graded(*given))})["grade"],
+        dictionary,
+        lambda *given: pd.Series(pd.arrays.ArrowExtensionArray(dictionary(*given))),
+    ],
+)
+@pytest.mark.parametrize("levels", [[3, 2, 1], [0.5, 9.0, 2.0]])
+def test_numbers_in_another_order_are_ranked_as_declared(column, levels):
+    x, y, both = (column(codes, levels) for codes in ([2, 2, 1], [1, 0, 0], [2, 2, 1, 1, 0, 0]))
+    groups = list("aaabbb")
+    assert_close(rt.mannwhitneyu(x, y).auc, 17 / 18)
+    assert_close(rt.scan(both, groups).auc[0], 17 / 18)
+    assert_close(rt.scan({"grade": both}, groups).auc[0], [17 / 18])
+    for call in (rt.wilcoxon, rt.hodges_lehmann):
+        with pytest.raises(TypeError, match=r"distances.*codes"):
+            call(x, x)
+
+
+@pytest.mark.parametrize("levels", [[3, 2, 1], [1, 2, ">2"]])
+def test_a_declared_order_in_a_wide_table_and_in_a_list(levels):
+    grade = graded([2, 2, 1, 1, 0, 0], levels)
+    table = pd.DataFrame(dict.fromkeys("uvwxyz", grade))
+    assert_close(rt.scan(table, list("aaabbb")).auc[0], [17 / 18] * 6)
+    with pytest.raises(TypeError, match="columns of a table"):
+        rt.scan([grade, grade], list("aaabbb"), axis=1)
+
+
+@pytest.mark.parametrize("levels", [LEVELS, [4, 3, 2, 1], [1, 2, 3, 4]])
+def test_arrow_chunks_must_determine_one_order(levels):
+    def auc(*chunks):
+        column = pa.chunked_array([dictionary([0, 1], [levels[i] for i in own]) for own in chunks])
+        return rt.scan(column, ["first"] * 2 + ["later"] * (len(column) - 2)).auc[0]
+
+    assert_close(auc([2, 3], [0, 1, 2]), 1)
+    assert_close(auc([0, 3], [1, 2, 3], [0, 1]), 4.5 / 8)
+    for chunks in ([[2, 3], [0, 1]], [[0, 1], [0, 2]], [[0, 1], [1, 2], [2, 0]]):
+        with pytest.raises(TypeError, match="order of its categories is unknown"):
+            auc(*chunks)
+
+
+def test_numbers_in_their_own_order_keep_their_values():
+    levels, codes = np.unique(X, return_inverse=True)
+    for column in (graded(codes, levels), dictionary(codes, levels), pd.Categorical(X, X)):
         assert_same(rt.wilcoxon(column, Y), rt.wilcoxon(X, Y))
     bins = pd.cut(np.r_[X, Y], [0, 5, 20, 100])
     assert_same(rt.mannwhitneyu(bins[:6], bins[6:]), rt.mannwhitneyu(*bins.codes.reshape(2, 6)))

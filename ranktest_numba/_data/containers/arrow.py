@@ -1,12 +1,15 @@
 """Reads Arrow's tables and columns, whose rows have positions but no labels."""
 
+from contextlib import suppress
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ..._errors import BadTypeError, import_extra, is_instance
 from ..._types import Array
-from ..labels.factors import Factor, factor_from_codes
+from ..labels.factors import Factor, factor_from_codes, renumbered
 from ..labels.matching import comparison_key, is_missing_label
 from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, unrankable_error
 from ..values.numbers import EXACT_INTEGERS
@@ -77,9 +80,11 @@ class ArrowColumn(Column):
             return contents_of(recognise(_as_pandas(column), self.name))
         if arrow.types.is_dictionary(column.type):
             factor = _factor_of(column, self.name)
-            if column.type.ordered and are_ranked_by_position(factor.names):
-                self._check_one_order(factor.names)
-                return category_positions(factor)
+            if column.type.ordered:
+                order = self._declared_order(factor.names)
+                if are_ranked_by_position(categories := factor.names[order]):
+                    codes = renumbered(factor.codes, len(order), order)
+                    return category_positions(Factor(categories, codes))
             values = [chunk.dictionary.take(chunk.indices) for chunk in _chunks(column)]
             column = arrow.chunked_array(values, column.type.value_type)
         if arrow.types.is_run_end_encoded(column.type):
@@ -92,19 +97,29 @@ class ArrowColumn(Column):
             raise unrankable_error(self.name, "values", f" of type {column.type}")
         return contents_of(InMemory(_values(column), self.name))
 
-    def _check_one_order(self, categories: Array) -> None:
-        """Raise an error unless each chunk's dictionary is a consecutive run of `categories`.
+    def _declared_order(self, categories: Array) -> Array:
+        """Return the positions of `categories` from the lowest to the highest, or raise an error.
 
-        Each chunk has a dictionary of its own, so they may disagree about the order.
+        Each chunk has a dictionary of its own. Together they must leave exactly one order.
         """
         position_of = {comparison_key(label): position for position, label in enumerate(categories)}
+        sorter: TopologicalSorter[int] = TopologicalSorter(dict.fromkeys(position_of.values(), ()))
         for chunk in _chunks(self.data):
             keys = dict.fromkeys(map(comparison_key, python_values(chunk.dictionary)))
-            if (np.diff([position_of[key] for key in keys if key in position_of]) != 1).any():
-                raise BadTypeError(
-                    f"{self.name} has chunks whose dictionaries differ, so the order of its "
-                    "categories is unknown. Give every chunk the same dictionary."
-                )
+            for lower, higher in pairwise(position_of[key] for key in keys if key in position_of):
+                sorter.add(higher, lower)
+        with suppress(CycleError):  # The categories of a cycle never become ready.
+            sorter.prepare()
+        order: list[int] = []
+        while len(lowest := sorter.get_ready()) == 1:
+            order += lowest
+            sorter.done(*lowest)
+        if len(order) < len(categories):
+            raise BadTypeError(
+                f"{self.name} has chunks whose dictionaries differ, so the order of its "
+                "categories is unknown. Give every chunk the same dictionary."
+            )
+        return np.array(order, np.int64)
 
 
 def _chunks(column: Any) -> list[Any]:

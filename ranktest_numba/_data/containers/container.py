@@ -5,6 +5,7 @@ implement most of it for common sorts of input. See "Adding a container" in docs
 """
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -161,6 +162,8 @@ class InMemory(Container):
     """The container for anything that no other class holds and NumPy can make an array of."""
 
     def __init__(self, data: Any, name: str) -> None:
+        if isinstance(data, list | tuple):
+            _check_no_categories(data, name)
         super().__init__(as_array(data, name), name)
 
     @cached_property
@@ -175,6 +178,19 @@ class InMemory(Container):
         (kind,), values = self.kinds, self.data
         are_time_objects = kind.is_time and values.dtype == object
         return as_numbers(values, self.name, kind) if are_time_objects else np.asanyarray(values)
+
+
+def _check_no_categories(rows: Sequence[Any], name: str) -> None:
+    """Refuse a list with a row of ordered categories, since an array would lose their order."""
+    examples = dict(zip(map(type, rows), rows, strict=True))
+    containers = {kind: container_for(row) for kind, row in examples.items()}
+    columns = {kind: cls for kind, cls in containers.items() if cls and issubclass(cls, Column)}
+    for row in rows if columns else ():
+        if type(row) in columns and (kind := columns[type(row)](row, name).kinds[0]).categories:
+            raise BadTypeError(
+                f"{name} is a list whose rows hold {kind}, and an array would lose their order. "
+                "Pass them as the columns of a table."
+            )
 
 
 class Column(Container):

@@ -7,6 +7,7 @@ array), and the rule by which any library's ordered categories are ranked.
 import copy
 from collections.abc import Iterable, Mapping, Sized
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from ..labels.matching import format_labels, is_same_label, is_single_label, to_
 from ..labels.reading import read_labels
 from ..sources.source import Source
 from ..sources.tables import ColumnarSource
-from ..values.kinds import NUMBERS, Kind, kind_of_array, ordered_categories, unrankable_error
+from ..values.kinds import NUMBERS, Kind, kind_of_value, ordered_categories, unrankable_error
 from ..values.numbers import as_numbers
 from .container import Container, container_for, recognise, recognised
 
@@ -268,12 +269,13 @@ class StructuredArray(NamedColumns):
 def are_ranked_by_position(categories: Array) -> bool:
     """Return whether these ordered categories are ranked by their positions in the list.
 
-    They are, unless they are numbers, which are ranked by their values.
+    They are, unless they are numbers in ascending order, which keep their values.
     """
     try:
-        return not len(categories) or kind_of_array(categories, "") != NUMBERS
+        are_numbers = {kind_of_value(category, "") for category in categories} == {NUMBERS}
     except BadTypeError:
         return True
+    return not (are_numbers and all(low < high for low, high in pairwise(categories)))
 
 
 def category_positions(categories: Factor) -> tuple[Array, Kind]:
