@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import BadTypeError
 from .._types import Array, Index
 from .containers.container import Container
-from .containers.xarray import DataArray
+from .containers.xarray import DataArray, index_along
 from .labels.alignment import check_observations, is_given_name
 from .labels.factors import Factor
 from .labels.matching import format_labels, is_missing_label, position_by_meaning, to_python_scalar
@@ -102,7 +102,7 @@ def _broadcast_by_name(mask: Any, data: Any, dimensions: list[Any]) -> Any:
     for name in mask.dims:
         if name not in dimensions:
             raise ValueError(f"`features` lies along {name!r}, which is not among {dimensions}.")
-        mask_index, data_index = mask.indexes.get(name), data.indexes.get(name)
+        mask_index, data_index = index_along(mask, name), index_along(data, name)
         differ = (
             mask_index is not None and data_index is not None and not mask_index.equals(data_index)
         )

@@ -1,4 +1,4 @@
-"""Labels against positions: what is an error, what warns, and what stays silent."""
+"""Labels against positions: what is an error, and what stays silent."""
 
 import anndata
 import numpy as np
@@ -27,6 +27,8 @@ MISPLACED = [
     (pd.date_range("2020", periods=6), pd.date_range("2020-01-02", periods=6), ".*2020-01-02.*"),
     (pd.MultiIndex.from_product([list("ab"), [1, 2, 3]]),
      pd.MultiIndex.from_product([list("ab"), [2, 1, 4]]), r"\('a', 1\)"),
+    (range(6), [0, 1, 3, 2, 4, 5], "2"),  # One side was sorted.
+    (range(6), range(5, -1, -1), "0"),
 ]  # fmt: skip
 HARMLESS = [
     (range(6), [1, 3, 4, 7, 8, 9]),  # One side was filtered, and the other never had ids.
@@ -42,15 +44,17 @@ HARMLESS = [
 
 
 @pytest.mark.parametrize(("first", "second", "named"), MISPLACED)
-def test_shared_ids_in_other_places_warn(first, second, named):
+def test_shared_ids_in_other_places_are_refused(first, second, named):
     x, y = pd.Series(VALUES, first), pd.Series(VALUES[::-1], second)
     message = f"another order: {named} is the first.*to_numpy"
     for test in PAIRED:
-        with pytest.warns(RuntimeWarning, match=message) as caught:
-            assert test(x, y) == test(VALUES, VALUES[::-1])
-        assert [warning.filename for warning in caught] == [__file__]
-    with pytest.warns(RuntimeWarning, match=message):
-        assert_same(rt.scan(x.to_frame(), pd.Series(GROUPS, second)), rt.scan(x.to_frame(), GROUPS))
+        with pytest.raises(ValueError, match=message):
+            test(x, y)
+    for scan in (rt.scan, rt.pairwise_scan, rt.omnibus_scan):
+        with pytest.raises(ValueError, match=message):
+            scan(x.to_frame(), pd.Series(GROUPS, second))
+    with pytest.raises(ValueError, match=message):
+        rt.scan(pd.DataFrame(np.eye(6), columns=first), GROUPS, features=y > 2)
     for test in UNPAIRED:
         assert test(x, y) == test(VALUES, VALUES[::-1])
 
@@ -67,11 +71,13 @@ def test_ids_of_anndata_and_xarray():
     cells = anndata.AnnData(VALUES[:, None], pd.DataFrame(index=list("345678")))
     ids = [4, 3, 5, 6, 7, 8]
     for labels in (pd.Series(GROUPS, ids), xr.DataArray(GROUPS, {"cell": ids})):
-        with pytest.warns(RuntimeWarning, match="'3' is the first"):
+        with pytest.raises(ValueError, match="'3' is the first"):
             rt.scan(cells, labels)
     series = xr.DataArray(VALUES, {"subject": ids})
-    with pytest.warns(RuntimeWarning, match="4 is the first"):
-        rt.wilcoxon(series + 1, series.sortby("subject"))
+    beside = xr.DataArray(VALUES, {"subject": ("row", ids)}, "row").set_xindex("subject")
+    for x in (series, beside):
+        with pytest.raises(ValueError, match="4 is the first"):
+            rt.wilcoxon(x + 1, x.sortby("subject"))
 
 
 @pytest.mark.parametrize("test", PAIRED)
@@ -123,20 +129,18 @@ def test_label_series_are_checked_against_each_other(argument):
         return rt.scan(VALUES, groups, reference="a", method="asymptotic", **{argument: labels})
 
     assert_same(scan(others), scan(others.to_numpy()))
-    with pytest.raises(ValueError, match=f"`{argument}` has the index of `groups` in another"):
-        scan(others[::-1])
-    with pytest.warns(RuntimeWarning, match=f"`groups` and `{argument}` have ids in") as caught:
-        scan(others.set_axis(list("vuwxyQ")))
-    assert len(caught) == 1
+    for misplaced in (others[::-1], others.set_axis(list("vuwxyQ"))):
+        with pytest.raises(ValueError, match=f"`groups` and `{argument}` have ids in"):
+            scan(misplaced)
 
 
 def test_the_columns_of_one_argument_are_checked_against_each_other():
     first = pd.Series(GROUPS)
-    with pytest.raises(ValueError, match="`groups` has the index of its other column"):
+    with pytest.raises(ValueError, match="the columns of `groups` have ids in"):
         rt.pairwise_scan(VALUES, [first, first[::-1]])
 
 
 def test_labels_are_checked_against_each_other_beside_data_with_other_ids():
     data, groups = pd.Series(VALUES, list("ABCDEF")), pd.Series(GROUPS, list("uvwxyz"))
-    with pytest.raises(ValueError, match="`by` has the index of `groups`"):
+    with pytest.raises(ValueError, match="`groups` and `by` have ids in"):
         rt.scan(data, groups, by=pd.Series([0, 1] * 3, list("zyxwvu")))

@@ -73,7 +73,7 @@ def test_columns_of_labels(labels):
 
 def test_a_one_column_frame_is_heard_as_a_series_is():
     ids = [f"s{i}" for i in range(24)]
-    with pytest.raises(ValueError, match="index in another order"):
+    with pytest.raises(ValueError, match="in another order"):
         rt.scan(TABLE.set_axis(ids), pd.DataFrame({"g": NAMES}, ids[::-1]))
     cells = anndata.AnnData(VALUES, pd.DataFrame({"g": pd.Categorical(NAMES)}, ids))
     rt.scan(cells, cells.obs[["g"]]).to_scanpy(cells)

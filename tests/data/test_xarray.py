@@ -111,3 +111,22 @@ def test_a_part_of_a_date_names_the_groups():
     for unknown in ("t.moon", "u.month", "x.month"):
         with pytest.raises(ValueError, match="must name one of the coordinates"):
             rt.scan(data, unknown, axis="t")
+
+
+@pytest.mark.skipif(not hasattr(xr.indexes, "NDPointIndex"), reason="needs a later xarray")
+def test_an_index_that_pandas_lacks():
+    places = {"y": ("lat", [1.0, 2, 3, 4]), "x": ("lat", [4.0, 5, 6, 9])}
+    field = FIELD.drop_vars("lat").assign_coords(places)
+    field = field.set_xindex(["y", "x"], xr.indexes.NDPointIndex)
+    early, late, groups = field[:, :15], field[:, 15:], np.arange(30) % 2
+    for call in CALLS:
+        result = call(early, late.assign_coords(time=early.time), axis="time")
+        assert_close(result[0].values, call(X.values, Y.values, axis=1)[0])
+    reversed_field = FIELD.drop_vars("lat").assign_coords(places)[::-1]
+    reversed_field = reversed_field.set_xindex(["y", "x"], xr.indexes.NDPointIndex)
+    with pytest.raises(ValueError, match="differ in name or order"):
+        rt.mannwhitneyu(field.drop_vars("area"), reversed_field, axis="time")
+    result = rt.scan(field, groups, axis="time", features=field.y > 0)
+    assert_close(result.pvalue.values, rt.scan(VALUES, groups, axis=1).pvalue)
+    assert len(pickle.loads(pickle.dumps(result)).to_frame()) == 24
+    assert "lon" in repr(result)

@@ -363,7 +363,7 @@ def test_other_methods_are_left_to_scanpy():
 
 
 def test_a_mask_in_another_order_than_raw():
-    with pytest.raises(ValueError, match=r"`mask_var` has the data's index in another order"):
+    with pytest.raises(ValueError, match=r"`mask_var` have ids in common, but in another"):
         rt.rank_genes_groups(cells()[:, ::-1].copy(), "kind", mask_var="kept")
 
 

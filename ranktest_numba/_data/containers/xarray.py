@@ -27,7 +27,7 @@ class DataArray(Wrapper):
         return recognise(getattr(values, "array", values), self.name)  # It may wrap a pandas array.
 
     def labels(self, axis: int) -> Index | None:
-        return self.data.indexes.get(self.data.dims[axis])
+        return index_along(self.data, self.data.dims[axis])
 
     def dimension(self, axis: int) -> object:
         return self.data.dims[axis]
@@ -47,6 +47,15 @@ class DataArray(Wrapper):
     def as_labels(self) -> Any:
         values = self.data.compute().data
         return getattr(values, "array", values)  # xarray may wrap pandas' categoricals.
+
+
+def index_along(array: Any, dimension: object) -> Index | None:
+    """Return the labels of a DataArray's dimension as a pandas Index, or None if it has none.
+
+    The attribute `indexes` would fail if any index of the array, such as an `NDPointIndex`, had no
+    counterpart in pandas.
+    """
+    return array.coords[dimension].to_index() if dimension in array.xindexes else None
 
 
 def names_dimensions(axis: Any) -> bool:

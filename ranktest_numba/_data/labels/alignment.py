@@ -1,7 +1,7 @@
 """Checks that the labels of the inputs agree with the order of their values.
 
 Data are matched by position, as in SciPy. Where indexes or the names of dimensions suggest another
-matching, these checks raise an error or warn. An "id" is the label of an observation.
+matching, these checks raise an error. An "id" is the label of an observation.
 """
 
 import re
@@ -26,14 +26,14 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
     """Raise an error, or warn, if the labels of `x` and `y` contradict a match by position.
 
     The labels of the slices must be the same. Those of the observations matter only if `paired`,
-    and ids in another order bring a warning. But if the paired observations are the columns of two
+    and then no id may stand in different places. If the paired observations are the columns of two
     tables, their names must be either the same or entirely different.
     """
     if len(samples) == 1:
         return
     _check_dimensions(samples, geometry, paired)
     if all(isinstance(sample, DataArray) for sample in samples):
-        _check_coordinates(samples, geometry)
+        _check_coordinates(samples, geometry, paired)
     for axis in range(geometry.ndim) if paired else geometry.outer_axes:
         x, y = (_axis_labels(sample, axis, geometry)[1] for sample in samples)
         if x is None or y is None or len(x) != len(y) or _are_equal(x, y):
@@ -42,7 +42,7 @@ def check_samples(samples: Sequence[Container], geometry: Geometry, paired: bool
         if axis not in geometry.axes or (are_columns and _share_any(x, y)):
             _require_same(x, y, axis)
         elif not are_columns:
-            _warn_if_misplaced(x, y, "`x` and `y`", "`y.reindex_like(x)`")
+            _check_ids(x, y, "`x` and `y`", "`y.reindex_like(x)`")
 
 
 def slice_labels(samples: Sequence[Container], geometry: Geometry) -> Index | None:
@@ -64,11 +64,10 @@ def check_observations(
     argument: str,
     earlier: Sequence[tuple[str, Labels]] = (),
 ) -> None:
-    """Raise an error, or warn once, if the index of `labels` contradicts another index.
+    """Raise an error if the index of `labels` contradicts another index.
 
     The index is compared with that of `table` along `axis`, and then with those of the `earlier`
-    columns of labels, each of which comes with the name of its argument. The same ids in another
-    order are an error if pandas would have aligned them. Any other misplaced id brings a warning.
+    columns of labels, each of which comes with the name of its argument.
     """
     dimension = labels.dimension
     feature_dimensions = [table.dimension(i) for i in range(len(table.shape)) if i != axis]
@@ -81,20 +80,8 @@ def check_observations(
             continue
         if _are_equal(labels.ids, other.ids):
             return  # That index has been compared with all the others.
-        ids = other.ids
-        ids = import_extra("pandas", "pandas").Index(ids) if isinstance(ids, np.ndarray) else ids
-        is_aligned_by_pandas = labels.has_index or other.has_index
-        is_index = is_instance(labels.ids, "pandas", "Index")
-        if is_aligned_by_pandas and is_index and _are_same_set(labels.ids, ids):
-            whose = "the data's index" if name == "`data`" else f"the index of {name}"
-            whose = "the index of its other column" if name == argument else whose
-            raise ValueError(
-                f"{argument} has {whose} in another order. Reindex it, or pass "
-                f"`{argument.strip('`')}.to_numpy()` to match them by position."
-            )
-        subject = f"The columns of {argument}" if name == argument else f"{name} and {argument}"
-        if _warn_if_misplaced(ids, labels.ids, subject, "`reindex`"):
-            return
+        subject = f"the columns of {argument}" if name == argument else f"{name} and {argument}"
+        _check_ids(other.ids, labels.ids, subject, "`reindex`")
 
 
 def is_given_name(dimension: object) -> bool:
@@ -140,30 +127,30 @@ def _check_dimensions(samples: Sequence[Container], geometry: Geometry, paired: 
             )
 
 
-def _check_coordinates(samples: Sequence[Container], geometry: Geometry) -> None:
-    """Raise an error, or warn, if two DataArrays differ in a coordinate of their slices.
+def _check_coordinates(samples: Sequence[Container], geometry: Geometry, paired: bool) -> None:
+    """Raise an error, or warn, if two DataArrays differ in a coordinate that is not a dimension's.
 
-    Where no index confirms the order of the slices, another coordinate may reveal a mismatch. A
-    one-dimensional coordinate of text or objects counts as labels, so a difference is an error.
+    Where a dimension has no index of its own, another coordinate may reveal a mismatch. One that
+    has an index, or is a vector of text or objects, counts as labels, so a difference is an error.
     """
     x, y = (sample.data for sample in samples)
     axis_of = {_axis_labels(samples[0], axis, geometry)[0]: axis for axis in geometry.outer_axes}
-    indexed = x.indexes.keys() & y.indexes.keys()
+    indexed = x.xindexes.keys() & y.xindexes.keys()
     for name in sorted(x.coords.keys() & y.coords.keys(), key=str):
         x_coord, y_coord = x.coords[name].variable, y.coords[name].variable
-        if (
-            x_coord.sizes != y_coord.sizes
-            or {*x_coord.dims} - axis_of.keys()
-            or {*x_coord.dims} <= indexed
-        ):
+        if x_coord.sizes != y_coord.sizes or {*x_coord.dims} <= indexed:
             continue
-        if x_coord.ndim == 1 and x_coord.dtype.kind in "OSTU":
+        if {*x_coord.dims} - axis_of.keys():  # It lies along the observations.
+            if paired and name in indexed and x_coord.ndim == 1:
+                _check_ids(x_coord.to_index(), y_coord.to_index(), "`x` and `y`", "`sel`")
+        elif x_coord.ndim == 1 and (name in indexed or x_coord.dtype.kind in "OSTU"):
             _require_same(x_coord.to_numpy(), y_coord.to_numpy(), axis_of[x_coord.dims[0]])
-        elif not x_coord.broadcast_equals(y_coord):  # It may be a covariate.
-            warn(
-                f"The coordinate {name!r} differs between `x` and `y`, which were matched by "
-                f"position. Align them first, or call `drop_vars({name!r})` to silence this."
-            )
+        elif not x_coord.broadcast_equals(y_coord):
+            problem = f"The coordinate {name!r} differs between `x` and `y`. Align them first"
+            remedy = f"or call `drop_vars({name!r})` if their positions are right."
+            if name in indexed:
+                raise ValueError(f"{problem}, since it is an index, {remedy}")
+            warn(f"{problem}, {remedy} They were matched by position.")  # It may be a covariate.
 
 
 def _require_same(x: Index, y: Index, axis: int) -> None:
@@ -177,26 +164,32 @@ def _require_same(x: Index, y: Index, axis: int) -> None:
             )
 
 
-def _warn_if_misplaced(first: Index, second: Index, subject: str, remedy: str) -> bool:
-    """Warn if an id that both indexes have stands in different places. Return whether it warned.
+def _check_ids(first: Index, second: Index, subject: str, remedy: str) -> None:
+    """Raise an error if an id that both indexes have stands in different places.
 
-    For the message, `subject` names the two inputs and `remedy` is the call that would align them.
+    Default row numbers count as ids only against a reordering of themselves. For the message,
+    `subject` names the two inputs and `remedy` is the call that would align them.
     """
-    if as_ids(first) is None or as_ids(second) is None:
-        return False
+    are_ids = as_ids(first) is not None and as_ids(second) is not None
+    if not (are_ids or (_are_row_numbers(first) and _are_row_numbers(second))):
+        return
     a, b = _as_comparable_indexes(first, second)
     differ = ~np.asarray(a == b, bool)
     in_first, in_second = differ & a.isin(b) & ~a.isna(), differ & b.isin(a) & ~b.isna()
-    if is_misplaced := bool((in_first | in_second).any()):
-        position = int((in_first | in_second).argmax())
+    if (are_misplaced := in_first | in_second).any():
+        position = int(are_misplaced.argmax())
         (shared,) = (first if in_first[position] else second)[position : position + 1].tolist()
-        warn(
-            f"{subject} have ids in common, but in another order: {shared!r} is the first that "
-            "stands in different places. They were matched by position. Align them with "
-            f"{remedy} to match them by id, or pass one as a plain array, with `to_numpy()`, to "
-            "silence this."
+        raise ValueError(
+            f"The indexes of {subject} have ids in common, but in another order: {shared!r} is the "
+            f"first that stands in different places. Align them with {remedy} to match them by "
+            "id, or pass one as a plain array, with `to_numpy()`, to match them by position."
         )
-    return is_misplaced
+
+
+def _are_row_numbers(ids: Index) -> bool:
+    """Return whether the ids are the numbers 0, 1, 2 and so on, in any order."""
+    values = np.asarray(ids)
+    return values.dtype.kind in "iuf" and np.array_equal(np.sort(values), np.arange(len(values)))
 
 
 def _has_named_dimensions(sample: Container) -> bool:
@@ -215,12 +208,6 @@ def _share_any(first: Index, second: Index) -> bool:
         return not set(first).isdisjoint(second)
     a, b = _as_comparable_indexes(first, second)
     return bool(a.isin(b).any())
-
-
-def _are_same_set(first: Index, second: Index) -> bool:
-    if first.nlevels != second.nlevels:
-        return False
-    return bool(first.isin(second).all() and second.isin(first).all())
 
 
 def _as_comparable_indexes(first: Index, second: Index) -> list[Any]:

@@ -17,7 +17,6 @@ class Labels(NamedTuple):
     name: object  # The column's name, or None.
     ids: Index | None = None  # The column's index, which identifies the observations.
     dimension: object = None  # The name of the dimension that the column lies along.
-    has_index: bool = False  # Whether pandas would align the column by `ids`.
 
 
 def read_labels(labels: Any, name: str, as_factor: bool = False) -> Labels:
@@ -38,7 +37,7 @@ def read_labels(labels: Any, name: str, as_factor: bool = False) -> Labels:
     values = _flattened(container.as_factor() if as_factor else container.as_labels())
     longest_axis = int(np.argmax(container.shape))
     ids, dimension = container.labels(longest_axis), container.dimension(longest_axis)
-    return Labels(values, container.title, ids, dimension, has_index=dimension is None)
+    return Labels(values, container.title, ids, dimension)
 
 
 def _flattened(labels: Any) -> Any:
