@@ -10,6 +10,7 @@ from ..sources import on_disk
 from ..sources.on_disk import Selection
 from ..sources.source import Source
 from ..values.arrays import as_array
+from ..values.packing import check_not_packed
 from .container import Container, recognised
 
 
@@ -51,6 +52,14 @@ class OnFile(Container):
 @recognised
 class StoredArray(OnFile):
     """An HDF5 dataset, a Zarr array, or a memory-mapped matrix that is larger than one band."""
+
+    def __init__(self, data: Any, name: str, *chosen: Array | None) -> None:
+        super().__init__(data, name, *chosen)
+        attributes = getattr(data, "attrs", {})
+        if "_ARRAY_DIMENSIONS" in attributes:  # In Zarr 2, xarray uses the array's own fill value.
+            attributes = {"_FillValue": getattr(data, "fill_value", None), **attributes}
+        remedy = "Open the file with `xarray.open_dataset`, which decodes them, and pass its array."
+        check_not_packed(attributes, name, remedy)
 
     @staticmethod
     def holds(data: object) -> bool:

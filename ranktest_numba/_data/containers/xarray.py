@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import BadAxisError, is_instance
 from ..._types import Index
 from ..labels.matching import format_labels
+from ..values.packing import check_not_packed
 from .container import Container, Wrapper, recognise, recognised
 
 Grid: TypeAlias = dict[str, Any]
@@ -23,6 +24,8 @@ class DataArray(Wrapper):
         return is_instance(data, "xarray", "DataArray")
 
     def _unwrap(self) -> Container:
+        remedy = "Decode them with `xarray.decode_cf`, or call `drop_attrs()` if that was done."
+        check_not_packed(self.data.attrs, self.name, remedy)
         values = self.data.data
         return recognise(getattr(values, "array", values), self.name)  # It may wrap a pandas array.
 
