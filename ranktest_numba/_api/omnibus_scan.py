@@ -11,7 +11,7 @@ import numpy as np
 from .._checks import check_choice, check_flag
 from .._data.labels.arguments import parse_choice
 from .._data.table import Table
-from .._designs.comparisons import among_themselves
+from .._designs.comparisons import among_themselves, check_groups
 from .._designs.independent import Independent
 from .._designs.subjects import subjects_of
 from .._engine.omnibus import Friedman, KruskalWallis, OmnibusJob, OmnibusPlan, run_omnibus
@@ -149,6 +149,7 @@ def omnibus_scan(
     options = rank_sum_options("asymptotic", False, "two-sided", nan_policy, "double")
     options = dataclasses.replace(options, paired=paired_by is not None)
     table = Table(data, axis, layer, features, groups=groups, paired_by=paired_by, by=by)
+    check_groups(table, "omnibus_scan")
     (names, codes), subsets = table.factors["groups"], table.factors["by"]
     tested, no_reference = parse_choice(names, None, only)
     comparisons = among_themselves(table, tested)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Sequence
 
 from .._data.table import Table
+from .._designs.comparisons import check_groups
 from .._engine.scan import run_scan
 from .._results.pairwise import PairwiseResult
 from .._types import (
@@ -230,6 +231,7 @@ def pairwise_scan(
     table = Table(
         data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by, by=by
     )
+    check_groups(table, "pairwise_scan")
     plan = plan_scan(
         table,
         options,

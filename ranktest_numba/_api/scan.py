@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable
 from typing import Literal
 
 from .._data.table import Table
+from .._designs.comparisons import check_groups
 from .._engine.scan import run_scan
 from .._results.scan import ScanResult
 from .._types import (
@@ -249,6 +250,7 @@ def scan(
     table = Table(
         data, axis, layer, features, groups=groups, strata=strata, paired_by=paired_by, by=by
     )
+    check_groups(table, "scan")
     plan = plan_scan(
         table,
         options,

@@ -31,6 +31,22 @@ class Comparisons(NamedTuple):
         return bool(self.contrasts.second[0] == ZERO)
 
 
+def check_groups(table: Table, function: str) -> None:
+    """Raise a ValueError if every group has one observation. `function` is the one called.
+
+    The caller has then almost surely passed samples, as SciPy takes them, in place of a table.
+    """
+    names, codes = table.factors["groups"]
+    if len(names) < 2 or len(names) < np.count_nonzero(codes >= 0):
+        return
+    raise ValueError(
+        f"Each of the {len(names):,} groups has only one observation. `groups` takes the label of "
+        "each observation in `data`, and not ids, a second sample or the names of samples. To "
+        "compare samples `a` and `b`, or more, join them and label each value: "
+        f'`{function}(np.concatenate([a, b]), ["a"] * len(a) + ["b"] * len(b))`.'
+    )
+
+
 def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Comparisons:
     """Return the comparisons of each tested group with the reference, or with the rest.
 

@@ -78,7 +78,7 @@ def test_bad_options(function, name, value, error):
         (lambda: rt.wilcoxon(X, method=rt.PermutationMethod(batch=0)), "`batch`"),
         (lambda: rt.wilcoxon(X, method=rt.PermutationMethod(rng="a")), "`rng`"),
         (lambda: rt.hodges_lehmann([10**400, 1, 2]), "too large"),
-        (lambda: rt.scan(np.eye(2), [0, 1], reference=pd.NA), "`reference`"),
+        (lambda: rt.scan(np.eye(3), [0, 1, 1], reference=pd.NA), "`reference`"),
         (lambda: rt.wilcoxon(pd.DataFrame({pd.NA: X}), pd.DataFrame({"a": X})), "differ"),
         (lambda: rt.hodges_lehmann(X, paired=True), "no `y`"),
         (lambda: rt.hodges_lehmann(X, confidence_level=95), "`confidence_level`"),

@@ -27,7 +27,7 @@ REFUSALS = {
         constant(4, 2, 130_000_000), [0, 0, 1, 1], reference=0
     ),
     "260,000,000 features against zero.* `axis`": lambda: rt.scan(constant(4, 260_000_000)),
-    "100,000,000 features for 3 pairs": lambda: rt.pairwise_scan(constant(3, 10**8), [0, 1, 2]),
+    "100,000,000 features for 3 pairs": lambda: rt.pairwise_scan(constant(4, 10**8), [0, 1, 2, 2]),
     "100,000 subsets against zero.* column of ids": lambda: rt.scan(
         constant(100_000, 10_000), by=MANY
     ),

@@ -173,8 +173,10 @@ class TestSeveralColumns:
             assert_same(rt.scan(table, "arm", reference="a", **design), expected)
 
     def test_a_list_as_long_as_the_observations_is_their_labels(self):
-        result = rt.scan(pd.DataFrame({"a": [1, 2], "b": [4, 3]}), ["a", "b"])
+        result = rt.scan(pd.DataFrame({"a": [1, 2, 3], "b": [4, 3, 2]}), ["a", "b", "b"])
         assert (result.groups.tolist(), result.features.tolist()) == (["a", "b"], ["a", "b"])
+        with pytest.raises(ValueError, match="one observation"):  # As names, they make one group.
+            rt.scan(pd.DataFrame({"a": [1, 1], "b": [4, 4]}), ["a", "b"])
 
     def test_a_list_of_one_name(self):
         result = rt.scan(self.TABLE, ["arm"], by=["late"], reference=("a",))

@@ -109,7 +109,7 @@ def test_what_is_refused():
     with pytest.raises(ValueError, match=r"`group` must be one of \[0, 1, 2, 3\]"):
         rt.pairwise_scan(data, LABELS).against(4)
     with pytest.raises(ValueError, match=r"pairs of groups.*limit"):
-        rt.pairwise_scan(np.ones((3000, 1)), range(3000))
+        rt.pairwise_scan(np.ones((6000, 1)), np.arange(6000) // 2)
 
 
 @pytest.mark.parametrize("zero_method", ["wilcox", "pratt", "zsplit"])

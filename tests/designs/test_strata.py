@@ -135,7 +135,7 @@ def test_what_is_refused():
     with pytest.raises(ValueError, match="`strata` must have one label for each of the 900"):
         rt.scan(data, groups, strata=strata[1:])
     with pytest.raises(ValueError, match=r"2,000 groups in 2,000 strata.*limit"):
-        rt.scan(np.ones((2000, 1)), range(2000), strata=range(2000))
+        rt.scan(np.ones((4000, 1)), np.arange(4000) // 2, strata=np.arange(4000) % 2000)
 
 
 @pytest.mark.parametrize("alternative", ALTERNATIVES)

@@ -217,7 +217,7 @@ class TestResults:
             "20,000 subsets .* 250,000,000 .* column of ids",
         ),
         (
-            lambda: rt.scan(np.ones(5000), range(5000), by=range(5000)),
+            lambda: rt.scan(np.ones(10_000), [*range(5000)] * 2, by=[*range(5000)] * 2),
             "5,000 subsets .* 20,000,000 .* column of ids",
         ),
         (

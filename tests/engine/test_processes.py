@@ -210,7 +210,7 @@ def test_every_limit_refuses_under_a_memory_cap(run):
             lambda: rt.mannwhitneyu(tied, tied, method=rt.PermutationMethod(np.inf)),
             lambda: rt.mannwhitneyu(tied, tied, method=many),
             lambda: rt.scan(np.eye(30, 2), [0, 1] * 15, method=many, adjust="max-t"),
-            lambda: rt.scan(sparse.csr_array((10_000, 10**6)), np.arange(10_000)),
+            lambda: rt.scan(sparse.csr_array((10_000, 10**6)), np.arange(10_000) // 2),
             lambda: rt.wilcoxon(np.broadcast_to(1.0, 2**31)),
         ]
         for capped in (False, True):  # The first round compiles, which takes memory of its own.

@@ -220,7 +220,7 @@ def test_several_axes_of_features_with_a_mask_and_a_pickle():
             lambda: rt.omnibus_scan(VALUES, GROUPS, paired_by=IDS).dunn(),
             r"pairwise_scan\(paired_by",
         ),
-        (lambda: rt.omnibus_scan(np.arange(23_000), np.arange(23_000)).dunn(), "250,000,000"),
+        (lambda: rt.omnibus_scan(np.arange(46_000), np.arange(46_000) // 2).dunn(), "250,000,000"),
     ],
 )
 def test_what_is_refused(call, message):

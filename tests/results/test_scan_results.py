@@ -100,7 +100,7 @@ def test_progress(progress, shown, capsys):
     [
         ("pandas", "pandas", lambda result: result.to_frame()),
         ("matplotlib.pyplot", "plot", lambda result: result.plot_volcano("z")),
-        ("tqdm.auto", "progress", lambda _: rt.scan(np.eye(2), [0, 1], progress=True)),
+        ("tqdm.auto", "progress", lambda _: rt.scan(np.eye(3), [0, 1, 1], progress=True)),
     ],
 )
 def test_a_missing_extra_is_named(result, monkeypatch, module, extra, use):

@@ -4,7 +4,7 @@ An argument such as `groups`, `strata` or `by` is a column of labels, the name o
 list of either. `reference`, `only` and `pairs` choose among the groups.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -104,12 +104,7 @@ def _columns_or_names(given: Any, data: Container, axis: int, argument: str) -> 
     A table stands for all its columns. A list with one element for each observation is always taken
     as a single column of labels.
     """
-    container_type = container_for(given)
-    if (
-        container_type
-        and issubclass(container_type, NamedColumns)
-        and container_type is not StructuredArray
-    ):
+    if _is_table(given):
         table = recognise(given, argument)
         return [table.choose(np.array([i]), 1) for i in range(table.shape[1])] or [given]
     if not isinstance(given, list) or len(given) in (0, data.shape[axis]):
@@ -167,6 +162,8 @@ def _positions(wanted: Any, names: Array, argument: str, other_choices: str = ""
     A set is put in the order of `names`. `other_choices` is added to the error for an unknown
     label, to say what else the argument accepts.
     """
+    if _is_table(wanted) and not isinstance(wanted, Mapping):  # A dict names groups by its keys.
+        raise BadTypeError(f"{argument} is a table. Pass the column that names the groups.")
     find = position_finder(names)
     if isinstance(wanted, set | frozenset):
         wanted = sorted(wanted, key=lambda label: find(label) or 0)
@@ -194,6 +191,11 @@ def parse_pairs(names: Array, pairs: Any, are_ordered: bool) -> Array:
     set of pairs is put in the order of `names`.
     """
     example = 'a list of pairs of groups, such as [("a", "b"), ("b", "c")]'
+    if _is_table(pairs):
+        raise BadTypeError(
+            f"`pairs` must be {example}; got a {type(pairs).__name__}. Pass its rows, as in "
+            '`zip(table["group"], table["reference"])`.'
+        )
     if not _is_sequence(pairs) and not isinstance(pairs, set | frozenset):
         raise BadTypeError(f"`pairs` must be {example}; got {pairs!r}.")
     find = position_finder(names)
@@ -220,6 +222,12 @@ def parse_pairs(names: Array, pairs: Any, are_ordered: bool) -> Array:
         raise ValueError("`pairs` must have at least one pair of groups.")
     in_order = sorted if isinstance(pairs, set | frozenset) else list
     return np.array(in_order(planned.values()), np.int64)
+
+
+def _is_table(value: Any) -> bool:
+    """Return whether this is a table of columns. A structured array is a sequence of records."""
+    container = container_for(value) or Container
+    return issubclass(container, NamedColumns) and container is not StructuredArray
 
 
 def _is_sequence(value: Any) -> bool:

@@ -110,6 +110,7 @@ def position_finder(names: Array) -> Callable[[Any], int | None]:
     known = dict(zip(keys, range(len(labels)), strict=True))
 
     def find(wanted: Any) -> int | None:
+        wanted = wanted.as_py() if is_instance(wanted, "pyarrow", "Scalar") else wanted
         try:
             return known[wanted if type(wanted) in (str, int) else comparison_key(wanted)]
         except (TypeError, KeyError):
