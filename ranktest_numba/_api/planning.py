@@ -10,6 +10,7 @@ from .._checks import check_choice, check_count, check_flag
 from .._data.labels.arguments import THE_ONLY_GROUP, GroupChoice, parse_choice, parse_pairs
 from .._data.labels.factors import presence_of
 from .._data.samples import check_differences
+from .._data.scale import PLAIN, Scale, scale_of
 from .._data.table import Table
 from .._designs.comparisons import (
     Comparisons,
@@ -95,7 +96,7 @@ def plan_scan(
         groupby=table.groupby,
         unnamed=table.unnamed,
         adjust=adjust,
-        log1p=check_flag("log1p", log1p),
+        log1p=log1p is not None and check_flag("log1p", log1p),
         origin=table.origin,
         continuity=options.continuity,
         log_base=_checked_log_base(log_base),
@@ -108,7 +109,10 @@ def plan_scan(
         options=options,
         labelled_codes=codes if "paired_by" in table.factors else None,
         estimation=_checked_estimation(estimates, confidence_level, auc_method, options),
+        is_scale_known=log1p is not None or log_base is not None,
     )
+    if not study.is_scale_known and table.adata is not None and table.has_groups:
+        study = _with_scale(study, scale_of(table.adata, table.origin))
     if table.has_subsets:
         are_present = presence_of(table.factors["groups"], design.subsets)
         study = study._replace(subset_codes=design.subsets.codes, are_present=are_present)
@@ -121,6 +125,14 @@ def plan_scan(
         workers=worker_limit(workers),
         progress=None if progress is None else check_flag("progress", progress),
     )
+
+
+def _with_scale(study: Study, scale: Scale | None) -> Study:
+    """Return the study with the scale that its AnnData showed, which is None if it showed none."""
+    if scale is None:
+        return study._replace(log1p=None)
+    origin = study.origin._replace(log1p_base=scale.log1p_base)
+    return study._replace(log1p=scale != PLAIN, origin=origin, is_scale_known=True)
 
 
 def _checked_adjustment(adjust: Any, options: Options, every_pair: bool) -> str | None:

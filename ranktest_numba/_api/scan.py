@@ -49,7 +49,7 @@ def scan(
     estimates: EstimateNames = None,
     confidence_level: float = 0.95,
     auc_method: AucMethod = "score",
-    log1p: bool = False,
+    log1p: bool | None = None,
     log_base: float | None = None,
     workers: int | None = None,
     progress: bool | None = None,
@@ -170,9 +170,11 @@ def scan(
         Which interval the AUC gets. The score interval is this library's own construction, and not
         a published method. DeLong's interval is published, but it is far too narrow for rare
         features and for groups that barely overlap. It is refused for signed-rank tests.
-    log1p : bool, default False
+    log1p : bool, optional
         Whether the data are logarithms of 1 + x, as after scanpy's ``log1p``. Fold changes then
-        undo that logarithm, as scanpy's do. The tests are the same either way.
+        undo that logarithm, as scanpy's do. The tests are the same either way. By default an
+        AnnData is asked, and its fold changes are NaN if it does not tell. Other data, and data
+        with a `log_base`, are taken not to be.
     log_base : float, optional
         The base of the logarithm, if the data are logarithms. A fold change is then a difference of
         means. Without it, the fold changes of such data mean nothing. With `log1p`, it is the base

@@ -26,7 +26,7 @@ class Table:
     always has "groups" and "by": without the argument, all observations share one label.
 
     `ids` holds the observations' ids, and `groupby` the name of the column of groups. Either may be
-    None. `origin` says which matrix of an AnnData is read.
+    None. `adata` is the AnnData that holds the data, if any, and `origin` names its matrix.
 
     Whatever takes memory for each feature is built only when it is read, so that a scan which is
     too large can be refused first.
@@ -38,6 +38,7 @@ class Table:
         container = recognise(data, "`data`")
         container = container if layer is None else container.layer(layer)
         axis, self.origin = _check_axis(axis, container), container.origin
+        self.adata = getattr(container, "adata", None)
         container, given = split_off_labels(container, labels, axis)
         self._data, self._axis, self._chosen, self._by = container, axis, features, given.get("by")
         self.factors = _factors_of(given, container.shape[axis])

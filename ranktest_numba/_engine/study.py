@@ -14,6 +14,12 @@ from .._types import Array
 _SCANPY_PSEUDOCOUNT = 1e-9
 """What scanpy adds to both means before it takes their ratio."""
 
+UNKNOWN_SCALE = (
+    "The fold changes are NaN, because the AnnData does not show whether these values are "
+    "logarithms. Scan with log1p=True if they are log(1 + x), or with log1p=False if they are no "
+    "logarithms. Values that were centred have no fold change."
+)
+
 
 class Study(NamedTuple):
     """The groups, design and options of a scan. Its fields are part of the format of pickles."""
@@ -26,7 +32,7 @@ class Study(NamedTuple):
     groupby: str | None  # The column that the groups came from.
     unnamed: int | None  # How many features the data had, if they had only positions.
     adjust: str | None  # The name of the adjustment, in lower case.
-    log1p: bool  # Whether the caller said that the data are log(1 + x).
+    log1p: bool | None  # Whether the data are log(1 + x), or None if an AnnData did not tell.
     origin: Origin  # Which matrix of an AnnData was scanned.
     continuity: bool = True
     log_base: float | None = None  # The base of the data's logarithm, if the caller gave one.
@@ -45,6 +51,8 @@ class Study(NamedTuple):
     pairs: Array | None = None  # The planned pairs, if any, as rows of two positions in `names`.
     estimation: Estimation = NO_ESTIMATES
     are_in_seconds: Array | None = None  # With estimates of times: which features hold times.
+    # Whether the caller or an AnnData settled `log1p`. If not, `to_scanpy` asks its AnnData.
+    is_scale_known: bool = False
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
@@ -119,8 +127,13 @@ class Study(NamedTuple):
 
     @property
     def is_of_logarithms(self) -> bool:
-        """Return whether the caller said that the data are logarithms."""
+        """Return whether the data are known to be logarithms."""
         return bool(self.log1p or self.log_base)
+
+    @property
+    def why_no_fold_changes(self) -> str | None:
+        """Return a note on what to pass, if the fold changes are NaN for want of a known scale."""
+        return UNKNOWN_SCALE if self.log1p is None else None
 
     @property
     def why_no_kruskal(self) -> str | None:
@@ -138,7 +151,7 @@ class Study(NamedTuple):
 
     def log2_fold_change(self, mean: Array, mean_other: Array) -> Array:
         """Return the log2 fold change, by the formula that suits the scale of the data."""
-        if self.is_one_sample:
+        if self.is_one_sample or self.log1p is None:
             return np.full(mean.shape, np.nan)
         if self.log1p:
             base = self.log_base or self.origin.log1p_base or math.e

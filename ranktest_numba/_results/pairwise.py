@@ -90,8 +90,9 @@ class PairwiseResult(FieldArrays):
         signed-rank test, both are the number of pairs.
     log2_fold_change : ndarray
         The base-2 logarithm of the ratio of the two sides' means, or NaN if either is negative.
-        With `log_base` it is the difference of the means, converted to base 2. With `log1p` it is
-        scanpy's, which compares ``expm1(mean) + 1e-9`` in the base that ``uns["log1p"]`` notes.
+        With `log_base` it is the difference of the means, converted to base 2. For logarithms of
+        1 + x it is scanpy's, which compares ``expm1(mean) + 1e-9``. It is NaN for an AnnData that
+        does not show whether it holds such logarithms, unless you pass `log1p`.
     median, q1, q3, median_other, q1_other, q3_other : ndarray
         The median and the quartiles of the group, and of the other side. They need
         ``estimates="median"``.

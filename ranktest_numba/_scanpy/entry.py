@@ -10,14 +10,16 @@ from typing import Any
 import numpy as np
 
 from .._data.containers.anndata import scanpys_log_base
+from .._data.containers.container import Origin
 from .._data.labels.matching import to_python_scalar
+from .._data.scale import scale_of
 from .._engine.arrays import ScanArrays
 from .._engine.fields import map_fields
-from .._engine.study import log2_fold_change
-from .._errors import BadTypeError, import_extra, is_instance
+from .._engine.study import UNKNOWN_SCALE, log2_fold_change
+from .._errors import BadTypeError, import_extra, is_instance, warn
 from .._types import Array, Index
 from .cells import ensure_group_column, match_cells
-from .matrix import Matrix, find_matrix, is_in_logarithms
+from .matrix import Matrix, find_matrix
 
 _CORRECTION_NAMES = {"bh": "benjamini-hochberg", None: "none"}
 
@@ -32,10 +34,7 @@ def write_to_scanpy(result: ScanArrays, adata: Any, key: str) -> None:
     result = _without_absent_groups(result)
     study = result._study
     matrix, cells = find_matrix(result, study, match_cells(study, adata), adata)
-    changes = result.log2_fold_change
-    if not study.log_base:
-        base = _log1p_base(result, matrix, adata)
-        changes = log2_fold_change(result.mean, result.mean_other, base)
+    changes = _fold_changes(result, matrix, adata)
     order = np.argsort(-result.zstatistic, axis=1, kind="stable")
     tables = tables_of(result, matrix.features, changes, order, np.float64)
     # Writing turns a view into a copy of its parent, which would undo any earlier deletion.
@@ -96,22 +95,20 @@ def tables_of(
     }
 
 
-def _log1p_base(result: ScanArrays, matrix: Matrix, adata: Any) -> float | None:
-    """Return the base of the logarithm that the scanned values are in, or None if they are not.
-
-    scanpy notes that it took a logarithm, but not of which matrix. Unless the values show which,
-    the note is taken to be about `X` and `raw`.
-    """
-    origin, noted = result._study.origin, scanpys_log_base(adata)
-    if result._study.log1p:
-        return origin.log1p_base or noted or np.e
-    base = origin.log1p_base or (noted if matrix.was_scanned else None)
-    if base is None or matrix.holds_counts:
-        return None
-    is_logged = is_in_logarithms(result, matrix, adata, base) if matrix.was_scanned else None
-    if is_logged is None:
-        is_logged = origin.layer is None and (origin.log1p_base is not None or matrix.layer is None)
-    return base if is_logged else None
+def _fold_changes(result: ScanArrays, matrix: Matrix, adata: Any) -> Array:
+    """Return the log2 fold changes, on the scale that `adata` shows if the scan knew none."""
+    study = result._study
+    noted = study.origin.log1p_base or scanpys_log_base(adata)
+    if study.log1p and not study.log_base:
+        return log2_fold_change(result.mean, result.mean_other, noted or np.e)
+    # A plain array need not be any matrix of `adata`, which then says nothing about it.
+    if study.is_scale_known or study.log_base or not (matrix.was_scanned or study.origin.is_known):
+        return np.asarray(result.log2_fold_change)
+    scale = scale_of(adata, Origin(matrix.use_raw, matrix.layer, noted))
+    if scale is None:
+        warn(UNKNOWN_SCALE)
+        return np.full(result.mean.shape, np.nan)
+    return log2_fold_change(result.mean, result.mean_other, scale.log1p_base)
 
 
 def _as_records(rows: Array, groups: Array) -> Array:

@@ -1,6 +1,5 @@
 """Finds which matrix of an AnnData was scanned, since scanpy's filter and plots read it again."""
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,7 +35,6 @@ class Matrix(NamedTuple):
     features: Array  # The names that this matrix has for the scan's features.
     positions: Array  # The column of this matrix for each of the scan's features.
     was_scanned: bool = False  # Whether its values were found to reproduce the scan's means.
-    holds_counts: bool = False  # Whether its probes are all whole numbers, with some above 1.
 
 
 def find_matrix(
@@ -59,11 +57,10 @@ def find_matrix(
         values = _read_probes(adata, matrix, probes)
         if values is None:
             continue
-        holds_counts = bool((values == np.floor(values)).all() and values.max(initial=0) > 1)
         for cells in matchings:
             means = [_mean(values[cells.codes == group]) for group in study.tested]
             error = _relative_error(np.array(means), scanned_means[:, probes])
-            match = matrix._replace(was_scanned=True, holds_counts=holds_counts), cells
+            match = matrix._replace(was_scanned=True), cells
             if error < _FLOAT32_ROUNDING:
                 return match
             if error < least_error and (cells.codes >= 0).sum() != (study.codes >= 0).sum():
@@ -88,37 +85,6 @@ def find_matrix(
         "scanpy needs to know whether the scan was of `adata.X` or of `adata.raw`, and its values "
         "are those of neither. Scan `adata` or `adata.raw`, or store the values as a layer."
     )
-
-
-def is_in_logarithms(result: ScanArrays, matrix: Matrix, adata: Any, base: float) -> bool | None:
-    """Return whether the scanned matrix holds log(1 + x), as far as the others show.
-
-    It does if it is the logarithm of another matrix of the AnnData, and it does not if another is
-    its logarithm. Otherwise the answer is None.
-    """
-    probes = _probes_of(result)
-    values = _read_probes(adata, matrix, probes)
-    assert values is not None
-
-    def logarithm(of: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return np.asarray(np.log1p(of) / math.log(base))
-
-    if _are_close(values, logarithm(values)):  # Zeros would pass for their own logarithms.
-        return None
-    verdict = None
-    for other in _matrices_with(result.features, result._study.unnamed, adata):
-        is_the_same = (other.use_raw, other.layer) == (matrix.use_raw, matrix.layer)
-        if is_the_same or (others := _read_probes(adata, other, probes)) is None:
-            continue
-        if _are_close(values, logarithm(others)):
-            return True
-        verdict = False if _are_close(others, logarithm(values)) else verdict
-    return verdict
-
-
-def _are_close(first: Array, second: Array) -> bool:
-    return bool(np.allclose(first, second, _FLOAT32_ROUNDING, 0, equal_nan=True))
 
 
 def _probes_of(result: ScanArrays) -> Array:

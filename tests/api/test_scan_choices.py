@@ -80,7 +80,7 @@ def test_chosen_features_of_every_container_in_every_design(holders, design):
     expected = rt.scan(DATA[:, [6, 1, 3]], LABELS, **design)
     for data, has_names in holders:
         features = ["g", "b", "d"] if has_names else [6, 1, 3]
-        result = rt.scan(data, LABELS, features=features, **design)
+        result = rt.scan(data, LABELS, features=features, log1p=False, **design)
         assert result.features.tolist() == features
         assert_same(result, expected, FIELDS)
 
@@ -183,7 +183,9 @@ def test_kruskal_needs_a_plain_scan(design):
 def test_every_design_reaches_scanpy(design):
     adata = cells()
     adata.raw = cells(DATA**2)
-    result = rt.scan(adata.raw.X, adata.obs["kind"].to_numpy(), features=[5, 1], **design)
+    result = rt.scan(
+        adata.raw.X, adata.obs["kind"].to_numpy(), features=[5, 1], log1p=False, **design
+    )
     result.to_scanpy(adata)
     assert adata.uns["rank_genes_groups"]["params"]["use_raw"]
     table = sc.get.rank_genes_groups_df(adata, "1").set_index("names")

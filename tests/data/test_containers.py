@@ -51,10 +51,11 @@ def test_views_of_a_backed_file(tmp_path, store, rows, genes):
     for options in OPTIONS:
         expected = rt.scan(DATA[rows][:, genes], LABELS[rows], **options)
         for view in (backed[rows, genes], backed.raw[rows, genes]):
-            result = rt.scan(view, "label", **options)
+            result = rt.scan(view, "label", log1p=False, **options)
             assert_same(result, expected, FIELDS)
             assert list(result.features) == list(backed.var_names[genes])
-    assert_same(rt.scan(backed[rows].raw, "label"), rt.scan(DATA[rows], LABELS[rows]), FIELDS)
+    result = rt.scan(backed[rows].raw, "label", log1p=False)
+    assert_same(result, rt.scan(DATA[rows], LABELS[rows]), FIELDS)
     backed.file.close()
 
 
@@ -93,8 +94,8 @@ def test_read_lazy(tmp_path, store, write, names):
     getattr(cells, f"write_{write}")(path)
     lazy = anndata.experimental.read_lazy(path, load_annotation_index=names)
     for column in ("label", "kind", "count"):
-        expected = rt.scan(cells, column)
-        assert_same(rt.scan(lazy, column), expected, (*FIELDS, "features"))
+        expected = rt.scan(cells, column, log1p=False)
+        assert_same(rt.scan(lazy, column, log1p=False), expected, (*FIELDS, "features"))
         assert_same(rt.scan(DATA, lazy.obs[column]), expected, FIELDS)
     for choose, options in ((lambda a: a.raw, {}), (lambda a: a[3:60, ::2], {"layer": "negated"})):
         result = rt.scan(choose(lazy), "kind", **options)

@@ -82,7 +82,7 @@ def test_a_mask_of_features_may_have_no_holes():
 def test_to_scanpy_knows_a_masked_layer_by_its_means():
     values = np.ma.vstack([VALUES, OTHER])
     cells = anndata.AnnData(np.ones((6, 2)), layers={"masked": values})
-    rt.scan(values, list("aaabbb")).to_scanpy(cells)
+    rt.scan(values, list("aaabbb"), log1p=False).to_scanpy(cells)
     assert cells.uns["rank_genes_groups"]["params"]["layer"] == "masked"
 
 

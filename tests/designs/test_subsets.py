@@ -183,10 +183,11 @@ class TestResults:
     def test_to_scanpy_needs_one_subset(self, data):
         data = data.set_axis(data.index.astype(str))
         cells = anndata.AnnData(data[list("uvw")], data[["dose", "site"]])
-        result, west = rt.scan(cells, "dose", by="site"), cells[data.site == "west"].copy()
+        result = rt.scan(cells, "dose", by="site", log1p=False)
+        west = cells[data.site == "west"].copy()
         with pytest.raises(ValueError, match=r"within\('east'\)"):
             result.to_scanpy(cells)
-        rt.scan(west, "dose").to_scanpy(west, "alone")
+        rt.scan(west, "dose", log1p=False).to_scanpy(west, "alone")
         for target in (cells, west):
             result.within("west").to_scanpy(target)
             for name in ("names", "pvals"):

@@ -47,7 +47,8 @@ def test_dense_files(tmp_path, axis, options):
 def test_backed_anndata(tmp_path, store, options):
     anndata.AnnData(store(DATA), {"label": LABELS}).write_h5ad(tmp_path / "data.h5ad")
     backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
-    assert_same(rt.scan(backed, "label", **options), rt.scan(DATA, LABELS, **options), FIELDS)
+    result = rt.scan(backed, "label", log1p=False, **options)
+    assert_same(result, rt.scan(DATA, LABELS, **options), FIELDS)
     backed.file.close()
 
 
@@ -62,7 +63,7 @@ def test_a_csr_file_in_many_stripes_and_bands(monkeypatch, tmp_path, is_canonica
     anndata.AnnData(matrix).write_h5ad(tmp_path / "data.h5ad")
     backed = anndata.read_h5ad(tmp_path / "data.h5ad", backed="r")
     for rows in (slice(None), np.arange(79, 9, -1)):
-        result = rt.scan(backed[rows], LABELS[rows], workers=2)
+        result = rt.scan(backed[rows], LABELS[rows], log1p=False, workers=2)
         assert_same(result, rt.scan(matrix.toarray()[rows], LABELS[rows]), FIELDS)
     backed.file.close()
 

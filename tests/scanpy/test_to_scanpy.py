@@ -121,7 +121,7 @@ def test_with_repeated_cell_names_the_column_decides(cells):
 def test_leftover_row_numbers_are_not_taken_for_names(cells, rows):
     table = pd.DataFrame(cells.X, rows, cells.var_names)
     target = anndata.AnnData(cells.X, var=cells.var)
-    rt.scan(table, KINDS).to_scanpy(target)
+    rt.scan(table, KINDS, log1p=False).to_scanpy(target)
     assert list(target.obs[params(target)["groupby"]]) == list(KINDS)
 
 
@@ -171,7 +171,8 @@ def test_scanpy_is_pointed_at_the_matrix_that_was_scanned(cells, data, column):
 def test_where_it_cannot_know_the_matrix_it_asks(cells):
     with pytest.raises(ValueError, match="whether the scan was of"):
         rt.scan(cells.raw.X * 3, KINDS).to_scanpy(cells)
-    rt.scan(cells.X, KINDS).to_scanpy(cells)
+    with pytest.warns(RuntimeWarning, match="centred have no fold change"):
+        rt.scan(cells.X, KINDS).to_scanpy(cells)
     assert (params(cells)["use_raw"], params(cells)["layer"]) == (False, None)
 
 
@@ -213,7 +214,6 @@ def test_a_logarithm_that_was_taken_of_another_matrix_is_not_undone(cells, logge
     else:
         cells.layers["log"] = cells.X.copy()
         sc.pp.log1p(cells, layer="log", base=base)
-    cells.uns.setdefault("log1p", {"base": base})  # Later versions leave no note about a layer.
     scanned = cells.raw if logged == "X" else cells
     rt.scan(scanned, "kind").to_scanpy(cells)
     values = scanned.X.toarray().astype(float)
@@ -228,7 +228,7 @@ def test_a_view_loses_its_stale_dendrogram_and_its_parent_keeps_it(cells, column
     cells.uns[name] = {"categories_ordered": list("abc")}
     view = cells[cells.obs["kind"] != "a"]
     with pytest.warns(anndata.ImplicitModificationWarning):
-        rt.scan(view, column).to_scanpy(view)
+        rt.scan(view.raw, column).to_scanpy(view)
     assert name not in view.uns
     assert name in cells.uns
     assert "rank_genes_groups" not in cells.uns
@@ -236,7 +236,7 @@ def test_a_view_loses_its_stale_dendrogram_and_its_parent_keeps_it(cells, column
 
 @pytest.mark.parametrize(("adjust", "name"), [("BH", "benjamini-hochberg"), ("Holm", "holm")])
 def test_any_spelling_of_the_adjustment(cells, adjust, name):
-    rt.scan(cells, "kind", adjust=adjust).to_scanpy(cells)
+    rt.scan(cells.raw, "kind", adjust=adjust).to_scanpy(cells)
     assert params(cells)["corr_method"] == name
 
 
@@ -244,7 +244,6 @@ def test_the_layer_that_scanpy_logged_gets_scanpys_fold_changes(cells):
     cells = anndata.AnnData(cells.layers["counts"], cells.obs, cells.var)
     cells.layers["log"] = cells.X.copy()
     sc.pp.log1p(cells, layer="log")
-    cells.uns.setdefault("log1p", {"base": None})
     sc.tl.rank_genes_groups(cells, "kind", method="wilcoxon", layer="log")
     expected = changes(cells)
     rt.scan(cells, "kind", layer="log").to_scanpy(cells)

@@ -42,6 +42,11 @@ class AnnDataMatrix(Wrapper):
     def holds(data: object) -> bool:
         return is_instance(data, "anndata", "AnnData", "Raw")
 
+    @property
+    def adata(self) -> Any:
+        """Return the AnnData that the matrix belongs to."""
+        return self._parent
+
     def labels(self, axis: int) -> Index:
         return _index_of(self.data.var if axis else self._parent.obs)
 
@@ -130,6 +135,26 @@ def _are_equal(first: Any, second: Any) -> bool:
         return False
     nans = first != first
     return not (nans != (second != second)).sum() and (first != second).sum() == nans.sum()
+
+
+def matrices_of_first_cells(adata: Any, values: int) -> dict[tuple[bool, str | None], Container]:
+    """Return the first cells of every matrix of an AnnData, keyed by `use_raw` and `layer`.
+
+    Each has about this many `values`. Those of a view have all the genes of the whole AnnData,
+    since AnnData cannot make a view of a view of a file.
+    """
+    whole = adata._adata_ref if adata.is_view else adata
+    count = max(1, values // max(1, whole.n_vars, 0 if whole.raw is None else whole.raw.n_vars))
+    rows = _positions(adata._oidx, whole.n_obs) if adata.is_view else None
+    head = whole[slice(count) if rows is None else rows[:count]]
+    has_x = "X" in whole.file if whole.isbacked else whole.X is not None
+    layers = dict.fromkeys([None, *whole.layers] if has_x else whole.layers)
+    matrices: dict[tuple[bool, str | None], Container] = {
+        (False, layer): AnnDataMatrix(head, "`data`", layer) for layer in layers
+    }
+    if head.raw is not None:
+        matrices[True, None] = AnnDataMatrix(head.raw, "`data`")
+    return matrices
 
 
 def scanpys_log_base(adata: Any) -> float | None:

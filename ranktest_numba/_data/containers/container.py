@@ -25,7 +25,7 @@ class Origin(NamedTuple):
 
     use_raw: bool = False  # Whether the matrix is that of `adata.raw`.
     layer: str | None = None  # The name of the layer, or None for `X`.
-    log1p_base: float | None = None  # The base that `scanpy.pp.log1p` recorded, if it did.
+    log1p_base: float | None = None  # The base that scanpy noted, or that the values showed.
     is_known: bool = False  # Whether the input is known to have been an AnnData or its `raw`.
 
 
