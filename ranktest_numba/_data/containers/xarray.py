@@ -8,6 +8,7 @@ import numpy as np
 from ..._errors import BadAxisError, is_instance
 from ..._types import Index
 from ..labels.matching import format_labels
+from ..values.packing import check_not_packed
 from .container import Container, Wrapper, recognise, recognised
 
 Grid: TypeAlias = dict[str, Any]
@@ -23,11 +24,13 @@ class DataArray(Wrapper):
         return is_instance(data, "xarray", "DataArray")
 
     def _unwrap(self) -> Container:
+        remedy = "Decode them with `xarray.decode_cf`, or call `drop_attrs()` if that was done."
+        check_not_packed(self.data.attrs, self.name, remedy)
         values = self.data.data
         return recognise(getattr(values, "array", values), self.name)  # It may wrap a pandas array.
 
     def labels(self, axis: int) -> Index | None:
-        return self.data.indexes.get(self.data.dims[axis])
+        return index_along(self.data, self.data.dims[axis])
 
     def dimension(self, axis: int) -> object:
         return self.data.dims[axis]
@@ -47,6 +50,15 @@ class DataArray(Wrapper):
     def as_labels(self) -> Any:
         values = self.data.compute().data
         return getattr(values, "array", values)  # xarray may wrap pandas' categoricals.
+
+
+def index_along(array: Any, dimension: object) -> Index | None:
+    """Return the labels of a DataArray's dimension as a pandas Index, or None if it has none.
+
+    The attribute `indexes` would fail if any index of the array, such as an `NDPointIndex`, had no
+    counterpart in pandas.
+    """
+    return array.coords[dimension].to_index() if dimension in array.xindexes else None
 
 
 def names_dimensions(axis: Any) -> bool:
