@@ -13,6 +13,7 @@ import xarray as xr
 from scipy import stats
 
 import ranktest_numba as rt
+from ranktest_numba._results.views.wording import pvalue_text
 
 pytestmark = pytest.mark.filterwarnings("ignore:A sample is too small")
 
@@ -337,3 +338,42 @@ def test_the_two_rows_of_a_subset_with_two_groups_are_one_finding():
     assert note not in words_of(result.within(0))
     assert note not in words_of(rt.scan(normal(30), groups, by=subsets, only=[0, 2]))
     assert note not in words_of(rt.scan(normal(20), groups[:20], by=subsets[:20]))
+
+
+@pytest.mark.parametrize(
+    ("pvalue", "text"),
+    [
+        (0.050013, "0.05001"),
+        (0.049996, "0.049996"),
+        (0.05, "0.05"),
+        (np.nextafter(0.05, 1), "0.05000000000000001"),
+        (0.1 * 0.1, "0.01"),
+        (0.0123456, "0.0123"),
+        (0.4396, "0.44"),
+        (1.0, "1"),
+    ],
+)
+def test_the_digits_of_a_pvalue(pvalue, text):
+    assert pvalue_text(pvalue) == text
+
+
+@pytest.mark.parametrize("level", [0.1, 0.05, 0.025, 0.01, 0.005, 0.001, 5e-8])
+def test_a_printed_pvalue_lies_on_its_own_side_of_any_level(level):
+    gaps = np.outer([-1, 1], np.geomspace(1e-11, 0.1, 200)).ravel()
+    printed = np.array([float(pvalue_text(level * (1 + gap))) for gap in gaps])
+    assert (np.sign(printed - level) == np.sign(gaps)).all()
+
+
+def test_every_table_shows_why_a_pvalue_is_not_significant():
+    """Of 16 values against 16, a U of 76 has the approximate p-value 0.050016."""
+    x, y = np.r_[-11:0, 11.5, 20:24], np.arange(16)
+    values, groups = np.r_[x, y], np.arange(32) // 16
+    options = {"method": "asymptotic", "use_continuity": False}
+    assert rows_of(rt.mannwhitneyu(x, y, **options))[0][-2:] == ["0.05002", "no"]
+    for result in (
+        rt.scan(values, groups, **options),
+        rt.pairwise_scan(values, groups, **options),
+        rt.omnibus_scan(values, groups),
+    ):
+        assert rows_of(result)[0][-3:] == ["0.05002", "0.05002", "no"]
+        assert result.summary().iloc[0, -2:].tolist() == ["0.05002"] * 2

@@ -1,5 +1,6 @@
 """Counts, labels and numbers, as a view writes them."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -8,12 +9,15 @@ import numpy as np
 
 from ..._data.labels.matching import as_typed
 from ..._types import Array
+from .outcomes import LEVEL
 
 NO_NUMBER = "-"
 NOT_RECORDED = "not recorded in this result"
 _LONGEST_LABEL = 200  # Shorter ones are whole: they may differ in a single digit anywhere.
 _MOST_LISTED = 5
 _LOG_UNDERFLOW = -700
+_HIGHEST_LEVEL = 0.25  # Even exploratory screens accept no higher rate of false discoveries.
+_ROUNDING_ERROR = 1e-12  # A p-value this near a round number, in proportion, is that number.
 
 
 def counted(count: int, noun: str) -> str:
@@ -79,9 +83,29 @@ def number_text(value: float, style: str) -> str:
 
 
 def pvalue_text(pvalue: float, logarithm: float = 0) -> str:
-    """Return a p-value to three digits, and never as 0. The logarithm serves after underflow."""
+    """Return a p-value to three digits, and never as 0. The logarithm serves after underflow.
+
+    It has more digits where three would hide on which side of a significance level it lies.
+    """
     if -math.inf < logarithm < _LOG_UNDERFLOW:
         exponent, fraction = divmod(logarithm / math.log(10), 1)
         digits, carry = f"{10**fraction:.2e}".split("e")
         return f"{digits}e{int(exponent) + int(carry)}"
-    return "<1e-300" if pvalue < math.exp(_LOG_UNDERFLOW) else number_text(pvalue, ".3g")
+    if pvalue < math.exp(_LOG_UNDERFLOW):
+        return "<1e-300"
+    if math.isnan(pvalue):
+        return NO_NUMBER
+    texts = (f"{pvalue:.{count}g}" for count in itertools.count(3))
+    return next(text for text in texts if _shows_its_side(float(text), pvalue))
+
+
+def _shows_its_side(rounded: float, pvalue: float) -> bool:
+    """Return whether a p-value and its rounding lie on the same side of any likely level.
+
+    A reader may have a level of their own, such as 0.01, 0.025 or 5e-8. So every small number of
+    one or two digits counts as a level, and only a p-value that equals it is written as that.
+    """
+    if (rounded <= LEVEL) != (pvalue <= LEVEL):  # The verdict allows no rounding error.
+        return False
+    is_a_level = rounded <= _HIGHEST_LEVEL and rounded == float(f"{rounded:.2g}")
+    return not is_a_level or math.isclose(rounded, pvalue, rel_tol=_ROUNDING_ERROR)
