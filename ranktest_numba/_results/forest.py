@@ -129,13 +129,13 @@ def _title_of(scan: ShownScan) -> str:
     first, second = scan.sides.first, scan.sides.second
     if second is None:
         return "the values against zero"
-    return "pairs of groups" if first == "the group" else f"{first} against {second}"
+    return "pairs of groups" if scan.sides.are_placeholders[0] else f"{first} against {second}"
 
 
 def _axis_name(study: Study, sides: Sides, field: str, estimate: str) -> str:
     """Return what is drawn and in which direction, and then what the lines and markers mean."""
     first, second = sides.first, sides.second
-    if first == "the group":
+    if sides.are_placeholders[0]:
         first, second = "the first group", "the second"
     difference = "" if second is None else f", {first} minus {second}"
     names = {

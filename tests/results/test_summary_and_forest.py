@@ -180,3 +180,15 @@ def test_what_the_forest_refuses(estimates, arguments, message):
 
 def test_the_volcano_of_the_only_group():
     assert rt.scan(TRIAL, "arm", reference="placebo").plot_volcano().get_title().startswith("drug")
+
+
+@pytest.mark.parametrize("name", ["the group", "the reference", "the rest", "shift (night)"])
+def test_a_groups_name_is_never_taken_for_our_own_words(name):
+    trial = TRIAL.replace({"arm": {"drug": name}})
+    for plain, named in (("placebo", "placebo"), ("drug", name)):
+        expected = rt.scan(TRIAL, "arm", reference=plain, estimates="all")
+        result = rt.scan(trial, "arm", reference=named, estimates="all")
+        assert list(result.summary()) == [own.replace("drug", name) for own in expected.summary()]
+        ax, other = result.plot_forest("shift"), expected.plot_forest("shift")
+        assert ax.get_title() == other.get_title().replace("drug", name)
+        assert ax.get_xlabel() == other.get_xlabel().replace("drug", name)

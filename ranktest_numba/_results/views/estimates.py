@@ -110,9 +110,13 @@ def effect_field(study: Study) -> str:
     return "rank_biserial" if study.is_paired else "auc"
 
 
-def effect_column(study: Study, shown: Entries) -> Column:
-    """Return the AUC or the rank-biserial correlation, with its interval if it has one."""
-    name, heading = effect_field(study), "rank-biserial" if study.is_paired else "AUC"
+def effect_column(study: Study, shown: Entries, direction: str = "") -> Column:
+    """Return the AUC or the rank-biserial correlation, with its interval if it has one.
+
+    `direction` follows the name of the effect in its heading.
+    """
+    name = effect_field(study)
+    heading = ("rank-biserial" if study.is_paired else "AUC") + direction
     names, no_effect = [name], 0.0 if study.is_paired else 0.5
     if "auc" in study.estimation.names:
         names += [f"{name}_low", f"{name}_high"]
@@ -136,11 +140,16 @@ def _effect_text(values: Sequence[float], no_effect: float) -> str:
     return with_range(texts) if bounds else texts[0]
 
 
-def location_columns(study: Study, shown: Entries, positions: Array, sides: Sides) -> list[Column]:
-    """Return the columns of medians and of shifts, as far as they were asked for."""
+def location_columns(
+    study: Study, shown: Entries, positions: Array, sides: Sides, direction: str = ""
+) -> list[Column]:
+    """Return the columns of medians and of shifts, as far as they were asked for.
+
+    `direction` follows the name of the shift in its heading.
+    """
     columns, units = [], units_at(study, positions)
     if "median" in study.estimation.names:
-        owners = [""] if sides.second is None else [f"{own}: " for own in bare_names(sides)]
+        owners = [""] if sides.second is None else [f"{own}: " for own in sides.bare_names]
         columns += [
             Column(
                 f"{owner}{'pooled ' * study.is_stratified}median (Q1 to Q3)", texts, is_numeric=True
@@ -148,16 +157,9 @@ def location_columns(study: Study, shown: Entries, positions: Array, sides: Side
             for owner, texts in zip(owners, quartile_texts(study, shown, units), strict=False)
         ]
     if "shift" in study.estimation.names:
-        heading = f"{shift_name(study)} ({interval_name(study, 'shift')})"
+        heading = f"{shift_name(study)}{direction} ({interval_name(study, 'shift')})"
         columns.append(Column(heading, shift_texts(study, shown, units), is_numeric=True))
     return columns
-
-
-def bare_names(sides: Sides) -> list[str]:
-    """Return the names of the sides for a heading, where "the group" needs no article."""
-    general = ("the group", "the reference", "the rest")
-    names = (sides.first, sides.second or "zero")
-    return [name.removeprefix("the ") if name in general else name for name in names]
 
 
 def shift_name(study: Study) -> str:

@@ -41,6 +41,14 @@ class Sides(NamedTuple):
     second: str | None  # None for a test against zero.
     are_paired: bool
     are_in_strata: bool = False
+    # Whether each name is ours, such as "the group" for any of several, and not a user's label.
+    are_placeholders: tuple[bool, bool] = (False, False)
+
+    @property
+    def bare_names(self) -> list[str]:
+        """Return the two names for a heading, where a placeholder needs no article."""
+        names = zip((self.first, self.second or "zero"), self.are_placeholders, strict=True)
+        return [name.removeprefix("the ") if is_ours else name for name, is_ours in names]
 
     @property
     def all_equal(self) -> str:

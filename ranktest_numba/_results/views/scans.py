@@ -165,15 +165,16 @@ def _name_of(study: Study, group: int) -> str:
 def _sides_of(study: Study, compared: _Compared) -> Sides:
     if study.is_one_sample:
         return Sides("each value", None, are_paired=True)
-    is_alone = len(compared.first) == 1
-    first = _name_of(study, compared.first[0]) if is_alone else "the group"
-    if compared.second is not None:
-        second = _name_of(study, compared.second[0]) if is_alone else "the reference"
-    elif len(study.reference) > 1:
-        second = "the reference"
-    else:
-        second = _name_of(study, study.reference[0]) if len(study.reference) else "the rest"
-    return Sides(first, second, study.is_paired, study.is_stratified)
+    firsts, seconds = (
+        compared.first,
+        study.reference if compared.second is None else compared.second,
+    )
+    first = _name_of(study, firsts[0]) if len(firsts) == 1 else "the group"
+    second = "the reference" if len(seconds) else "the rest"
+    if len(seconds) == 1:
+        second = _name_of(study, seconds[0])
+    are_placeholders = len(firsts) != 1, len(seconds) != 1
+    return Sides(first, second, study.is_paired, study.is_stratified, are_placeholders)
 
 
 def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: Sides) -> str:

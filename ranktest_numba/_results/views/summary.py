@@ -11,7 +11,6 @@ from ..._options import GREATER, LESS, TWO_SIDED
 from ..._types import Array
 from . import estimates
 from .layout import Column
-from .rank_tests import Sides
 from .scans import ADJUSTMENT_NAMES, ShownScan
 from .wording import counted_between, label_text, pvalue_text
 
@@ -24,28 +23,20 @@ def summary_of(scan: ShownScan) -> dict[Any, Array]:
     study, outcomes, sides = scan.study, scan.outcomes, scan.sides
     positions = outcomes.requested_positions()
     shown = outcomes.at(positions)
-    headings = [f"{name}: n" for name in estimates.bare_names(sides)]
+    first, second = sides.bare_names
+    headings = [f"{first}: n", f"{second}: n"]
     if study.is_paired:
         headings = ["n" if study.is_one_sample else "pairs"]
     columns = [
         Column(heading, [f"{size:,}" for size in shown[name].tolist()])
         for heading, name in zip(headings, ("n1", "n2"), strict=False)
     ]
-    columns += estimates.location_columns(study, shown, positions, sides)
-    columns += [estimates.effect_column(study, shown), *summary_pvalue_columns(study, shown)]
-    columns = [own._replace(heading=_with_direction(own.heading, sides)) for own in columns]
+    minus = "" if study.is_one_sample else f", {first} minus {second}"
+    over = f" of {first} over {second}{' within strata' * study.is_stratified}"
+    columns += estimates.location_columns(study, shown, positions, sides, minus)
+    columns.append(estimates.effect_column(study, shown, minus if study.is_paired else over))
+    columns += summary_pvalue_columns(study, shown)
     return as_summary(scan.group_labels(positions), scan.axes, positions, columns)
-
-
-def _with_direction(heading: str, sides: Sides) -> str:
-    """Return a heading that says which way its effect goes."""
-    if sides.second is None:
-        return heading
-    first, second = estimates.bare_names(sides)
-    directions = dict.fromkeys(["shift", "rank-biserial"], f", {first} minus {second}")
-    directions["AUC"] = f" of {first} over {second}{' within strata' * sides.are_in_strata}"
-    name, bracket, interval = heading.partition(" (")
-    return f"{name}{directions.get(name, '')}{bracket}{interval}"
 
 
 def summary_pvalue_columns(study: Study, shown: Entries) -> list[Column]:
