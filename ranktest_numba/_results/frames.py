@@ -9,11 +9,15 @@ import numpy as np
 from .._checks import check_choice
 from .._data.axes import claim_name
 from .._data.containers.xarray import DataArray, Grid
+from .._data.labels.matching import is_missing_label
 from .._errors import import_extra
 from .._types import Array, Index
 
 _PLAIN_TYPES = {np.bool_, np.str_, np.float32, np.float64}
 """Beside the integers, every library holds all the values of these types."""
+
+_ROWS_IN_A_CHUNK = 2**16
+"""One chunk of an Arrow column holds at most 2 GB of text, so this allows labels of 32 kB."""
 
 
 def on_grid(values: Any, name: str, labels: Grid | Index | None) -> Any:
@@ -45,6 +49,16 @@ def frame_of(columns: dict[Any, Any], library: str, labels: Any = None) -> Any:
     return build(flat, labels, np.shape(first))
 
 
+def without_repeats(values: Array) -> tuple[Array, Array]:
+    """Return the distinct values of a column, and each row's position among them.
+
+    Objects are told apart by their addresses, since they may have no order, and 1 equals True.
+    """
+    keys = np.frombuffer(values.tobytes(), np.intp) if values.dtype == object else values
+    _, firsts, positions = np.unique(keys, return_index=True, return_inverse=True)
+    return values[firsts], positions
+
+
 def _in_pandas(columns: dict[Any, Array], labels: Any, shape: tuple[int, ...]) -> Any:
     pandas = import_extra("pandas", "pandas")
     if labels is None and len(shape) > 1:
@@ -63,12 +77,19 @@ def _in_polars(columns: dict[Any, Array], labels: Any, shape: tuple[int, ...]) -
         return series
 
     named = _with_label_columns(columns, labels, shape)
-    return polars.DataFrame({name: _held_by(convert, values) for name, values in named.items()})
+    return polars.DataFrame(
+        {name: _column_of(values, convert, polars.Series.gather) for name, values in named.items()}
+    )
 
 
 def _in_arrow(columns: dict[Any, Array], labels: Any, shape: tuple[int, ...]) -> Any:
     arrow, named = import_extra("pyarrow", "pyarrow"), _with_label_columns(columns, labels, shape)
-    return arrow.table({name: _held_by(arrow.array, values) for name, values in named.items()})
+
+    def take(column: Any, positions: Array) -> Any:
+        chunks = np.array_split(positions, len(positions) // _ROWS_IN_A_CHUNK + 1)
+        return arrow.chunked_array(map(column.take, chunks))
+
+    return arrow.table({name: _column_of(own, arrow.array, take) for name, own in named.items()})
 
 
 _BUILDERS = {"pandas": _in_pandas, "polars": _in_polars, "pyarrow": _in_arrow}
@@ -96,6 +117,22 @@ def _with_label_columns(
     for name, values in columns.items():
         named[name if isinstance(name, str) else claim_name(None, str(name), used)] = values
     return named
+
+
+def _column_of(
+    values: Array, convert: Callable[[Any], Any], take: Callable[[Any, Array], Any]
+) -> Any:
+    """Return a library's column of these values, in which a missing label is null.
+
+    An object that many rows share is converted once, and `take` then gives it to those rows.
+    """
+    if values.dtype != object:
+        return _held_by(convert, values)
+    if not len(values):  # There is nothing to infer a type from, and most labels are text.
+        return convert(values.astype(str))
+    labels, positions = without_repeats(values)
+    labels[list(map(is_missing_label, labels))] = None
+    return take(_held_by(convert, labels), positions)
 
 
 def _held_by(convert: Callable[[Any], Any], values: Array) -> Any:

@@ -126,3 +126,36 @@ for library, table in (("polars", pl.DataFrame(columns)), ("pyarrow", pa.table(c
 @pytest.mark.process
 def test_pandas_is_not_needed():
     assert output_of(python("-c", WITHOUT_PANDAS)) == ["6", "6", "12", "6", "2", "6", "2"] * 2
+
+
+@LIBRARIES
+@pytest.mark.parametrize("missing", [np.nan, None, pd.NA, pd.NaT])
+@pytest.mark.parametrize("names", [["w", "x", "y"], ["w", 1, (2, 3)]])
+def test_a_missing_label_is_null(names, missing, library):
+    table = TABLE.set_axis(pd.Index([*names, missing], object, name="feature"), axis=1)
+    scan, overall = rt.scan(table, GROUPS), rt.omnibus_scan(table, GROUPS)
+    methods = [scan.to_frame, scan.summary, overall.to_frame, overall.summary, overall.dunn]
+    methods += [rt.wilcoxon(table).to_frame, rt.hodges_lehmann(table).to_frame]
+    for method in methods:
+        labels = lists_of(method(library=library), library)["feature"]
+        assert labels[:4] == [*map(str, names), None]
+    assert scan.features[3] is missing
+
+
+@LIBRARIES
+def test_the_text_nan_is_a_label_like_any_other(library):
+    result = rt.scan(TABLE.set_axis(["nan", "None", "y", np.nan], axis=1), GROUPS)
+    assert lists_of(result.to_frame(library), library)["feature"][:4] == ["nan", "None", "y", None]
+
+
+@LIBRARIES
+def test_labels_reach_their_rows_in_tables_of_any_length(library):
+    names = [f"gene {i}" for i in range(30_000)]
+    result = rt.scan(pd.DataFrame(np.tile(DATA, 7500), columns=names), GROUPS)
+    assert lists_of(result.to_frame(library), library)["feature"] == names * 3
+    assert lists_of(result.top(0, library=library), library)["feature"] == []
+
+
+def test_the_rows_of_a_summary_share_a_long_label():
+    summary = rt.scan(TABLE, np.resize(["a", "b", "c" * 150], 24)).summary()
+    assert len(set(map(id, summary["group"]))) == 3

@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from ..._data.axes import EntryAxes, claim_name
+from ..._data.labels.matching import is_missing_label
 from ..._engine.fields import Entries
 from ..._engine.study import Study
 from ..._options import GREATER, LESS, TWO_SIDED
 from ..._types import Array
+from ..frames import without_repeats
 from . import estimates
 from .layout import Column
 from .scans import ADJUSTMENT_NAMES, ShownScan
@@ -64,5 +66,12 @@ def as_summary(
     used: set[object] = {*groups}
     numbers = {claim_name(None, own.heading, used): own.cells for own in columns}
     labels = groups | axes.columns_at(positions % max(axes.size, 1), used)
-    texts = {name: [*map(label_text, values)] for name, values in labels.items()}
-    return {name: np.array(cells, str) for name, cells in (texts | numbers).items()}
+    texts = {name: _label_texts(values) for name, values in labels.items()}
+    return texts | {name: np.array(cells, str) for name, cells in numbers.items()}
+
+
+def _label_texts(values: Array) -> Array:
+    """Return a column of labels as text, which rows share. A missing label is None."""
+    labels, positions = without_repeats(values)
+    texts = [None if is_missing_label(label) else label_text(label) for label in labels]
+    return np.array(texts, object)[positions]
