@@ -9,6 +9,14 @@ from .._engine.fields import read_field
 from .._engine.study import Study
 from .._errors import import_extra
 from .._types import Array
+from .plotting import (
+    AS_PLAIN_TEXT,
+    characters_across,
+    colours_for,
+    fitted,
+    fitted_pair,
+    place_columns,
+)
 from .views import estimates
 from .views.outcomes import LEVEL, ROWS_SHOWN, at, most_significant
 from .views.rank_tests import Sides
@@ -18,8 +26,11 @@ from .views.wording import label_text
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_INCHES_PER_ROW, _INCHES_AROUND_ROWS, _INCHES_WIDE = 0.27, 1.5, 7.5
-_GREY, _BLACK = "#808080", "#202020"
+_INCHES_PER_ROW, _INCHES_AROUND_ROWS = 0.27, 1.5
+_LEAST_INCHES_WIDE, _MOST_INCHES_WIDE = 7.5, 12
+_GREY = "#808080"  # It shows on any background.
+_SHARE_FOR_NAMES = 0.38  # The rows' names take about this share of the width, at most.
+_SHARE_FOR_SIDES = 0.45  # The same for the two groups' names together, above and below the plot.
 
 
 def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
@@ -28,14 +39,18 @@ def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
     `estimate` comes from `chosen_estimate`.
     """
     study, outcomes = scan.study, scan.outcomes
-    positions, title = outcomes.requested_positions(), _title_of(scan)
+    positions, selection = outcomes.requested_positions(), ""
     if len(positions) > ROWS_SHOWN:
         positions = most_significant(outcomes, None, ROWS_SHOWN)
-        title += f"\nthe {len(positions)} most significant of {outcomes.total:,} tests"
+        selection = f"\nthe {len(positions)} most significant of {outcomes.total:,} tests"
+    groups = [[*map(label_text, own)] for own in scan.group_labels(positions).values()]
+    places = place_columns(scan.axes, positions)
+    size = import_extra("matplotlib", "plot").rcParams["ytick.labelsize"]
     if ax is None:
-        size = _INCHES_WIDE, _INCHES_AROUND_ROWS + _INCHES_PER_ROW * max(len(positions), 2)
-        pyplot = import_extra("matplotlib.pyplot", "plot")
-        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+        ax = _new_axes(len(positions), groups + places, size)
+    characters = characters_across(ax, size)
+    names = _row_names(groups, places, _SHARE_FOR_NAMES * characters) or [""] * len(positions)
+    _check_rows(ax, names)
     shown = outcomes.at(positions)
     if estimate == "shift":
         field, no_effect = "shift", 0.0
@@ -52,9 +67,10 @@ def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
         text + ", filtered out" * own
         for text, own in zip(texts, are_filtered.tolist(), strict=True)
     ]
-    _label_rows(ax, _row_names(scan, positions), texts)
-    ax.set_title(title, parse_math=False)
-    ax.set_xlabel(_axis_name(study, scan.sides, field, estimate), parse_math=False)
+    _label_rows(ax, names, texts)
+    sides = _fitted_sides(scan.sides, _SHARE_FOR_SIDES * characters)
+    ax.set_title(_title_of(sides) + selection, **AS_PLAIN_TEXT)
+    ax.set_xlabel(_axis_name(study, sides, field, estimate), **AS_PLAIN_TEXT)
     return ax
 
 
@@ -77,6 +93,34 @@ def chosen_estimate(estimate: str | None, study: Study) -> str:
     return wanted
 
 
+def _new_axes(rows: int, columns: list[list[str]], size: str | float) -> "Axes":
+    """Return the axes of a new figure, which is wider if the rows have long names."""
+    height = _INCHES_AROUND_ROWS + _INCHES_PER_ROW * max(rows, 2)
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    figure = pyplot.figure(figsize=(_LEAST_INCHES_WIDE, height), layout="constrained")
+    ax: Axes = figure.add_subplot()
+    wanted = sum(max(map(len, column), default=0) for column in columns) + 1
+    growth = max(wanted / (_SHARE_FOR_NAMES * characters_across(ax, size)), 1)
+    figure.set_figwidth(min(growth * _LEAST_INCHES_WIDE, _MOST_INCHES_WIDE))
+    return ax
+
+
+def _check_rows(ax: "Axes", names: list[str]) -> None:
+    """Raise a ValueError if the vertical axis, which may be shared, already names other rows."""
+    if isinstance(
+        ax.yaxis.get_major_locator(), import_extra("matplotlib.ticker", "plot").AutoLocator
+    ):
+        return
+    present = ax.yaxis.get_major_formatter().format_ticks(list(ax.get_yticks()))
+    is_in_use = any(own.has_data() for own in ax.get_shared_y_axes().get_siblings(ax))
+    if is_in_use and present and present != names:
+        raise ValueError(
+            "The vertical axis of `ax` already has other rows, which this plot would relabel. Make "
+            "the subplots with sharey=False, or give both plots the same rows by scanning the same "
+            f"`features`, at most {ROWS_SHOWN} of them."
+        )
+
+
 def _limits_around(numbers: Array) -> tuple[float, float]:
     """Return a range that holds zero and all the finite numbers, with room for an open end."""
     finite = numbers[np.isfinite(numbers)]
@@ -90,46 +134,60 @@ def _draw_intervals(
 ) -> None:
     """Draw a row for each column of `numbers`, which has an estimate and its two bounds.
 
-    An infinite bound is an arrowhead at the limit, and a significant test has a filled marker.
+    An infinite bound is an arrowhead at the edge, and a significant test has a filled marker. The
+    view takes in `limits`, but matplotlib sets it, so a shared axis grows and a fixed one stays.
     """
     (middle, low, high), rows = np.clip(numbers, *limits), np.arange(numbers.shape[1])
-    ax.hlines(rows, low, high, color=_BLACK, linewidth=1.2)
-    for bounds, limit, marker in ((numbers[1], limits[0], "<"), (numbers[2], limits[1], ">")):
-        if len(open_rows := rows[np.isinf(bounds)]):
-            ax.scatter([limit] * len(open_rows), open_rows, s=25, c=_BLACK, marker=marker)
-    style: dict[str, Any] = {"s": 30, "marker": "s", "edgecolors": _BLACK, "zorder": 3}
-    for chosen, fill in ((significant, _BLACK), (~significant, "white")):
+    ink = colours_for(ax).ink
+    ax.hlines(rows, low, high, color=ink, linewidth=1.2)
+    for bounds, limit, edge, marker in zip(numbers[1:], limits, (0.01, 0.99), "<>", strict=True):
+        for row in rows[np.isinf(bounds)]:
+            # Another plot may widen the axis, so the line goes on to wherever its edge then is.
+            line = {"arrowstyle": "-", "color": ink, "linewidth": 1.2, "shrinkA": 0, "shrinkB": 0}
+            across = ax.get_yaxis_transform()
+            ax.annotate("", (limit, row), (edge, row), textcoords=across, arrowprops=line)
+            ax.scatter(edge, row, s=25, c=ink, marker=marker, transform=across)
+    style: dict[str, Any] = {"s": 40, "marker": "s", "edgecolors": ink, "zorder": 3}
+    # An open marker has no fill at all, since a saved figure may be laid on any background.
+    for chosen, fill in ((significant, ink), (~significant, "none")):
         ax.scatter(middle[chosen], rows[chosen], facecolors=fill, **style)
-    margin = 0.02 * (limits[1] - limits[0])
-    ax.set(xlim=(limits[0] - margin, limits[1] + margin), ylim=(max(len(rows), 1) - 0.4, -0.6))
+    ax.update_datalim([(limits[0], -0.6), (limits[1], max(len(rows), 1) - 0.4)])
+    ax.margins(x=0.02, y=0)
+    ax.yaxis.set_inverted(True)
 
 
 def _label_rows(ax: "Axes", names: list[str], texts: list[str]) -> None:
     """Name each row on the left, and write its numbers on the right."""
-    ax.set_yticks(range(len(names)), names, parse_math=False)
+    for own in ax.get_shared_y_axes().get_siblings(ax):  # Each draws the names with its own style.
+        own.set_yticks(range(len(names)), names, **AS_PLAIN_TEXT)
     right = ax.secondary_yaxis("right")
     right.set_ticks(range(len(texts)), texts, fontsize="small")
-    for own in (ax, right):
-        own.tick_params(axis="y", length=0)
-        own.spines[["left", "right", "top"]].set_visible(False)
+    for side in (ax, right):
+        side.tick_params(axis="y", length=0)
+        side.spines[["left", "right", "top"]].set_visible(False)
 
 
-def _row_names(scan: ShownScan, positions: Array) -> list[str]:
-    groups = [[*map(label_text, own)] for own in scan.group_labels(positions).values()]
-    places = scan.axes.columns_at(positions % max(scan.axes.size, 1))
-    columns = [[" against ".join(pair) for pair in zip(*groups, strict=True)]] if groups else []
-    for name, labels in places.items():
-        # A bare number, such as a week's, would not say what it counts.
-        prefix = f"{label_text(name)} " if labels.dtype.kind in "iuf" else ""
-        columns.append([prefix + label_text(label) for label in labels])
-    return [", ".join(row) for row in zip(*columns, strict=True)] or [""] * len(positions)
+def _row_names(groups: list[list[str]], places: list[list[str]], room: float) -> list[str]:
+    """Return each row's labels in about `room` characters, or nothing if there are no labels."""
+    columns = fitted(groups + places, room)
+    if len(groups) == 2:
+        columns[:2] = [[*map(" against ".join, zip(*columns[:2], strict=True))]]
+    return [*map(", ".join, zip(*columns, strict=True))]
 
 
-def _title_of(scan: ShownScan) -> str:
-    first, second = scan.sides.first, scan.sides.second
-    if second is None:
+def _fitted_sides(sides: Sides, room: float) -> Sides:
+    if sides.second is None:
+        return sides
+    first, second = fitted_pair(sides.first, sides.second, room)
+    return sides._replace(first=first, second=second)
+
+
+def _title_of(sides: Sides) -> str:
+    if sides.second is None:
         return "the values against zero"
-    return "pairs of groups" if scan.sides.are_placeholders[0] else f"{first} against {second}"
+    return (
+        "pairs of groups" if sides.are_placeholders[0] else f"{sides.first} against {sides.second}"
+    )
 
 
 def _axis_name(study: Study, sides: Sides, field: str, estimate: str) -> str:

@@ -10,7 +10,16 @@ import numpy as np
 from .._engine.arrays import ScanArrays
 from .._errors import import_extra
 from .._types import Array
+from .plotting import (
+    AS_PLAIN_TEXT,
+    characters_across,
+    colours_for,
+    fitted,
+    fitted_pair,
+    place_columns,
+)
 from .views.outcomes import LEVEL
+from .views.wording import label_text
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +29,9 @@ _BESIDE_ZERO = 0.02  # Where a hollow circle goes, as a share of the horizontal 
 _BESIDE_POINTS = 0.1  # The gap between names and points, as a share of the horizontal half-axis.
 _MOST_FOR_THE_LEGEND = 0.7  # The legend is given at most this share of the axes' height.
 _TAKEN_BY_A_LAYOUT = 30  # Typographic points that the axes may yet lose to their title and labels.
-_GREY, _RED, _BLUE = "#b0b0b0", "#c0392b", "#2166ac"
+_INSIDE_THE_EDGE = 0.03  # Where a triangle goes, as a share of the axes' width.
+_SHARE_FOR_A_NAME = 0.35  # A name takes about this share of the subplot's width, at most.
+_SHARE_FOR_SIDES = 0.7  # The same for the two groups' names together, in the title.
 
 
 def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
@@ -36,28 +47,54 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
     contrary = significant & (np.sign(effect) != np.sign(direction))
     effect = np.where(contrary, np.sign(direction) * _BESIDE_ZERO * edge, effect)
     beyond, x = np.abs(effect) > edge, np.clip(effect, -edge, edge)
+    _, grey, red, blue = colours_for(ax)
     for chosen, colour, label in (
-        (~significant, _GREY, "not significant" if has_filtered else f"adjusted p > {LEVEL}"),
-        (significant & (direction >= 0), _RED, "higher"),
-        (significant & (direction < 0), _BLUE, "lower"),
+        (~significant, grey, "not significant" if has_filtered else f"adjusted p > {LEVEL}"),
+        (significant & (direction >= 0), red, "higher"),
+        (significant & (direction < 0), blue, "lower"),
     ):
         inside = chosen & ~beyond & ~contrary
         ax.scatter(x[inside], height[inside], s=12, c=colour, linewidths=0, label=label)
-        for marker, side in (("<", x < 0), (">", x > 0)):
-            if (out := chosen & beyond & side).any():
-                ax.scatter(x[out], height[out], s=18, c=colour, linewidths=0, marker=marker)
+        _draw_at_the_edges(ax, x[chosen & beyond], height[chosen & beyond], colour)
+    if (beyond & np.isfinite(height)).any():
+        ax.scatter([], [], s=18, c=grey, linewidths=0, marker=">", label="off the scale")
     if contrary.any():
-        outlines = np.where(direction[contrary] >= 0, _RED, _BLUE)
+        outlines = np.where(direction[contrary] >= 0, red, blue)
         style: dict[str, Any] = {"facecolors": "none", "edgecolors": outlines, "linewidths": 0.7}
         ax.scatter(x[contrary], height[contrary], s=12, label="means disagree", **style)
-    ax.set(xlabel=axis_name, ylabel="-log10 p", xlim=(-1.1 * edge, 1.1 * edge))
-    ax.set_title(f"{result.groups[row]} against {result._study.against}", parse_math=False)
+    # Matplotlib sets the view from these limits, so a shared axis grows and a fixed one stays.
+    ax.update_datalim([(-edge, 0), (edge, 0)], updatey=False)
+    ax.set(xlabel=axis_name, ylabel="-log10 p")
+    ax.set_title(_title_of(result, row, ax), **AS_PLAIN_TEXT)
     legend_depth = _add_legend(ax)
     _keep_points_below(ax, legend_depth)
     best = [i for i in result._ranking(row)[:_NAMED] if np.isfinite(x[i] + height[i])]
-    named = [(x[i], height[i], ", ".join(map(str, result._axes.labels_at(i)))) for i in best]
+    room = _SHARE_FOR_A_NAME * characters_across(ax, "small")
+    columns = fitted(place_columns(result._axes, np.array(best, int)), room)
+    named = [(effect[i], height[i], ", ".join(own)) for i, *own in zip(best, *columns, strict=True)]
     _name_points(ax, named, np.c_[x, height], edge, legend_depth)
     return ax
+
+
+def _title_of(result: ScanArrays, row: int, ax: "Axes") -> str:
+    study = result._study
+    other = " + ".join(map(label_text, study.names[study.reference])) or study.against
+    room = _SHARE_FOR_SIDES * characters_across(ax, ax.title.get_fontsize())
+    return " against ".join(fitted_pair(label_text(result.groups[row]), other, room))
+
+
+def _draw_at_the_edges(ax: "Axes", x: Array, height: Array, colour: str) -> None:
+    """Draw triangles at the edges of the axes, wherever another plot may yet move those."""
+    style: dict[str, Any] = {"s": 18, "linewidths": 0, "transform": ax.get_yaxis_transform()}
+    ax.update_datalim(np.c_[x, height], updatex=False)  # Matplotlib counts only data coordinates.
+    for marker, side in (("<", x < 0), (">", x > 0)):
+        if side.any():
+            ax.scatter(_near_the_edge(x[side]), height[side], c=colour, marker=marker, **style)
+
+
+def _near_the_edge(x: Array | float) -> Array:
+    """Return the place of a triangle on the side of `x`, as a share of the axes' width."""
+    return np.where(np.greater(x, 0), 1 - _INSIDE_THE_EDGE, _INSIDE_THE_EDGE)
 
 
 def _effects(of_group: Callable[[str], Array]) -> tuple[Array, float, str]:
@@ -82,11 +119,18 @@ def _add_legend(ax: "Axes") -> float:
 
     It lies inside the axes, because outside it could be cut off or cover the next subplot.
     """
-    for columns, size in ((4, "small"), (4, "x-small"), (2, "x-small"), (1, "x-small")):
+    for columns, size in (
+        (5, "small"),
+        (5, "x-small"),
+        (3, "x-small"),
+        (2, "x-small"),
+        (1, "x-small"),
+    ):
         legend = ax.legend(
             loc="upper center",
             ncols=columns,
             frameon=False,
+            labelcolor=colours_for(ax).ink,
             fontsize=size,
             handlelength=0.8,
             handletextpad=0.3,
@@ -111,7 +155,7 @@ def _keep_points_below(ax: "Axes", legend_depth: float) -> None:
     room = _in_points(ax, ax.bbox.height) - _TAKEN_BY_A_LAYOUT
     share = legend_depth / max(room, legend_depth / _MOST_FOR_THE_LEGEND)
     ax.update_datalim([(0, bottom + (highest - bottom) / (1 - share))], updatex=False)
-    ax.autoscale_view(scalex=False)
+    ax.autoscale_view()
 
 
 def _in_points(ax: "Axes", pixels: float) -> float:
@@ -133,27 +177,32 @@ def _name_points(
     transforms = import_extra("matplotlib.transforms", "plot")
     size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()
     figure: Any = ax.figure
+    colours = colours_for(ax)
     drops, lowest = _lines_for(ax, [height for _, height, _ in named], 1.5 * size, legend_depth)
     for drop, (x, height, name) in zip(drops, named, strict=False):
         side = 1 if x > 0 else -1
         beside = side * points[points[:, 1] >= lowest, 0]
-        innermost = beside.min(where=beside > 0, initial=side * x)
+        innermost = beside.min(where=beside > 0, initial=min(side * x, edge))
         lowered = ax.transAxes + transforms.ScaledTranslation(0, -drop / 72, figure.dpi_scale_trans)
+        is_triangle = abs(x) > edge
         ax.annotate(
-            " ".join(name.split()),
-            (x, height),
+            name,
+            (float(_near_the_edge(x)) if is_triangle else x, height),
             (side * (innermost - _BESIDE_POINTS * edge), 1),
+            xycoords=ax.get_yaxis_transform() if is_triangle else "data",
             textcoords=transforms.blended_transform_factory(ax.transData, lowered),
             ha="right" if x > 0 else "left",
             va="center",
             fontsize=size,
-            parse_math=False,
+            color=colours.ink,
+            annotation_clip=True,
             arrowprops={
                 "arrowstyle": "-",
-                "color": _GREY,
+                "color": colours.faint,
                 "linewidth": 0.6,
                 "relpos": (x > 0, 0.5),
             },
+            **AS_PLAIN_TEXT,
         )
 
 

@@ -12,6 +12,7 @@ from matplotlib.text import Text
 import ranktest_numba as rt
 
 from ..reference import assert_close, assert_same
+from .test_plots import pixels_of
 
 
 @pytest.fixture
@@ -129,7 +130,7 @@ def test_the_volcanos_names_cover_no_point(blood, group):
     ax = rt.scan(blood.raw, "bulk_labels", log1p=True).plot_volcano(group)
     ax.figure.canvas.draw()
     plt.close(ax.figure)
-    points = ax.transData.transform(np.concatenate([own.get_offsets() for own in ax.collections]))
+    points = pixels_of(ax)
     assert [Text.get_window_extent(text).count_contains(points) for text in ax.texts] == [0] * 8
 
 
@@ -164,10 +165,9 @@ def test_the_volcanos_legend_covers_nothing(sides, signed, grid, layout):
             for label in (each.title, each.xaxis.label, each.yaxis.label)
         ]
         legend = ax.get_legend().get_window_extent()
-        points = np.concatenate([collection.get_offsets() for collection in ax.collections])
         assert ax.texts
         assert legend.count_overlaps(names + labels) == 0
-        assert legend.padded(3).count_contains(ax.transData.transform(points)) == 0
+        assert legend.padded(3).count_contains(pixels_of(ax)) == 0
         assert figure.bbox.count_contains(legend.corners()) == 4
 
 
