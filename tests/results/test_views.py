@@ -377,3 +377,10 @@ def test_every_table_shows_why_a_pvalue_is_not_significant():
     ):
         assert rows_of(result)[0][-3:] == ["0.05002", "0.05002", "no"]
         assert result.summary().iloc[0, -2:].tolist() == ["0.05002"] * 2
+
+
+def test_a_test_of_several_groups_says_how_many_observations_there_were():
+    table = labs(3)
+    table.iloc[:7, 1], table.iloc[:40, 2] = np.nan, np.nan
+    text = words_of(rt.omnibus_scan(table, np.arange(60) % 3, nan_policy="omit"))
+    assert "2 tests left out some of the data. The worst case used only 20 of the 60 obs" in text

@@ -12,6 +12,7 @@ from ..._types import Array
 from . import rank_tests
 from .caution import count_untrusted_omnibus
 from .layout import Column, View
+from .left_out import OBSERVATIONS, Usage
 from .outcomes import LEVEL, Outcomes, at, choose_rows
 from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
 from .summary import as_summary, summary_pvalue_columns
@@ -133,13 +134,13 @@ def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: 
         )
     available = study.sizes(study.codes, axes)[study.tested].sum(axis=0)
     available = available.reshape(-1, *[1] * len(axes.features))
-    are_short = were_made & (entries["group_size"].sum(axis=0) < available)
-    if count := int(np.count_nonzero(are_short)):
-        why = "Missing values are left out."
-        if study.is_paired:
-            why = "An id is used only if it has a value in every group."
-        notes.append(f"{counted(count, 'test')} did not use all the observations. {why}")
-    return notes
+    usage = Usage(
+        entries["group_size"].sum(axis=0, keepdims=True), available, were_made, OBSERVATIONS
+    )
+    why = "Missing values are left out."
+    if study.is_paired:
+        why = "An id is used only if it has a value in every group."
+    return notes + usage.notes(why)
 
 
 def _caution_notes(study: Study, entries: Entries) -> list[str]:

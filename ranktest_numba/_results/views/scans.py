@@ -15,6 +15,7 @@ from ..._types import Array
 from . import estimates, rank_tests
 from .caution import count_untrusted
 from .layout import Column, View
+from .left_out import OBSERVATIONS, Usage
 from .outcomes import LEVEL, Outcomes, choose_rows
 from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed
@@ -335,13 +336,8 @@ def _observation_notes(
         len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
     )
     used = entries["n1"] if study.is_one_sample else entries["n1"] + entries["n2"]
-    are_short = (used < available) & (entries["method"] > HAS_NAN)
-    if are_short.any():
-        available = np.broadcast_to(available, used.shape)[are_short]
-        notes.append(
-            f"{_shortfall_text(used[are_short], available, used.size)} {_why_unused(study)}"
-        )
-    return notes
+    usage = Usage(used, available, entries["method"] > HAS_NAN, OBSERVATIONS)
+    return notes + usage.notes(_why_unused(study))
 
 
 def unlabelled_notes(study: Study, codes: Array, sizes: Array) -> list[str]:
@@ -362,17 +358,6 @@ def _available_to(compared: _Compared, study: Study, sizes: Array) -> Array:
     if compared.second is None and len(study.reference):  # It is pooled into one more group.
         sizes, second = np.vstack([sizes, sizes[study.reference].sum(axis=0)]), len(sizes)
     return np.asarray(np.add(*Contrasts.of(compared.first, second).sizes_among(sizes.T)).T)
-
-
-def _shortfall_text(used: Array, available: Array, tests: int) -> str:
-    worst = np.argmin(used / available)
-    share = f"{used[worst]:,} of the {available[worst]:,} observations in the groups compared"
-    subject = counted(len(used), "test")
-    if len(used) == tests:
-        subject = "The test" if tests == 1 else "Each test"
-    if (used == used[worst]).all() and (available == available[worst]).all():
-        return f"{subject} used only {share}."
-    return f"{subject} left some observations out. The worst case used only {share}."
 
 
 def _why_unused(study: Study) -> str:
