@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -102,10 +103,10 @@ def pvalue_text(pvalue: float, logarithm: float = 0) -> str:
 def _shows_its_side(rounded: float, pvalue: float) -> bool:
     """Return whether a p-value and its rounding lie on the same side of any likely level.
 
-    A reader may have a level of their own, such as 0.01, 0.025 or 5e-8. So every small number of
-    one or two digits counts as a level, and only a p-value that equals it is written as that.
+    A reader may have a level of their own, such as 0.01, 0.025 or 5e-8. So a small number counts
+    as a level if it has one digit, or two that end in 5. No other p-value is rounded to it.
     """
     if (rounded <= LEVEL) != (pvalue <= LEVEL):  # The verdict allows no rounding error.
         return False
-    is_a_level = rounded <= _HIGHEST_LEVEL and rounded == float(f"{rounded:.2g}")
+    is_a_level = rounded <= _HIGHEST_LEVEL and re.match(r"\d\.[05]0*e", f"{rounded:.14e}")
     return not is_a_level or math.isclose(rounded, pvalue, rel_tol=_ROUNDING_ERROR)
