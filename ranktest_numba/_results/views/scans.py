@@ -15,6 +15,7 @@ from ..._types import Array
 from . import estimates, rank_tests
 from .caution import count_untrusted
 from .layout import Column, View
+from .left_out import OBSERVATIONS, Usage
 from .outcomes import LEVEL, Outcomes, choose_rows
 from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed
@@ -165,15 +166,16 @@ def _name_of(study: Study, group: int) -> str:
 def _sides_of(study: Study, compared: _Compared) -> Sides:
     if study.is_one_sample:
         return Sides("each value", None, are_paired=True)
-    is_alone = len(compared.first) == 1
-    first = _name_of(study, compared.first[0]) if is_alone else "the group"
-    if compared.second is not None:
-        second = _name_of(study, compared.second[0]) if is_alone else "the reference"
-    elif len(study.reference) > 1:
-        second = "the reference"
-    else:
-        second = _name_of(study, study.reference[0]) if len(study.reference) else "the rest"
-    return Sides(first, second, study.is_paired, study.is_stratified)
+    firsts, seconds = (
+        compared.first,
+        study.reference if compared.second is None else compared.second,
+    )
+    first = _name_of(study, firsts[0]) if len(firsts) == 1 else "the group"
+    second = "the reference" if len(seconds) else "the rest"
+    if len(seconds) == 1:
+        second = _name_of(study, seconds[0])
+    are_placeholders = len(firsts) != 1, len(seconds) != 1
+    return Sides(first, second, study.is_paired, study.is_stratified, are_placeholders)
 
 
 def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: Sides) -> str:
@@ -334,13 +336,8 @@ def _observation_notes(
         len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
     )
     used = entries["n1"] if study.is_one_sample else entries["n1"] + entries["n2"]
-    are_short = (used < available) & (entries["method"] > HAS_NAN)
-    if are_short.any():
-        available = np.broadcast_to(available, used.shape)[are_short]
-        notes.append(
-            f"{_shortfall_text(used[are_short], available, used.size)} {_why_unused(study)}"
-        )
-    return notes
+    usage = Usage(used, available, entries["method"] > HAS_NAN, OBSERVATIONS)
+    return notes + usage.notes(_why_unused(study))
 
 
 def unlabelled_notes(study: Study, codes: Array, sizes: Array) -> list[str]:
@@ -361,17 +358,6 @@ def _available_to(compared: _Compared, study: Study, sizes: Array) -> Array:
     if compared.second is None and len(study.reference):  # It is pooled into one more group.
         sizes, second = np.vstack([sizes, sizes[study.reference].sum(axis=0)]), len(sizes)
     return np.asarray(np.add(*Contrasts.of(compared.first, second).sizes_among(sizes.T)).T)
-
-
-def _shortfall_text(used: Array, available: Array, tests: int) -> str:
-    worst = np.argmin(used / available)
-    share = f"{used[worst]:,} of the {available[worst]:,} observations in the groups compared"
-    subject = counted(len(used), "test")
-    if len(used) == tests:
-        subject = "The test" if tests == 1 else "Each test"
-    if (used == used[worst]).all() and (available == available[worst]).all():
-        return f"{subject} used only {share}."
-    return f"{subject} left some observations out. The worst case used only {share}."
 
 
 def _why_unused(study: Study) -> str:
