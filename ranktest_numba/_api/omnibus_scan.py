@@ -13,7 +13,7 @@ from .._data.labels.arguments import parse_choice
 from .._data.table import Table
 from .._designs.comparisons import among_themselves, check_groups
 from .._designs.independent import Independent
-from .._designs.subjects import subjects_of
+from .._designs.subjects import count_ids, subjects_of
 from .._engine.omnibus import Friedman, KruskalWallis, OmnibusJob, OmnibusPlan, run_omnibus
 from .._engine.study import Study
 from .._options import check_adjustment
@@ -154,10 +154,12 @@ def omnibus_scan(
     tested, no_reference = parse_choice(names, None, only)
     comparisons = among_themselves(table, tested)
     job: OmnibusJob
+    id_counts = None
     if options.paired:
         ids = table.factors["paired_by"]
         job = Friedman(subjects_of(comparisons.groups, subsets, ids), len(tested), options)
         codes = np.where(ids.codes < 0, np.int32(-1), codes)
+        id_counts = count_ids(comparisons.groups, subsets, ids)
     else:
         job = KruskalWallis(Independent(comparisons, subsets, None), options)
     study = Study(
@@ -175,6 +177,7 @@ def omnibus_scan(
         adjust_within=_checked_family(adjust_within),
         subset_codes=subsets.codes if table.has_subsets else None,
         options=options,
+        id_counts=id_counts,
     )
     shows_progress = None if progress is None else check_flag("progress", progress)
     plan = OmnibusPlan(table, job, study, worker_limit(workers), shows_progress)

@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from .._checks import check_choice, check_count, check_flag
 from .._data.labels.arguments import THE_ONLY_GROUP, GroupChoice, parse_choice, parse_pairs
 from .._data.labels.factors import presence_of
@@ -23,6 +25,7 @@ from .._designs.design import ScanDesign
 from .._designs.independent import Independent
 from .._designs.matched import Matched
 from .._designs.matching import ById, WithZero
+from .._designs.subjects import count_ids
 from .._engine.scan import ScanPlan
 from .._engine.study import Study
 from .._errors import BadTypeError
@@ -107,12 +110,16 @@ def plan_scan(
         pairs=pairs,
         adjust_within=_checked_family(adjust_within, adjust, table),
         options=options,
-        labelled_codes=codes if "paired_by" in table.factors else None,
         estimation=_checked_estimation(estimates, confidence_level, auc_method, options),
         is_scale_known=log1p is not None or log_base is not None,
     )
     if not study.is_scale_known and table.adata is not None and table.has_groups:
         study = _with_scale(study, scale_of(table.adata, table.origin))
+    if ids := table.factors.get("paired_by"):
+        study = study._replace(
+            labelled_codes=np.where(ids.codes < 0, np.int32(-1), codes),
+            id_counts=count_ids(comparisons.groups, design.subsets, ids),
+        )
     if table.has_subsets:
         are_present = presence_of(table.factors["groups"], design.subsets)
         study = study._replace(subset_codes=design.subsets.codes, are_present=are_present)

@@ -1,11 +1,20 @@
-"""Groups the observations of Friedman's test by subject, which is one id in one subset."""
+"""Counts subjects, and groups observations by them. A subject is one id in one subset."""
 
 import numpy as np
 
 from .._data.labels.factors import Factor, combinations_of, presence_of
 from .._inference.omnibus import Subjects
-from .._jit.ranges import positions_by_code
+from .._jit.ranges import count_codes, positions_by_code
+from .._types import Array
 from .matching import check_no_repeated_ids
+
+
+def count_ids(groups: Factor, subsets: Factor, ids: Factor) -> Array:
+    """Return the number of ids in each subset that have an observation in any of the groups."""
+    in_groups = ids._replace(codes=np.where(groups.codes < 0, -1, ids.codes))
+    if len(subsets.names) == 1 and subsets.codes.min() == 0:  # This is quicker on tall tables.
+        return np.array([np.count_nonzero(count_codes(in_groups.codes, len(ids.names)))])
+    return count_codes(combinations_of(subsets, in_groups).names[:, 0], len(subsets.names))
 
 
 def subjects_of(groups: Factor, subsets: Factor, ids: Factor) -> Subjects:

@@ -51,8 +51,10 @@ class Study(NamedTuple):
     pairs: Array | None = None  # The planned pairs, if any, as rows of two positions in `names`.
     estimation: Estimation = NO_ESTIMATES
     are_in_seconds: Array | None = None  # With estimates of times: which features hold times.
+    # Pickles of formats 1 to 4 lack the fields below.
     # Whether the caller or an AnnData settled `log1p`. If not, `to_scanpy` asks its AnnData.
     is_scale_known: bool = False
+    id_counts: Array | None = None  # With `paired_by`: each subset's ids, whether used or not.
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":
@@ -80,6 +82,7 @@ class Study(NamedTuple):
             codes=self.codes[rows],
             ids=None if self.ids is None else self.ids[rows],
             labelled_codes=None if self.labelled_codes is None else self.labelled_codes[rows],
+            id_counts=None if self.id_counts is None else self.id_counts[[subset]],
             subset_codes=None,
             are_present=self.are_present[:, subset],
             subset=str(label),

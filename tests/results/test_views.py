@@ -139,9 +139,9 @@ def test_observations_that_strata_leave_out():
 def test_observations_without_a_partner_or_a_label():
     visits, ids = [*"aaaabbbbccc", None], [1, 2, 3, 4, 1, 2, 3, 9, 1, 2, 3, 1]
     pairs = rt.pairwise_scan(normal(12), visits, paired_by=ids, by=["s"] * 12)
-    assert "The worst case used only 6 of the 8 observations" in words_of(pairs)
+    assert "Each test used only 3 of the 5 ids" in words_of(pairs)
     text = words_of(pairs.within("s").against("c"))
-    assert "Each test used only 6 of the 7 observations" in text
+    assert "Each test used only 3 of the 5 ids" in text
     assert "1 of the 12 observations was left out, because a label is missing" in text
     assert "over 1 test" in text
 

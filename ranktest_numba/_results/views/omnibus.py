@@ -12,7 +12,7 @@ from ..._types import Array
 from . import rank_tests
 from .caution import count_untrusted_omnibus
 from .layout import Column, View
-from .left_out import OBSERVATIONS, Usage
+from .left_out import OBSERVATIONS, Usage, usage_of_ids
 from .outcomes import LEVEL, Outcomes, at, choose_rows
 from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
 from .summary import as_summary, summary_pvalue_columns
@@ -37,21 +37,26 @@ def _outcomes_of(study: Study, axes: EntryAxes, entries: Entries) -> Outcomes:
 def summary_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> dict[Any, Array]:
     outcomes = _outcomes_of(study, axes, entries)
     positions = outcomes.requested_positions()
-    columns = _test_columns(study, outcomes.at(positions))
+    columns = _test_columns(study, axes, outcomes, positions)
     columns += summary_pvalue_columns(study, outcomes.at(positions))
     return as_summary({}, axes, positions, columns)
 
 
-def _test_columns(study: Study, shown: Entries) -> list[Column]:
+def _test_columns(
+    study: Study, axes: EntryAxes, outcomes: Outcomes, positions: Array
+) -> list[Column]:
     """Return the columns of the size, the statistic, its degrees of freedom and the effect size."""
     headings = ("ids", "chi-squared", "df", "Kendall's W")
     if not study.is_paired:
         headings = ("n", "H", "df", "epsilon squared")
+    shown = outcomes.at(positions)
     numbers = shown["n"], shown["statistic"], shown["df"], effect_size_of(study, shown)
-    return [
+    size, *others = (
         Column(heading, [number_text(own, style) for own in values.tolist()], is_numeric=True)
         for heading, values, style in zip(headings, numbers, (",", ",.2f", ",", ".3f"), strict=True)
-    ]
+    )
+    ids = usage_of_ids(study, axes, outcomes.stored["n"], outcomes.were_made)
+    return [size, *ids.columns(positions), *others]
 
 
 def view_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> View:
@@ -61,13 +66,13 @@ def view_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> View:
         "Comparison": f"{counted(len(groups), 'group')} ({listed(groups)})"
         + ", within each id" * study.is_paired
         + extent_text(study, axes),
-        "Sample sizes": _sizes_text(study, entries, outcomes.were_made),
+        "Sample sizes": _sizes_text(study, axes, entries, outcomes.were_made),
         "P-values": "chi-squared approximation, corrected for ties",
         "Adjustment": _adjustment_text(study, axes),
     }
     columns = [
         *label_columns({}, axes, rows.positions),
-        *_test_columns(study, outcomes.at(rows.positions)),
+        *_test_columns(study, axes, outcomes, rows.positions),
         *_extreme_columns(groups, entries["mean_rank"], rows.positions),
         *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
         Column("significant", [*map(_verdict, at(outcomes.adjusted, rows.positions))]),
@@ -92,12 +97,13 @@ def _verdict(adjusted: float) -> str:
     return "not tested" if np.isnan(adjusted) else "yes" if adjusted <= LEVEL else "no"
 
 
-def _sizes_text(study: Study, entries: Entries, were_made: Array) -> str:
+def _sizes_text(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> str:
     sizes = entries["group_size"][(entries["group_size"] > 0) & were_made]
     if not sizes.size:
         return "none"
     if study.is_paired:
-        return counted_between(int(sizes.min()), int(sizes.max()), "id")
+        out_of = usage_of_ids(study, axes, entries["n"], were_made).out_of
+        return counted_between(int(sizes.min()), int(sizes.max()), "id") + out_of
     return f"{counted_between(int(sizes.min()), int(sizes.max()), 'observation')} in each group"
 
 
@@ -137,6 +143,8 @@ def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: 
     usage = Usage(
         entries["group_size"].sum(axis=0, keepdims=True), available, were_made, OBSERVATIONS
     )
+    if study.id_counts is not None:
+        usage = usage_of_ids(study, axes, entries["n"], were_made)
     why = "Missing values are left out."
     if study.is_paired:
         why = "An id is used only if it has a value in every group."

@@ -15,7 +15,7 @@ from ..._types import Array
 from . import estimates, rank_tests
 from .caution import count_untrusted
 from .layout import Column, View
-from .left_out import OBSERVATIONS, Usage
+from .left_out import OBSERVATIONS, Usage, usage_of_ids
 from .outcomes import LEVEL, Outcomes, choose_rows
 from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed
@@ -75,6 +75,10 @@ class ShownScan(NamedTuple):
     def sides(self) -> Sides:
         return _sides_of(self.study, self.compared)
 
+    @property
+    def ids(self) -> Usage:
+        return usage_of_ids(self.study, self.axes, self.entries["n1"], self.outcomes.were_made)
+
     def group_labels(self, positions: Array) -> dict[str, Array]:
         """Return the columns "group" and "reference" of these tests, where they are needed."""
         (first, second), rows = self.compared, positions // max(self.axes.size, 1)
@@ -119,6 +123,7 @@ def _view(scan: ShownScan, further: str) -> View:
         *rank_tests.size_columns(
             entries["n1"], entries["n2"], outcomes.were_made, rows.positions, sides
         ),
+        *scan.ids.columns(rows.positions),
         *estimates.location_columns(study, outcomes.at(rows.positions), rows.positions, sides),
         *_field_columns(study, outcomes.at(rows.positions)),
         *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
@@ -126,6 +131,7 @@ def _view(scan: ShownScan, further: str) -> View:
     ]
     facts = {"Comparison": _comparison_text(study, axes, compared, sides)}
     facts |= rank_tests.facts_about(outcomes, sides, study.options)
+    facts["Sample sizes"] += scan.ids.out_of
     facts["Adjustment"] = _adjustment_text(study, axes, compared)
     multiplies = is_adjusted and study.adjust != "max-t"
     family_size = study.family_sizes[1] if study.family_sizes and multiplies else 1
@@ -138,7 +144,7 @@ def _view(scan: ShownScan, further: str) -> View:
         *_mirror_notes(study),
         *_filter_notes(outcomes),
         *_max_t_notes(study, entries),
-        *_observation_notes(study, axes, entries, compared),
+        *_observation_notes(scan),
         *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
         *_caution_notes(study, entries),
         rank_tests.effect_note(sides, study.options),
@@ -325,13 +331,14 @@ def _max_t_notes(study: Study, entries: Entries) -> list[str]:
     )
 
 
-def _observation_notes(
-    study: Study, axes: EntryAxes, entries: Entries, compared: _Compared
-) -> list[str]:
+def _observation_notes(scan: ShownScan) -> list[str]:
     """Return notes on the observations that have no label, and on those that tests did not use."""
+    study, axes, entries, compared = scan
     codes = study.codes if study.labelled_codes is None else study.labelled_codes
     sizes = study.sizes(codes, axes)
     notes = unlabelled_notes(study, codes, sizes)
+    if study.id_counts is not None:
+        return notes + scan.ids.notes(_why_unused(study))
     available = _available_to(compared, study, sizes).reshape(
         len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
     )

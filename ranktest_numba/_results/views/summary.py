@@ -33,6 +33,7 @@ def summary_of(scan: ShownScan) -> dict[Any, Array]:
         Column(heading, [f"{size:,}" for size in shown[name].tolist()])
         for heading, name in zip(headings, ("n1", "n2"), strict=False)
     ]
+    columns += scan.ids.columns(positions)
     minus = "" if study.is_one_sample else f", {first} minus {second}"
     over = f" of {first} over {second}{' within strata' * study.is_stratified}"
     columns += estimates.location_columns(study, shown, positions, sides, minus)
