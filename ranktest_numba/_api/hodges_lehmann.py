@@ -133,7 +133,10 @@ def hodges_lehmann(
     runner = run_lazily if samples.grid and samples.are_lazy else run
     outputs = runner(job, samples, Naming(samples.labels), worker_limit(workers))
     outputs = samples.geometry.arrange(outputs)
-    details = (outputs[name] for name in ("n1", "n2", "has_nan", "unbounded"))
-    record = IntervalRecord(level, options, paired, y is not None, *details)
+    n1, n2, has_nan, unbounded = (outputs[name] for name in ("n1", "n2", "has_nan", "unbounded"))
+    length = samples.geometry.length
+    record = IntervalRecord(
+        level, options, paired, y is not None, n1, n2, has_nan, unbounded, length
+    )
     fields = with_durations(outputs, samples.kinds, DURATIONS_TASK)
     return HodgesLehmannResult._of(fields, samples.grid or samples.labels, record)

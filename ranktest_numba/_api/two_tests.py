@@ -321,13 +321,13 @@ def _run(
     """Run the tests, and return a result of this class. One plain slice takes a shorter route."""
     limit, may_be_single = worker_limit(workers), type(axis) is int and -1 <= axis <= 0
     if may_be_single and not keepdims and (test := run_single(x, y, options)) is not None:
-        return result._of_test(test, options, y is not None)
+        length = len(x) if options.paired else len(x) + len(y)
+        return result._of_test(test, options, y is not None, length)
     samples = Samples.of(x, y, axis, options.paired, keepdims)
     if options.paired:
         check_differences(samples.kinds, are_from_zero=y is None, decimals=options.decimals)
     job = SampleTests(options, result._kept(options.method == ASYMPTOTIC))
     naming = Naming(samples.labels)
     outputs = (run_lazily if samples.gives_lazy_results else run)(job, samples, naming, limit)
-    return result._of_test(
-        samples.geometry.arrange(outputs), options, y is not None, samples.grid or naming.labels
-    )
+    details, labels = samples.geometry.arrange(outputs), samples.grid or naming.labels
+    return result._of_test(details, options, y is not None, samples.geometry.length, labels)

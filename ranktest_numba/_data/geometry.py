@@ -26,6 +26,7 @@ class Geometry(NamedTuple):
     # Each sample's shape along `axes`. It is flat for `axis=None`, and broadcast for pairs.
     slice_shapes: list[Shape]
     result: Shape  # The shape of each field of the result.
+    length: int  # The pairs in a slice, or else the observations of its samples together.
 
     @property
     def outer_axes(self) -> Shape:
@@ -63,10 +64,13 @@ def geometry_of(shapes: Sequence[Shape], axis: Any, paired: bool, keepdims: bool
     if paired:
         rule = f"are paired, so they must have the same length along axis {axis}"
         slice_shapes = [_broadcast(slice_shapes, shapes, rule)] * len(slice_shapes)
-    check_length(math.prod(slice_shapes[0]) if paired else sum(map(math.prod, slice_shapes)))
+    length = math.prod(slice_shapes[0]) if paired else sum(map(math.prod, slice_shapes))
+    check_length(length)
     sizes = iter(outer_shape)
     kept = tuple(1 if i in axes else next(sizes) for i in range(ndim))
-    return Geometry(ndim, axes, outer_shape, slice_shapes, kept if keepdims else outer_shape)
+    return Geometry(
+        ndim, axes, outer_shape, slice_shapes, kept if keepdims else outer_shape, length
+    )
 
 
 def check_length(observations: int) -> None:

@@ -35,6 +35,7 @@ class _TestResult(tuple[Floats, Floats]):
     _labels: Any  # An index for `to_frame`, or a grid that makes every field a DataArray.
     _options: Options | None  # For the views. Formats 1 to 3 and `_replace` do not keep them.
     _has_y: bool
+    _length: int | None  # A slice's pairs or values, used or not. Formats 1 to 4 do not keep it.
 
     def __new__(cls, statistic: Floats, pvalue: Floats) -> Self:
         return cls._of({"statistic": statistic, "pvalue": pvalue}, has_z=False)
@@ -52,13 +53,13 @@ class _TestResult(tuple[Floats, Floats]):
 
     @classmethod
     def _of_test(
-        cls, details: Any, options: Options, has_y: bool, labels: Index | None = None
+        cls, details: Any, options: Options, has_y: bool, length: int, labels: Index | None = None
     ) -> Self:
         """Return the result of tests that have just been run with these options."""
         has_z = options.method == ASYMPTOTIC
         if has_z and cls._folds_z and options.alternative == TWO_SIDED:
             details["zstatistic"] = -abs(details["zstatistic"])
-        return cls._of(details, has_z, labels, options, has_y)
+        return cls._of(details, has_z, labels, options, has_y, length)
 
     @classmethod
     def _of(
@@ -68,16 +69,23 @@ class _TestResult(tuple[Floats, Floats]):
         labels: Index | None = None,
         options: Options | None = None,
         has_y: bool = True,
+        length: int | None = None,
     ) -> Self:
         pair = details["statistic"], details["pvalue"]
         if labels is not None:
             pair = on_grid(pair[0], "statistic", labels), on_grid(pair[1], "pvalue", labels)
         result = tuple.__new__(cls, pair)
-        result._adopt(details, has_z, labels, options, has_y)
+        result._adopt(details, has_z, labels, options, has_y, length)
         return result
 
     def _adopt(
-        self, details: Any, has_z: bool, labels: Index | None, options: Options | None, has_y: bool
+        self,
+        details: Any,
+        has_z: bool,
+        labels: Index | None,
+        options: Options | None,
+        has_y: bool,
+        length: int | None,
     ) -> None:
         """Store everything beside the pair. A result of Dask arrays changes to its lazy class."""
         self.__dict__ = {
@@ -86,6 +94,7 @@ class _TestResult(tuple[Floats, Floats]):
             "_labels": labels,
             "_options": options,
             "_has_y": has_y,
+            "_length": length,
         }
         if hasattr(details["pvalue"], "dask"):
             self.__class__ = _lazy_twin(self._public_class())  # type: ignore[arg-type]
@@ -97,14 +106,15 @@ class _TestResult(tuple[Floats, Floats]):
         details = {self._extra_fields.get(name, name): self._details[name] for name in names}
         state = with_format(details=details, has_z=self._has_z, labels=self._labels)
         state |= {"options": self._options and self._options.pickled(), "has_y": self._has_y}
-        return self._public_class(), tuple(self), state
+        return self._public_class(), tuple(self), state | {"length": self._length}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(self._public_class(), state)
         field_of = {stored: name for name, stored in self._extra_fields.items()}
         details = {field_of.get(name, name): values for name, values in state["details"].items()}
         options = Options.unpickled(state.get("options"))
-        self._adopt(details, state["has_z"], state["labels"], options, state.get("has_y", True))
+        has_y, length = state.get("has_y", True), state.get("length")
+        self._adopt(details, state["has_z"], state["labels"], options, has_y, length)
 
     @classmethod
     def _public_class(cls) -> type[Self]:
@@ -136,7 +146,7 @@ class _TestResult(tuple[Floats, Floats]):
         if self._options is None:
             return None
         sides = Sides("x", "y" if self._has_y else None, isinstance(self, WilcoxonResult))
-        return view_of_tests(self._stored, self._labels, self._options, sides)
+        return view_of_tests(self._stored, self._labels, self._options, sides, self._length)
 
     @property
     def _stored(self) -> Entries:
@@ -223,11 +233,18 @@ def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
         _labels: Any
         _options: Any
         _has_y: bool
+        _length: Any
 
         def __new__(
-            cls, _details: Any, _has_z: bool, _labels: Any, _options: Any, _has_y: bool
+            cls,
+            _details: Any,
+            _has_z: bool,
+            _labels: Any,
+            _options: Any,
+            _has_y: bool,
+            _length: Any,
         ) -> Any:
-            return kind._of(_details, _has_z, _labels, _options, _has_y)
+            return kind._of(_details, _has_z, _labels, _options, _has_y, _length)
 
         @classmethod
         def _public_class(cls) -> Any:

@@ -1,5 +1,7 @@
 """A result that used only some of its subjects says how many there were."""
 
+import dask
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -92,3 +94,25 @@ def test_stored_results_print_without_a_count_of_ids(version):
     for result in scans:
         assert "out of" not in words_of(result)
         assert "ids left out" not in result.summary()
+
+
+@pytest.mark.parametrize("shape", [(312,), (312, 2)])
+@pytest.mark.parametrize("is_masked", [False, True])
+def test_two_samples_say_how_long_they_were(shape, is_masked):
+    x, y = normal(2, *shape)
+    y[7:] = np.nan
+    y, options = (np.ma.masked_invalid(y), {}) if is_masked else (y, {"nan_policy": "omit"})
+    for result in (rt.wilcoxon(x, y, **options), rt.hodges_lehmann(x, y, paired=True, **options)):
+        assert "Sample sizes: 7 pairs, out of 312 " in words_of(result)
+        assert "used only 7 of the 312 pairs" in words_of(result)
+    for function in (rt.wilcoxon, rt.hodges_lehmann):
+        assert "used only 7 of the 312 values" in words_of(function(y, **options))
+        assert "out of" not in words_of(function(x, **options))
+    for function in (rt.mannwhitneyu, rt.hodges_lehmann):
+        assert "used only 107 of the 412 values" in words_of(function(x[:100], y, **options))
+
+
+def test_a_lazy_result_remembers_how_long_its_samples_were():
+    x = da.from_array(np.where(np.arange(20) < 7, normal(2, 20), np.nan).T)
+    (result,) = dask.compute(rt.wilcoxon(x, nan_policy="omit"))
+    assert "Each test used only 7 of the 20 values" in words_of(result)

@@ -42,16 +42,16 @@ class Usage(NamedTuple):
         cells = [f"{n:,}" if made else NO_NUMBER for n, made in zip(counts, were_made, strict=True)]
         return [Column(f"{self.what} left out", cells, is_numeric=True)]
 
-    def notes(self, why: str) -> list[str]:
+    def notes(self, why: str, each: str = "test") -> list[str]:
         """Return a note if any test left something out. `why` is its last sentence."""
         if not (are_short := self.are_short).any():
             return []
         used = self.used[are_short]
         available = np.broadcast_to(self.available, self.used.shape)[are_short]
-        worst, subject = np.argmin(used / available), counted(len(used), "test")
+        worst, subject = np.argmin(used / available), counted(len(used), each)
         share = f"{used[worst]:,} of the {available[worst]:,} {self.what}"
         if are_short.all():
-            subject = "The test" if len(used) == 1 else "Each test"
+            subject = f"The {each}" if len(used) == 1 else f"Each {each}"
         if (used == used[worst]).all() and (available == available[worst]).all():
             return [f"{subject} used only {share}. {why}"]
         return [f"{subject} left out some of the data. The worst case used only {share}. {why}"]

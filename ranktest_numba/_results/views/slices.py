@@ -12,6 +12,7 @@ from ..._types import Array, Outputs
 from ..frames import is_lazy
 from . import rank_tests
 from .layout import Column, View
+from .left_out import Usage
 from .outcomes import LONGEST_WHOLE_TABLE, ROWS_SHOWN, Outcomes, at, choose_rows
 from .rank_tests import Sides, sample_sizes, size_columns
 from .wording import NO_NUMBER, counted, counts_by_name, label_text, listed, number_text
@@ -22,8 +23,13 @@ _FURTHER = "See .to_frame() for all the numbers."
 _TITLE = "Hodges-Lehmann estimate"
 
 
-def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides) -> View:
-    """Return the view of one of the two tests. `details` has the fields of `Tests` by name."""
+def view_of_tests(
+    details: Entries, labels: Any, options: Options, sides: Sides, length: int | None
+) -> View:
+    """Return the view of one of the two tests. `details` has the fields of `Tests` by name.
+
+    `length` counts a slice's pairs or values before any were left out, if that is known.
+    """
     title, shape = rank_tests.RANK_SUM, np.shape(details["pvalue"])
     if sides.are_paired:
         title = f"{rank_tests.SIGNED_RANK}, {'one sample' if sides.second is None else 'paired'}"
@@ -32,6 +38,8 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
         return View(title, facts | rank_tests.request_facts(sides, options), [], [_NOT_COMPUTED])
     outcomes = _outcomes_of(details)
     facts |= rank_tests.facts_about(outcomes, sides, options)
+    usage = _usage_of(*outcomes.sizes, outcomes.were_made, sides, length)
+    facts["Sample sizes"] += usage.out_of * sides.are_paired
     if outcomes.total > 1:
         facts["Adjustment"] = "none. To allow for the number of tests, use adjust_pvalues."
     rows = choose_rows(outcomes)
@@ -53,7 +61,7 @@ def view_of_tests(details: Entries, labels: Any, options: Options, sides: Sides)
         *rank_tests.untested_notes(
             outcomes, "a sample has no values", sides.all_equal, lambda tests: _where(labels, tests)
         ),
-        *_omission_notes(options),
+        *_omission_notes(usage, options),
         *rank_tests.least_pvalue_notes(outcomes, sides, options),
         _statistic_note(sides, options),
         rank_tests.effect_note(sides, options),
@@ -77,10 +85,16 @@ def _statistic_note(sides: Sides, options: Options) -> str:
     return "The statistic is the smaller of the positive and the negative differences' rank sums."
 
 
-def _omission_notes(options: Options) -> list[str]:
-    return [
-        "Missing values are left out, and the sample sizes do not count them."
-    ] * options.omit_nans
+def _usage_of(n1: Array, n2: Array, were_made: Array, sides: Sides, length: int | None) -> Usage:
+    """Return what each slice used of its `length`. If that is not known, none falls short."""
+    used = n1 if sides.are_paired else n1 + n2
+    what = "pairs" if sides.are_paired and sides.second is not None else "values"
+    return Usage(used, used if length is None else np.array(length), were_made, what)
+
+
+def _omission_notes(usage: Usage, options: Options, each: str = "test") -> list[str]:
+    rule = "Missing values are left out, and the sample sizes do not count them."
+    return usage.notes(rule, each) or [rule] * options.omit_nans
 
 
 def _extent(shape: tuple[int, ...]) -> str:
@@ -126,6 +140,7 @@ class IntervalRecord(NamedTuple):
     n2: Array
     has_nan: Array
     is_unbounded: Array
+    length: int | None = None  # A slice's pairs or values, used or not. Format 4 did not keep it.
 
 
 def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> View:
@@ -140,7 +155,8 @@ def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> V
         return View(_TITLE, facts, [], [_NOT_COMPUTED])
     n1, n2, has_nan = np.atleast_1d(record.n1, record.n2, record.has_nan)
     were_made = ~has_nan & (np.minimum(n1, n2) > 0)
-    facts["Sample sizes"] = sample_sizes(n1, n2, were_made, sides)
+    usage = _usage_of(n1, n2, were_made, sides, record.length)
+    facts["Sample sizes"] = sample_sizes(n1, n2, were_made, sides) + usage.out_of * sides.are_paired
     exact = int(np.count_nonzero(were_made & is_exact(n1, n2, options)))
     methods = {"exact": exact, "normal approximation": int(were_made.sum()) - exact}
     facts["Method"] = counts_by_name(methods, "slice")
@@ -159,7 +175,11 @@ def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> V
         notes = [
             f"The table shows the first {ROWS_SHOWN} slices. It hides {counted(hidden, 'row')}."
         ]
-    notes += [*_gap_notes(record, were_made, labels), *_omission_notes(options), _FURTHER]
+    notes += [
+        *_gap_notes(record, were_made, labels),
+        *_omission_notes(usage, options, "estimate"),
+        _FURTHER,
+    ]
     return View(_TITLE, facts, columns if n1.size else [], notes)
 
 
