@@ -1,7 +1,9 @@
 """Frames for Polars and Arrow."""
 
 import datetime
+import tracemalloc
 from decimal import Decimal
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -159,3 +161,23 @@ def test_labels_reach_their_rows_in_tables_of_any_length(library):
 def test_the_rows_of_a_summary_share_a_long_label():
     summary = rt.scan(TABLE, np.resize(["a", "b", "c" * 150], 24)).summary()
     assert len(set(map(id, summary["group"]))) == 3
+
+
+@pytest.mark.parametrize("library", ["pandas", "polars", "pyarrow"])
+@pytest.mark.parametrize("column", [list, np.array, pl.Series, pa.array])
+def test_a_long_label_is_not_copied_into_every_row(column, library):
+    """Padding 1,000 rows to this label would take 40 MB."""
+    long, data = "c" * 10_000, np.tile(DATA, 50)
+    labels = {"groups": column(["a", "b", long] * 8), "by": column(["u"] * 12 + [long] * 12)}
+    scan, pairs, overall = (f(data, **labels) for f in (rt.scan, rt.pairwise_scan, rt.omnibus_scan))
+    methods = [scan.to_frame, scan.summary, pairs.to_frame, pairs.summary, overall.dunn]
+    methods += [partial(own, 400) for own in (scan.top, pairs.markers, overall.top)]
+    for method in methods:
+        method(library=library)  # The first call may import and compile.
+        tracemalloc.start()
+        frame = method(library=library)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert len(frame) >= 400
+        assert peak < 4e6
+    assert scan.groups.tolist() == ["a", "b", long]

@@ -30,6 +30,9 @@ The value is empirical. The row "few labels" of benchmarks/routes.py measures th
 _CODES_PER_LABEL = 2
 """Codes are counted rather than sorted if at most so many are possible for each label."""
 
+_LONGEST_PADDED = 64
+"""Longer texts are held as objects. NumPy would pad each row of a result's table to the longest."""
+
 _OBJECTS_AT_ONCE = 2**15
 """The number of Python objects that are numbered at once, which keeps the temporary lists small."""
 
@@ -192,6 +195,8 @@ def _factorise_array(labels: Array) -> Factor:
             return Factor(names, np.where(present, values.astype(np.int64) - least, -1))
     codes = np.full(len(values), -1)
     names, codes[present] = np.unique(values[present], return_inverse=True)
+    if names.dtype.kind in "SU" and np.strings.str_len(names).max(initial=0) > _LONGEST_PADDED:
+        names = names.astype(object)
     return Factor(names, codes)
 
 
@@ -250,6 +255,8 @@ def _as_array(names: list[Any]) -> Array:
     are_alike = len(set(map(type, names))) == 1 and np.isscalar(names[0])
     if are_alike and isinstance(names[0], np.datetime64 | np.timedelta64):
         are_alike = len({name.dtype for name in names}) == 1  # The finest unit might overflow.
+    if are_alike and isinstance(names[0], str | bytes):
+        are_alike = max(map(len, names)) <= _LONGEST_PADDED
     if are_alike and isinstance(names[0], int | str | bytes):
         # NumPy rounds integers on both sides of 2^63, and strips trailing null characters.
         array = np.array(names)
