@@ -294,7 +294,8 @@ class PairwiseResult(FieldArrays):
         group : label, optional
             One group, to draw against each of the others. By default all the pairs are drawn.
         ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made.
+            The axes to draw on. By default a new figure is made. If they share their vertical axis
+            with another forest plot, the two must have the same rows.
 
         Returns
         -------

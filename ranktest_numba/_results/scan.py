@@ -304,7 +304,8 @@ class ScanResult(ScanArrays):
         group : label, optional
             The group to draw. It may be left out if only one group was tested.
         ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made.
+            The axes to draw on. By default a new figure is made. If they share their vertical axis
+            with another forest plot, the two must have the same rows.
 
         Returns
         -------
