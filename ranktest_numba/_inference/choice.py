@@ -104,7 +104,7 @@ def _calibrate(batch: TestBatch, chosen: Array, options: Options) -> None:
 def _count_within(
     budget: float, are_tried: Array, batch: TestBatch, chosen: Array, options: Options
 ) -> Array:
-    """Count those of the tried tests that take at most `budget` additions. Return all the others."""
+    """Count the tried tests that take at most `budget` additions, and return all the others."""
     if not are_tried.any():
         return chosen
     for ties in batch.iter_ties(chosen[are_tried]):

@@ -122,6 +122,7 @@ def test_an_index_that_pandas_lacks():
     for call in CALLS:
         result = call(early, late.assign_coords(time=early.time), axis="time")
         assert_close(result[0].values, call(X.values, Y.values, axis=1)[0])
+        assert "lon" in str(result)
     reversed_field = FIELD.drop_vars("lat").assign_coords(places)[::-1]
     reversed_field = reversed_field.set_xindex(["y", "x"], xr.indexes.NDPointIndex)
     with pytest.raises(ValueError, match="differ in name or order"):

@@ -109,7 +109,7 @@ def test_where_nothing_tells_the_fold_changes_are_nan():
     cells = annotated(np.log1p(NORMALISED))
     result = pickle.loads(pickle.dumps(scan(cells)))
     assert np.isnan(result.log2_fold_change).all()
-    assert "log1p=True" in result._study.why_no_fold_changes
+    assert "log1p=True" in repr(result)
     for unknown in (result, rt.scan(cells.X, KINDS)):
         with pytest.warns(RuntimeWarning, match="log1p=True.*log1p=False"):
             assert np.isnan(written(unknown, cells)).all()

@@ -143,6 +143,7 @@ def _view(scan: ShownScan, further: str) -> View:
         ),
         *_mirror_notes(study),
         *_filter_notes(outcomes),
+        *filter(None, [study.why_no_fold_changes]),
         *_max_t_notes(study, entries),
         *_observation_notes(scan),
         *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),

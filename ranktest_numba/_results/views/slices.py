@@ -117,9 +117,9 @@ def _label_columns(labels: Any, shape: tuple[int, ...], positions: Array) -> lis
         return []
     indices = np.unravel_index(positions, shape)
     if isinstance(labels, dict):
-        indexes = labels["coords"].indexes
+        coords = labels["coords"]
         found = {
-            name: indexes[name][index] if name in indexes else index
+            name: coords[name].to_index()[index] if name in coords.xindexes else index
             for name, index in zip(labels["dims"], indices, strict=True)
         }
     elif labels is not None:
