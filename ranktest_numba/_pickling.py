@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 _Public = TypeVar("_Public", bound=Callable[..., Any])
 
-FORMAT = 4
+FORMAT = 5
 """The number of the format in which this version pickles its objects."""
 
 UPGRADES: dict[tuple[object, int], Callable[[dict[str, Any]], dict[str, Any]]] = {}
