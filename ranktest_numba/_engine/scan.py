@@ -1,6 +1,7 @@
 """Runs the plan of a scan: tests every comparison and feature, and then adjusts the p-values."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -15,7 +16,7 @@ from .._data.values.numbers import SECOND
 from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
 from .._inference.adjustment import adjust_over
-from .._inference.max_t import max_t
+from .._inference.max_t import Family
 from .._jit.threads import run_interruptibly, thread_count
 from .._options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
 from .._types import Array, Outputs
@@ -53,9 +54,10 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
         _run_tests(job, plan, done, entries)
         _convert_units(entries, table.samples.kinds)
         if is_max_t:
-            _adjust_by_max_t(entries, plan, done)
+            counted = _adjust_by_max_t(entries, plan, done)
     table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
-    counted = entries["adjusted_pvalue"] if is_max_t else _adjust(entries, plan)
+    if not is_max_t:
+        counted = _adjust(entries, plan)
     study = study._replace(family_sizes=family_sizes(counted, study.adjust_within))
     if study.estimation.names:
         study = study._replace(are_in_seconds=_are_in_seconds(table))
@@ -130,14 +132,32 @@ def _adjust(entries: Outputs, plan: ScanPlan) -> Array:
     if plan.study.adjust is None:
         entries["adjusted_pvalue"] = pvalues.copy()
         return pvalues
+    family, method = FAMILIES[plan.study.adjust_within], ADJUSTMENTS[plan.study.adjust]
+    return _adjust_each_test_once(
+        pvalues, lambda counted: adjust_over(counted, family, method, plan.workers), entries, plan
+    )
+
+
+def _adjust_by_max_t(entries: Outputs, plan: ScanPlan, done: Progress) -> Array:
+    """Add the p-values adjusted by max-t. Return the z-scores that counted, as `_adjust` does."""
+    z = _filtered("plain_z", entries, plan.min_nonzero)
+    return _adjust_each_test_once(z, partial(_max_t, plan, done), entries, plan)
+
+
+def _adjust_each_test_once(
+    values: Array, adjust: Callable[[Array], Array], entries: Outputs, plan: ScanPlan
+) -> Array:
+    """Add the p-values that `adjust` makes of `values`, with NaN for any test that is a repeat.
+
+    A repeat then takes the adjusted p-value of its original. Return what `adjust` was given.
+    """
     repeated, originals, subsets = _repeated_tests(plan)
     if len(repeated):
-        pvalues = pvalues.copy()
-        pvalues[repeated, subsets] = np.nan
-    family, method = FAMILIES[plan.study.adjust_within], ADJUSTMENTS[plan.study.adjust]
-    adjusted = entries["adjusted_pvalue"] = adjust_over(pvalues, family, method, plan.workers)
+        values = values.copy()
+        values[repeated, subsets] = np.nan
+    adjusted = entries["adjusted_pvalue"] = adjust(values)
     adjusted[repeated, subsets] = adjusted[originals, subsets]
-    return pvalues
+    return values
 
 
 def _repeated_tests(plan: ScanPlan) -> tuple[Array, Array, Array]:
@@ -159,19 +179,26 @@ def _repeated_tests(plan: ScanPlan) -> tuple[Array, Array, Array]:
     return repeated, reverses[repeated, subsets], subsets
 
 
-def _adjust_by_max_t(entries: Outputs, plan: ScanPlan, done: Progress) -> None:
-    """Add the p-values adjusted by max-t. Each comparison in each subset is one family."""
+def _max_t(plan: ScanPlan, done: Progress, z: Array) -> Array:
+    """Return the p-values adjusted by max-t, for z-scores shaped (comparisons, subsets, features).
+
+    Each comparison in each subset is one part of a family.
+    """
     samples, threads = plan.table.samples, thread_count(plan.workers)
     (whole,), codes = samples.open(threads), plan.design.subsets.codes
-    counted = _filtered("plain_z", entries, plan.min_nonzero)
-    comparisons, subsets, _ = counted.shape
-    entries["adjusted_pvalue"] = np.empty(counted.shape)
+    comparisons, subsets, features = z.shape
+    # Parts are numbered by comparison and then by subset, and every family has consecutive ones.
+    size = math.prod(z.shape[axis] for axis in FAMILIES[plan.study.adjust_within][:-1])
+    by_family = z.reshape(comparisons * subsets // size, size, features)
+    families = [Family(parts, plan.options) for parts in by_family]
     for subset, source, held in by_subset(whole, np.arange(len(codes)), codes, range(subsets)):
         for row in range(comparisons):
-            shuffle, z = plan.design.shuffle(subset, row, held, plan.options), counted[row, subset]
-            adjust = partial(max_t, source, shuffle, z, plan.options, threads)
-            entries["adjusted_pvalue"][row, subset] = run_interruptibly(adjust, samples.are_huge)
-            done(len(z))
+            family, part = divmod(row * subsets + subset, size)
+            shuffle = plan.design.shuffle(subset, row, held, plan.options)
+            relabel = partial(families[family].add_part, part, source, shuffle, threads)
+            run_interruptibly(relabel, samples.are_huge)
+            done(features)
+    return np.array([family.adjusted() for family in families]).reshape(z.shape)
 
 
 def family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:

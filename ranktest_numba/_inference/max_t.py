@@ -1,10 +1,12 @@
 """Adjusts p-values by Westfall and Young's (1993) step-down max-t, on the standardised statistic.
 
-A feature's extremity is |z| for a two-sided test, and otherwise z or -z. A relabelling is a hit for
-a feature if its greatest extremity, over that feature and all that were observed to be less
-extreme, reaches the feature's observed one. See "Permutations and max-t" in docs/derivations.md.
+A test's extremity is |z| if it is two-sided, and otherwise z or -z. A relabelling is a hit for a
+test if its greatest extremity, over that test and all that were observed to be less extreme,
+reaches the test's observed one. See "Permutations and max-t" in docs/derivations.md.
 
-Features are visited from the least extreme up, so each relabelling needs only its running maximum.
+A family has a part for each comparison and subset, which is relabelled independently of the others.
+A part's features are visited from the least extreme up, so each relabelling needs only its running
+maximum.
 Relabellings lie side by side in vector lanes. They are not stored, but are made again for each
 batch.
 
@@ -13,6 +15,7 @@ this module, and benchmarks/memory.py measures its memory.
 """
 
 import math
+from collections.abc import Iterator
 from typing import Annotated, NamedTuple
 
 import numpy as np
@@ -48,7 +51,11 @@ class _VisitOrder(NamedTuple):
     """A batch's features in the order in which they are visited, from the least extreme up."""
 
     order: Annotated[Array, "columns"]  # Each feature's position in the batch.
-    thresholds: Annotated[Array, "columns"]  # Each one's observed extremity, less a tolerance.
+    # The tests of the family from `places` up to `stops` have this feature as the most extreme one
+    # of its part that they are compared with.
+    places: Annotated[Array, "columns"]
+    stops: Annotated[Array, "columns"]
+    thresholds: Annotated[Array, "family"]  # Each test's observed extremity, less a tolerance.
 
 
 class _Draws(NamedTuple):
@@ -60,33 +67,83 @@ class _Draws(NamedTuple):
     first: int  # The number of the first relabelling to make.
 
 
-def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads: int) -> Array:
-    """Return the adjusted p-values of one family: one comparison, over the features of `source`.
+class Family:
+    """Tests that are adjusted together. Call `add_part` for every part, and then `adjusted`.
 
-    `z` has each feature's observed z-score, without a continuity correction. A feature whose z is
-    NaN is left out, and gets NaN. If `options.resamples` covers all the relabellings of `shuffle`,
-    each is used once. Otherwise that many are drawn at random.
+    `z` has the observed z-scores, without a continuity correction, shaped (parts, features). A test
+    whose z is NaN is left out. The others have places from the least extreme up.
     """
-    adjusted = np.full(len(z), math.nan)
-    if np.isnan(z).all():
+
+    def __init__(self, z: Array, options: Options) -> None:
+        extremity = np.abs(z) if options.alternative == TWO_SIDED else options.alternative * z
+        self._order = np.argsort(extremity, axis=None)[: np.count_nonzero(~np.isnan(z))]
+        self._places = np.full(z.shape, -1)
+        self._places.flat[self._order] = np.arange(len(self._order))
+        ascending = extremity.flat[self._order]
+        self._thresholds = ascending - _ROUNDING * np.maximum(np.abs(ascending), 1)
+        self._options, self._has_random_draws = options, False
+        self._hits, self._relabellings = np.zeros(len(self._order)), 1
+
+    def add_part(self, part: int, source: Source, shuffle: Shuffle, threads: int) -> None:
+        """Relabel one part, whose features are those of `source`.
+
+        If `options.resamples` covers all the relabellings of `shuffle`, each is used once.
+        Otherwise that many are drawn at random, with a seed that no other part has.
+        """
+        places, options = self._places[part], self._options
+        order = np.argsort(places)[np.count_nonzero(places < 0) :]
+        if not len(order):
+            return
+        count, is_exhaustive = _count_relabellings(shuffle, options)
+        self._has_random_draws |= not is_exhaustive
+        seed = _EXHAUSTIVE if is_exhaustive else (options.seed + part) % 2**63
+        draws = _Draws(shuffle.unpicked, seed, options.alternative, 0)
+        stops = np.empty_like(places)
+        stops[order] = np.append(places[order[1:]], len(self._order))
+        maxima, changes = np.full(count, -math.inf), np.zeros((threads, len(self._order)), np.int64)
+        for batch, features, positions in _batches(source, order, shuffle):
+            visit = _VisitOrder(positions, places[features], stops[features], self._thresholds)
+            _count_hits(shuffle.scores_of(batch), visit, shuffle, draws, maxima, changes)
+        self._unite(np.cumsum(changes.sum(axis=0)), count)
+
+    def _unite(self, hits: Array, relabellings: int) -> None:
+        """Add an independent part's hits, by P(A or B) = P(A) + P(B) - P(A)·P(B)."""
+        most = max(self._relabellings, relabellings)
+        earlier, added = self._hits * (most / self._relabellings), hits * (most / relabellings)
+        self._hits, self._relabellings = earlier + added * (1 - earlier / most), most
+
+    def adjusted(self) -> Array:
+        """Return the adjusted p-values, in the shape of `z`, with NaN where that has NaN."""
+        # Random draws get the observed arrangement as one more hit. An exhaustive list includes it.
+        observed = int(self._has_random_draws)
+        pvalues = np.minimum((self._hits + observed) / (self._relabellings + observed), 1)
+        adjusted = np.full(self._places.shape, math.nan)
+        # The running maximum keeps a less extreme test from getting a smaller p-value.
+        adjusted.flat[self._order[::-1]] = np.maximum.accumulate(pvalues[::-1])
         return adjusted
-    relabellings = shuffle.stratum_sizes.count_up_to(options.resamples)
-    exhaustive, count = relabellings <= options.resamples, min(relabellings, options.resamples)
+
+
+def _count_relabellings(shuffle: Shuffle, options: Options) -> tuple[int, bool]:
+    """Return how many relabellings to make, and whether those are all that there are."""
+    possible = shuffle.stratum_sizes.count_up_to(options.resamples)
+    is_exhaustive, count = possible <= options.resamples, min(possible, options.resamples)
     if count > limits.RESAMPLES:
         asked = f"`n_resamples` of {options.resamples:,.0f} asks for"
         raise ValueError(
             f"adjust='max-t' is limited to {limits.RESAMPLES:,} relabellings, but {asked} "
-            f"{'all of them, and these data have more' if exhaustive else 'more'}. Pass a number "
-            "within the limit, such as n_resamples=9999."
+            f"{'all of them, and these data have more' if is_exhaustive else 'more'}. Pass a "
+            "number within the limit, such as n_resamples=9999."
         )
+    return round(count), is_exhaustive
 
-    extremity = np.abs(z) if options.alternative == TWO_SIDED else options.alternative * z
-    order = np.argsort(extremity)[: np.count_nonzero(~np.isnan(z))]
-    thresholds = extremity - _ROUNDING * np.maximum(np.abs(extremity), 1)
-    maxima, hits = np.full(round(count), -math.inf), np.zeros(len(z), np.int64)
-    seed = _EXHAUSTIVE if exhaustive else options.seed
-    draws = _Draws(shuffle.unpicked, seed, options.alternative, 0)
-    # A band is read once, in the order of storage, and is then ranked a batch at a time.
+
+def _batches(
+    source: Source, order: Array, shuffle: Shuffle
+) -> Iterator[tuple[Source, Array, Array]]:
+    """Yield batches that follow `order`, each with its run of `order` and their positions in it.
+
+    A band is read once, in the order of storage, and is then cut into batches.
+    """
     for band in _split_order(source, order, shuffle, 4 * _VALUES_AT_ONCE):
         features = np.sort(band)
         band_source = source.take(slice_if_consecutive(features))
@@ -94,19 +151,8 @@ def max_t(source: Source, shuffle: Shuffle, z: Array, options: Options, threads:
             band_source, np.searchsorted(features, band), shuffle, _VALUES_AT_ONCE
         ):
             batch = np.sort(visited)
-            visit = _VisitOrder(np.searchsorted(batch, visited), thresholds[features[visited]])
-            batch_scores = shuffle.scores_of(band_source.take(slice_if_consecutive(batch)))
-            hits[features[visited]] = _count_hits(
-                batch_scores, visit, shuffle, draws, maxima, threads
-            )
-
-    # Random draws get the observed arrangement as one more hit. An exhaustive list includes it.
-    observed_hits = 0 if exhaustive else 1
-    # The running maximum keeps a less extreme feature from getting a smaller p-value.
-    adjusted[order[::-1]] = np.maximum.accumulate(
-        (hits[order[::-1]] + observed_hits) / (len(maxima) + observed_hits)
-    )
-    return adjusted
+            batch_source = band_source.take(slice_if_consecutive(batch))
+            yield batch_source, features[visited], np.searchsorted(batch, visited)
 
 
 def _split_order(source: Source, order: Array, shuffle: Shuffle, values: int) -> list[Array]:
@@ -121,17 +167,16 @@ def _count_hits(
     shuffle: Shuffle,
     draws: _Draws,
     maxima: Array,
-    threads: int,
-) -> Array:
-    """Return the hits of each feature of a batch, in the order of `visit`, and update `maxima`.
+    changes: Array,
+) -> None:
+    """Add a batch's hits to `changes`, as `_update_maxima` describes, and update `maxima`.
 
     `maxima` has each relabelling's greatest extremity over the features visited so far. Each thread
-    takes its own relabellings, `lanes` at a time.
+    has a row of `changes`, and takes its own relabellings, `lanes` at a time.
     """
-    n = len(shuffle.unpicked)
+    n, threads = len(shuffle.unpicked), len(changes)
     # A multiple of 16 fills whole vectors of 32-bit sums.
     lanes = min(max(_MEMBERSHIP_BYTES // (16 * n), 1) * 16, _MOST_LANES)
-    hits = np.zeros((threads, len(visit.order)), np.int64)
 
     def run_thread(thread: int) -> None:
         members = np.empty((n, lanes), np.int8)
@@ -141,11 +186,10 @@ def _count_hits(
                 shuffle.stratum_sizes, draws._replace(first=first), len(lane_maxima), members
             )
             _update_maxima(
-                batch_scores, visit, members, draws.alternative, lane_maxima, hits[thread]
+                batch_scores, visit, members, draws.alternative, lane_maxima, changes[thread]
             )
 
     run_tasks(run_thread, range(threads), threads)
-    return np.asarray(hits.sum(axis=0))
 
 
 @gufunc("stratum_sizes, draws, () -> (observations, lanes)")
@@ -169,19 +213,20 @@ def _fill_members(stratum_sizes: StratumSizes, draws: _Draws, count: int, member
             members[position, b] = ~draws.unpicked[position]
 
 
-@gufunc("batch_scores, visit, (observations, lanes), () -> (relabellings), (columns)")
+@gufunc("batch_scores, visit, (observations, lanes), () -> (relabellings), (family)")
 def _update_maxima(
     batch_scores: BatchScores,
     visit: _VisitOrder,
     members: Array,
     alternative: int,
     maxima: Array,
-    hits: Array,
+    changes: Array,
 ) -> None:
-    """Visit a batch's features in order, raise `maxima`, and add each feature's hits to `hits`.
+    """Visit a batch's features in order, raise `maxima`, and count the hits in `changes`.
 
     `members` comes from `_fill_members`, and `maxima` has an element for each of its filled
-    columns. `hits` is in the order of `visit`. Under each relabelling, a feature has
+    columns. `changes` has the hits of each test of the family, less those of the one before it.
+    Under each relabelling, a feature has
 
         z = Σ weight·(shift + the first sample's sum of scores) / √(Σ variance)
 
@@ -211,7 +256,8 @@ def _update_maxima(
         for b in range(len(sums) if has_nans else 0):
             deviations[b], variances[b] = deviations[b] * _inverse_sd(variance + variances[b]), 0.0
         scale = 1.0 if has_nans else _inverse_sd(variance)
-        hits[i] += _raise_maxima(deviations, scale, alternative, visit.thresholds[i], maxima)
+        _raise_maxima(deviations, scale, alternative, maxima)
+        _record_hits(maxima, visit.thresholds, visit.places[i], visit.stops[i], changes)
 
 
 @inlined
@@ -236,22 +282,35 @@ def _inverse_sd(variance: float) -> float:
 
 
 @inlined
-def _raise_maxima(
-    deviations: Array, scale: float, alternative: int, threshold: float, maxima: Array
-) -> int:
-    """Raise each maximum to one feature's extremity, and return how many then reach `threshold`.
-
-    The feature's z under relabelling b is `scale`·`deviations[b]`.
-    """
+def _raise_maxima(deviations: Array, scale: float, alternative: int, maxima: Array) -> None:
+    """Raise each maximum to one feature's extremity, whose z-scores are `scale`·`deviations`."""
     # The larger of the two products is |z| if two-sided. Otherwise both are alternative·z.
     first, second = scale * (alternative or 1), scale * (alternative or -1)
-    count = 0
     for b in range(len(maxima)):
         one, other = first * deviations[b], second * deviations[b]
         extremity = one if one > other else other
         maxima[b] = extremity if extremity > maxima[b] else maxima[b]
-        count += maxima[b] >= threshold
-    return count
+
+
+@inlined
+def _record_hits(maxima: Array, thresholds: Array, first: int, stop: int, changes: Array) -> None:
+    """Add to `changes` how many `maxima` reach each of the ascending `thresholds[first:stop]`."""
+    lowest, highest, reach_lowest, reach_all = thresholds[first], thresholds[stop - 1], 0, 0
+    for b in range(len(maxima)):
+        reach_lowest += maxima[b] >= lowest
+        reach_all += maxima[b] >= highest
+    changes[first] += reach_lowest
+    if stop < len(changes):
+        changes[stop] -= reach_all
+    for b in range(len(maxima) if reach_all < reach_lowest else 0):
+        if lowest <= maxima[b] < highest:
+            reached, missed = first, stop - 1
+            while missed - reached > 1:  # Bisect for the first threshold that it misses.
+                middle = (reached + missed) // 2
+                reached, missed = (
+                    (middle, missed) if maxima[b] >= thresholds[middle] else (reached, middle)
+                )
+            changes[missed] -= 1
 
 
 @inlined
