@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 import ranktest_numba as rt
-from ranktest_numba._results.views.caution import count_untrusted_omnibus
+from ranktest_numba._results.views.omnibus_caution import count_untrusted_omnibus
 
 FEATURES, LEVEL = 400_000, 1e-4
 UNEQUAL, EQUAL = [20, 80, 200, 700], [250] * 4

@@ -30,6 +30,16 @@ def scipy_by_slice(test, *samples, **options):
     return np.array([(r.statistic, r.pvalue) for r in results], float).T
 
 
+def with_autos_exception(scipys_pvalues, x, y, alternative="two-sided"):
+    """SciPy's p-values, with the exact one wherever that is over twice a small one."""
+    pvalues = np.array(scipys_pvalues)
+    for i in np.flatnonzero(pvalues < 0.1):
+        own, other = (sample[i][~np.isnan(sample[i])] for sample in (x, y))
+        exact = float(pvalue(*count_rank_sums(own, other), alternative))
+        pvalues[i] = exact if exact > 2 * pvalues[i] else pvalues[i]
+    return pvalues
+
+
 def doubled_midranks(values):
     counts, rank_of, before = Counter(values), {}, 0
     for value in sorted(counts):

@@ -38,7 +38,7 @@ def pairwise_scan(
     axis: int | str = 0,
     layer: str | None = None,
     alternative: Alternative = "two-sided",
-    method: Method = "auto",
+    method: Method = "calibrated",
     use_continuity: bool = True,
     zero_method: ZeroMethod = "wilcox",
     decimals: int | None = None,
@@ -104,27 +104,27 @@ def pairwise_scan(
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         The alternative hypothesis. With ``"greater"`` it is that the first group of a pair tends to
         be higher than the second. A one-sided scan tests every pair in both orders.
-    method : str or PermutationMethod, default "auto"
+    method : str or PermutationMethod, default "calibrated"
         How the p-values are found.
 
-        - ``"auto"`` makes SciPy's choice for each test. That is exact for small samples without
-          ties, and for up to 13 pairs with ties. Otherwise it is ``"asymptotic"``. With `strata` it
-          is ``"saddlepoint"``.
-        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
-          refused with `strata`.
+        - ``"calibrated"`` is exact for small samples and for very rare features. Otherwise it is
+          within a factor of 1.25 of the exact p-value, at any size and with any ties. Below 1e-12,
+          its logarithm is within 3%.
         - ``"exact-ties"`` is exact with or without ties. It takes any 400 observations, or any
           1,000 pairs. With `strata` its limit is lower. Any 20 observations then work, and a larger
           study may be refused.
-        - ``"saddlepoint"`` approximates ``"exact-ties"``, for samples of any size and for the
-          smallest p-values. Use it for sparse data. It is usually within a few per cent. With
-          `strata`, the p-value of almost completely separated groups can be several times too
-          small.
-        - ``"asymptotic"`` is the normal approximation, corrected for ties. On sparse data it can
-          make small p-values far too small.
+        - ``"saddlepoint"`` is a closer approximation at any size, usually within a few per cent.
+        - ``"auto"`` chooses as `mannwhitneyu` and `wilcoxon` do by default. With `strata` it is
+          ``"calibrated"``.
+        - ``"asymptotic"`` is the plain normal approximation, corrected for ties. On tied data its
+          small p-values can be far from the exact ones.
+        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
+          refused with `strata`.
         - A `PermutationMethod` relabels the observations at random.
     use_continuity : bool, default True
-        Whether the normal approximation has a continuity correction. It applies to paired tests
-        too, although `wilcoxon` has none by default. It does not apply within `strata`.
+        Whether the z-score, and so the normal approximation, has a continuity correction. It
+        applies to paired tests too, although `wilcoxon` has none by default. It does not apply
+        within `strata`.
     zero_method : {"wilcox", "pratt", "zsplit"}, default "wilcox"
         What a signed-rank test does with a difference of zero. ``"wilcox"`` drops it before
         ranking. ``"pratt"`` ranks it and then drops its rank. ``"zsplit"`` gives half its rank to
@@ -141,15 +141,15 @@ def pairwise_scan(
         How the p-values are adjusted for their number. Benjamini-Hochberg (``"bh"``) and
         Benjamini-Yekutieli (``"by"``) control the false discovery rate. ``"holm"`` and
         ``"bonferroni"`` control the chance of any false discovery. None makes no adjustment.
-    adjust_within : {"group", "subset", "feature", "all"}, optional
+    adjust_within : {"all", "group", "subset", "feature"}, optional
         Which tests are adjusted together, as one family. A two-sided pair counts once.
 
-        - ``"group"`` takes one pair's tests, over all features and subsets. It is the usual
-          default, and does not allow for the number of pairs.
+        - ``"all"`` takes every test, so that "significant" holds for the result as a whole. It is
+          the default.
+        - ``"group"`` takes one pair's tests, over all features and subsets.
         - ``"subset"`` takes one pair's tests in one subset.
-        - ``"feature"`` takes one feature's tests in one subset, over all the pairs. This is the
-          usual choice for post-hoc tests.
-        - ``"all"`` takes every test. It is the default for a single feature without `by`.
+        - ``"feature"`` takes one feature's tests in one subset, over all the pairs, as R's
+          ``pairwise.wilcox.test`` does.
     estimates : {"median", "shift", "auc", "all"} or list of these, optional
         What to estimate beside the tests. By default there are no medians and no intervals.
 

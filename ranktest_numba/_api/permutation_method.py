@@ -40,8 +40,8 @@ class PermutationMethod:
     -----
     The p-value is (hits + 1) / (n_resamples + 1), where a hit is a permutation whose statistic is
     at least as extreme as that of the data. By default a two-sided test doubles the smaller tail,
-    so with 9,999 permutations its p-value is at least 0.0002. For smaller p-values, use
-    ``method="exact-ties"`` or ``method="saddlepoint"``, which have no random error.
+    so with 9,999 permutations its p-value is at least 0.0002. The other methods have no such
+    floor, and no random error.
 
     With a given seed, a slice gets the same p-value whether it is tested alone or with others, and
     in any order of its observations. The draws are not those that SciPy makes with that seed.
@@ -87,7 +87,9 @@ class Permutes(Protocol):
     def n_resamples(self) -> float: ...
 
 
-Method: TypeAlias = Literal["auto", "exact", "exact-ties", "saddlepoint", "asymptotic"] | Permutes
+Method: TypeAlias = (
+    Literal["calibrated", "auto", "exact", "exact-ties", "saddlepoint", "asymptotic"] | Permutes
+)
 
 
 def is_permutation_method(method: object) -> bool:

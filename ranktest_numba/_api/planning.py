@@ -32,10 +32,10 @@ from .._errors import BadTypeError
 from .._inference.pvalues import METHODS
 from .._options import (
     AUTO,
+    CALIBRATED,
     ESTIMATES,
     FAMILIES,
     PERMUTATION,
-    SADDLEPOINT,
     TWO_SIDED,
     WILCOX,
     Estimation,
@@ -80,7 +80,7 @@ def plan_scan(
     options = _options_for_design(options, table, zero_method, decimals)
     names, codes = table.factors["groups"]
     if pairs is None:
-        choice, comparisons = _comparisons_of(table, options, adjust, every_pair, reference, only)
+        choice, comparisons = _comparisons_of(table, options, every_pair, reference, only)
     elif only is None:
         choice = parse_choice(names, None, None)
         pairs = parse_pairs(names, pairs, are_ordered=options.alternative != TWO_SIDED)
@@ -108,7 +108,7 @@ def plan_scan(
         is_one_sample=not table.has_groups,
         is_of_every_pair=every_pair,
         pairs=pairs,
-        adjust_within=_checked_family(adjust_within, adjust, table),
+        adjust_within=_checked_family(adjust_within, adjust),
         options=options,
         estimation=_checked_estimation(estimates, confidence_level, auc_method, options),
         is_scale_known=log1p is not None or log_base is not None,
@@ -187,7 +187,7 @@ def _options_for_design(options: Options, table: Table, zero_method: Any, decima
         )
     if not is_stratified:
         return options
-    method = METHODS[SADDLEPOINT if options.method == AUTO else options.method]
+    method = METHODS[CALIBRATED if options.method == AUTO else options.method]
     if method.why_not_strata:
         raise ValueError(f"method={method.name!r} cannot serve `strata`: {method.why_not_strata}.")
     return dataclasses.replace(
@@ -196,7 +196,7 @@ def _options_for_design(options: Options, table: Table, zero_method: Any, decima
 
 
 def _comparisons_of(
-    table: Table, options: Options, adjust: str | None, every_pair: bool, reference: Any, only: Any
+    table: Table, options: Options, every_pair: bool, reference: Any, only: Any
 ) -> tuple[GroupChoice, Comparisons]:
     """Return the groups that the caller chose, and the comparisons to make between them."""
     if not table.has_groups:
@@ -205,7 +205,7 @@ def _comparisons_of(
     is_two_sided = options.alternative == TWO_SIDED
     if every_pair:
         return choice, of_every_pair(table, choice.tested, both_ways=not is_two_sided)
-    return choice, of_each_group(table, choice, may_mirror=is_two_sided and adjust != "max-t")
+    return choice, of_each_group(table, choice, may_mirror=is_two_sided)
 
 
 def _checked_estimation(
@@ -246,23 +246,17 @@ def _checked_log_base(log_base: Any) -> float | None:
     return float(log_base)
 
 
-def _checked_family(adjust_within: Any, adjust: str | None, table: Table) -> str:
+def _checked_family(adjust_within: Any, adjust: str | None) -> str:
     """Return `adjust_within`, or its default."""
-    # Max-t needs relabellings that a whole family shares.
-    for_max_t = "subset" if table.has_subsets else "group"
-    if adjust_within is None and adjust == "max-t":
-        return for_max_t
     if adjust_within is None:
-        # With one test for each group, a family for each group would adjust nothing.
-        return "all" if table.samples.geometry.slices == 1 and not table.has_subsets else "group"
+        return "all"
     family = check_choice(
         "adjust_within", adjust_within, {name: name for name in FAMILIES}, also=" or None"
     )
-    if adjust == "max-t" and family != for_max_t:
+    if adjust == "max-t" and family == "feature":
         raise ValueError(
-            f"adjust='max-t' relabels one comparison's observations for all its features, so "
-            f"{'with' if table.has_subsets else 'without'} `by` it takes only "
-            f"adjust_within={for_max_t!r}; got {adjust_within!r}."
+            "adjust='max-t' takes the largest z-score over the features, so it cannot serve "
+            "adjust_within='feature'. Use adjust='holm' for that."
         )
     return family
 

@@ -24,7 +24,7 @@ from .scan import scan
 from .two_tests import mannwhitneyu, wilcoxon
 
 _DRAWN = PermutationMethod(9, rng=0)
-_METHODS: list[Any] = ["auto", "exact", "exact-ties", "saddlepoint", _DRAWN]
+_METHODS: list[Any] = ["auto", "calibrated", "exact", "exact-ties", "saddlepoint", _DRAWN]
 
 
 def precompile() -> None:

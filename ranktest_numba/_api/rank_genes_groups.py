@@ -123,10 +123,9 @@ def rank_genes_groups(
     layer : str, optional
         The name of the layer to test. This is how scanpy 1.11 spells ``use="layers.<name>"``.
     pvalues : str or PermutationMethod, default "asymptotic"
-        How the p-values are found. The default is scanpy's normal approximation, which on sparse
-        data can make small p-values far too small. For p-values that you will report, use
-        ``"saddlepoint"``. The other choices are ``"exact-ties"``, ``"exact"``, which here means the
-        same, ``"auto"`` and a `PermutationMethod`.
+        How the p-values are found. The default is scanpy's normal approximation. The other choices
+        are ``"calibrated"``, which is the default of `scan`, ``"saddlepoint"``, ``"exact-ties"``,
+        ``"exact"``, which here means the same, ``"auto"`` and a `PermutationMethod`.
     strata : array_like or str, optional
         The batch of each cell, as labels or as the name of a column of ``adata.obs``. Cells are
         then compared only within their batch, by van Elteren's test.

@@ -39,7 +39,7 @@ def scan(
     axis: int | str = 0,
     layer: str | None = None,
     alternative: Alternative = "two-sided",
-    method: Method = "auto",
+    method: Method = "calibrated",
     use_continuity: bool = True,
     zero_method: ZeroMethod = "wilcox",
     decimals: int | None = None,
@@ -108,27 +108,27 @@ def scan(
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         The alternative hypothesis. With ``"greater"`` it is that the group tends to be higher than
         what it is compared with. With ``"less"`` it is that the group tends to be lower.
-    method : str or PermutationMethod, default "auto"
+    method : str or PermutationMethod, default "calibrated"
         How the p-values are found.
 
-        - ``"auto"`` makes SciPy's choice for each test. That is exact for small samples without
-          ties, and for up to 13 pairs with ties. Otherwise it is ``"asymptotic"``. With `strata` it
-          is ``"saddlepoint"``.
-        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
-          refused with `strata`.
+        - ``"calibrated"`` is exact for small samples and for very rare features. Otherwise it is
+          within a factor of 1.25 of the exact p-value, at any size and with any ties. Below 1e-12,
+          its logarithm is within 3%.
         - ``"exact-ties"`` is exact with or without ties. It takes any 400 observations, or any
           1,000 pairs. With `strata` its limit is lower. Any 20 observations then work, and a larger
           study may be refused.
-        - ``"saddlepoint"`` approximates ``"exact-ties"``, for samples of any size and for the
-          smallest p-values. Use it for sparse data. It is usually within a few per cent. With
-          `strata`, the p-value of almost completely separated groups can be several times too
-          small.
-        - ``"asymptotic"`` is the normal approximation, corrected for ties. On sparse data it can
-          make small p-values far too small.
+        - ``"saddlepoint"`` is a closer approximation at any size, usually within a few per cent.
+        - ``"auto"`` chooses as `mannwhitneyu` and `wilcoxon` do by default. With `strata` it is
+          ``"calibrated"``.
+        - ``"asymptotic"`` is the plain normal approximation, corrected for ties. On tied data its
+          small p-values can be far from the exact ones.
+        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
+          refused with `strata`.
         - A `PermutationMethod` relabels the observations at random.
     use_continuity : bool, default True
-        Whether the normal approximation has a continuity correction. It applies to paired tests
-        too, although `wilcoxon` has none by default. It does not apply within `strata`.
+        Whether the z-score, and so the normal approximation, has a continuity correction. It
+        applies to paired tests too, although `wilcoxon` has none by default. It does not apply
+        within `strata`.
     zero_method : {"wilcox", "pratt", "zsplit"}, default "wilcox"
         What a signed-rank test does with a difference of zero. ``"wilcox"`` drops it before
         ranking. ``"pratt"`` ranks it and then drops its rank. ``"zsplit"`` gives half its rank to
@@ -147,14 +147,15 @@ def scan(
         ``"bonferroni"`` control the chance of any false discovery. None makes no adjustment.
         ``"max-t"`` is Westfall and Young's method. It also controls the chance of any false
         discovery, with more power if the features are correlated, and needs a `PermutationMethod`.
-    adjust_within : {"group", "subset", "feature", "all"}, optional
+    adjust_within : {"all", "group", "subset", "feature"}, optional
         Which tests are adjusted together, as one family.
 
-        - ``"group"`` takes one group's tests, over all features and subsets. It is the usual
-          default.
-        - ``"subset"`` takes one group's tests in one subset. It is the default for max-t with `by`.
-        - ``"feature"`` takes one feature's tests in one subset, over all the groups.
-        - ``"all"`` takes every test. It is the default for a single feature without `by`.
+        - ``"all"`` takes every test, so that "significant" holds for the result as a whole. It is
+          the default.
+        - ``"group"`` takes one group's tests, over all features and subsets.
+        - ``"subset"`` takes one group's tests in one subset.
+        - ``"feature"`` takes one feature's tests in one subset, over all the groups. Max-t refuses
+          it.
     estimates : {"median", "shift", "auc", "all"} or list of these, optional
         What to estimate beside the tests. By default there are no medians and no intervals.
 
@@ -201,8 +202,9 @@ def scan(
 
     Notes
     -----
-    Without `strata`, each test equals ``mannwhitneyu(group, other)`` with the same options. With
-    `paired_by` it equals ``wilcoxon(group, reference, correction=use_continuity)``.
+    Without `strata`, each test equals ``mannwhitneyu(group, other)`` with the same `method` and
+    other options. With `paired_by` it equals ``wilcoxon(group, reference,
+    correction=use_continuity)``, except that rounding error does not split its ties.
 
     The rank-sum test asks whether two distributions are the same, and the signed-rank test whether
     differences are symmetric about zero. Neither is simply a test of medians.

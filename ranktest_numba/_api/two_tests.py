@@ -66,7 +66,10 @@ def wilcoxon(
 
         - ``"auto"`` makes SciPy's choice, for each slice by itself. That is ``"exact"`` for up to
           50 pairs without ties or zeros, ``"exact-ties"`` for up to 13 pairs with them, and
-          otherwise ``"asymptotic"``.
+          otherwise ``"asymptotic"``. But where that approximation is under 0.1 and less than half
+          of the calibrated p-value, the calibrated one is returned.
+        - ``"calibrated"`` is the default of `scan`. It is exact for small samples, and otherwise
+          within a factor of 1.25 of the exact p-value.
         - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties.
         - ``"exact-ties"`` is exact with or without ties. It gives what trying every combination of
           signs would give, and takes any 1,000 pairs.
@@ -209,14 +212,18 @@ def mannwhitneyu(
         How the p-value is found.
 
         - ``"auto"`` makes SciPy's choice, for each slice by itself. That is ``"exact"`` if there
-          are no ties and one sample has at most 8 values, and otherwise ``"asymptotic"``.
+          are no ties and one sample has at most 8 values, and otherwise ``"asymptotic"``. But where
+          that approximation is under 0.1 and less than half of the calibrated p-value, the
+          calibrated one is returned.
+        - ``"calibrated"`` is the default of `scan`. It is exact for small samples, and otherwise
+          within a factor of 1.25 of the exact p-value.
         - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties.
         - ``"exact-ties"`` is exact with or without ties. It gives what trying every division of the
           values into two samples would give, and takes any 400 values.
         - ``"saddlepoint"`` approximates ``"exact-ties"`` to within a few per cent, for samples of
           any size and for the smallest p-values.
-        - ``"asymptotic"`` is the normal approximation, corrected for ties. Where most values are
-          tied, as in sparse data, it can make small p-values far too small.
+        - ``"asymptotic"`` is the plain normal approximation, corrected for ties. On tied data its
+          small p-values can be far from the exact ones.
         - A `PermutationMethod` divides the values at random.
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         What to do with a NaN. With ``"propagate"`` the result of its slice is NaN. With ``"omit"``

@@ -215,8 +215,7 @@ class OmnibusResult:
         Notes
         -----
         The test uses the normal approximation. Where most of a feature's values are tied, as in
-        sparse data, that can make small p-values far too small. There, use
-        ``pairwise_scan(method="saddlepoint")``.
+        sparse data, that can make small p-values far too small. There, use `pairwise_scan`.
 
         References
         ----------

@@ -8,7 +8,13 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from ..reference import ALTERNATIVES, ZERO_METHODS, assert_close, scipy_by_slice
+from ..reference import (
+    ALTERNATIVES,
+    ZERO_METHODS,
+    assert_close,
+    scipy_by_slice,
+    with_autos_exception,
+)
 from ..samples import KINDS, draw
 
 # Around auto's threshold, the network's runs, the histogram's least length and the longest network.
@@ -18,6 +24,8 @@ SIZES = [(1, 1), (1, 7), (8, 8), (8, 9), (9, 9), (8, 40), (15, 16), (16, 16), (1
 
 def check(test, samples, **options):
     statistic, pvalue = scipy_by_slice(test, *samples, **options)
+    if test == "mannwhitneyu" and options.get("method") == "auto" and samples[1].shape[1] < 20:
+        pvalue = with_autos_exception(pvalue, *samples, options.get("alternative", "two-sided"))
     for layout in (np.ascontiguousarray, np.asfortranarray):
         result = getattr(rt, test)(*map(layout, samples), axis=1, **options)
         np.testing.assert_array_equal(result.statistic, statistic)

@@ -112,10 +112,10 @@ def test_effect_sizes_point_at_the_larger_sample():
 
 def test_sparse_zeros_rank_between_negatives_and_positives():
     result = rt.scan(sparse.csr_array(np.c_[[-3.0, -2, -1, 0, 0, 0, 1, 2]]), list("aaaabbbb"))
-    assert_close((result.statistic[0, 0], result.pvalue[0, 0]), (1, 0.05451448), 1e-6)
+    assert_close((result.statistic[0, 0], result.pvalue[0, 0]), (1, 2 * 3 / 70))
 
 
 def test_stored_zeros_tie_with_the_others():
     data = sparse.csc_array(([0.0, 3, 5, 0, 1], [0, 2, 3, 5, 7], [0, 5]), shape=(8, 1))
     result = rt.scan(data, list("aaaabbbb"), reference="b")
-    assert_close((result.statistic[0, 0], result.pvalue[0, 0]), (11, 0.40835197), 1e-6)
+    assert_close((result.statistic[0, 0], result.pvalue[0, 0]), (11, 2 * 15 / 70))

@@ -11,6 +11,7 @@ from ..samples import KINDS, draw
 
 METHODS = [
     "auto",
+    "calibrated",
     "exact",
     "exact-ties",
     "asymptotic",

@@ -15,7 +15,14 @@ FIELDS = ("statistic", "pvalue", "log_pvalue", "adjusted_pvalue", "zstatistic", 
           "mean", "mean_other", "fraction_nonzero", "fraction_nonzero_other", "log2_fold_change",
           "groups", "n1", "n2", "rank_biserial")  # fmt: skip
 LABELS = np.random.default_rng(0).permutation(np.repeat([0, 1, 2, 3], [5, 12, 20, 43]))
-METHODS = ["auto", "exact", "exact-ties", "saddlepoint", rt.PermutationMethod(99, rng=0)]
+METHODS = [
+    "auto",
+    "exact",
+    "calibrated",
+    "exact-ties",
+    "saddlepoint",
+    rt.PermutationMethod(99, rng=0),
+]
 
 
 def sides(data, group, reference):
@@ -37,7 +44,9 @@ def test_each_entry_is_the_two_sample_test(kind, method, reference):
         expected = rt.mannwhitneyu(*sides(data, group, reference), **options)
         for field in ("statistic", "pvalue", "log_pvalue", "method", "auc"):
             np.testing.assert_array_equal(getattr(result, field)[row], getattr(expected, field))
-        assert_close(result.adjusted_pvalue[row], stats.false_discovery_control(expected.pvalue))
+    assert_close(
+        result.adjusted_pvalue.ravel(), stats.false_discovery_control(result.pvalue, axis=None)
+    )
 
 
 @pytest.mark.parametrize("reference", [None, 2])

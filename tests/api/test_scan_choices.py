@@ -40,6 +40,7 @@ def test_a_list_pools_references_and_a_tuple_is_a_label():
 
 @pytest.mark.parametrize("design", [{}, {"reference": 3}, {"strata": STRATA}])
 def test_only_gives_those_rows(design):
+    design = design | {"adjust_within": "group"}
     whole, chosen = (rt.scan(DATA, LABELS, only=only, **design) for only in (None, [2, 0]))
     for field in FIELDS:
         np.testing.assert_array_equal(getattr(chosen, field), getattr(whole, field)[[2, 0]])

@@ -12,11 +12,11 @@ import pyarrow as pa
 import pyarrow.compute
 import pytest
 import xarray as xr
-from scipy import sparse, stats
+from scipy import sparse
 
 import ranktest_numba as rt
 
-from ..reference import assert_close, assert_same
+from ..reference import assert_close, assert_same, count_rank_sums, pvalue
 
 VALUES = np.random.default_rng(0).poisson(2, (24, 3)).astype(float)
 CODES = np.resize([0, 1, 2], 24)
@@ -25,7 +25,10 @@ TABLE = pd.DataFrame(VALUES, columns=list("uvw"))
 LABELLED = TABLE.assign(g=NAMES)
 CLOCKS_GO_BACK = pd.date_range("2024-10-27 00:30Z", periods=3, freq="h").tz_convert("CET")[CODES]
 EXPECTED = np.array(
-    [stats.mannwhitneyu(VALUES[g == CODES], VALUES[g != CODES])[1] for g in range(3)]
+    [
+        [float(pvalue(*count_rank_sums(x[g == CODES], x[g != CODES]))) for x in VALUES.T]
+        for g in range(3)
+    ]
 )
 
 

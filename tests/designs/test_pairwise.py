@@ -26,6 +26,7 @@ SQUARES = (
 
 
 def check_against_scans(data, labels, exactly=True, **options):
+    options["adjust_within"] = "group"  # Only then have the two calls the same families.
     result = rt.pairwise_scan(data, labels, **options)
     for b, group in enumerate(result.groups):
         expected, against = rt.scan(data, labels, reference=group, **options), result.against(group)
@@ -80,7 +81,8 @@ def test_markers_must_differ_from_every_other_group():
     assert_close(markers["min_auc"], result.auc[0, 1:].min(axis=0))
     assert_close(markers["mean_auc"], result.auc[0, 1:].mean(axis=0))
     assert_close(markers["pvalue"], largest)
-    assert_close(markers["adjusted_pvalue"], stats.false_discovery_control(largest))
+    of_every_group = stats.false_discovery_control(np.nanmax(result.pvalue, axis=1), axis=None)
+    assert_close(markers["adjusted_pvalue"], of_every_group[:20])
     assert len(result.markers(2)) == 6
 
 
@@ -121,7 +123,7 @@ def test_each_pair_of_matched_groups_uses_the_ids_that_both_have(method, alterna
     rng = np.random.default_rng(0)
     visit, subject = np.divmod(rng.permutation(80)[:66], 20)
     data, options = rng.poisson(3, (66, 4)), {"paired_by": subject, "zero_method": zero_method}
-    options |= {"method": method, "alternative": alternative}
+    options |= {"method": method, "alternative": alternative, "adjust_within": "group"}
     result = rt.pairwise_scan(data, visit, **options)
     for b in range(4):
         expected = rt.scan(data, visit, reference=b, **options)

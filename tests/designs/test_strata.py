@@ -172,6 +172,7 @@ def test_max_t_against_enumeration(alternative):
     data[:, :2] += 2 * in_group[:, None]
     data[[2, 9], 1] = np.nan
     options = {"adjust": "max-t", "alternative": alternative, "nan_policy": "omit"}
+    options["adjust_within"] = "group"
     result = rt.scan(data, in_group, strata=strata, method=rt.PermutationMethod(), **options)
     for row, chosen in enumerate((~in_group, in_group)):
         assert_close(
@@ -183,8 +184,7 @@ def test_max_t_against_enumeration(alternative):
 def test_the_saddlepoint_against_the_exact_count(family):
     errors = accuracy.errors_within_strata(family, patterns=8, seed=1)["saddlepoint"]
     assert min(len(errors.tail), len(errors.centre)) > 20
-    # The manual says that this family falls short.
-    assert errors.centre.max() < (1.3 if "both signs" in family else 1.25)
+    assert errors.centre.max() < 1.25
     assert np.mean(errors.tail < 1.25) >= 0.9
     assert errors.tail.max() < 2.5
     assert errors.rise < 1.05
@@ -195,7 +195,7 @@ def test_a_group_of_zeros_between_values_of_both_signs(alternative):
     rng = np.random.default_rng(0)
     strata = np.repeat(range(4), [240, 250, 260, 270])
     places = np.concatenate([np.arange(size) for size in np.bincount(strata)])
-    data = np.where(places >= 200, rng.normal(size=1020), 0) * (places < 210)
+    data = np.where(places >= 200, rng.normal(size=1020), 0) * (places < 218)
     scan = partial(rt.scan, data[:, None], places < 4, strata=strata, reference=False)
     result = scan(alternative=alternative)
     assert result.method == "saddlepoint"

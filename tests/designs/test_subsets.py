@@ -45,7 +45,8 @@ LONG = pd.DataFrame(
 
 
 def assert_as_alone(scan, data, fields, held=None, **options):
-    result = scan(data if held is None else held, by=SITE, adjust_within="subset", **options)
+    options["adjust_within"] = "subset"
+    result = scan(data if held is None else held, by=SITE, **options)
     assert result.subsets.tolist() == ["east", "north", "west"]
     for site in result.subsets:
         own = site == SITE
@@ -53,7 +54,9 @@ def assert_as_alone(scan, data, fields, held=None, **options):
         assert_same(result.within(site), alone, fields)
 
 
-@pytest.mark.parametrize("method", ["auto", "exact-ties", "saddlepoint", DRAWN], ids=str)
+@pytest.mark.parametrize(
+    "method", ["calibrated", "auto", "exact-ties", "saddlepoint", DRAWN], ids=str
+)
 @pytest.mark.parametrize("design", DESIGNS)
 @pytest.mark.parametrize("kind", ["continuous", "sparse", "nans"])
 def test_every_design_and_method(kind, design, method):
@@ -97,7 +100,7 @@ def test_every_storage(storage, design, tmp_path):
 def test_counts_in_subsets_take_the_histograms():
     rng = np.random.default_rng(0)
     data, groups, by = rng.poisson(1, (900, 4)), *rng.integers(3, size=(2, 900))
-    counted = rt.scan(sparse.csr_array(data), groups, by=by)
+    counted = rt.scan(sparse.csr_array(data), groups, by=by, method="asymptotic")
     for subset in range(3):
         own, other = (data[(by == subset) & side] for side in (groups == 1, groups != 1))
         assert_close(counted.pvalue[1, subset], stats.mannwhitneyu(own, other).pvalue)
@@ -160,7 +163,7 @@ class TestResults:
     def test_views_and_pickles(self, data, scan):
         result = scan(data.rename(columns={"site": "<b>"}), "dose", by="<b>")
         assert "for 3 features, separately in 3 subsets" in " ".join(repr(result).split())
-        assert "(all subsets and features of the whole scan)" in result.within("west")._repr_html_()
+        assert "s, subsets and features of the whole scan)" in result.within("west")._repr_html_()
         assert ">&lt;b&gt;</th>" in result._repr_html_()
         assert b"ranktest_numba." not in pickle.dumps(result)
         again = pickle.loads(pickle.dumps(result))

@@ -69,6 +69,7 @@ DESIGNS = [{}, {"strata": np.arange(12) // 6}, {"paired_by": np.arange(12) // 3}
 def test_each_rule_agrees_with_really_swapping_the_sides(design, alternative):
     data = np.maximum(DATA, -0.3)[1:] + 0.3  # With zeros, and with groups of unequal sizes.
     options = {name: labels[1:] for name, labels in design.items()} | {"alternative": alternative}
+    options["adjust_within"] = "group"
     swapped = rt.pairwise_scan(data, GROUPS[1:], **options).against(0)._entries
     for name, values in rt.scan(data, GROUPS[1:], reference=0, **options)._entries.items():
         np.testing.assert_allclose(swapped[name], values, rtol=1e-12, err_msg=name)

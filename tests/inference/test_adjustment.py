@@ -1,3 +1,6 @@
+from functools import partial
+from itertools import combinations, product
+
 import numpy as np
 import pytest
 from scipy import sparse, stats
@@ -50,10 +53,56 @@ def test_max_t_over_all_relabellings(kind, alternative):
     data[:3, :2] += 2
     data[:, 5] = 1
     options = {"alternative": alternative, "method": EVERY, "adjust": "max-t", "nan_policy": "omit"}
+    options["adjust_within"] = "group"
     result = rt.scan(sparse.csr_array(data), labels, **options)
     assert_close(result.adjusted_pvalue[0], reference.max_t(data, labels == 0, alternative))
     result = rt.scan(data, labels, reference=2, **options)
     assert_close(result.adjusted_pvalue[1], reference.max_t(data[3:], labels[3:] == 1, alternative))
+
+
+@pytest.mark.parametrize("alternative", ALTERNATIVES)
+@pytest.mark.parametrize("kind", ["continuous", "counts"])
+def test_max_t_over_subsets_is_that_of_all_their_joint_relabellings(kind, alternative):
+    (data,) = draw(kind, (16, 3))
+    by, in_group = np.repeat(range(3), [7, 5, 4]), np.isin(range(16), [0, 1, 2, 7, 8, 12])
+    data[in_group, 0] += 3
+
+    def z_scores(subset, chosen):
+        own = np.flatnonzero(by == subset)
+        return [reference.elteren(x, np.isin(own, chosen), by[own])[2] for x in data[own].T]
+
+    members = [np.flatnonzero(in_group & (by == subset)) for subset in range(3)]
+    observed = np.ravel([z_scores(subset, members[subset]) for subset in range(3)])
+    by_subset = (
+        [
+            z_scores(subset, chosen)
+            for chosen in combinations(np.flatnonzero(by == subset), len(own))
+        ]
+        for subset, own in enumerate(members)
+    )
+    null = np.reshape(list(product(*by_subset)), (-1, 9))
+    options = {"alternative": alternative, "method": EVERY, "adjust": "max-t"}
+    result = rt.scan(data, in_group, reference=False, by=by, **options)
+    assert_close(result.adjusted_pvalue.ravel(), reference.step_down(observed, null, alternative))
+
+
+@pytest.mark.parametrize("design", [{"reference": 0}, {}, {"alternative": "less"}])
+def test_max_t_holds_its_level_over_the_whole_result(design):
+    rng, repeats = np.random.default_rng(0), 200
+    groups, protein = np.arange(120) % 3, np.arange(120) // 30
+    scan = partial(rt.scan, groups=groups, by=protein, adjust="max-t", **design)
+    least = [
+        scan(rng.normal(size=120), method=rt.PermutationMethod(199, rng=seed)).adjusted_pvalue.min()
+        for seed in range(repeats)
+    ]
+    assert 0.1 < np.mean(np.less_equal(least, 0.2)) < 0.2 + 2.5 * (0.2 * 0.8 / repeats) ** 0.5
+
+
+def test_max_t_counts_two_groups_against_each_other_once():
+    (data,), options = draw("continuous", (24, 4)), {"method": EVERY, "adjust": "max-t"}
+    groups, by = np.arange(24) % 2, np.arange(24) // 8
+    once = rt.scan(data, groups, reference=0, by=by, **options).adjusted_pvalue[0]
+    assert_close(rt.scan(data, groups, by=by, **options).adjusted_pvalue, [once, once])
 
 
 def test_max_t_agrees_with_multtest():

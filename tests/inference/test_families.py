@@ -27,6 +27,17 @@ def test_in_a_scan(family):
     assert_close(result.adjusted_pvalue, by_scipy(result.pvalue, FAMILIES[family]))
 
 
+@pytest.mark.parametrize("design", [{}, {"by": SITES}, {"reference": "a"}, {"strata": SITES}])
+def test_by_default_all_the_tests_are_one_family(design):
+    result = rt.scan(DATA, GROUPS, adjust="bonferroni", **design)
+    assert_close(result.adjusted_pvalue, np.minimum(result.pvalue.size * result.pvalue, 1))
+
+
+def test_a_second_outcome_does_not_remove_the_adjustment_over_pairs():
+    result = rt.pairwise_scan(DATA[:, 2:], GROUPS, adjust="bonferroni")
+    assert_close(result.adjusted_pvalue, np.minimum(2 * 3 * result.pvalue, 1))
+
+
 @pytest.mark.parametrize("alternative", ["two-sided", "greater"])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_a_two_sided_pair_counts_once(family, alternative):
@@ -84,8 +95,8 @@ def test_one_feature_is_adjusted_over_its_comparisons_in_any_container(scan, dat
 @pytest.mark.parametrize(
     ("family", "text"),
     [
-        ("group", "over 8 tests (all subsets and features), separately for each group."),
-        ("subset", "over 4 tests (all features), separately for each group and subset."),
+        ("group", "over 8 tests (all subsets and features), separately for each group"),
+        ("subset", "over 4 tests (all features), separately for each group and subset"),
         ("feature", "over 3 tests (all groups), separately for each subset and feature"),
         ("all", "over 24 tests (all groups, subsets and features)"),
     ],
@@ -100,8 +111,7 @@ def test_the_views_tell_the_families_apart(family, text):
     ("options", "cause"),
     [
         ({"adjust_within": "gene"}, "'group', 'subset', 'feature', 'all'"),
-        ({"adjust": "max-t", "adjust_within": "all"}, "without `by` .* only adjust_within='group'"),
-        ({"adjust": "max-t", "adjust_within": "group", "by": SITES}, "only adjust_within='subset'"),
+        ({"adjust": "max-t", "adjust_within": "feature"}, "cannot serve adjust_within='feature'"),
     ],
 )
 def test_mistakes(options, cause):

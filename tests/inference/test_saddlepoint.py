@@ -221,16 +221,19 @@ def test_log_pvalue_beyond_underflow():
 def share_of_scans_with_a_hit(data, labels, method, shuffles):
     rng = np.random.default_rng(0)
     scans = (
-        rt.scan(data, rng.permutation(labels), method=method, adjust="bonferroni")
+        rt.scan(
+            data, rng.permutation(labels), method=method, adjust="bonferroni", adjust_within="group"
+        )
         for _ in range(shuffles)
     )
     hits = np.concatenate([(scan.adjusted_pvalue <= 0.05).any(axis=1) for scan in scans])
     return hits.mean(), 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / len(hits))
 
 
-def test_shuffled_blood_cells(blood):
+@pytest.mark.parametrize("method", ["saddlepoint", "calibrated"])
+def test_shuffled_blood_cells(blood, method):
     data, labels = blood.raw.X, blood.obs["bulk_labels"].to_numpy()
-    share, allowed = share_of_scans_with_a_hit(data, labels, "saddlepoint", 40)
+    share, allowed = share_of_scans_with_a_hit(data, labels, method, 40)
     assert share <= allowed
     assert share_of_scans_with_a_hit(data, labels, "asymptotic", 10)[0] > 2 * allowed
 
@@ -241,40 +244,6 @@ def test_shuffled_counts():
     labels = np.repeat(range(len(sizes)), sizes)
     share, allowed = share_of_scans_with_a_hit(sparse.csc_array(counts), labels, "saddlepoint", 60)
     assert share <= allowed
-
-
-@pytest.mark.parametrize("common", [0, 1, 7])
-def test_a_scan_says_when_its_normal_approximation_is_not_to_be_trusted(common):
-    data = np.c_[np.r_[5, 5, np.full(198, common)], np.arange(200)]
-    for view in (repr, rt.ScanResult._repr_html_):
-        result = rt.scan(data, np.arange(200) == 0, reference=False, adjust=None)
-        assert result.pvalue[0, 0] < 1e-20  # Of an exact 0.02.
-        assert "for 1 of the 2 significant" in view(result)
-        assert "saddlepoint" in view(result)
-        assert "Caution" not in view(rt.scan(data, np.arange(200) == 0, method="saddlepoint"))
-
-
-def test_a_scan_is_quiet_where_the_normal_approximation_serves(blood):
-    rng, groups = np.random.default_rng(0), np.arange(200) % 4
-    data = rng.normal(groups[:, None] * rng.normal(size=300))
-    for values in (data, data.round()):
-        result = rt.scan(values, groups)
-        assert (result.adjusted_pvalue < 1e-9).any()
-        assert "Caution" not in repr(result)
-    assert "Caution" in repr(rt.scan(blood.raw, "bulk_labels"))
-
-
-@pytest.mark.parametrize(
-    ("values", "counts", "in_group", "is_too_small"),
-    [
-        ([1, 0, 1], [150, 170, 680], 150, False),  # Normal 2e-9, exact 1e-13.
-        ([0, 1, 2, 3, 0, 1, 2], [1, 3, 8, 18, 449, 380, 141], 30, False),  # 2e-17 and 8e-23.
-        ([0, 1, 0], [4, 4, 1], 4, True),  # 0.034 and 0.079.
-    ],
-)
-def test_the_caution_on_tables_of_counts(values, counts, in_group, is_too_small):
-    data = np.repeat(values, counts)[:, None]
-    assert ("Caution" in repr(rt.scan(data, np.arange(len(data)) < in_group))) == is_too_small
 
 
 def test_a_slice_after_one_with_no_differences():

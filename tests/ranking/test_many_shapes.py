@@ -38,7 +38,8 @@ def test_a_column_too_long_for_a_tile_among_short_ones():
     data[1:, 0], data[0, 1], data[50:, 3:] = 0, 0, 0
     groups = np.arange(len(data)) % 2
     expected = stats.mannwhitneyu(data[1::2], data[::2])
-    assert_close(rt.scan(sparse.csc_array(data), groups, reference=0).pvalue[0], expected.pvalue)
+    result = rt.scan(sparse.csc_array(data), groups, reference=0, method="asymptotic")
+    assert_close(result.pvalue[0], expected.pvalue)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -162,7 +163,9 @@ def test_max_t_in_subsets_however_much_is_copied(held, design, most_kept, monkey
     by[by == 5] = np.nan
     options = {"reference": 0, "method": rt.PermutationMethod(49, rng=0), "adjust": "max-t"}
     monkeypatch.setattr(observations, "_MOST_VALUES_KEPT", most_kept)
-    result = rt.scan(held(data), np.arange(80) % 2, by=by, **design, **options)
+    result = rt.scan(
+        held(data), np.arange(80) % 2, by=by, adjust_within="subset", **design, **options
+    )
     for subset in range(5):
         rows = np.flatnonzero(by == subset)
         own = {name: labels[rows] for name, labels in design.items()}

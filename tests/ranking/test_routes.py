@@ -15,7 +15,7 @@ from ranktest_numba._ranking.groups import histograms as counts
 from ranktest_numba._ranking.sorting import label_keys
 
 from ..api.test_scan import FIELDS
-from ..reference import assert_close, assert_same, scipy_by_slice
+from ..reference import assert_close, assert_same, scipy_by_slice, with_autos_exception
 from ..samples import KINDS, draw
 
 
@@ -57,7 +57,8 @@ def test_many_tiny_slices_among_odd_ones(kind):
     result = np.array(rt.mannwhitneyu(data[:5], data[5:], nan_policy="omit"))
     some = np.r_[:50, 80:4400:40]
     x, y = data.T[some, :5], data.T[some, 5:]
-    assert_close(result[:, some], scipy_by_slice("mannwhitneyu", x, y, nan_policy="omit"))
+    statistic, pvalue = scipy_by_slice("mannwhitneyu", x, y, nan_policy="omit")
+    assert_close(result[:, some], [statistic, with_autos_exception(pvalue, x, y)])
 
 
 @pytest.mark.parametrize(
@@ -204,7 +205,7 @@ class TestSortKeys:
     def test_one_odd_stored_value(self, odd, dtype):
         matrix = sparse.csc_array(np.abs(draw("sparse", (80, 6))[0]).astype(dtype))
         matrix.data[3], labels = odd, np.arange(80) % 4
-        result = rt.scan(matrix, labels, nan_policy="omit", only=[0])
+        result = rt.scan(matrix, labels, method="asymptotic", nan_policy="omit", only=[0])
         data = matrix.toarray().T.astype(float)
         own, other = data[:, labels == 0], data[:, labels != 0]
         expected = scipy_by_slice("mannwhitneyu", own, other, nan_policy="omit")
@@ -215,7 +216,8 @@ class TestSortKeys:
 def test_one_tall_column(workers):
     rng = np.random.default_rng(0)
     data, labels = rng.normal(size=(600_000, 1)).round(4), rng.integers(2, size=600_000)
-    assert_as_scipy(rt.scan(data, labels, reference=0, workers=workers), data, labels, 0)
+    result = rt.scan(data, labels, reference=0, method="asymptotic", workers=workers)
+    assert_as_scipy(result, data, labels, 0)
     samples = data[labels == 0], data[labels == 1]
     assert_close(rt.mannwhitneyu(*samples, workers=workers), stats.mannwhitneyu(*samples))
 

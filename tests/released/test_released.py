@@ -60,18 +60,19 @@ def unpickled(version, name="results"):
     return pickle.loads(file_of(version, f"{name}.pickle").read_bytes())
 
 
-def check(result, expected_fields):
+def check(result, expected_fields, rel=1e-12):
     fields = fields_of(result)
     for name, expected in expected_fields.items():
         if name not in ("features", "subsets") and np.asarray(expected).dtype.kind == "f":
-            assert_close(fields[name], expected, 1e-12)  # Sums may be taken in another order.
+            assert_close(fields[name], expected, rel)  # Sums may be taken in another order.
         else:
             assert fields[name] == expected, name
 
 
-def lazy_answer(name):
-    """Return the fields that every release gave for a lazy call. Only format 4 recorded them."""
-    return answers(4)[f"lazy {name}"]
+def check_lazy(result, name):
+    """Compare with what every release gave for a lazy call. Only format 4 recorded that."""
+    # A lazy saddlepoint is found when it is computed, by any curve that is within its tolerance.
+    check(result, answers(4)[f"lazy {name}"], 0.025 if "saddlepoint" in name else 1e-12)
 
 
 @pytest.mark.parametrize(("version", "name"), EVERY_CALL)
@@ -140,13 +141,13 @@ def test_a_stored_fold_change_of_negative_means_is_nan(version):
 def test_lazy_pickles_of_format_1_still_compute():
     signed_rank, rank_sum = unpickled(1, "lazy")
     check(signed_rank, answers(1)["signed-rank"])
-    check(rank_sum, lazy_answer("rank-sum, by default"))
+    check_lazy(rank_sum, "rank-sum, by default")
 
 
 @READS_LAZY_GRAPHS
 @pytest.mark.parametrize(("version", "name"), EVERY_LAZY_CALL)
 def test_lazy_pickles_of_later_formats_still_compute(version, name):
-    check(unpickled(version, "lazy")[name], lazy_answer(name))
+    check_lazy(unpickled(version, "lazy")[name], name)
 
 
 def check_entry(new, old):
@@ -207,4 +208,4 @@ def test_a_task_of_a_later_format_is_refused():
 def test_old_lazy_results_can_be_stored_again(version):
     again = pickle.loads(pickle.dumps(unpickled(version, "lazy")))
     for name, result in again.items():
-        check(result, lazy_answer(name))
+        check_lazy(result, name)

@@ -36,7 +36,7 @@ def test_frames(result):
 
 def test_views(result):
     assert "for 5 features" in repr(result)
-    assert "e-65" in repr(result)
+    assert f"e{result.log_pvalue.min() / np.log(10) // 1:.0f}" in repr(result)
     assert "&lt;b&gt;$a" in result._repr_html_()
     assert "<b>$a" not in result._repr_html_()
 

@@ -6,6 +6,7 @@ from scipy import stats
 
 import ranktest_numba as rt
 
+from .. import reference
 from ..reference import assert_close
 
 X, Y = [1, 2, 2, 3, 5, 8, 8, 9], [0, 1, 1, 2, 2, 3, 4]
@@ -21,6 +22,8 @@ def close_figures():
 
 
 def test_the_summary_of_two_arms():
+    arms = (TRIAL["score"][TRIAL["arm"] == arm] for arm in ("drug", "placebo"))
+    pvalue = f"{float(reference.pvalue(*reference.count_rank_sums(*arms))):.3g}"
     summary = rt.scan(TRIAL, "arm", reference="placebo", estimates="all").summary()
     assert summary.to_dict("records") == [
         {
@@ -31,8 +34,8 @@ def test_the_summary_of_two_arms():
             "placebo: median (Q1 to Q3)": "2.0 (1.0 to 2.5)",
             "shift, drug minus placebo (95% CI)": "2 (0 to 7)",
             "AUC of drug over placebo (95% CI, score)": "0.777 (0.457 to 0.954)",
-            "p": "0.0782",
-            "adjusted p (Benjamini-Hochberg, over 1 test)": "0.0782",
+            "p": pvalue,
+            "adjusted p (Benjamini-Hochberg, over 1 test)": pvalue,
         }
     ]
     assert rt.scan(TRIAL, "arm", estimates="all").summary().equals(summary)
@@ -94,7 +97,7 @@ def test_the_headings_of_a_stratified_summary_say_what_allows_for_the_strata():
 
 
 def test_a_pvalue_is_never_written_as_zero():
-    summary = rt.scan(np.arange(4000), np.arange(4000) < 2000).summary()
+    summary = rt.scan(np.arange(4000), np.arange(4000) < 2000, method="asymptotic").summary()
     z = (2000**2 / 2 - 0.5) / np.sqrt(2000**2 * 4001 / 12)
     exponent, fraction = divmod((np.log(2) + stats.norm.logsf(z)) / np.log(10), 1)
     assert summary.iloc[0, -2:].tolist() == [f"{10**fraction:.2f}e{exponent:.0f}", "<1e-300"]

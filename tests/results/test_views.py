@@ -70,7 +70,7 @@ def test_a_whole_view():
 def test_a_small_result_is_shown_whole():
     table = labs(11)
     result = rt.scan(table, ARMS, reference="placebo", alternative="greater")
-    expected = stats.mannwhitneyu(table[:23], table[23:], alternative="greater")
+    expected = stats.mannwhitneyu(table[:23], table[23:], alternative="greater", method="exact")
     assert [row[:3] for row in rows_of(result)] == [
         [name, f"{u / 23 / 37:.3f}", f"{p:.3g}"]
         for name, u, p in zip(table, *expected, strict=True)
@@ -78,7 +78,7 @@ def test_a_small_result_is_shown_whole():
     text = words_of(result)
     assert "23 in drug, 37 in placebo" in text
     assert "greater (one-sided: it asks only whether values tend to be higher in drug than" in text
-    assert "normal approximation with continuity correction" in text
+    assert "P-values: exact" in text
     assert "Benjamini-Hochberg, over 11 tests" in text
 
 
@@ -143,7 +143,7 @@ def test_observations_without_a_partner_or_a_label():
     text = words_of(pairs.within("s").against("c"))
     assert "Each test used only 3 of the 5 ids" in text
     assert "1 of the 12 observations was left out, because a label is missing" in text
-    assert "over 1 test" in text
+    assert "over 3 tests (all pairs and subsets of the whole scan)" in text
 
 
 def test_omitted_values_show_in_the_sizes():
@@ -157,7 +157,10 @@ def test_omitted_values_show_in_the_sizes():
 @pytest.mark.parametrize(
     ("options", "reason"),
     [
-        ({"use_continuity": False}, "in 1 feature (0), because all the values are equal"),
+        (
+            {"method": "asymptotic", "use_continuity": False},
+            "in 1 feature (0), because all the values are equal",
+        ),
         (
             {"by": np.arange(60) < 10},
             "2 features (0 and 1) and 1 subset (True), because one of",
@@ -281,7 +284,7 @@ def test_results_with_nothing_to_show(shape, value):
 
 
 def test_an_approximation_below_the_least_exact_pvalue_gets_a_caution():
-    text = words_of(rt.scan([1, 1, 1, 2, 2, 2], list("aaabbb")))
+    text = words_of(rt.scan([1, 1, 1, 2, 2, 2], list("aaabbb"), method="asymptotic"))
     assert "0.0469 yes, lower in a" in text
     assert "Caution: with so few observations no exact p-value can be below 0.1," in text
 

@@ -10,9 +10,9 @@ from ..._engine.fields import Entries
 from ..._engine.study import Study
 from ..._types import Array
 from . import rank_tests
-from .caution import count_untrusted_omnibus
 from .layout import Column, View
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
+from .omnibus_caution import count_untrusted_omnibus
 from .outcomes import LEVEL, Outcomes, at, choose_rows
 from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
 from .summary import as_summary, summary_pvalue_columns
@@ -156,12 +156,11 @@ def _caution_notes(study: Study, entries: Entries) -> list[str]:
         return []
     significant = int(np.count_nonzero(entries["adjusted_pvalue"] <= LEVEL))
     with_dunn = "" if study.is_paired else " So may those of Dunn's test."
-    remedy = "pairwise_scan(paired_by=..., " if study.is_paired else "pairwise_scan("
+    remedy = "pairwise_scan(paired_by=...)" if study.is_paired else "pairwise_scan"
     return [
         f"Caution: for {untrusted:,} of the {counted(significant, 'significant test')}, the "
         "chi-squared approximation cannot be trusted. Most of the feature's values are tied, and "
-        f"the p-value may be far too small.{with_dunn} Compare the groups with "
-        f'{remedy}method="saddlepoint").'
+        f"the p-value may be far too small.{with_dunn} Compare the groups with {remedy}."
     ]
 
 

@@ -277,7 +277,7 @@ def least_pvalue_notes(
     if were_drawn and least * family_size > LEVEL and not is_any_significant:
         notes.append(
             f"With so few permutations no p-value can be below {pvalue_text(least)}, however large "
-            "the effect, which may be too large to be significant. Raise n_resamples, or use "
-            'method="saddlepoint".'
+            "the effect, which may be too large to be significant. Raise n_resamples, or leave "
+            "out `method`."
         )
     return notes

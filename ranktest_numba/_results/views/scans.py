@@ -13,10 +13,9 @@ from ..._options import HAS_NAN, TWO_SIDED
 from ..._ranking.ranks import REST, Contrasts
 from ..._types import Array
 from . import estimates, rank_tests
-from .caution import count_untrusted
 from .layout import Column, View
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
-from .outcomes import LEVEL, Outcomes, choose_rows
+from .outcomes import Outcomes, choose_rows
 from .rank_tests import Sides
 from .wording import counted, counted_between, joined, label_text, listed
 
@@ -147,7 +146,6 @@ def _view(scan: ShownScan, further: str) -> View:
         *_max_t_notes(study, entries),
         *_observation_notes(scan),
         *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
-        *_caution_notes(study, entries),
         rank_tests.effect_note(sides, study.options),
         *estimates.estimate_notes(study, entries, sides),
         further,
@@ -245,8 +243,6 @@ def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
         text += f", separately for each {joined(fixed)}"
     if study.family_sizes == (1, 1) and study.adjust != "max-t":
         text += ", which changes nothing"
-    if comparison in fixed and study.adjust != "max-t":
-        text += f'. To allow for the number of {comparison}s too, pass adjust_within="all".'
     return text
 
 
@@ -377,16 +373,3 @@ def _why_unused(study: Study) -> str:
     if rules and study.options is not None and study.options.omit_nans:
         rules.append("If any values are missing, they are left out too.")
     return " ".join(rules) or "Missing values are left out."
-
-
-def _caution_notes(study: Study, entries: Entries) -> list[str]:
-    if not (untrusted := count_untrusted(study, entries)):
-        return []
-    significant = counted(
-        int(np.count_nonzero(entries["adjusted_pvalue"] <= LEVEL)), "significant test"
-    )
-    return [
-        f"Caution: for {untrusted:,} of the {significant}, the normal approximation cannot be "
-        "trusted. Most of the feature's values are tied, and the p-value may be far too small. "
-        'Use method="saddlepoint".'
-    ]
