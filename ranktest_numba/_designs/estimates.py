@@ -7,18 +7,12 @@ The intervals and shifts of a test without a result mean nothing, and the caller
 import numpy as np
 
 from .._data.values.numbers import as_float64
-from .._data.values.order import (
-    as_rankable,
-    differences,
-    remainders_of,
-    rounded,
-    split_mask,
-)
+from .._data.values.order import as_rankable, differences, rounded, split_mask
 from .._inference.estimates.auc_intervals import Confidence, auc_intervals
 from .._inference.estimates.hodges_lehmann import estimate_batch, ranks_wanted, sort_samples
 from .._inference.estimates.paired_intervals import paired_intervals
 from .._inference.estimates.quartiles import UsedValues, quartiles_of_groups, quartiles_of_rows
-from .._inference.estimates.shifts import PreciseValues, shifts_of_groups
+from .._inference.estimates.shifts import shifts_of_groups
 from .._options import AUTO, Estimation, Options
 from .._ranking.groups.sorted_groups import SortedGroups
 from .._ranking.ranks import Contrasts
@@ -66,10 +60,8 @@ def estimate_groups(
         )
         estimates |= zip(QUARTILES, quartiles.reshape(-1, 6).T, strict=True)
     if "shift" in estimation.names:
-        remainders = np.empty(0) if values is rankable else remainders_of(values)
-        precise = PreciseValues(as_float64(values), remainders)
         shifts = shifts_of_groups(
-            ordered, precise, tallies[:, 0], contrasts, estimation.level, _for_bounds(options)
+            ordered, values, tallies[:, 0], contrasts, estimation.level, _for_bounds(options)
         )
         estimates |= zip(SHIFTS, shifts, strict=True)
     return estimates
@@ -116,7 +108,7 @@ def estimate_pairs(x: Array, y: Array | None, estimation: Estimation, options: O
     if "shift" in estimation.names:
         samples = sort_samples(np.ma.array(paired, mask=are_missing), None, paired=True)
         ranks = ranks_wanted(samples.sizes, True, sizes > 0, estimation.level, _for_bounds(options))
-        estimates |= zip(SHIFTS, estimate_batch(samples, ranks), strict=True)
+        estimates |= zip(SHIFTS, estimate_batch(samples, ranks)[0], strict=True)
     if "auc" in estimation.names:
         rows, bounds = _sorted_without(as_rankable(paired), are_missing), np.empty((2, len(x)))
         confidence = Confidence.of(estimation.level, options.alternative)

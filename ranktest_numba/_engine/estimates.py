@@ -1,6 +1,7 @@
 """The job of `hodges_lehmann`, and the conversion of its results to durations.
 
-Times are estimated as floats that count nanoseconds, and become timedelta64 only at the end.
+The outputs of a Dask task are floats. So an estimate of times is a float that counts nanoseconds,
+with another for the digits that it lost, and the two become a timedelta64 only at the end.
 """
 
 from collections.abc import Callable
@@ -14,12 +15,7 @@ from .._data.sources.source import Source
 from .._data.values.kinds import Kind
 from .._data.values.numbers import SECOND
 from .._errors import warn
-from .._inference.estimates.hodges_lehmann import (
-    estimate_batch,
-    lost_digits,
-    ranks_wanted,
-    sort_samples,
-)
+from .._inference.estimates.hodges_lehmann import estimate_batch, ranks_wanted, sort_samples
 from .._inference.pvalues import nan_error, warn_if_too_small
 from .._options import Options
 from .._types import Array, Outputs
@@ -80,18 +76,15 @@ class Estimates(Job):
         is_wanted, has_values = self.options.omit_nans | ~ordered.has_nan, ordered.sizes.all(axis=1)
         usable = is_wanted & has_values
         ranks = ranks_wanted(ordered.sizes, ordered.paired, usable, self.level, self.options)
-        results, is_bounded = estimate_batch(ordered, ranks), ranks[:, 2:].any(axis=1)
+        (results, lost), is_bounded = estimate_batch(ordered, ranks), ranks[:, 2:].any(axis=1)
         outputs["estimate"][:], outputs["low"][:], outputs["high"][:] = results
         if self.keeps_digits:
-            are_floats = all(sample.dtype == np.float64 for sample in (x, *others))
-            lost = np.zeros(3) if are_floats else lost_digits(x, y, self.paired, ranks, results)
             for name, digits in zip(_FIELDS, lost, strict=True):
                 outputs[f"lost_from_{name}"][:] = digits
-        outputs["empty"][:], outputs["unbounded"][:] = (
-            is_wanted & ~has_values,
-            usable & ~is_bounded,
-        )
-        outputs["has_nan"][:], (outputs["n1"][:], outputs["n2"][:]) = ~is_wanted, ordered.sizes.T
+        outputs["empty"][:] = is_wanted & ~has_values
+        outputs["unbounded"][:] = usable & ~is_bounded
+        outputs["has_nan"][:] = ~is_wanted
+        outputs["n1"][:], outputs["n2"][:] = ordered.sizes.T
 
     def warn(self, outputs: Outputs) -> None:
         empty, unbounded = (int(outputs[name].sum()) for name in ("empty", "unbounded"))

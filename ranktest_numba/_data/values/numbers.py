@@ -17,8 +17,13 @@ from ..._errors import BadTypeError
 from ..._types import Array
 from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixed_kinds_error
 
-EXACT_INTEGERS = 2**52
-"""Up to this magnitude, float64 holds every integer, and every sum or difference of two."""
+EXACT_INTEGERS = 2**49
+"""The greatest magnitude at which integers and times may be converted to float64.
+
+Up to here they lose nothing by it. float64 holds the sums and differences of eight of them, which
+the median of Walsh averages needs. And the rounding error that a paired scan allows for four such
+readings is 3/4 in all, so it ties no unequal differences.
+"""
 
 SECOND = 10**9
 """One second in nanoseconds, the unit of all times here."""

@@ -123,14 +123,16 @@ def as_comparable(x: Array, y: Array, *, recode: bool = False) -> tuple[Array, A
     return codes[..., : x.shape[-1]], codes[..., x.shape[-1] :]
 
 
-def remainders_of(values: Array) -> Array:
-    """Return the values less their nearest float64, as floats. An infinity or a NaN gets 0."""
-    floats = as_float64(values)
-    if values.dtype.kind in "iu":
-        # Without its low 11 bits, a 64-bit integer fits the 53 bits of a float.
-        low_bits = values & values.dtype.type(2**11 - 1)
-        return np.asarray((as_float64(values - low_bits) - floats) + as_float64(low_bits))
-    return np.where(np.isfinite(floats), as_float64(differences(values, floats)), 0.0)
+def count_as_floats(values: Array) -> Array:
+    """Return whether each value is a float64, or equals one and is within `EXACT_INTEGERS`.
+
+    Arithmetic on such values is that of float64, whatever else shares their array.
+    """
+    if values.dtype == object:
+        return np.asarray(np.frompyfunc(_counts_as_float, 1, 1)(values), bool)
+    if values.dtype.kind == "f":
+        return np.asarray((as_float64(values) == values) | np.isnan(values))
+    return np.asarray(np.abs(as_float64(values)) <= EXACT_INTEGERS)
 
 
 def differences(x: Array, y: Array | None) -> Array:
@@ -147,6 +149,30 @@ def differences(x: Array, y: Array | None) -> Array:
     elif x.dtype != y.dtype or x.dtype.kind != "f":
         return _subtract_as_objects(x, y)
     return np.where(x == y, 0, x - y)
+
+
+def exact_differences(x: Array, y: Array, *, negates_y: bool = False) -> Array:
+    """Return x - y, or else x + y, as an object array in which not even floats are rounded.
+
+    Equal infinities differ by zero.
+    """
+    both = as_python_numbers(np.stack([x, y]))
+    if set(map(type, both.flat)) != {int}:
+        are_finite = (both != math.inf) & (both != -math.inf)
+        both[are_finite] = as_fractions(both[are_finite])
+    x, y = both[0], -both[1] if negates_y else both[1]
+    are_equal = x == y
+    return np.asarray(np.where(are_equal, 0, x) - np.where(are_equal, 0, y))
+
+
+def as_fractions(values: Array) -> Array:
+    """Return finite values as fractions. If any is a Decimal, floats are read as they print."""
+    numbers = _printed_beside_decimals(as_python_numbers(values))
+    return np.asarray(np.frompyfunc(_exact_fraction, 1, 1)(numbers))
+
+
+def _exact_fraction(value: Any) -> Fraction:
+    return Fraction(_from_long_double(value) if isinstance(value, np.floating) else value)
 
 
 def rounded(values: Array, decimals: int | None) -> Array:
@@ -183,6 +209,15 @@ def split_mask(values: Array) -> tuple[Array, Array | None]:
     if isinstance(values, np.ma.MaskedArray):
         return values.filled(0), np.ma.getmaskarray(values)
     return values, None
+
+
+def split_pairs(x: Array, y: Array | None) -> tuple[Array, Array | None, Array | None]:
+    """Return both sides as `split_mask` does, and which pairs have a masked value, or None."""
+    x, mask = split_mask(x)
+    if y is None:
+        return x, None, mask
+    y, y_mask = split_mask(y)
+    return x, y, y_mask if mask is None else mask if y_mask is None else mask | y_mask
 
 
 def as_python_numbers(values: Array) -> Array:
@@ -225,7 +260,7 @@ def _difference(a: Any, b: Any) -> Any:
 
 
 def _counts_as_float(value: Any) -> bool:
-    """Return whether this is a float, or a number up to 2^52 in magnitude that equals one."""
+    """Return whether this is a float, or a number within `EXACT_INTEGERS` that equals one."""
     return isinstance(value, float) or (abs(value) <= EXACT_INTEGERS and float(value) == value)
 
 
@@ -243,10 +278,15 @@ def magnitudes_of(numbers: Array) -> Array:
 
     If any of them is a Decimal, floats are read as they print.
     """
-    if Decimal in set(map(type, numbers)):
-        numbers = np.frompyfunc(_as_printed, 1, 1)(numbers)
+    numbers = _printed_beside_decimals(numbers)
     with localcontext(prec=MAX_PREC):  # `abs` rounds a Decimal to the context's precision.
         return np.asarray(np.abs(numbers))
+
+
+def _printed_beside_decimals(numbers: Array) -> Array:
+    if Decimal not in set(map(type, numbers)):
+        return numbers
+    return np.asarray(np.frompyfunc(_as_printed, 1, 1)(numbers))
 
 
 def _as_printed(value: Any) -> Any:

@@ -5,23 +5,31 @@ it is the median of the Walsh averages (d[i] + d[j]) / 2 over i ≤ j. The bound
 statistics of the same numbers (Hodges and Lehmann 1963; Bauer 1972). See "Hodges-Lehmann intervals"
 in docs/derivations.md.
 
-A caller uses `sort_samples`, `ranks_wanted` and `estimate_batch`, in that order. For whole numbers
-that float64 cannot hold, such as dates in nanoseconds, `lost_digits` then finds the rounding error.
+A caller uses `sort_samples`, `ranks_wanted` and `estimate_batch`, in that order. A slice whose
+values float64 would round, such as dates in nanoseconds, goes to `exact_selection.py`.
 """
 
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._data.values.numbers import as_float64
-from ..._data.values.order import differences, fits_float64, split_mask
+from ..._data.values.order import (
+    as_python_numbers,
+    count_as_floats,
+    differences,
+    fits_float64,
+    order_codes,
+    split_mask,
+    split_pairs,
+)
 from ..._distributions.tie_free import probabilities, quantiles, tie_free_table, why_no_table
-from ..._jit.decorators import inlined
-from ..._jit.gufunc import gufunc
+from ..._jit.ranges import starts_from_lengths
 from ..._options import AUTO, EXACT, GREATER, LESS, TWO_SIDED, Options
 from ..._types import Array
 from ..statistics import AUTO_EXACT_SAMPLE
+from .exact_selection import Sides, select_exactly
 from .selection import select_differences
 
 _AUTO_EXACT_BELOW = 50
@@ -30,11 +38,8 @@ _AUTO_EXACT_BELOW = 50
 _ROUNDING = 1e-12
 """A tolerance that lets a level such as 1 - 0.9 equal a probability such as 2/20."""
 
-_INTEGER_BOUND = 2**62
-"""int64 holds the sum and the difference of any two integers of smaller magnitude than this.
-
-It also pads sorted rows of integers, in place of their missing values.
-"""
+_WHOLE_FLOATS = 2.0**52
+"""From this magnitude on, every float64 is a whole number."""
 
 
 class SortedSamples(NamedTuple):
@@ -45,6 +50,8 @@ class SortedSamples(NamedTuple):
     sizes: Array  # How many values of x and of y are not missing, shaped (slices, 2).
     has_nan: Array  # Whether each slice's input had a NaN that was not masked.
     paired: bool  # Whether x[i] - y[j] are twice the Walsh averages of one sample.
+    # The samples in their own dtype, unsorted and each with its mask or None. Pairs have one.
+    originals: list[tuple[Array, Array | None]]
 
 
 def sort_samples(x: Array, y: Array | None, paired: bool) -> SortedSamples:
@@ -53,43 +60,27 @@ def sort_samples(x: Array, y: Array | None, paired: bool) -> SortedSamples:
     `x` and `y` have a row for each slice, and may be masked. For pairs the one sample is x - y, and
     if `y` is None it is x.
     """
-    x, x_mask = split_mask(x)
-    y, y_mask = (None, None) if y is None else split_mask(y)
     if paired or y is None:
-        values, count, has_nan = _sort(differences(x, y), x_mask, y_mask)
+        x, y, mask = split_pairs(x, y)
+        originals = [(differences(x, y), mask)]
+        values, count, has_nan = _sort(*originals[0])
+        sizes = np.stack([count, count], axis=1)
         # Twice a Walsh average, a + b, is the difference of a and -b.
-        return SortedSamples(
-            values, np.sort(-values), np.stack([count, count], axis=1), has_nan, True
-        )
-    if not (fits_float64(x) and fits_float64(y)):
-        x, y = _subtract_common_origin(x, y, y_mask)
-    (x, n1, x_nan), (y, n2, y_nan) = _sort(x, x_mask), _sort(y, y_mask)
-    return SortedSamples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan, False)
+        return SortedSamples(values, np.sort(-values), sizes, has_nan, True, originals)
+    originals = [split_mask(x), split_mask(y)]
+    (x, n1, x_nan), (y, n2, y_nan) = (_sort(*original) for original in originals)
+    return SortedSamples(x, y, np.stack([n1, n2], axis=1), x_nan | y_nan, False, originals)
 
 
-def _subtract_common_origin(x: Array, y: Array, y_mask: Array | None) -> tuple[Array, Array]:
-    """Return x and y less the first finite, unmasked value in each row of y.
-
-    Huge values that lie close together then keep their differences when they become floats.
-    """
-    if not y.size:
-        return x, y
-    usable = np.isfinite(as_float64(y)) & (True if y_mask is None else ~y_mask)
-    origin = np.take_along_axis(y, usable.argmax(axis=1)[:, np.newaxis], axis=1)
-    origin[~usable.any(axis=1)] = 0
-    return differences(x, origin), differences(y, origin)
-
-
-def _sort(values: Array, *masks: Array | None) -> tuple[Array, Array, Array]:
+def _sort(values: Array, mask: Array | None) -> tuple[Array, Array, Array]:
     """Return the sorted rows as floats, their counts of usable values, and whether each had a NaN.
 
-    Values under any of the `masks` become NaN, and NaNs sort to the end.
+    Values under the `mask` become NaN, and NaNs sort to the end.
     """
     values = np.array(as_float64(values), order="C")
     has_nan = np.isnan(values).sum(axis=1) > 0
-    for mask in masks:
-        if mask is not None:
-            values[mask] = np.nan
+    if mask is not None:
+        values[mask] = np.nan
     values.sort()
     return values, values.shape[1] - np.isnan(values).sum(axis=1), has_nan
 
@@ -118,9 +109,59 @@ def ranks_wanted(
     return np.where(usable[:, None], ranks, 0)
 
 
-def estimate_batch(samples: SortedSamples, ranks: Array) -> Array:
-    """Return what `estimate_and_bounds` does, after selecting the differences of these `ranks`."""
-    return estimate_and_bounds(_order_statistics(samples, ranks), ranks)
+def estimate_batch(samples: SortedSamples, ranks: Array) -> tuple[Array, Array]:
+    """Return what `estimate_exactly` does, for every slice of a batch."""
+    are_exact = np.zeros(len(ranks), bool)
+    for values, _ in samples.originals:
+        if not fits_float64(values):
+            are_exact |= ~count_as_floats(values).all(axis=1) & (ranks[:, 0] > 0)
+    float_ranks = ranks * ~are_exact[:, np.newaxis]
+    results = estimate_and_bounds(_order_statistics(samples, float_ranks), float_ranks)
+    lost = np.zeros_like(results)
+    if are_exact.any():
+        results[:, are_exact], lost[:, are_exact] = estimate_exactly(
+            *_sides_of(samples, are_exact), ranks[are_exact], samples.paired
+        )
+    return results, lost
+
+
+def _sides_of(samples: SortedSamples, chosen: Array) -> tuple[Array, Sides]:
+    """Return the original values of the chosen slices in one flat array, and their samples."""
+    parts, sorted_codes = [], []
+    for values, mask in samples.originals:
+        codes = order_codes(values[chosen])
+        if mask is not None:
+            codes[mask[chosen]] = np.nan
+        order = np.argsort(codes)
+        parts.append(np.take_along_axis(values[chosen], order, axis=1))
+        sorted_codes.append(np.take_along_axis(codes, order, axis=1))
+    if parts[0].dtype != parts[-1].dtype:
+        parts = list(map(as_python_numbers, parts))
+    lengths = samples.sizes[chosen] * [1, not samples.paired]
+    members = np.flatnonzero(~np.isnan(np.hstack(sorted_codes)))
+    return np.hstack(parts).ravel(), Sides(members, starts_from_lengths(lengths.ravel()))
+
+
+def estimate_exactly(
+    values: Array, sides: Sides, ranks: Array, paired: bool
+) -> tuple[Array, Array]:
+    """Return what `estimate_and_bounds` does, rounded only once, and the digits that this lost.
+
+    The arguments are those of `select_exactly`. The lost digits are each exact result less its
+    float. They are found only where the float is too coarse for whole numbers and halves.
+    """
+    first, second, low, high = select_exactly(values, sides, ranks, paired).T
+    with np.errstate(invalid="ignore"):  # The median of opposite infinities is NaN.
+        numerators, divisor = np.array([first + second, 2 * low, 2 * high]), 4 if paired else 2
+        results = as_float64(numerators / divisor)
+    results[1:] = np.where(ranks.T[2:], results[1:], [[-np.inf], [np.inf]])
+    lost, are_coarse = (
+        np.zeros_like(results),
+        np.isfinite(results) & (abs(results) >= _WHOLE_FLOATS),
+    )
+    wholes = np.frompyfunc(int, 1, 1)(results[are_coarse])
+    lost[are_coarse] = (numerators[are_coarse] - wholes * divisor) / divisor
+    return results, lost
 
 
 def estimate_and_bounds(selected: Array, ranks: Array) -> Array:
@@ -137,7 +178,7 @@ def estimate_and_bounds(selected: Array, ranks: Array) -> Array:
 
 def _order_statistics(samples: SortedSamples, ranks: Array) -> Array:
     """Return the differences that have these `ranks`, or for pairs the Walsh averages that do."""
-    x, y, sizes, _, paired = samples
+    x, y, sizes, _, paired, _ = samples
     selected = select_differences(x, y, sizes, ranks, paired)
     if not paired:
         return selected
@@ -176,108 +217,3 @@ def _normal_depths(m: Array, n: Array, total: Array, paired: bool, tail: float) 
     variance = total * (2.0 * n + 1 if paired else m + n + 1.0) / 12
     quantile = (total - 1) / 2 + NormalDist().inv_cdf(min(tail, 1 - _ROUNDING)) * np.sqrt(variance)
     return np.asarray(np.clip(np.floor(quantile).astype(np.int64) + 1, 0, total))
-
-
-def lost_digits(x: Array, y: Array | None, paired: bool, ranks: Array, rounded: Array) -> Array:
-    """Return the exact estimates and bounds less the `rounded` ones, shaped (3, slices).
-
-    `ranks` comes from `ranks_wanted`, and `rounded` from `estimate_batch`. The selection is
-    repeated in int64, in units of each slice's greatest common divisor. A slice gets 0 if its
-    values are not whole numbers, or are too large even in those units. So does an estimate or a
-    bound that is not finite.
-    """
-    values, missing = _pooled(x, y, paired)
-    usable = np.frompyfunc(_is_whole, 1, 1)(values).astype(bool).all(axis=1)
-    whole = np.frompyfunc(int, 1, 1)(np.where(usable[:, None], values, 0))
-    units = np.maximum(np.gcd.reduce(whole, axis=1, initial=0), 1)[:, None]
-    usable &= np.abs(whole // units).max(axis=1, initial=0) < _INTEGER_BOUND
-    multiples = np.where(usable[:, None], whole // units, 0).astype(np.int64)
-
-    # As in `sort_samples`, twice the Walsh averages are the differences of x and -x.
-    split = x.shape[1]
-    sides = (multiples, -multiples) if paired else np.hsplit(multiples, [split])
-    masks = (missing, missing) if paired else np.hsplit(missing, [split])
-    xs, ys = (_sort_and_pad(side, mask) for side, mask in zip(sides, masks, strict=True))
-    selected = np.zeros(ranks.shape, np.int64)
-    _select_integers(xs, ys, paired, ranks, selected)
-
-    first, second, low, high = (selected.astype(object) * units).T
-    divisor = 4 if paired else 2
-    usable = usable & np.isfinite(rounded)
-    approximate = np.frompyfunc(int, 1, 1)(np.where(usable, rounded * divisor, 0))
-    exact = np.array([first + second, 2 * low, 2 * high])
-    return np.where(usable, (exact - approximate) / divisor, 0).astype(np.float64)
-
-
-def _pooled(x: Array, y: Array | None, paired: bool) -> tuple[Array, Array]:
-    """Return each slice's values as Python objects, and a mask of those that are missing.
-
-    A row holds x and then y, or for pairs x - y. Missing values are replaced by 0.
-    """
-    samples = [split_mask(sample) for sample in (x, y) if sample is not None]
-    masks = [
-        np.zeros(sample_values.shape, bool) if mask is None else mask
-        for sample_values, mask in samples
-    ]
-    if paired:
-        values = differences(samples[0][0], None if y is None else samples[1][0]).astype(object)
-        missing = masks[0] | masks[-1]
-    else:
-        values, missing = (
-            np.hstack([sample_values.astype(object) for sample_values, _ in samples]),
-            np.hstack(masks),
-        )
-    missing = missing | (values != values)
-    return np.where(missing, 0, values), missing
-
-
-def _sort_and_pad(values: Array, missing: Array) -> Array:
-    """Return the rows sorted, with `_INTEGER_BOUND` at the end for each missing value."""
-    return np.ascontiguousarray(np.sort(np.where(missing, _INTEGER_BOUND, values)))
-
-
-def _is_whole(value: Any) -> bool:
-    return isinstance(value, int) or (isinstance(value, float) and value.is_integer())
-
-
-@gufunc("(slices, n1), (slices, n2), (), (slices, ranks) -> (slices, ranks)")
-def _select_integers(xs: Array, ys: Array, paired: bool, ranks: Array, selected: Array) -> None:
-    """Fill `selected` with the differences x[i] - y[j] that have these `ranks`. Rank 0 gets 0.
-
-    This is `select_differences` for integers. It bisects for the least integer that has at least
-    `rank` differences at or below it. The rows of `xs` and `ys` come from `_sort_and_pad`.
-    """
-    for row in range(len(xs)):
-        x, y = xs[row, : _unpadded_length(xs[row])], ys[row, : _unpadded_length(ys[row])]
-        for i in range(ranks.shape[1]):
-            low, high = (x[0] - y[-1], x[-1] - y[0]) if ranks[row, i] else (0, 0)
-            while low < high:
-                # This is (low + high) // 2, without a sum that could overflow.
-                middle = (low >> 1) + (high >> 1) + (low & high & 1)
-                reaches = _count_up_to(x, y, middle, paired) >= ranks[row, i]
-                low, high = (low, middle) if reaches else (middle + 1, high)
-            selected[row, i] = low
-
-
-@inlined
-def _unpadded_length(row: Array) -> int:
-    count = len(row)
-    while count and row[count - 1] == _INTEGER_BOUND:
-        count -= 1
-    return count
-
-
-@inlined
-def _count_up_to(x: Array, y: Array, bound: int, paired: bool) -> int:
-    """Return how many differences x[i] - y[j] of two sorted samples are at most `bound`.
-
-    If `paired`, y is -x, so the differences are the sums of two values of x. Those of two different
-    values occur twice. Counting each value's sum with itself again, and halving, counts every sum
-    once.
-    """
-    count = too_small = 0  # `too_small` counts the y for which value - y is above the bound.
-    for value in x:
-        while too_small < len(y) and value - y[too_small] > bound:
-            too_small += 1
-        count += len(y) - too_small + (paired and value + value <= bound)
-    return count // 2 if paired else count

@@ -68,14 +68,13 @@ class Brackets(NamedTuple):
 class Differences(NamedTuple):
     """All the differences x[i] - y[j] of one slice, given by its two samples in ascending order.
 
-    One value, such as the zero of sparse data, may occur more often than the samples list it.
+    Zero may occur more often than the samples list it, as it does in sparse data.
     """
 
     x: Array
     y: Array
     paired: bool  # Whether y is -x, and each pair of values of x is to count only once.
-    repeated: float  # The value that may have further copies. A sample with any lists it once.
-    x_copies: int  # The number of further copies in x.
+    x_copies: int  # The number of further zeros in x. A sample that has any lists one.
     y_copies: int
 
 
@@ -101,7 +100,7 @@ def _narrow_rows(rows: _SortedRows, first: int, stop: int, brackets: Brackets) -
     """Narrow every bracket by the steps of bisection numbered from `first` up to `stop`."""
     for row in range(len(rows.x)):
         x, y = rows.x[row, : rows.sizes[row, 0]], rows.y[row, : rows.sizes[row, 1]]
-        differences = Differences(x, y, rows.paired, 0.0, INT_0, INT_0)
+        differences = Differences(x, y, rows.paired, INT_0, INT_0)
         ranks, low, high = brackets.ranks[row], brackets.low[row], brackets.high[row]
         narrow_brackets(differences, ranks, low, high, first, stop)
 
@@ -139,7 +138,7 @@ def _bisect(
     differences: Differences, rank: int, low: float, high: float, steps: range
 ) -> tuple[float, float]:
     """Return the bracket around the difference of this `rank`, narrowed by up to `steps`."""
-    x, y, paired, _, x_copies, y_copies = differences
+    x, y, paired, x_copies, y_copies = differences
     total = len(x) * (len(x) + 1) // 2 if paired else (len(x) + x_copies) * (len(y) + y_copies)
     before_low, up_to_high = 0, total
     low_level, high_level = 0.0, 1.0  # The bracket, as levels of the quantiles on the diagonal.
@@ -171,7 +170,7 @@ def _on_diagonal(x: Array, y: Array, level: float) -> float:
 @leaf
 def _count_around(differences: Differences, bound: float) -> tuple[int, float, float]:
     """Return how many differences are at most `bound`, the largest of those, and the next up."""
-    x, y, paired, repeated, x_copies, y_copies = differences
+    x, y, paired, x_copies, y_copies = differences
     if len(x) * len(y) <= _FEW_DIFFERENCES:
         count, below, above = _count_in_lanes(x, y, bound)
     else:
@@ -182,9 +181,9 @@ def _count_around(differences: Differences, bound: float) -> tuple[int, float, f
         count //= 2
     if x_copies or y_copies:
         for value in y:
-            count += x_copies * (repeated - value <= bound)
+            count += x_copies * (-value <= bound)
         for value in x:
-            count += y_copies * (value - repeated <= bound)
+            count += y_copies * (value <= bound)
         count += x_copies * y_copies * (bound >= 0)
     return count, below, above
 

@@ -1,16 +1,17 @@
 """Finds the Hodges-Lehmann shift between the groups of sorted columns, and its interval.
 
 The answers are those of `hodges_lehmann`, but the zeros of a side are never written out. They take
-part as one value with a weight, so the memory is in proportion to the non-zero values.
+part as one value with a weight, so the memory is in proportion to the non-zero values. Only the
+columns that need `exact_selection.py` list their zeros, for a few tests at a time.
 """
-
-from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from ..._data.values.numbers import as_float64
+from ..._data.values.order import count_as_floats, fits_float64
 from ..._jit.decorators import INT_0, inlined, kernel, leaf
 from ..._jit.gufunc import gufunc
-from ..._jit.ranges import split_by_cost
+from ..._jit.ranges import split_by_cost, starts_from_lengths
 from ..._options import Options
 from ..._ranking.groups.group_lists import (
     PLACEMENT,
@@ -22,24 +23,17 @@ from ..._ranking.groups.group_lists import (
 from ..._ranking.ranks import REST, Contrasts
 from ..._ranking.sorting.sorted_columns import SortedColumns
 from ..._types import Array
-from .hodges_lehmann import estimate_and_bounds, ranks_wanted
+from .exact_selection import EXACT_VALUES_PER_CALL, Sides
+from .hodges_lehmann import estimate_and_bounds, estimate_exactly, ranks_wanted
 from .selection import ENOUGH_STEPS, Brackets, Differences, narrow_brackets
 
 _VALUES_PER_CALL = 2**21
 """About how many values the comparisons of one compiled call have, so that Ctrl-C acts soon."""
 
 
-class PreciseValues(NamedTuple):
-    """The values that some `SortedColumns` describe. Each is its float plus its remainder."""
-
-    floats: Annotated[Array, "stored"]
-    # What float64 rounds away, as from dates in nanoseconds. It is empty if nothing is lost.
-    remainders: Annotated[Array, "stored_or_none"]
-
-
 def shifts_of_groups(
     ordered: SortedColumns,
-    values: PreciseValues,
+    values: Array,
     tallies: Array,
     contrasts: Contrasts,
     level: float,
@@ -47,23 +41,68 @@ def shifts_of_groups(
 ) -> Array:
     """Return the shifts, their lower bounds and their upper bounds, shaped (3, tests).
 
-    The tests go by column and then by comparison. `tallies` is shaped (columns, groups), and
-    `level` is the confidence level. A test with an empty side gets NaNs.
+    The tests go by column and then by comparison. `values` are those that `ordered` describes, in
+    their own dtype. `tallies` is shaped (columns, groups), and `level` is the confidence level. A
+    test with an empty side gets NaNs.
     """
     group_sizes = np.ascontiguousarray(tallies["present"])
     sizes = np.stack(contrasts.sizes_among(group_sizes), axis=-1).reshape(-1, 2)
     ranks = ranks_wanted(sizes, False, sizes.min(axis=1) > 0, level, options)
-    brackets = Brackets(ranks, *np.empty((2, *ranks.shape)))
+    are_exact = np.repeat(_need_exactness(ordered, values), len(contrasts.first)) & (
+        ranks[:, 0] > 0
+    )
+    floats, float_ranks = as_float64(values), ranks * ~are_exact[:, np.newaxis]
+    brackets = Brackets(float_ranks, *np.empty((2, *ranks.shape)))
     costs = np.add(*contrasts.sizes_among(tallies["nonzero"])).ravel()
     for tests in split_by_cost(costs, _VALUES_PER_CALL):
-        _select(ordered, values, group_sizes, contrasts, tests.start, tests.stop, brackets)
-    return estimate_and_bounds(brackets.low, ranks)
+        _select(ordered, floats, group_sizes, contrasts, tests.start, tests.stop, brackets)
+    shifts = estimate_and_bounds(brackets.low, float_ranks)
+    if are_exact.any():
+        exact_tests, with_zero = np.flatnonzero(are_exact), np.insert(values, 0, 0)
+        places = np.arange(1, len(with_zero))
+        for run in split_by_cost(sizes[exact_tests].sum(axis=1), EXACT_VALUES_PER_CALL):
+            chosen = exact_tests[run]
+            starts = starts_from_lengths(sizes[chosen].ravel())
+            sides = Sides(np.empty(starts[-1], np.int64), starts)
+            _list_sides(ordered, places, group_sizes, contrasts, chosen, sides)
+            shifts[:, chosen], _ = estimate_exactly(with_zero, sides, ranks[chosen], paired=False)
+    return shifts
 
 
-@gufunc("ordered, values, (columns, groups), contrasts, (), () -> brackets")
+def _need_exactness(ordered: SortedColumns, values: Array) -> Array:
+    """Return whether each column has a value whose differences float64 might get wrong."""
+    if fits_float64(values):
+        return np.zeros(len(ordered.bounds), bool)
+    before = starts_from_lengths(~count_as_floats(values))
+    return np.asarray(before[ordered.bounds["nans"]] > before[ordered.bounds["start"]])
+
+
+@gufunc("ordered, (stored), (columns, groups), contrasts, (tests) -> sides")
+def _list_sides(
+    ordered: SortedColumns,
+    places: Array,
+    group_sizes: Array,
+    contrasts: Contrasts,
+    tests: Array,
+    sides: Sides,
+) -> None:
+    """Fill `sides.members` with the `places` of the values of these tests, or with 0 for a zero."""
+    lists, listed_column = allocate_lists(ordered, group_sizes.shape[1]), -1
+    for side in range(2 * len(tests)):
+        column, i = divmod(tests[side // 2], len(contrasts.first))
+        if column != listed_column:
+            list_groups(ordered, column, group_sizes[column], lists)
+            listed_column = column
+        owner = contrasts.second[i] if side % 2 else contrasts.first[i]
+        sample = sides.members[sides.starts[side] : sides.starts[side + 1]]
+        own_places = places[ordered.bounds[column].start :]
+        _gather(own_places, lists, contrasts.first[i], owner, len(sample), sample)
+
+
+@gufunc("ordered, (stored), (columns, groups), contrasts, (), () -> brackets")
 def _select(
     ordered: SortedColumns,
-    values: PreciseValues,
+    values: Array,
     group_sizes: Array,
     contrasts: Contrasts,
     first_test: int,
@@ -74,7 +113,7 @@ def _select(
     lists = allocate_lists(ordered, group_sizes.shape[1])
     room = len(lists.block_starts) + 1
     placements, samples = np.empty(room, PLACEMENT), np.empty((2, room))
-    remainders, listed_column = np.empty((2, room)), -1
+    listed_column = -1
     for test in range(first_test, stop_test):
         column, i = divmod(test, len(contrasts.first))
         if column != listed_column:
@@ -87,9 +126,8 @@ def _select(
             _size_of(lists, other) - (_size_of(lists, group) if other == REST else 0)
         )
         if not _settle_zeros(placed, pairs, ranks, low, high):
-            start = ordered.bounds[column].start
-            own_values = PreciseValues(values.floats[start:], values.remainders[start:])
-            differences = _differences_of(own_values, lists, group, other, samples, remainders)
+            own_values = values[ordered.bounds[column].start :]
+            differences = _differences_of(own_values, lists, group, other, samples)
             narrow_brackets(differences, ranks, low, high, INT_0, INT_0 + ENOUGH_STEPS)
 
 
@@ -119,48 +157,22 @@ def _settle_zeros(placements: Array, pairs: int, ranks: Array, low: Array, high:
 
 @kernel
 def _differences_of(
-    values: PreciseValues,
-    lists: GroupLists,
-    group: int,
-    other: int,
-    samples: Array,
-    remainders: Array,
+    values: Array, lists: GroupLists, group: int, other: int, samples: Array
 ) -> Differences:
-    """Return the differences of a comparison, after writing its sides into the rows of `samples`.
-
-    If any of its values has a remainder, one value is subtracted from them all. Huge values that
-    lie close together then keep their differences as floats. `remainders` is scratch space.
-    """
-    x_length, x_zeros = _gather(values.floats, lists, group, group, samples[0])
-    y_length, y_zeros = _gather(values.floats, lists, group, other, samples[1])
-    x, y, origin = samples[0, :x_length], samples[1, :y_length], 0.0
-    if len(values.remainders):
-        _gather(values.remainders, lists, group, group, remainders[0])
-        _gather(values.remainders, lists, group, other, remainders[1])
-        if _any(remainders[0, :x_length]) or _any(remainders[1, :y_length]):
-            origin = y[y_length // 2] if np.isfinite(y[y_length // 2]) else 0.0
-        for side, length in ((0, x_length), (1, y_length)):
-            for i in range(length):
-                samples[side, i] = (samples[side, i] - origin) + remainders[side, i]
-    return Differences(x, y, False, 0.0 - origin, max(x_zeros - 1, 0), max(y_zeros - 1, 0))
-
-
-@inlined
-def _any(numbers: Array) -> bool:
-    is_any = False
-    for number in numbers:
-        is_any |= number != 0
-    return is_any
+    """Return a comparison's differences, after writing its sides into the rows of `samples`."""
+    x_length, x_copies = _gather(values, lists, group, group, INT_0 + 1, samples[0])
+    y_length, y_copies = _gather(values, lists, group, other, INT_0 + 1, samples[1])
+    return Differences(samples[0, :x_length], samples[1, :y_length], False, x_copies, y_copies)
 
 
 @leaf
 def _gather(
-    values: Array, lists: GroupLists, group: int, owner: int, sample: Array
+    values: Array, lists: GroupLists, group: int, owner: int, most_zeros: int, sample: Array
 ) -> tuple[int, int]:
-    """Write the values of `owner` into `sample` in ascending order, with one 0 for all its zeros.
+    """Write the values of `owner` into `sample` in ascending order, with up to `most_zeros` zeros.
 
     If `owner` is REST, those are the values outside `group`. Return the number of values that were
-    written, and the number of zeros.
+    written, and the number of zeros that were not.
     """
     positions = lists.positions[lists.starts[owner] : lists.stops[owner]]
     negatives, zeros, skipped = lists.negatives[owner], lists.zeros[owner], positions[:0]
@@ -168,13 +180,14 @@ def _gather(
         negatives, zeros = negatives - lists.negatives[group], zeros - lists.zeros[group]
         skipped = lists.positions[lists.starts[group] : lists.stops[group]]
     count = passed = 0
+    written_zeros = min(zeros, most_zeros)
     for position in positions:
         if passed < len(skipped) and skipped[np.uint64(passed)] == position:
             passed += 1
         else:
-            leaves_room = zeros > 0 and count >= negatives
-            sample[np.uint64(count + leaves_room)] = values[np.uint64(position)]
+            room = written_zeros if count >= negatives else 0
+            sample[np.uint64(count + room)] = values[np.uint64(position)]
             count += 1
-    if zeros:
-        sample[negatives] = 0.0
-    return count + (zeros > 0), zeros
+    for i in range(written_zeros):
+        sample[negatives + i] = 0
+    return count + written_zeros, zeros - written_zeros
