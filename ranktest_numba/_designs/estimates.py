@@ -7,7 +7,8 @@ The intervals and shifts of a test without a result mean nothing, and the caller
 import numpy as np
 
 from .._data.values.numbers import as_float64
-from .._data.values.order import as_rankable, differences, rounded, split_mask
+from .._data.values.order import as_rankable, split_pairs
+from .._data.values.pairs import Pairs, tied_differences
 from .._inference.estimates.auc_intervals import Confidence, auc_intervals
 from .._inference.estimates.hodges_lehmann import estimate_batch, ranks_wanted, sort_samples
 from .._inference.estimates.paired_intervals import paired_intervals
@@ -90,13 +91,16 @@ def _used_values(
     return UsedValues(np.ascontiguousarray(sizes), strata, are_used)
 
 
-def estimate_pairs(x: Array, y: Array | None, estimation: Estimation, options: Options) -> Outputs:
-    """Return the estimates for each row of `x`, paired with that of `y` or else with zero."""
-    (x, x_mask), (y, y_mask) = split_mask(x), (None, None) if y is None else split_mask(y)
-    paired = rounded(differences(x, y), options.decimals)
-    are_masked = np.zeros(x.shape, bool)
-    for mask in (x_mask, y_mask):
-        are_masked |= False if mask is None else mask
+def estimate_pairs(
+    pairs: Pairs, are_close: Array | None, estimation: Estimation, options: Options
+) -> Outputs:
+    """Return the estimates for each row of `pairs`, from the differences that its test ranks.
+
+    `are_close` comes from `rank_pairs`.
+    """
+    x, y, _ = split_pairs(pairs.x, pairs.y)
+    paired, mask = tied_differences(pairs, options.decimals, are_close)
+    are_masked = np.zeros(x.shape, bool) if mask is None else mask
     are_missing = are_masked | (paired != paired)
     sizes = x.shape[1] - np.count_nonzero(are_missing, axis=1)
     estimates: Outputs = {}

@@ -10,13 +10,14 @@ from .._data.labels.factors import Factor
 from .._data.sources.batches import MOST_SLICES, dense_batches
 from .._data.sources.source import Source
 from .._data.values.numbers import as_float64
+from .._data.values.pairs import Pairs
 from .._inference.max_t_scores import Shuffle, SignShuffle
 from .._jit.ranges import slice_if_consecutive
-from .._options import Estimation, Options
+from .._options import NO_ESTIMATES, Estimation, Options
 from .._ranking.groups.one_by_one import gather_samples, join_comparisons
 from .._ranking.groups.tallies import TALLY, tally_rows
+from .._ranking.pairs import rank_pairs
 from .._ranking.ranks import Contrasts, Patterns, Ranked
-from .._ranking.routes import rank_differences
 from .._types import Array, Outputs
 from .comparisons import Comparisons
 from .design import ScanDesign
@@ -50,17 +51,29 @@ class Matched(ScanDesign):
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options
     ) -> tuple[Ranked, Array]:
-        return self._rank_and_tally(source.dense(batch), options)
+        ranked, tallies, _ = self.rank_and_estimate(source, batch, options, NO_ESTIMATES)
+        return ranked, tallies
 
     def rank_and_estimate(
         self, source: Source, batch: slice, options: Options, estimation: Estimation
     ) -> tuple[Ranked, Array, Outputs]:
-        values = source.dense(batch)
+        values, ranked_by_size, tests = source.dense(batch), [], []
+        tallies = np.empty((len(values), self.tests_per_slice, 2), TALLY)
         estimates: Outputs = defaultdict(lambda: np.empty((len(values), self.tests_per_slice)))
-        for _, _, sized in self._all_tests():
-            for name, own in estimate_pairs(*_samples(sized, values), estimation, options).items():
-                estimates[name][:, sized.tests] = own.reshape(len(sized.tests), -1).T
-        return *self._rank_and_tally(values, options), estimates
+        for piece, position, sized in self._all_tests():
+            pairs = Pairs.of(values, sized.rows, sized.partners, gather_samples)
+            ranked, are_close = rank_pairs(pairs, options.decimals)
+            _tally_sides(pairs, ranked.ranks["nans"].ravel(), options, sized.tests, tallies)
+            if estimation.names:
+                for name, own in estimate_pairs(pairs, are_close, estimation, options).items():
+                    estimates[name][:, sized.tests] = own.reshape(len(sized.tests), -1).T
+            if piece.start:  # Its own function for patterns would keep all its pairs in memory.
+                find_patterns = partial(self._find_patterns, piece, position, values, options)
+                ranked = Ranked(ranked.ranks, find_patterns)
+            ranked_by_size.append(ranked)
+            tests.append(sized.tests)
+        ranked = join_comparisons(ranked_by_size, tests, len(values)).reshaped(1, self.shape[1])
+        return ranked, tallies.reshape(-1, 1, 2 * self.shape[1]), estimates
 
     def _all_tests(self) -> Iterator[tuple[slice, int, EqualSizedTests]]:
         """Yield every set of tests of one size, after its piece and its position in that piece."""
@@ -69,30 +82,18 @@ class Matched(ScanDesign):
             for position, sized in enumerate(by_size):
                 yield piece, position, sized
 
-    def _rank_and_tally(self, values: Array, options: Options) -> tuple[Ranked, Array]:
-        ranked_by_size, tests = [], []
-        tallies = np.empty((len(values), self.tests_per_slice, 2), TALLY)
-        for piece, position, sized in self._all_tests():
-            x, y = _samples(sized, values)
-            ranked = rank_differences(x, y, options.decimals)
-            _tally_sides(x, y, ranked.ranks["nans"].ravel(), options, sized.tests, tallies)
-            if piece.start:  # Its own function for patterns would keep all its pairs in memory.
-                find_patterns = partial(self._find_patterns, piece, position, values, options)
-                ranked = Ranked(ranked.ranks, find_patterns)
-            ranked_by_size.append(ranked)
-            tests.append(sized.tests)
-        ranked = join_comparisons(ranked_by_size, tests, len(values))
-        return ranked.reshaped(1, self.shape[1]), tallies.reshape(-1, 1, 2 * self.shape[1])
-
     def _find_patterns(
         self, piece: slice, position: int, values: Array, options: Options, chosen: Array
     ) -> Patterns:
         """Return the tie patterns of some samples of one set of tests, by ranking those again."""
         _, rows, partners = self._matching.tests_in(piece)[position]
         tests, features = np.divmod(chosen, len(values))
-        x = values[features[:, np.newaxis], rows[tests]]
-        y = None if partners is None else values[features[:, np.newaxis], partners[tests]]
-        return rank_differences(x, y, options.decimals).find_patterns(np.arange(len(chosen)))
+
+        def gather(matrix: Array, observations: Array) -> Array:
+            return matrix[features[:, np.newaxis], observations[tests]]
+
+        ranked, _ = rank_pairs(Pairs.of(values, rows, partners, gather), options.decimals)
+        return ranked.find_patterns(np.arange(len(chosen)))
 
     def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
         rows, partners = self._matching.pairs_of(subset, comparison)
@@ -100,20 +101,13 @@ class Matched(ScanDesign):
         return SignShuffle(np.searchsorted(held, rows), partners, len(held), options)
 
 
-def _samples(sized: EqualSizedTests, values: Array) -> tuple[Array, Array | None]:
-    """Return the two sides of these tests, with a row for each test and feature."""
-    y = None if sized.partners is None else gather_samples(values, sized.partners)
-    return gather_samples(values, sized.rows), y
-
-
-def _tally_sides(
-    x: Array, y: Array | None, nans: Array, options: Options, tests: Array, tallies: Array
-) -> None:
-    """Fill `tallies[:, tests]`, whose last axis has the two sides, from the rows of `x` and `y`.
+def _tally_sides(pairs: Pairs, nans: Array, options: Options, tests: Array, tallies: Array) -> None:
+    """Fill `tallies[:, tests]`, whose last axis has the two sides, from the rows of `pairs`.
 
     When NaNs are omitted or values are masked, a value counts only if its partner is present too.
     `nans` counts each row's pairs that have a NaN and no mask.
     """
+    x, y, _ = pairs
     is_masked = np.ma.isMaskedArray(x)
     sides = [np.ma.filled(as_float64(own), np.nan) for own in (x, y) if own is not None]
     partners = sides[::-1] if options.omit_nans or is_masked else sides

@@ -10,12 +10,14 @@ See "Permutations and max-t" in docs/derivations.md.
 """
 
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._data.sources.source import DenseSource, Source
-from .._data.values.order import as_rankable, differences, rounded, split_mask
+from .._data.values.order import as_rankable
+from .._data.values.pairs import Pairs, tied_differences
 from .._distributions.relabellings import SIGN_FLIPS
 from .._jit.gufunc import gufunc
 from .._options import WILCOX, Options
@@ -163,14 +165,12 @@ class SignShuffle(Shuffle):
         self.overhead = observations  # Sparse features are made dense.
 
     def scores_of(self, source: Source) -> BatchScores:
-        values, partners = source.dense(slice(None)), self._partners
-        x, x_mask = split_mask(values[:, self._rows])
-        y, y_mask = (None, x_mask) if partners is None else split_mask(values[:, partners])
-        signed = np.array(
-            as_rankable(rounded(differences(x, y), self._options.decimals)), order="C"
-        )
-        if x_mask is not None:
-            signed[x_mask | y_mask] = np.nan
+        values = source.dense(slice(None))
+        pairs = Pairs.of(values, self._rows, self._partners, partial(np.take, axis=1))
+        differences, mask = tied_differences(pairs, self._options.decimals)
+        signed = np.array(as_rankable(differences), order="C")
+        if mask is not None:
+            signed[mask] = np.nan
         magnitudes = DenseSource(np.abs(signed), "`data`").columns(slice(None))
         ordered = sort_columns(magnitudes, np.arange(len(self.unpicked), dtype=np.int32))
         batch = self._allocate_scores(ordered, 1)

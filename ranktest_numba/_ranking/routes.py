@@ -24,6 +24,7 @@ from .._data.values.order import (
     order_codes,
     rounded,
     split_mask,
+    split_pairs,
 )
 from .._jit.lanes import WIDTH
 from .._types import Array
@@ -67,16 +68,18 @@ def rank_differences(x: Array, y: Array | None, decimals: int | None) -> Ranked:
     If `y` is None, `x` holds the differences. They are first rounded to `decimals`, if that is
     given. A pair is left out if either of its values is masked.
     """
-    x, x_mask = split_mask(x)
-    y, y_mask = (None, None) if y is None else split_mask(y)
-    masks = [mask for mask in (x_mask, y_mask) if mask is not None]
-    if y is not None and decimals is None and not masks and fits_float64(x) and fits_float64(y):
+    x, y, mask = split_pairs(x, y)
+    if y is not None and decimals is None and mask is None and fits_float64(x) and fits_float64(y):
         # The kernel subtracts as it reads, so no array of differences is needed.
         return rank_slices(Slices(as_float64(x), as_float64(y), True))
-    x = differences(x, y)
-    x, no_y = as_rankable(rounded(x, decimals)), np.empty((len(x), 0))
-    if masks:
-        return _rank_masked([x, no_y], [masks[0] | masks[-1], None], paired=True)
+    return rank_signed(rounded(differences(x, y), decimals), mask)
+
+
+def rank_signed(signed: Array, mask: Array | None) -> Ranked:
+    """Rank the magnitudes in each row of differences, without those that `mask` hides."""
+    x, no_y = as_rankable(signed), np.empty((len(signed), 0))
+    if mask is not None:
+        return _rank_masked([x, no_y], [mask, None], paired=True)
     return rank_slices(Slices(x, no_y, True))
 
 
@@ -95,17 +98,18 @@ def _rank_masked(samples: Sequence[Array], masks: Sequence[Array | None], paired
     return ranked
 
 
-def rank_slices(slices: Slices) -> Ranked:
+def rank_slices(slices: Slices, spacings: Array | None = None) -> Ranked:
     """Rank dense samples in float64, or two unpaired samples in int64.
 
-    The histogram route ranks as many leading slices as it can, and the rest are sorted.
+    The histogram route ranks as many leading slices as it can, and the rest are sorted. For pairs,
+    any `spacings` are filled with each slice's `keys.SPACING`.
     """
     ranks, done = np.empty(len(slices.x), RANKS), 0
     if _may_be_small_counts(slices):
         done = histogram.rank_small_counts(slices, ranks)
     if done < len(ranks):
         slices = _as_floats(slices)
-        _rank_by_sorting(slices.rows(slice(done, None)), ranks[done:])
+        _rank_by_sorting(slices.rows(slice(done, None)), ranks[done:], spacings)
     # A key cannot hold the very largest and smallest magnitudes. The walk flags such slices, and
     # they are ranked again, with small codes of the same order in place of their values.
     if recoded := bool(ranks["distinct"].min(initial=0) < 0):
@@ -184,12 +188,14 @@ def _may_be_small_counts(slices: Slices) -> bool:
     return fits and float(x[0, 0]).is_integer() and float(y[0, -1]).is_integer()
 
 
-def _rank_by_sorting(slices: Slices, ranks: Array) -> None:
+def _rank_by_sorting(slices: Slices, ranks: Array, spacings: Array | None = None) -> None:
     """Fill `ranks` by sorting float64 slices, in vector lanes if they are short enough."""
-    if slices.length <= (short.LONGEST_IN_FULL_LANES if len(ranks) >= WIDTH else LONGEST_IN_LANES):
+    if slices.length > (short.LONGEST_IN_FULL_LANES if len(ranks) >= WIDTH else LONGEST_IN_LANES):
+        long.rank_long(slices, ranks, spacings)
+    elif spacings is None:
         short.RANKERS[slices.paired](slices, slices.length, ranks)
     else:
-        long.rank_long(slices, ranks)
+        short.rank_and_measure(slices, ranks, spacings)
 
 
 def _as_floats(slices: Slices, recode: bool = False) -> Slices:

@@ -12,6 +12,7 @@ import ranktest_numba as rt
 from .. import reference
 from ..api.test_scan import FIELDS, METHODS
 from ..reference import ALTERNATIVES, ZERO_METHODS, assert_close, assert_same
+from ..reference_pairs import tied_differences
 from ..samples import KINDS, draw
 
 # Twenty subjects before, all but the last after, and half of them late, with one stranger.
@@ -36,8 +37,10 @@ def test_each_entry_is_the_signed_rank_test(kind, method):
         options = {"method": method, "zero_method": zero_method, "alternative": alternative}
         result = rt.scan(data, **DESIGN, **options, nan_policy="omit")
         for row, visit in enumerate(result.groups):
-            pairs = pairs_of(data, visit)
-            expected = rt.wilcoxon(*pairs, correction=True, **options, nan_policy="omit")
+            tied = np.transpose(
+                [*map(tied_differences, *np.transpose(pairs_of(data, visit), (0, 2, 1)))]
+            )
+            expected = rt.wilcoxon(tied, correction=True, **options, nan_policy="omit")
             for field in ("statistic", "pvalue", "log_pvalue", "method", "rank_biserial"):
                 np.testing.assert_array_equal(getattr(result, field)[row], getattr(expected, field))
             np.testing.assert_array_equal([result.n1[row], result.n2[row]], [expected.n] * 2)
@@ -140,7 +143,8 @@ def test_decimals_reaches_max_t(resamples):
     options |= TWO_VISITS | {"reference": "before"}
     in_tenths, expected = rt.scan(whole / 10, **options, decimals=1), rt.scan(whole, **options)
     assert_same(in_tenths, expected, ("pvalue", "adjusted_pvalue"))
-    assert rt.scan(whole / 10, **options).adjusted_pvalue[0, 0] != expected.adjusted_pvalue[0, 0]
+    coarse = rt.scan(whole / 10, **options, decimals=0)
+    assert coarse.adjusted_pvalue[0, 0] != expected.adjusted_pvalue[0, 0]
 
 
 def test_decimals_is_refused_for_times():

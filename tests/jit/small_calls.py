@@ -52,6 +52,10 @@ def tiny_calls():
             )
         yield partial(rt.omnibus_scan, wide, GROUPS, **options)
         yield partial(rt.omnibus_scan, wide, IDS // 2, paired_by=np.arange(24) % 6, **options)
+    uneven = np.arange(24) ** 2 % 17 / 10 + np.where(IDS % 4, 5, 2**20)
+    for readings in (uneven, np.float32(uneven), 2**62 * (IDS % 2) + np.arange(24) ** 2):
+        for design in ("rest", "matched"):
+            yield partial(rt.scan, readings, GROUPS, estimates="all", **DESIGNS[design])
 
 
 def other_calls():
@@ -114,6 +118,10 @@ def other_calls():
     yield partial(
         rt.scan, np.c_[close, close], np.arange(60) % 4, estimates="all", nan_policy="omit"
     )
+    yield partial(rt.hodges_lehmann, *rng.integers(-(2**63), 2**63, (2, 20)))
+    visits, subjects = np.divmod(np.arange(4200), 2100)  # Too long for lanes.
+    tenths = rng.normal(size=4200).round(1)
+    yield partial(rt.scan, tenths, visits, reference=0, paired_by=subjects, method="asymptotic")
     yield partial(rt.scan, 2**60 + rng.integers(99, size=24), GROUPS, estimates="shift")
     delong = {"estimates": "all", "auc_method": "delong", "method": "asymptotic"}
     yield partial(rt.scan, columns[28:52], GROUPS, strata=np.arange(24) // 2, **delong)

@@ -22,7 +22,7 @@ EXACT_INTEGERS = 2**49
 
 Up to here they lose nothing by it. float64 holds the sums and differences of eight of them, which
 the median of Walsh averages needs. And the rounding error that a paired scan allows for four such
-readings is 3/4 in all, so it ties no unequal differences.
+readings is at most 3/4, so it ties no unequal differences.
 """
 
 SECOND = 10**9

@@ -21,11 +21,26 @@ The kernels work on eight lanes at once. A comparison of lanes gives -1, with ev
 it holds, and 0 elsewhere. So `count -= condition` counts, and `condition & value` selects.
 """
 
+import math
 from typing import Annotated, NamedTuple
+
+import numpy as np
 
 from ..._jit.decorators import inlined, template
 from ..._jit.gufunc import STRIDED
-from ..._jit.lanes import WIDTH, any_lane, bits_of, lane, read, repeat, where
+from ..._jit.lanes import (
+    WIDTH,
+    any_lane,
+    bits_of,
+    lane,
+    load,
+    maximum,
+    minimum,
+    read,
+    repeat,
+    store,
+    where,
+)
 from ..._types import Array, Lanes
 from ..ranks import Ranks, store_ranks
 
@@ -49,6 +64,14 @@ _LONGEST_CUBE = 2**21
 """From this length on, n³ is at least 2^63 and overflows an int64."""
 
 _LOW_HALF = 2**32 - 1
+
+SPACING = np.dtype([("gap", "f8"), ("largest_sum", "f8")])
+"""How close the differences of a paired slice come to each other, and how large its values are.
+
+`gap` is the least distance between two unequal finite magnitudes, among which zero always counts.
+It is infinite if there are no two, and 0 if a key is UNPACKABLE. `largest_sum` is the greatest
+|x| + |y|.
+"""
 
 
 class Slices(NamedTuple):
@@ -220,3 +243,29 @@ def _walk_tied(keys: Array, first: int, ranks: Array) -> None:
             spread=lane(spread_high, i) * 2.0**32 + lane(spread_low, i),
         )
         store_ranks(ranks[i], record)
+
+
+@template
+def measure(slices: Slices, first: int, keys: Array, column: int, spacings: Array) -> None:
+    """Fill the `SPACING` of up to eight paired slices, from number `first` on.
+
+    Their sorted keys are in the columns of `keys` from `column` on.
+    """
+    x, y, zero = slices.x.T, slices.y.T, repeat(0.0)
+    largest = zero
+    for pair in range(len(y)):
+        a, b = read(x, pair, first), read(y, pair, first)
+        largest = maximum(maximum(a, zero - a) + maximum(b, zero - b), largest)  # It skips a NaN.
+    bits = np.empty(WIDTH, np.int64)
+    floats, previous, least = bits.view(np.float64), zero, repeat(math.inf)
+    for position in range(len(keys)):
+        key = read(keys, position, column)
+        store(bits, 0, (key >> 1) + _OFFSET)
+        magnitude = load(floats, 0)
+        gap = magnitude - previous
+        least = minimum(where((key < _INFINITE) & (gap > 0.0), gap, math.inf), least)
+        previous = magnitude
+    for i in range(min(WIDTH, len(spacings) - first)):
+        was_packed = len(keys) == 0 or keys[0, column + i] != UNPACKABLE
+        spacings[first + i].gap = lane(least, i) if was_packed else 0.0
+        spacings[first + i].largest_sum = lane(largest, i)

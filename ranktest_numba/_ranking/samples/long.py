@@ -12,7 +12,7 @@ from ..._jit.lanes import WIDTH, read, store
 from ..._jit.ranges import starts_from_lengths
 from ..._types import Array
 from ..ranks import Patterns
-from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, value_keys, walk
+from .keys import ZERO_DIFFERENCE, Slices, are_tied, difference_keys, measure, value_keys, walk
 
 # Both sizes are empirical. The row "long" of benchmarks/routes.py times this route.
 _BATCH_KEYS = 2**16
@@ -22,8 +22,8 @@ _MOST_KEYS = 2**21
 """Slices too long for the cache still go eight at a time, up to about this many keys (16 MiB)."""
 
 
-def rank_long(slices: Slices, ranks: Array) -> None:
-    """Fill `ranks`, which has one record for each of these float64 slices."""
+def rank_long(slices: Slices, ranks: Array, spacings: Array | None = None) -> None:
+    """Fill `ranks` for these float64 slices, and for pairs any `SPACING` records."""
     length = slices.length
     # A multiple of eight slices fills the walk's lanes. Take fewer only to save much memory.
     rows = (_BATCH_KEYS // length // WIDTH) * WIDTH or min(WIDTH, _MOST_KEYS // length + 1)
@@ -32,6 +32,8 @@ def rank_long(slices: Slices, ranks: Array) -> None:
         batch = slice(start, start + rows)
         keys = _sorted_keys(slices.rows(batch), buffer)
         _walk_rows(keys, length, ranks[batch])
+        if spacings is not None:
+            _measure_rows(slices.rows(batch), keys, spacings[batch])
 
 
 def find_patterns(slices: Slices, ranks: Array, chosen: Array) -> Patterns:
@@ -104,6 +106,13 @@ def _walk_rows(keys: Array, length: int, ranks: Array) -> None:
     """Fill `ranks` from `keys`, each row of which begins with `length` sorted keys."""
     for first in range(0, len(keys), WIDTH):
         walk(keys.T[:length], first, ranks[first:])
+
+
+@gufunc("slices, (slices, width) -> (slices)")
+def _measure_rows(slices: Slices, keys: Array, spacings: Array) -> None:
+    """Fill `spacings` for paired slices, each of which has its sorted keys in a row of `keys`."""
+    for first in range(0, len(keys), WIDTH):
+        measure(slices, first, keys.T[: slices.x.shape[1]], first, spacings)
 
 
 @gufunc("(slices, width), () -> (blocks)")

@@ -20,7 +20,7 @@ from ..._jit.decorators import inlined, template
 from ..._jit.gufunc import Gufunc, gufunc
 from ..._jit.lanes import WIDTH, aligned_empty, comparator_network, read, repeat, store
 from ..._types import Array
-from .keys import MISSING, Slices, difference_keys, value_keys, walk
+from .keys import MISSING, Slices, difference_keys, measure, value_keys, walk
 
 LONGEST_IN_FULL_LANES = 2**15
 """Longer slices always sort one at a time, since a tile of eight (2 MiB) outgrows the cache."""
@@ -101,15 +101,21 @@ def sort_tile(tile: Array, length: int) -> None:
         half *= 2
 
 
+@template
+def _allocate_tile(length: int) -> tuple[Array, Array]:
+    """Return a tile that `sort_tile` can take, and its keys as a matrix of eight columns."""
+    tile = aligned_empty((length + 1) * WIDTH, np.int64)
+    store(tile, length * WIDTH, repeat(MISSING))
+    return tile, tile[: length * WIDTH].reshape((length, WIDTH))
+
+
 def _make_ranker(fill_tile: Callable[[Slices, int, Array], None]) -> Gufunc[[Slices, int, Array]]:
     """Return a gufunc that ranks short slices, whose keys `fill_tile` writes into a tile."""
 
     @gufunc("slices, () -> (slices)", variant=fill_tile.__name__)
     def rank_short(slices: Slices, length: int, ranks: Array) -> None:
         """Fill `ranks`, which has one record for each slice of `length` values or pairs."""
-        tile = aligned_empty((length + 1) * WIDTH, np.int64)
-        store(tile, length * WIDTH, repeat(MISSING))
-        keys = tile[: length * WIDTH].reshape((length, WIDTH))
+        tile, keys = _allocate_tile(length)
         for first in range(0, len(ranks), WIDTH):
             fill_tile(slices, first, tile)
             sort_tile(tile, length)
@@ -138,3 +144,14 @@ def _fill_with_differences(slices: Slices, first: int, tile: Array) -> None:
 
 RANKERS = {False: _make_ranker(_fill_with_values), True: _make_ranker(_fill_with_differences)}
 """The gufuncs for unpaired (False) and paired (True) slices. A call compiles only what it uses."""
+
+
+@gufunc("slices -> (slices), (slices)")
+def rank_and_measure(slices: Slices, ranks: Array, spacings: Array) -> None:
+    """Fill the `ranks` of paired slices, and their `SPACING` while they are still in the cache."""
+    tile, keys = _allocate_tile(slices.x.shape[1])
+    for first in range(0, len(ranks), WIDTH):
+        _fill_with_differences(slices, first, tile)
+        sort_tile(tile, len(keys))
+        walk(keys, 0, ranks[first:])
+        measure(slices, first, keys, 0, spacings)
