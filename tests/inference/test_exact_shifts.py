@@ -131,6 +131,10 @@ def test_masks_infinities_and_open_bounds():
         assert rt.hodges_lehmann([inf, -inf, 10**30] * 3, confidence_level=level) == expected
 
 
+def test_a_shift_beyond_all_floats_is_infinite():
+    assert rt.hodges_lehmann([-(10**308)] * 5, [10**308] * 5) == (-inf, -inf, -inf)
+
+
 def test_long_doubles_keep_their_digits():
     step = np.finfo(np.longdouble).eps
     x, y = (1 + step * np.longdouble(own) for own in ([10, 13, 17, 22], [1, 2, 4, 8]))

@@ -9,6 +9,7 @@ A caller uses `sort_samples`, `ranks_wanted` and `estimate_batch`, in that order
 values float64 would round, such as dates in nanoseconds, goes to `exact_selection.py`.
 """
 
+from fractions import Fraction
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -151,9 +152,8 @@ def estimate_exactly(
     float. They are found only where the float is too coarse for whole numbers and halves.
     """
     first, second, low, high = select_exactly(values, sides, ranks, paired).T
-    with np.errstate(invalid="ignore"):  # The median of opposite infinities is NaN.
-        numerators, divisor = np.array([first + second, 2 * low, 2 * high]), 4 if paired else 2
-        results = as_float64(numerators / divisor)
+    numerators, divisor = np.array([first + second, 2 * low, 2 * high]), 4 if paired else 2
+    results = np.asarray(np.frompyfunc(_quotient, 2, 1)(numerators, divisor), np.float64)
     results[1:] = np.where(ranks.T[2:], results[1:], [[-np.inf], [np.inf]])
     lost, are_coarse = (
         np.zeros_like(results),
@@ -162,6 +162,14 @@ def estimate_exactly(
     wholes = np.frompyfunc(int, 1, 1)(results[are_coarse])
     lost[are_coarse] = (numerators[are_coarse] - wholes * divisor) / divisor
     return results, lost
+
+
+def _quotient(numerator: Fraction | float, divisor: int) -> float:
+    """Return the float nearest to the quotient, which is infinite if that is beyond all floats."""
+    try:
+        return float(numerator / divisor)
+    except OverflowError:
+        return np.inf if numerator > 0 else -np.inf
 
 
 def estimate_and_bounds(selected: Array, ranks: Array) -> Array:
