@@ -15,6 +15,7 @@ import ranktest_numba as rt
 
 from .. import reference_estimates as reference
 from ..reference import ALTERNATIVES, ZERO_METHODS, assert_close, assert_same
+from ..reference_pairs import tied_differences
 from ..samples import KINDS, draw
 
 pytestmark = pytest.mark.filterwarnings("ignore:A sample is too small")
@@ -203,10 +204,9 @@ def test_each_entry_of_pairs_and_of_one_sample(kind, zero_method, alternative):
         for group, other in [(0, 1), (1, 0), (2, 0)]:
             x, y = column[group::3][: 12 - (group == 2)], column[other::3][: 12 - (group == 2)]
             x, y = x[(x == x) & (y == y)], y[(x == x) & (y == y)]
-            with np.errstate(all="ignore"):
-                differences = np.where(x == y, 0, x - y)
+            differences = tied_differences(x, y)
             bounds = reference.paired_interval(differences, zero_method, alternative=alternative)
-            shifts = reference.shift(x, y, paired=True, alternative=alternative)
+            shifts = reference.shift(differences, alternative=alternative)
             quartiles = [*reference.quartiles(x), *reference.quartiles(y)]
             check(pairs, (group, other, feature), quartiles, shifts, bounds)
 
