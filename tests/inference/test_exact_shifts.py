@@ -149,3 +149,12 @@ def test_a_column_of_floats_is_not_changed_by_huge_neighbours():
     table = pd.DataFrame(floats).assign(huge=clustered("int64", (27, 1)))
     alone, together = (rt.scan(own, GROUPS, estimates="shift") for own in (floats, table))
     assert shifts_in(together, 0)[:6].tolist() == shifts_in(alone, 0).tolist()
+
+
+@pytest.mark.parametrize("step", [1, 8])
+def test_durations_near_the_longest_that_become_floats(step):
+    ticks = 7 * 2**49 - step * np.random.default_rng(0).integers(40, size=(18, 20))
+    x, y = ticks[:9], -ticks[9:]
+    interval = rt.hodges_lehmann(x.astype("m8[ns]"), y.astype("m8[ns]"), paired=True)
+    errors = np.transpose(interval).astype(int) - np.array(by_column(centre_of, x, y, Fraction))
+    assert abs(errors).max() <= (0.5 if step == 1 else 0)  # Quarters round to whole nanoseconds.

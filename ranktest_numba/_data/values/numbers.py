@@ -25,6 +25,12 @@ the median of Walsh averages needs. And the rounding error that a paired scan al
 readings is at most 3/4, so it ties no unequal differences.
 """
 
+_EXACT_MULTIPLES = 7 * EXACT_INTEGERS
+"""The same bound for multiples of 8, as whole microseconds are in nanoseconds. It is 45 days.
+
+They have three bits to spare, less the room for a difference from a value within `EXACT_INTEGERS`.
+"""
+
 SECOND = 10**9
 """One second in nanoseconds, the unit of all times here."""
 
@@ -125,8 +131,10 @@ def in_nanoseconds(times: Array, name: str) -> Array:
         return in_nanoseconds(times.astype("M8[D]"), name)
     ticks, tick = np.where(missing, 0, times.astype(np.int64)), multiple * _UNITS[unit]
     largest = max(int(np.abs(ticks).max()), 1) * tick
-    if isinstance(tick, int) and largest <= EXACT_INTEGERS:
-        return np.where(missing, np.nan, ticks * tick)
+    if isinstance(tick, int) and largest <= _EXACT_MULTIPLES:
+        nanoseconds = ticks * tick
+        if largest <= EXACT_INTEGERS or not (nanoseconds & 7).any():
+            return np.where(missing, np.nan, nanoseconds)
     if isinstance(tick, int) and largest < 2**63 and not missing.any():
         return ticks * tick
     return np.where(missing, np.nan, ticks.astype(object) * tick)
