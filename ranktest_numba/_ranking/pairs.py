@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from .._data.values.numbers import as_float64
-from .._data.values.order import has_machine_numbers
+from .._data.values.order import has_machine_numbers, split_pairs
 from .._data.values.pairs import Pairs, tied_differences, widest_tied_gap
 from .._types import Array
 from .ranks import Patterns, Ranked
@@ -22,11 +22,16 @@ def rank_pairs(pairs: Pairs, decimals: int | None) -> tuple[Ranked, Array | None
 
     Also return which rows have differences that lie close enough to be tied, or None if unknown.
     """
-    x, y, _ = pairs
-    if y is None or not pairs.may_be_rounded(decimals):
-        return rank_differences(x, y, decimals), None
-    if not has_machine_numbers(x):
+    if pairs.y is None or not pairs.may_be_rounded(decimals):
+        return rank_differences(pairs.x, pairs.y, decimals), None
+    x, y, mask = split_pairs(pairs.x, pairs.y)
+    if y is None or not has_machine_numbers(x):
         return rank_signed(*tied_differences(pairs, decimals)), None
+    if mask is not None:
+        # A masked pair is ranked as a NaN, but `nan_policy` applies only to true NaNs.
+        ranked, are_close = rank_pairs(Pairs(np.where(mask, np.nan, x), y, pairs.sizes), decimals)
+        ranked.ranks["nans"][:, 0, 0] = (np.isnan(x) | np.isnan(y)).sum(axis=1)
+        return ranked, are_close
     spacings = np.empty(len(x), SPACING)
     ranked = rank_slices(Slices(as_float64(x), as_float64(y), True), spacings)
     are_close = spacings["gap"] <= widest_tied_gap(pairs, spacings["largest_sum"])
