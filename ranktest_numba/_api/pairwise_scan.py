@@ -129,9 +129,9 @@ def pairwise_scan(
         ranking. ``"pratt"`` ranks it and then drops its rank. ``"zsplit"`` gives half its rank to
         each sign.
     decimals : int, optional
-        The number of decimal places to which a signed-rank test rounds its differences. Pass the
-        precision of your readings. In floating point, 5.9 - 5.7 is not quite 6.9 - 6.7, so without
-        rounding the two would not count as tied.
+        The number of decimal places to which a signed-rank test rounds its differences. Without
+        it, the differences that agree within the rounding error of their readings are tied, such
+        as 5.9 - 5.7 and 6.9 - 6.7.
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         What to do with a NaN. With ``"propagate"`` the tests that it takes part in are NaN. With
         ``"omit"`` it is left out of that feature's tests, along with any partner. With ``"raise"``

@@ -57,18 +57,21 @@ class Matched(ScanDesign):
     def rank_and_estimate(
         self, source: Source, batch: slice, options: Options, estimation: Estimation
     ) -> tuple[Ranked, Array, Outputs]:
-        values, ranked_by_size, tests = source.dense(batch), [], []
+        values, sizes = source.dense(batch), source.float_sizes_of(batch)
+        ranked_by_size, tests = [], []
         tallies = np.empty((len(values), self.tests_per_slice, 2), TALLY)
         estimates: Outputs = defaultdict(lambda: np.empty((len(values), self.tests_per_slice)))
         for piece, position, sized in self._all_tests():
-            pairs = Pairs.of(values, sized.rows, sized.partners, gather_samples)
+            pairs = Pairs.of(values, sized.rows, sized.partners, gather_samples, sizes)
             ranked, are_close = rank_pairs(pairs, options.decimals)
             _tally_sides(pairs, ranked.ranks["nans"].ravel(), options, sized.tests, tallies)
             if estimation.names:
                 for name, own in estimate_pairs(pairs, are_close, estimation, options).items():
                     estimates[name][:, sized.tests] = own.reshape(len(sized.tests), -1).T
             if piece.start:  # Its own function for patterns would keep all its pairs in memory.
-                find_patterns = partial(self._find_patterns, piece, position, values, options)
+                find_patterns = partial(
+                    self._find_patterns, piece, position, values, sizes, options
+                )
                 ranked = Ranked(ranked.ranks, find_patterns)
             ranked_by_size.append(ranked)
             tests.append(sized.tests)
@@ -83,7 +86,13 @@ class Matched(ScanDesign):
                 yield piece, position, sized
 
     def _find_patterns(
-        self, piece: slice, position: int, values: Array, options: Options, chosen: Array
+        self,
+        piece: slice,
+        position: int,
+        values: Array,
+        sizes: Array | None,
+        options: Options,
+        chosen: Array,
     ) -> Patterns:
         """Return the tie patterns of some samples of one set of tests, by ranking those again."""
         _, rows, partners = self._matching.tests_in(piece)[position]
@@ -92,7 +101,7 @@ class Matched(ScanDesign):
         def gather(matrix: Array, observations: Array) -> Array:
             return matrix[features[:, np.newaxis], observations[tests]]
 
-        ranked, _ = rank_pairs(Pairs.of(values, rows, partners, gather), options.decimals)
+        ranked, _ = rank_pairs(Pairs.of(values, rows, partners, gather, sizes), options.decimals)
         return ranked.find_patterns(np.arange(len(chosen)))
 
     def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:

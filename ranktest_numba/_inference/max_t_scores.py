@@ -165,8 +165,8 @@ class SignShuffle(Shuffle):
         self.overhead = observations  # Sparse features are made dense.
 
     def scores_of(self, source: Source) -> BatchScores:
-        values = source.dense(slice(None))
-        pairs = Pairs.of(values, self._rows, self._partners, partial(np.take, axis=1))
+        values, gather = source.dense(slice(None)), partial(np.take, axis=1)
+        pairs = Pairs.of(values, self._rows, self._partners, gather, source.float_sizes)
         differences, mask = tied_differences(pairs, self._options.decimals)
         signed = np.array(as_rankable(differences), order="C")
         if mask is not None:

@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from scipy import sparse, stats
 
@@ -44,7 +45,8 @@ def whole_readings(pairs, features=9):
 
 def scan(data, **options):
     """Test the second half of the rows against the first."""
-    visits, subjects = np.divmod(np.arange(np.shape(data)[0]), np.shape(data)[0] // 2)
+    rows = len(data["column 0"]) if isinstance(data, dict) else np.shape(data)[0]
+    visits, subjects = np.divmod(np.arange(rows), rows // 2)
     return rt.scan(data, visits, reference=0, paired_by=subjects, **options)
 
 
@@ -163,6 +165,53 @@ def test_floats_beside_huge_integers():
     whole = whole_readings(20, 2)
     table = pd.DataFrame({"tenths": whole[:, 0] / 10, "huge": whole[:, 1] + 2**62})
     assert_same(scan(table, **MAX_T), scan(whole, **MAX_T), (*RANKED, "adjusted_pvalue"))
+
+
+def mixed_columns(whole, *others):
+    """Each column would be ranked wrongly with the precision of another."""
+    columns = [np.float16(whole[:, 0] / 10), np.float32(whole[:, 1] / 10)]
+    columns += [1e4 + whole[:, 2] / 1e4, 10**9 + whole[:, 3]]
+    columns += [convert(whole[:, 4 + i]) for i, convert in enumerate(others)]
+    return {f"column {i}": column for i, column in enumerate(columns)}
+
+
+@pytest.mark.parametrize("table", [dict, pd.DataFrame, pa.table])
+@pytest.mark.parametrize(
+    "others",
+    [(), (np.int8,), (lambda whole: whole + 2**62,), (lambda whole: whole.astype("M8[D]"),)],
+)
+def test_each_column_of_a_table_has_its_own_precision(table, others, monkeypatch):
+    monkeypatch.setattr(matching, "_PAIRS_AT_ONCE", 1)
+    whole = whole_readings(30, 4 + len(others))
+    data = pd.DataFrame(mixed_columns(whole, *others))
+    data = table({name: data[name].to_numpy() for name in data})
+    for options in (MAX_T, MAX_T | {"by": np.arange(60) % 2}, {"estimates": "auc"}):
+        assert_same(scan(data, **options), scan(whole, **options), (*RANKED, "adjusted_pvalue"))
+    chosen = scan(data, features=["column 2", "column 1"])
+    assert_same(chosen, scan(whole[:, [2, 1]]), RANKED)
+    design = {
+        "groups": np.arange(60) // 20,
+        "paired_by": np.arange(60) % 20,
+        "method": "exact-ties",
+    }
+    assert_same(rt.pairwise_scan(data, **design), rt.pairwise_scan(whole, **design), RANKED)
+
+
+@pytest.mark.parametrize("width", [1, 6])
+@pytest.mark.parametrize("dtype", ["Float32", "float32[pyarrow]", "Sparse[float32]", "category"])
+def test_float32_in_the_dtypes_of_pandas(dtype, width):
+    whole = whole_readings(30, width).astype(float)
+    whole[3] = np.nan
+    table, expected = pd.DataFrame(np.float32(whole / 10)), scan(whole, nan_policy="omit")
+    assert_same(scan(table.astype(dtype), nan_policy="omit"), expected, RANKED)
+
+
+def test_visits_that_were_stored_in_different_dtypes():
+    whole = whole_readings(12).T
+    table = pd.DataFrame(whole / 10).astype(dict.fromkeys(range(12), np.float32))
+    design = {"groups": np.arange(24) // 12, "paired_by": np.arange(24) % 12, "axis": 1}
+    result, expected = (rt.scan(own, reference=0, **design) for own in (table, whole))
+    assert_same(result, expected, RANKED)
 
 
 def test_decimals_resolves_what_the_dtype_alone_would_tie():

@@ -83,6 +83,9 @@ class PandasColumn(Column):
             return contents_of(InMemory(column.to_numpy(), self.name))
         if is_instance(dtype, "pandas", "ArrowDtype"):
             return contents_of(recognise(_array_of(column).__arrow_array__(), self.name))
+        if is_instance(dtype, "pandas", "SparseDtype") and dtype.kind == "f":
+            # pandas would widen float32, and so hide its rounding error.
+            return contents_of(InMemory(np.asarray(column, dtype.subtype), self.name))
         if is_instance(dtype, "pandas", "DatetimeTZDtype"):
             return np.asarray(_array_of(column).tz_convert(None)), ZONED_DATES
         if is_instance(dtype, "pandas", "CategoricalDtype") and dtype.ordered:

@@ -52,7 +52,8 @@ def _copy_of(source: Source, kept: Array) -> Source:
             (np.diff(np.searchsorted(entries, starts)), places[rows[entries]], values[entries])
         )
     if dense:
-        return DenseSource(stack_rows(dense, len(kept)), "`data`")
+        sizes = None if source.float_sizes is None else source.float_sizes[:, kept]
+        return DenseSource(stack_rows(dense, len(kept)), "`data`", float_sizes=sizes)
     lengths, rows, values = map(np.concatenate, zip(*sparse, strict=True))
     return SparseSource(
         Columns(starts_from_lengths(lengths), rows, values), len(kept), is_canonical=True

@@ -67,6 +67,12 @@ class Source(ABC):
     It is None for other sources, including a sparse matrix that has yet to be transposed.
     """
 
+    float_sizes: Array | None = None
+    """The `float_size` that each value was passed in, if `dense` may hide it by widening a column.
+
+    It has this source's shape. A paired scan needs it for the rounding error of each reading.
+    """
+
     @abstractmethod
     def take(self, which: slice | Array) -> "Source":
         """Return a source that holds the chosen slices in memory.
@@ -75,6 +81,9 @@ class Source(ABC):
         share memory with the input. It must have its own `dense`, as `DenseSource` and
         `SparseSource` do, because the default `dense` calls that.
         """
+
+    def float_sizes_of(self, which: slice | Array) -> Array | None:
+        return None if self.float_sizes is None else self.float_sizes[which]
 
     def choose(self, positions: Array) -> "Source":
         """Return a source of the slices at these ascending positions.
@@ -138,7 +147,10 @@ class DenseSource(Source):
     sets of axes are flattened in C order. `name` is the argument's name, for error messages.
     """
 
-    def __init__(self, array: Array, name: str, outer_ndim: int = 1) -> None:
+    def __init__(
+        self, array: Array, name: str, outer_ndim: int = 1, float_sizes: Array | None = None
+    ) -> None:
+        self.float_sizes = float_sizes
         self._name, self._outer_shape = name, array.shape[:outer_ndim]
         self.shape = math.prod(self._outer_shape), math.prod(array.shape[outer_ndim:])
         self._mask = None
@@ -153,7 +165,7 @@ class DenseSource(Source):
             self._outer_shape = self._outer_shape or (1,)
 
     def take(self, which: slice | Array) -> Source:
-        return DenseSource(self._read(which), self._name)
+        return DenseSource(self._read(which), self._name, float_sizes=self.float_sizes_of(which))
 
     def dense(self, batch: slice) -> Array:
         return as_numbers(self._read(batch), self._name)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._jit.ranges import positions_of, slice_if_consecutive
 from ..._types import Array
 from ..values.numbers import EXACT_INTEGERS
+from ..values.pairs import float_size
 from .source import DenseSource, Source
 
 
@@ -21,6 +22,7 @@ class ColumnarSource(Source):
     def __init__(self, columns: list[Array], rows: int, axis: int, name: str) -> None:
         self._columns, self._axis, self._name = columns, axis, name
         self.shape = (rows, len(columns)) if axis else (len(columns), rows)
+        self.float_sizes = _float_sizes([column.dtype for column in columns], self.shape, axis)
 
     def take(self, which: slice | Array) -> Source:
         positions = positions_of(which, self.shape[0])
@@ -28,7 +30,7 @@ class ColumnarSource(Source):
             values = stack_rows([column[None, which] for column in self._columns], len(positions)).T
         else:
             values = stack_rows([self._columns[i][None] for i in positions.tolist()], self.shape[1])
-        return DenseSource(values, self._name)
+        return DenseSource(values, self._name, float_sizes=self.float_sizes_of(which))
 
 
 class FrameSource(Source):
@@ -46,6 +48,9 @@ class FrameSource(Source):
         self._kept, self._converted = kept, converted
         self.shape = (len(frame), len(kept)) if axis else (len(kept), len(frame))
         self._lock = threading.Lock()  # Reading is not thread-safe: pandas fills its own caches.
+        dtypes = frame.dtypes.to_numpy(copy=True)
+        dtypes[list(converted)] = [values.dtype for values in converted.values()]
+        self.float_sizes = _float_sizes(dtypes[kept].tolist(), self.shape, axis)
 
     def take(self, which: slice | Array) -> Source:
         rows, columns = (which, self._kept) if self._axis else (slice(None), self._kept[which])
@@ -61,7 +66,18 @@ class FrameSource(Source):
             values = stack_rows([values, *others] if len(values) else others, values.shape[1])[
                 places
             ]
-        return DenseSource(values.T if self._axis else values, self._name)
+        values = values.T if self._axis else values
+        return DenseSource(values, self._name, float_sizes=self.float_sizes_of(which))
+
+
+def _float_sizes(dtypes: list[Any], shape: tuple[int, int], axis: int) -> Array | None:
+    """Return `Source.float_sizes` for a table whose columns have these NumPy or pandas dtypes."""
+    in_numpy = {own: np.dtype(getattr(own, "numpy_dtype", own).type) for own in set(dtypes)}
+    is_one_array = len(in_numpy) == 1 and isinstance(dtypes[0], np.dtype)
+    if is_one_array or all(own.kind != "f" or own.itemsize == 8 for own in in_numpy.values()):
+        return None
+    sizes = np.array([float_size(in_numpy[own]) for own in dtypes], np.uint8)
+    return np.broadcast_to(sizes if axis else sizes[:, np.newaxis], shape)
 
 
 def stack_rows(matrices: list[Array], length: int) -> Array:
