@@ -75,7 +75,7 @@ def main():
     arguments = parser.parse_args()
     chosen, matching = arguments.only, arguments.matching
     warnings.simplefilter("ignore")
-    interpreter.seconds_left = 0  # A loop of tiny calls gets there by itself, within a second.
+    interpreter.seconds_left = 0  # A loop of tiny calls gets there by itself, within seconds.
     print(describe_machine())
     if arguments.against:
         if others := OWN_TABLES.keys() & chosen:

@@ -30,10 +30,11 @@ class _Call(threading.local):
 
 _call = _Call()
 
-seconds_left = 0.25
+seconds_left = 2.5
 """The time that this process may still spend on interpreting tiny calls.
 
-A process that uses it up is probably running a loop, which will repay the time to compile.
+That is about a tenth of the time to compile a default scan. A process that uses it up is probably
+running a loop, which will repay that time.
 """
 
 

@@ -52,6 +52,13 @@ def tiny_calls():
             )
         yield partial(rt.omnibus_scan, wide, GROUPS, **options)
         yield partial(rt.omnibus_scan, wide, IDS // 2, paired_by=np.arange(24) % 6, **options)
+    for n, in_group in ((30, 14), (70, 9), (110, 50)):  # Each step of the default method.
+        groups, rng = np.arange(n) < in_group, np.random.default_rng(0)
+        smooth = rng.normal(np.outer(groups, [0, 1.5, 4]))
+        for data in (smooth, smooth.round(), np.maximum(smooth, 1) - 1):
+            yield partial(rt.scan, data, groups)
+            yield partial(rt.scan, data + 1, alternative="less")
+            yield partial(rt.mannwhitneyu, data[groups], data[~groups])
     uneven = np.arange(24) ** 2 % 17 / 10 + np.where(IDS % 4, 5, 2**20)
     for readings in (uneven, np.float32(uneven), 2**62 * (IDS % 2) + np.arange(24) ** 2):
         for design in ("rest", "matched"):
@@ -69,6 +76,7 @@ def other_calls():
         few = {name: value[:9] if np.ndim(value) else value for name, value in design.items()}
         yield partial(rt.scan, data, GROUPS[:9], method=every, adjust="max-t", only=[0], **few)
     yield partial(rt.scan, rng.poisson(1, (24, 2)), GROUPS, strata=BATCHES, method="exact-ties")
+    yield partial(rt.scan, *draw("continuous", (24, 3)), GROUPS, method=DRAWN, adjust="max-t")
     yield partial(rt.mannwhitneyu, *rng.normal(size=(2, 9)), method=DRAWN, two_sided="distance")
 
     # Effects from none to huge, in smooth, sparse and binary columns.

@@ -22,9 +22,13 @@ with event.install_recorder("numba:compile") as compiled:
     print(rt.wilcoxon(np.arange(1.0, 6)).pvalue)
     print(rt.wilcoxon([-1, 2, 2, -2], method=rt.PermutationMethod()).pvalue)
     print(rt.mannwhitneyu([1, 2, 3], [4, 5, 6], method=rt.PermutationMethod(20)).pvalue)
+    for n in (12, 30, 60, 300):  # Every step of the default method, and the exception of "auto".
+        values, groups = np.random.default_rng(0).poisson([0.1, 1, 50], (n, 3)), np.arange(n) < 9
+        values[groups] += 2
+        rt.scan(values, groups), rt.scan(values - 1), rt.mannwhitneyu(values[:9], values[9:])
     print(rt.scan([1, 2, 3, 4, 5, 6], list("aaabbb")).adjusted_pvalue[0], bool(compiled.buffer))
     for _ in range(20_000):
-        rt.adjust_pvalues([0.1, 0.2])
+        rt.adjust_pvalues(np.linspace(0, 1, 500))
     print(bool(compiled.buffer))
 """
 
