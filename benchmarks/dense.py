@@ -9,7 +9,14 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, same_pvalues
+from .measure import Peer, Race, default_scan, same_pvalues
+
+KINDS = {  # Each turns normal values into its own kind.
+    "untied": lambda normal: normal,
+    "rounded": lambda normal: normal.round(1),
+    "five grades": lambda normal: np.digitize(normal, [-1.2, -0.4, 0.4, 1.2]).astype(float),
+    "counts": lambda normal: np.exp(1 + normal / 2).round(),
+}
 
 
 def samples(n1, n2, count, axis=0, counts=False):
@@ -53,11 +60,13 @@ def signed_rank(n, count, axis=0):
     return race(f"signed-rank {n} pairs x {count:,}", "wilcoxon", *samples(n, n, count, axis), axis)
 
 
-def scan(n1, n2, count):
+def scan(n1, n2, count, kind="untied"):
     """The two groups' rows are shuffled together, and both get their results."""
     order = np.random.default_rng(1).permutation(n1 + n2)
-    data, groups = np.vstack(samples(n1, n2, count))[order], np.where(order < n1, "a", "b")
+    data = KINDS[kind](np.vstack(samples(n1, n2, count)))[order]
+    groups = np.where(order < n1, "a", "b")
     x, y = data[groups == "a"], data[groups == "b"]
+    method = "auto" if kind == "untied" else "asymptotic"  # That is SciPy's choice for any tie.
 
     def scipy():
         pvalues = stats.mannwhitneyu(x, y).pvalue
@@ -68,7 +77,7 @@ def scan(n1, n2, count):
 
     ours = partial(rt.scan, data, groups, progress=False)
     peer = Peer("SciPy, with adjustment", scipy, agrees)
-    return Race(f"dense scan {n1} v {n2} x {count:,}", lambda w: ours(workers=w), [peer])
+    return default_scan(f"dense scan {n1} v {n2} x {count:,}, {kind}", ours, peer, method)
 
 
 def same_law(ours, theirs):
@@ -112,6 +121,12 @@ def races():
     yield permutations(counts=False)
     yield scan(5, 7, 400_000)
     yield scan(50, 50, 20_000)
+    yield scan(5, 7, 100_000, "rounded")
+    for kind in ("five grades", "counts"):
+        yield scan(12, 12, 50_000, kind)
+        yield scan(20, 20, 20_000, kind)
+        yield scan(43, 61, 20_000, kind)
+    yield scan(300, 500, 4000, "five grades")
 
 
 def nearby_races():

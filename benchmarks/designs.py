@@ -60,5 +60,5 @@ def races():
     data = expression(20)
     yield all_pairs(data)
     yield strata(data, "asymptotic")
-    yield strata(data, "saddlepoint")
+    yield strata(data, "calibrated")
     yield paired()

@@ -1,4 +1,4 @@
-"""New processes with nothing compiled, beside the release `87dbd80`, which git must have."""
+"""New processes with nothing compiled, beside the release `d54b750`, which git must have."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from .against import ROOT, checked_out
 from .measure import duration
 
 HEADER = ("from an empty cache", "time", "the release's", "ratio", "memory", "a later process")
-RELEASE = "87dbd80"
+RELEASE = "d54b750"
 ROUNDS = 3
 
 _SMALL = """
@@ -49,8 +49,7 @@ PROGRAMS = {
     "all pairs, sparse": _SPARSE + "rt.pairwise_scan(cells, groups)",
     "a sparse scan of three million values": _SPARSE
     + "rt.scan(sparse.hstack([cells] * 20, 'csr'), groups)",
-    "a sparse saddlepoint scan": _SPARSE + "rt.scan(cells, groups, method='saddlepoint')",
-    "the same with strata": _SPARSE + "rt.scan(cells, groups, strata=batches)",
+    "a sparse scan with strata": _SPARSE + "rt.scan(cells, groups, strata=batches)",
     "`precompile()`": "import ranktest_numba as rt; rt.precompile()",
 }
 

@@ -4,6 +4,7 @@ import time
 import tracemalloc
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -28,12 +29,18 @@ class Race:
     name: str
     ours: Callable  # Takes `workers`.
     peers: list[Peer]
+    as_the_peers: Callable | None = None  # Our call with the peers' method, if the default differs.
 
 
 def same_pvalues(ours, theirs, rel=1e-9):
     """The peer may have answered for the first few slices only."""
     theirs = np.ravel(getattr(theirs, "pvalue", theirs))
     np.testing.assert_allclose(np.ravel(ours.pvalue)[: len(theirs)], theirs, rtol=rel, atol=1e-300)
+
+
+def default_scan(name, scan, peer, method="auto"):
+    """A race of a scan with the default method. Its answers are checked under the peer's method."""
+    return Race(name, lambda workers: scan(workers=workers), [peer], partial(scan, method=method))
 
 
 def times_in_a_round(call, seconds=SECONDS_PER_ROUND):
@@ -77,7 +84,7 @@ def multiple(ratio):
 
 def run(race):
     """One table row for each peer, once its answers are seen to agree with ours."""
-    ours, seconds = race.ours(2), {}
+    ours, seconds = race.as_the_peers() if race.as_the_peers else race.ours(2), {}
     for peer in race.peers:
         answer = peer.run()
         peer.agrees(ours, answer)

@@ -12,7 +12,8 @@ from ranktest_numba._data.labels import factors
 from ranktest_numba._designs import independent
 from ranktest_numba._designs.comparisons import of_each_group
 from ranktest_numba._engine import local, rank_tests
-from ranktest_numba._inference.methods import saddlepoint
+from ranktest_numba._inference import choice
+from ranktest_numba._inference.methods import counting, curves
 from ranktest_numba._jit import gufunc
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import sorted_groups
@@ -84,9 +85,14 @@ def trials():
     yield "few pairs", "199 pairs of 200 groups", planned, (routes, "_PAIRS_PER_COMPARISON", np.inf)
     off = (routes, "rank_against_reference", routes.rank_all_pairs)
     yield "reference", "CSR scan, 200 groups", sparse_scan(expression(200), reference="0"), off
-    smooth = rank_sum(100, 100, 20_000, method="saddlepoint")
-    off = (saddlepoint, "settle_smooth", lambda _, chosen, __: chosen)
-    yield "Edgeworth", "saddlepoint, 100 v 100 x 20,000", smooth, off
+    off = (curves, "settle_smooth", lambda _, __, chosen, ___: chosen)
+    yield "curves", "dense scan, 100 v 100 x 20,000", dense_scan(100, 100, 20_000), off
+    off = (counting, "count_short", lambda _, ties, __: ties)
+    tied = rank_sum(12, 12, 20_000, counts=True, method="exact-ties")
+    yield "short counting", "counts, 12 v 12 x 20,000", tied, off
+    x, y = samples(5, 60, 10_000, counts=True)
+    tied = partial(rt.mannwhitneyu, x, y, method="calibrated")
+    yield "cheap counting", "counts, 5 v 60 x 10,000", tied, (choice, "_MODEST_SIZE", 0)
     frames = partial(rt.mannwhitneyu, *map(pd.DataFrame, samples(43, 61, 20_000)))
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
     tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
@@ -112,8 +118,8 @@ def with_replaced(call, owner, name, replacement):
 def rows():
     for name, workload, call, replacement in trials():
         without = partial(with_replaced, call, *replacement)
-        np.testing.assert_allclose(
-            without().pvalue, call().pvalue, rtol=0.1 * (name == "Edgeworth")
-        )
+        changes_method = name in ("curves", "cheap counting")
+        tolerance = 0.25 if changes_method else 1e-12
+        np.testing.assert_allclose(without().pvalue, call().pvalue, rtol=tolerance)
         slower, faster = median_times([without, call])
         yield name, workload, multiple(slower / faster), duration(faster)

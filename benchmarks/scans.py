@@ -1,4 +1,4 @@
-"""Sparse scans beside illico, and the saddlepoint beside our own normal approximation."""
+"""Sparse scans beside illico, and our closer p-values beside our own normal approximation."""
 
 import tempfile
 from functools import partial
@@ -14,7 +14,7 @@ from scipy import sparse
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, median_times
+from .measure import Peer, Race, default_scan, median_times
 
 CELLS, GENES = 20_000, 4000
 
@@ -60,14 +60,15 @@ def beside_illico(name, data, reference=None):
     illico = partial(asymptotic_wilcoxon, data, True, "group", reference, n_threads=2)
     back_ends = [partial(illico, use_rust=choice) for choice in (True, False)]
     peer = Peer("illico", back_ends[np.argmin(median_times(back_ends))], agrees_with_illico)
-    scan = partial(rt.scan, data, "group", reference=reference, method="asymptotic", progress=False)
-    return Race(name, lambda workers: scan(workers=workers), [peer])
-
-
-def saddlepoint(name, data, reference=None):
     scan = partial(rt.scan, data, "group", reference=reference, progress=False)
-    peer = Peer("our asymptotic scan", partial(scan, workers=2), agrees_at_the_centre)
-    return Race(name, lambda workers: scan(method="saddlepoint", workers=workers), [peer])
+    return default_scan(name, scan, peer, "asymptotic")
+
+
+def beside_normal(name, data, reference=None, method="saddlepoint"):
+    scan = partial(rt.scan, data, "group", reference=reference, progress=False)
+    normal = partial(scan, method="asymptotic", workers=2)
+    peer = Peer("our asymptotic scan", normal, agrees_at_the_centre)
+    return Race(name, lambda workers: scan(method=method, workers=workers), [peer])
 
 
 def beside_scanpy(data):
@@ -90,13 +91,14 @@ def races():
     yield beside_illico("sparse scan, CSC", anndata.AnnData(data.X.tocsc(), data.obs))
     yield beside_illico("sparse scan, CSR, raw counts", expression(20, normalised=False))
     yield beside_illico("sparse scan, CSR, 200 groups against a reference", expression(200), "0")
-    yield saddlepoint("sparse scan, CSR, saddlepoint", data)
+    yield beside_normal("sparse scan, CSR", data, method="calibrated")
+    yield beside_normal("sparse scan, CSR, saddlepoint", data)
     yield beside_scanpy(data)
 
 
 def nearby_races():
-    yield saddlepoint("raw counts, saddlepoint", expression(20, normalised=False))
-    yield saddlepoint("200 groups against a reference, saddlepoint", expression(200), "0")
+    yield beside_normal("raw counts, saddlepoint", expression(20, normalised=False))
+    yield beside_normal("200 groups against a reference, saddlepoint", expression(200), "0")
 
 
 def large_races():

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race
+from .measure import Peer, Race, default_scan
 from .scans import expression
 
 
@@ -49,7 +49,7 @@ def proteins():
         )
 
     peer, ours = Peer("a `groupby` loop of SciPy", loop, agrees), scan_of(table)
-    return Race("long table, `by` 5,000 proteins", lambda w: ours(workers=w), [peer])
+    return default_scan("long table, `by` 5,000 proteins", ours, peer)
 
 
 def cell_types():
@@ -70,7 +70,7 @@ def cell_types():
 
     peer = Peer("our plain scan", partial(scan, workers=2), agrees)
     name = "sparse scan, CSR, two conditions `by` 20 cell types"
-    return Race(name, lambda w: scan(by="group", workers=w), [peer])
+    return default_scan(name, partial(scan, by="group"), peer, "asymptotic")
 
 
 def sign_flips():

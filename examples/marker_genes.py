@@ -8,7 +8,7 @@ import ranktest_numba as rt
 
 cells = sc.datasets.pbmc68k_reduced()
 
-markers = rt.scan(cells.raw, "bulk_labels", alternative="greater", method="saddlepoint", log1p=True)
+markers = rt.scan(cells.raw, "bulk_labels", alternative="greater", log1p=True)
 for group, rows in markers.top(5).groupby("group", sort=False):
     print(f"{group:30}", *rows["feature"])
 
