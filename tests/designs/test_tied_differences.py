@@ -98,9 +98,9 @@ def test_a_huge_reading_joins_only_its_nearest_neighbour():
 
 
 def test_overlapping_errors_do_not_form_a_chain():
-    """Each difference has an error of 0.67, so it agrees with its neighbours and no further."""
+    """Each difference has an error of 0.67 steps, so it agrees with its neighbours only."""
     steps = np.array([2, -3, 4, 5, -6, 7])
-    assert_ranked_as(np.full(6, 1.5e15), 1.5e15 + steps, [1, -1, 2, 2, -3, 3])
+    assert_ranked_as(np.full(6, 1.5e15) / 8, (1.5e15 + steps) / 8, [1, -1, 2, 2, -3, 3])
 
 
 def test_differences_beyond_the_error_stay_apart():
@@ -225,3 +225,12 @@ def test_wilcoxon_ties_only_equal_differences_as_scipy_does():
     statistic = rt.wilcoxon(after, before).statistic
     assert statistic.tolist() == stats.wilcoxon(after, before).statistic.tolist()
     assert statistic.tolist() != rt.wilcoxon(after, before, decimals=1).statistic.tolist()
+
+
+@pytest.mark.parametrize(("dtype", "least"), [("f2", 600), ("f4", 5e6), ("f4", 9e6), ("f8", 4e15)])
+def test_large_counts_that_their_floats_hold_exactly_keep_every_difference(dtype, least):
+    before = least + np.arange(11)
+    after = before + np.array([1, 2, 1, 1, 2, 1, 3, 1, 2, 1, np.nan])
+    design = {"reference": 0, "paired_by": np.arange(22) % 11, "nan_policy": "omit"}
+    result = rt.scan(np.r_[before, after].astype(dtype), np.arange(22) // 11, **design)
+    assert result.pvalue == 2 / 2**10

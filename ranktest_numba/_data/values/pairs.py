@@ -129,14 +129,15 @@ def _tied(pairs: Pairs) -> Array:
     x, y = as_float64(x), as_float64(y)
     signed = differences(x, y)
     magnitudes = np.abs(signed, order="C")
-    errors = _ONE_ROUNDING * magnitudes
-    x_errors, y_errors = (
-        np.maximum(_EPSILON[size] * np.abs(readings), _LEAST_ERROR[size])
-        for readings, size in zip((x, y), pairs.float_sizes(), strict=True)
-    )
-    errors += x_errors + y_errors
+    errors, are_whole = _ONE_ROUNDING * magnitudes, np.ones(signed.shape, bool)
+    for readings, size in zip((x, y), pairs.float_sizes(), strict=True):
+        own_errors = np.maximum(_EPSILON[size] * np.abs(readings), _LEAST_ERROR[size])
+        errors += own_errors
+        # From an error of 2 up, the dtype no longer has every whole number.
+        are_whole &= (readings == np.rint(readings)) & (own_errors < 2)
     # An infinity takes no part. NaNs become infinite too, as NumPy sorts them far more slowly.
     magnitudes[np.isnan(magnitudes) if mask is None else np.isnan(magnitudes) | mask] = math.inf
+    errors[(are_whole | (magnitudes == math.inf)).all(axis=1)] = 0  # These are counts, and exact.
     tied = np.ascontiguousarray(signed)
     _tie_rows(np.argsort(magnitudes), magnitudes, errors, tied)
     return tied
