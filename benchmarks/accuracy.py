@@ -46,6 +46,7 @@ FAMILIES = {
     "binary": binary,
     "quantile bins": lambda rng, n: np.arange(n) * rng.choice([4, 5, 10]) // n + 1,
     "small counts": lambda rng, n: rng.poisson(rng.choice([0.5, 1, 3]), n),
+    "mostly unchanged": lambda rng, n: rng.normal(rng.random(), size=n) * (rng.random(n) < 0.25),
     "sparse, normalised": lambda rng, n: sparse(rng, n, rng.random(n // 3) + 1),
     "sparse counts": lambda rng, n: sparse(rng, n, rng.poisson(0.4, n // 3) + 1),
     "sparse, both signs": lambda rng, n: sparse(rng, n, rng.normal(rng.random(), size=n // 3)),

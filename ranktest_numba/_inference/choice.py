@@ -12,7 +12,7 @@ import numpy as np
 from .. import _limits as limits
 from .._distributions.probability import LOG_2
 from .._distributions.relabellings import SIGN_FLIPS, deviation_of, relabellings_of
-from .._distributions.saddlepoint.expansion import shape_of
+from .._distributions.saddlepoint.expansion import Tolerance, shape_of
 from .._jit.decorators import inlined
 from .._options import ASYMPTOTIC, AUTO, CALIBRATED, EXACT, EXACT_TIES, WILCOX, Options
 from .._types import Array, Record
@@ -25,16 +25,20 @@ AUTO_EXACT_SAMPLE = 8  # For the smaller of two samples without ties.
 _EXACT_PAIRS = 50  # For pairs without ties or zeros.
 _SIGN_FLIP_PAIRS = 13  # For pairs with ties or zeros.
 
-_EXACT_SAMPLES = 49
-"""The largest size of both samples at which R's wilcox.test is exact without ties."""
+_QUICK_TABLE = 49**3
+"""The most work for a table of two samples without ties, as min(n1, n2)·n1·n2.
+
+That is the work for 49 values against 49, the most for which R's wilcox.test is exact by default.
+"""
 
 _FEW_VARYING = 8
 """A test is counted if all but this many of its values are equal."""
 
-_TOLERANCE = 0.15
-"""The estimated relative error that a calibrated tail may have.
+_CURVE_TOLERANCE, _SADDLEPOINT_TOLERANCE = Tolerance(0.17, 0.02), Tolerance(0.12, 0.012)
+"""The estimated errors that a calibrated tail may have.
 
-It is empirical. It is well within the promised factor of 1.25, since an estimate may fall short.
+They are empirical, and well within the promised factor of 1.25 and 3% of a far logarithm, since an
+estimate may fall short. That happens most to the saddlepoint, whose terms each add some error.
 """
 
 _MODEST_SIZE, _CHEAP_COUNT = 80, 3e4
@@ -74,7 +78,7 @@ def _count_small(batch: TestBatch, chosen: Array, options: Options) -> Array:
 
 def _follow_smooth_curves(batch: TestBatch, chosen: Array, options: Options) -> Array:
     """Approximate the tests whose null distributions are smooth, from their moments alone."""
-    return curves.settle_smooth(_TOLERANCE, batch, chosen, options)
+    return curves.settle_smooth(_CURVE_TOLERANCE, batch, chosen, options)
 
 
 def _count_if_cheap(batch: TestBatch, chosen: Array, options: Options) -> Array:
@@ -87,7 +91,7 @@ def _count_if_cheap(batch: TestBatch, chosen: Array, options: Options) -> Array:
 def _find_saddlepoints(batch: TestBatch, chosen: Array, options: Options) -> Array:
     """Approximate every test from its tie pattern, or count it if it proves too rough."""
     for ties in batch.iter_ties(chosen):
-        saddlepoint.approximate_or_count(_TOLERANCE, batch.tests, ties, options)
+        saddlepoint.approximate_or_count(_SADDLEPOINT_TOLERANCE, batch.tests, ties, options)
     return chosen[:0]
 
 
@@ -118,9 +122,8 @@ def _are_small_and_untied(ranks: Array, options: Options) -> Array:
     if options.paired:
         are_small = (n1 + n2 > 0) & (n1 + n2 <= _EXACT_PAIRS)
     else:
-        are_small = (np.maximum(n1, n2) <= _EXACT_SAMPLES) | (
-            np.minimum(n1, n2) <= limits.EXACT_ANY_SIZE
-        )
+        smaller = np.minimum(n1, n2).astype(np.float64)
+        are_small = (smaller * n1 * n2 <= _QUICK_TABLE) | (smaller <= limits.EXACT_ANY_SIZE)
     return np.asarray(are_small & (ranks["distinct"] == n1 + n2))
 
 

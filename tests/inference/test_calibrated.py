@@ -104,7 +104,7 @@ class TestApproximate:
         assert errors.factors(low=accuracy.LOG_FAR).max() < 1.25
         assert errors.worst_far_error < 0.03
 
-    @pytest.mark.parametrize(("m", "n"), [(9, 50), (9, 3000), (43, 61), (150, 200)])
+    @pytest.mark.parametrize(("m", "n"), [(9, 1500), (20, 300), (50, 50), (150, 200)])
     def test_untied_samples_out_to_the_last_statistic(self, m, n):
         u = np.unique(np.r_[0:30, np.linspace(0, m * n // 2, 200).astype(int)])
         # The i-th value of x exceeds the share of `u` that it is dealt.
@@ -113,6 +113,24 @@ class TestApproximate:
         assert_close(result.statistic, u)
         counts = np.cumsum(reference.rank_sum_counts(m, n, u[-1] + 1))[u]
         assert_calibrated(result.log_pvalue, np.array([*map(log, counts)]) - log(comb(m + n, m)))
+
+    @pytest.mark.parametrize("picks", [2, 4, 11])
+    def test_a_few_values_against_many_tied_ones(self, picks):
+        rng = np.random.default_rng(picks)
+        pooled = np.r_[rng.normal(size=35), np.zeros(130)]
+        x, y = np.split(pooled[np.argsort(accuracy.keys_by_effect(rng, pooled), axis=0)], [picks])
+        exact = rt.mannwhitneyu(x, y, method="exact-ties")
+        assert_calibrated(rank_sum(x, y).log_pvalue, exact.log_pvalue)
+
+    def test_one_event_where_twenty_are_expected_over_many_strata(self):
+        sizes = [102, 101, 100, 100, 101, 101, 101, 103, 101, 100, 100, 102]
+        treated = [23, 30, 25, 28, 25, 23, 34, 38, 32, 32, 37, 27]
+        events = [8, 6, 7, 3, 7, 6, 7, 3, 4, 5, 9, 4]
+        strata, place = np.repeat(range(12), sizes), np.concatenate([*map(np.arange, sizes)])
+        values = place >= np.subtract(sizes, events)[strata]
+        values[(strata == 9) & np.isin(place, [0, 99])] ^= True
+        scan = partial(rt.scan, values, place < np.take(treated, strata), strata=strata)
+        assert_calibrated(scan().log_pvalue, scan(method="exact-ties").log_pvalue)
 
     def test_a_rare_gene_in_a_small_cluster(self):
         seen = np.zeros((2000, 12))

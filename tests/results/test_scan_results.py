@@ -30,7 +30,7 @@ def test_frames(result):
     assert frame["auc"][6] == result.auc[1, 1]
     top = result.top(3)
     assert (top["pvalue"] == 0).all()
-    assert top["feature"].tolist() == [4, 3, 1] * 2
+    assert top["feature"].tolist() in ([4, 3, 1] * 2, [3, 4, 1] * 2)  # Two are fully separated.
     assert_same(pickle.loads(pickle.dumps(result)), result)
 
 

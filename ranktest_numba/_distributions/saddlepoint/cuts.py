@@ -19,7 +19,7 @@ from ..._jit.decorators import inlined, kernel, leaf, template
 from ..._types import Array, Record
 from ..probability import LOG_2, log_add, log_choose
 from ..relabellings import SIGN_FLIPS
-from .expansion import Shape, edgeworth_tail
+from .expansion import Shape, Tolerance, edgeworth_tail, far_allowance
 from .pattern import (
     BLOCK,
     SEGMENT,
@@ -32,14 +32,13 @@ from .pattern import (
     varies,
 )
 from .roughness import Cut, best_cut, is_rough
-from .skovgaard import ATOM, TILTED, solve
+from .skovgaard import ATOM, MOST_DOUBT, TILTED, solve
 
 EFFORT = 60_000
 """The visits to atoms after which one tail makes no more cuts. They take about two milliseconds."""
 
 _EFFORT = np.dtype(
     [
-        ("tolerance", "f8"),  # The estimated relative error that a tail may have.
         ("spent", "f8"),  # The visits to atoms so far.
         ("allowed", "f8"),  # The limit on `spent`.
         ("ran_out", "?"),  # Whether a rough tail had to be left uncut.
@@ -80,22 +79,19 @@ class Workspace(NamedTuple):
     atoms: Array  # The ATOM records of the latest tilt.
     tilted: Array  # A TILTED record for each segment.
     effort: Array  # One _EFFORT record.
+    tolerance: Tolerance
 
 
 @kernel
-def workspace(blocks: int, tolerance: float) -> Workspace:
-    """Allocate a workspace for tie patterns of up to `blocks` tie blocks.
-
-    `tolerance` is the estimated relative error that each tail may have.
-    """
-    effort = np.zeros(1, _EFFORT)
-    effort[0].tolerance = tolerance
+def workspace(blocks: int, tolerance: Tolerance) -> Workspace:
+    """Allocate a workspace for tie patterns of up to `blocks` tie blocks."""
     return Workspace(
         np.empty(blocks + 1, BLOCK),
         np.empty(_MOST_SEGMENTS, SEGMENT),
         np.zeros(blocks, ATOM),
         np.empty(_MOST_SEGMENTS, TILTED),
-        effort,
+        np.zeros(1, _EFFORT),
+        tolerance,
     )
 
 
@@ -116,10 +112,9 @@ def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: flo
     shortfall = null.most - threshold
     shortfall -= shortfall % null.span
     target = null.most - shortfall - null.span / 2
-    effort: Record = work.effort[0]
     shape = Shape(null.variance, null.kurtosis, null.gap, 1.0, 0.0)
     probability, error = edgeworth_tail(target - null.mean, shape)
-    if error < effort.tolerance * probability or (error < 1 and math.log(error) < log_slack):
+    if error < work.tolerance.relative * probability or (error < 1 and math.log(error) < log_slack):
         return math.log(probability)
     exact = (
         log_tail_of_one_value(blocks, segments, shortfall)
@@ -129,16 +124,19 @@ def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: flo
     if exact == exact:  # It is NaN if there is no closed form.
         return exact
 
+    effort: Record = work.effort[0]
     cut = cut_at_majority(blocks, segments, null, target)
     if cut.segment < 0 or segment_count == _MOST_SEGMENTS or effort.spent > effort.allowed:
         span, deviation = float(null.span), target - null.mean
         saddle = solve(blocks, segments, deviation, null.variance, span, work.atoms, work.tilted)
         atoms = work.atoms[: saddle.atoms]
-        # The slack widens the tolerance to slack / tail. On a coarse lattice the saddlepoint may
+        # The slack allows a relative error of slack / tail. On a coarse lattice the saddlepoint may
         # be several times too small, hence a margin of 5. The cap of 9 prevents overflow. The 5,
         # and the 1.5 below, are empirical.
-        tolerance = max(effort.tolerance, math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5)
-        doubtful = saddle.doubt > 1.5 * tolerance
+        relative_slack = math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5
+        far = far_allowance(work.tolerance, saddle.log_tail)
+        tolerance = max(work.tolerance.relative, relative_slack, far)
+        doubtful = saddle.doubt > max(MOST_DOUBT, 1.5 * relative_slack, far / 4)
         rough, frequencies = (
             (True, 0) if doubtful else is_rough(segments, atoms, saddle, span, tolerance)
         )
@@ -179,7 +177,7 @@ def _sum_over_cut(
     if not by_signs:
         set_up_segment(lower, work.blocks, start, cut.block)
         set_up_segment(upper, work.blocks, cut.block, stop)
-    tolerance = work.effort[0].tolerance
+    tolerance = work.tolerance.relative
     log_share, log_negligible = math.log(_SLACK * tolerance), math.log(_NEGLIGIBLE * tolerance)
     split = _Split(lower.n, upper.n, picks)
     fewest, most = (0, upper.n) if by_signs else (max(picks - lower.n, 0), min(picks, upper.n))

@@ -16,6 +16,22 @@ from .pattern import gap_of_spread, kurtosis_of_picks, kurtosis_of_sign_flips
 _LARGEST_Z = 30
 """The largest z-score for Edgeworth's expansion. The normal tail is 5e-198, short of underflow."""
 
+_LOG_FAR = math.log(1e-13)
+"""A tail below this is far. That leaves room for its error, and for doubling it, below 1e-12."""
+
+
+class Tolerance(NamedTuple):
+    """The estimated error that a tail may have."""
+
+    relative: float
+    of_far_logarithm: float = 0.0  # Or, for a far tail, this share of its logarithm.
+
+
+@inlined
+def far_allowance(tolerance: Tolerance, log_tail: float) -> float:
+    """Return the error that the log of a far tail may have, or 0 for any other tail."""
+    return -log_tail * tolerance.of_far_logarithm if log_tail < _LOG_FAR else 0.0
+
 
 class Shape(NamedTuple):
     """What the curves know about the null distribution of a sum of scores."""

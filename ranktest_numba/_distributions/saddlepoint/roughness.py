@@ -63,38 +63,36 @@ def is_rough(
         log_allowed = math.log(tolerance * frequency / (math.pi * steepness))
         if log_allowed > 0:  # No height exceeds 1.
             break
-        log_height, log_ceiling, deficit = _height_at(segments, atoms, frequency)
+        log_height, log_ceiling = _height_at(segments, atoms, frequency)
         frequencies += 1
         if log_height > log_allowed:
             return True, frequencies
         if log_ceiling < log_allowed or frequency == highest:
             break
-        # A peak is too high only where the deficit is below -log_allowed. √(2·deficit) changes by
-        # at most `scale` for a unit of frequency, so there is no such peak within this stride.
+        # √(-2·log_height) changes by at most `scale` for a unit of frequency, so no peak within
+        # this stride is too high.
         frequency += (
-            max(math.sqrt(2 * deficit) - math.sqrt(-2 * log_allowed), _LEAST_STRIDE) / scale
+            max(math.sqrt(-2 * log_height) - math.sqrt(-2 * log_allowed), _LEAST_STRIDE) / scale
         )
     return False, frequencies
 
 
 @inlined
-def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, float, float]:
+def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, float]:
     """Estimate the modulus of the tilted sum's characteristic function at `frequency`.
 
-    Return its logarithm, a bound on that logarithm at all higher frequencies, and the deficit.
+    Return its logarithm, and a bound on that logarithm at all higher frequencies.
 
     Each atom is a vector, whose length is the variance of its count and whose angle is
     frequency·score. Let V be a segment's total variance, and A the amount of it that is in phase.
+    With sign flips, A is the real component of the vectors' sum. With fixed picks, a phase that all
+    atoms share makes no difference, so A is the length of that sum. The log height is A - V, which
+    is the first-order term in the draws' variances.
 
-    - With sign flips, A is the real component of the vectors' sum. The log height is A - V, which
-      is the first-order term in the draws' variances.
-    - With fixed picks, a phase that all atoms share makes no difference, so A is the length of the
-      vectors' sum. The log height is V·log(A / V), as for V independent draws among the atoms.
-
-    The segments' log heights add, and the deficit is Σ(V - A). The bound supposes that all vectors
-    are in phase. Only the damping of merged runs then lowers it, and that grows with the frequency.
+    The segments' log heights add. The bound supposes that all vectors are in phase. Only the
+    damping of merged runs then lowers it, and that grows with the frequency.
     """
-    log_height = log_ceiling = deficit = total = coherent = real = imaginary = 0.0
+    total = coherent = in_phase = real = imaginary = 0.0
     for i in range(len(atoms)):
         atom, segment = atoms[i], segments[atoms[i].segment]
         by_signs = segment.picks == SIGN_FLIPS
@@ -107,18 +105,9 @@ def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, 
         cosine, sine = _unit_vector(phase)
         real, imaginary = real + amplitude * cosine, imaginary + amplitude * sine
         if i + 1 == len(atoms) or atoms[i + 1].segment != atom.segment:
-            in_phase = real if by_signs else math.sqrt(real**2 + imaginary**2)
-            deficit += total - in_phase
-            if by_signs:
-                log_height, log_ceiling = (
-                    log_height + in_phase - total,
-                    log_ceiling + coherent - total,
-                )
-            else:  # The 1e-9 keeps the logarithms finite.
-                log_height += total * math.log(in_phase / total + 1e-9)
-                log_ceiling += total * math.log(coherent / total + 1e-9)
-            total = coherent = real = imaginary = 0.0
-    return log_height, log_ceiling, deficit
+            in_phase += real if by_signs else math.sqrt(real**2 + imaginary**2)
+            real = imaginary = 0.0
+    return in_phase - total, coherent - total
 
 
 @inlined

@@ -60,6 +60,12 @@ deviation. The hazard exceeds z by 0.80 at z = 0, by 0.53 at z = 1, and by less 
 it matters less. The value 0.7 is an empirical stand-in for that excess.
 """
 
+MOST_DOUBT = 0.0375
+"""A tail with a greater `doubt` is not trusted at any tolerance.
+
+The value is empirical. Beside a large tie block, the error can be four times the doubt.
+"""
+
 _MOST_ITERATIONS = 200
 """A safeguard on the number of Newton steps."""
 

@@ -30,7 +30,7 @@ from .pattern import (
     set_up_segment,
 )
 from .roughness import is_rough
-from .skovgaard import ATOM, IN_A_TABLE, TILTED, Saddle, solve
+from .skovgaard import ATOM, IN_A_TABLE, MOST_DOUBT, TILTED, Saddle, solve
 
 _SMALL_STRATUM = 12
 """A stratum of at most this many values is tabulated. The value is empirical."""
@@ -40,9 +40,6 @@ _FEW_OUTSIDE = 4
 
 _LONGEST_TABLE = _SMALL_STRATUM**2 // 2 + 1
 """The most sums in a table: U takes at most 2·n1·n2 + 1 values, and n1·n2 is at most n² / 4."""
-
-_MOST_DOUBT = 0.0375
-"""A tail is not trusted if the saddlepoint's own `doubt` is greater. The value is empirical."""
 
 _ENDLESS = 2**40
 """A table is entered as one pick from this many values.
@@ -199,6 +196,6 @@ def log_tail(
     saddle = Saddle(saddle.slope, saddle.variance, saddle.atoms, logarithm, saddle.doubt)
     logarithm = log_tail_on_lattice(segments, atoms, tilted, saddle, target, threshold, span)
     rough = tolerance < math.inf and (
-        saddle.doubt > _MOST_DOUBT or is_rough(segments, atoms, saddle, span, tolerance)[0]
+        saddle.doubt > MOST_DOUBT or is_rough(segments, atoms, saddle, span, tolerance)[0]
     )
     return min(max(logarithm, null.log_probability_of_most), 0.0), rough

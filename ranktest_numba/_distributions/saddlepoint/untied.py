@@ -17,7 +17,7 @@ from ..relabellings import SIGN_FLIPS
 from .skovgaard import doubt_of
 
 _SERIES_OF_H = (1 / 6, -1 / 180, 1 / 2835, -1 / 37800, 1 / 467775, -691 / 3831077250)
-"""The coefficients of x², x⁴ and so on in h(x) (Abramowitz and Stegun 4.3.71, for imaginary z)."""
+"""The coefficients of x², x⁴ and so on in h(x). That of x^k is 2^k·B_k / (k·k!), by Bernoulli."""
 
 _END_OF_SERIES = 0.5
 """Below this, h comes from its series. The two forms of its integral agree there to 1e-12."""
@@ -81,7 +81,7 @@ def _h_with_neighbours(x: float) -> tuple[float, float, float]:
     """Return the integral of h from 0 to `x`, h(x) itself, and its derivative, for a positive `x`.
 
     The integral involves the dilogarithm of e^(-2x). That is a short series in
-    w = -log(1 - e^(-2x)), with Bernoulli numbers ('t Hooft and Veltman 1979).
+    w = -log(1 - e^(-2x)), with Bernoulli numbers.
     """
     if x < _END_OF_SERIES:
         integral = height = gradient = 0.0

@@ -20,7 +20,9 @@ from ..._distributions.relabellings import (
 )
 from ..._distributions.saddlepoint.expansion import (
     Shape,
+    Tolerance,
     edgeworth_tail,
+    far_allowance,
     log_error_of_ties,
     shape_of,
 )
@@ -49,10 +51,10 @@ class _Summary(NamedTuple):
     picks: int
 
 
-def settle_smooth(tolerance: float, batch: TestBatch, chosen: Array, options: Options) -> Array:
+def settle_smooth(tolerance: Tolerance, batch: TestBatch, chosen: Array, options: Options) -> Array:
     """Set p-values from the curves, and return the `chosen` tests for which neither will do.
 
-    Those are the tests whose estimated relative error is beyond `tolerance`, and the constant ones.
+    Those are the tests whose estimated error is beyond `tolerance`, and the constant ones.
     The caller must replace their p-values.
     """
     unsettled = np.zeros(len(chosen), bool)
@@ -60,9 +62,14 @@ def settle_smooth(tolerance: float, batch: TestBatch, chosen: Array, options: Op
     return chosen[unsettled]
 
 
-@gufunc("(slices, strata, comparisons), (chosen), (), options -> tests, (chosen)")
+@gufunc("(slices, strata, comparisons), (chosen), tolerance, options -> tests, (chosen)")
 def _try_curves(
-    ranks: Array, chosen: Array, tolerance: float, options: Record, tests: Tests, unsettled: Array
+    ranks: Array,
+    chosen: Array,
+    tolerance: Tolerance,
+    options: Record,
+    tests: Tests,
+    unsettled: Array,
 ) -> None:
     """Set the p-value of each chosen test that varies, and mark in `unsettled` those to be redone.
 
@@ -83,7 +90,7 @@ def _try_curves(
 
 
 @inlined
-def _tail(null: tuple[_Summary, float, Array, int], side: int, threshold: float) -> Probability:
+def _tail(null: tuple[_Summary, Tolerance, Array, int], side: int, threshold: float) -> Probability:
     """Return P(side·deviation ≥ threshold), as `pvalue_from_tails` asks.
 
     `null` holds the test's summary, the tolerance, the flags of unsettled tests, and this test's
@@ -95,15 +102,17 @@ def _tail(null: tuple[_Summary, float, Array, int], side: int, threshold: float)
     # Raise the threshold to a lattice point. The target is half a span lower, for continuity.
     target = observed + (np.ceil((threshold - observed) / summary.span) - 0.5) * summary.span
     probability, error = edgeworth_tail(target, summary.shape)
-    if error < tolerance * min(probability, 1 - probability):
+    if error < tolerance.relative * min(probability, 1 - probability):
         return probability, 0.0  # An accepted tail never underflows.
     logarithm, log_error = _tilt_as_if_untied(summary, abs(target), tolerance)
-    unsettled[i] |= not log_error < tolerance
+    unsettled[i] |= not log_error < max(tolerance.relative, far_allowance(tolerance, logarithm))
     return from_log(logarithm) if target > 0 else (1 - math.exp(logarithm), 0.0)
 
 
 @inlined
-def _tilt_as_if_untied(summary: _Summary, target: float, tolerance: float) -> tuple[float, float]:
+def _tilt_as_if_untied(
+    summary: _Summary, target: float, tolerance: Tolerance
+) -> tuple[float, float]:
     """Return the log of the tail beyond a positive `target`, and an estimate of that log's error.
 
     The tail is that of untied values at the same z-score. None is computed, and the error is
@@ -111,7 +120,9 @@ def _tilt_as_if_untied(summary: _Summary, target: float, tolerance: float) -> tu
     """
     shape = summary.shape
     z = target / math.sqrt(shape.variance)
-    if not (summary.n and z > _LEAST_TILTED_Z and log_error_of_ties(z, z, shape) < tolerance):
+    # Without ties, the log of a far tail is hardly ever below -z².
+    widest = max(tolerance.relative, far_allowance(tolerance, -z * z))
+    if not (summary.n and z > _LEAST_TILTED_Z and log_error_of_ties(z, z, shape) < widest):
         return 0.0, math.inf
     logarithm, log_error, steepness = untied_tail(summary.n, summary.picks, z)
     # The hazard of a normal tail is less than z + 1 / z.
@@ -151,5 +162,7 @@ def _summarise_stratum(ranks: Record, options: Record) -> _Summary:
     null = relabellings_of(ranks, options)
     # Untied scores are 2 apart. Ties may leave a wider span than 1, which the gap allows for.
     span = 2.0 if ranks.distinct == null.n else 1.0
+    if ranks.distinct == 2 and not options.paired:  # Then the two scores are n apart.
+        span = float(null.n)
     n = 0 if null.rank_offset else null.n
     return _Summary(float(deviation_of(ranks, null)), span, shape_of(ranks, null), n, null.picks)

@@ -25,6 +25,7 @@ from ..._distributions.relabellings import (
     sum_resolution,
 )
 from ..._distributions.saddlepoint import cuts, strata
+from ..._distributions.saddlepoint.expansion import Tolerance
 from ..._distributions.saddlepoint.pattern import fill_blocks, set_up_segment
 from ..._jit.decorators import INT_0, inlined, template
 from ..._jit.gufunc import gufunc
@@ -37,7 +38,7 @@ from ..tests import TestBatch, Tests
 from . import counting
 from .curves import settle_smooth
 
-TOLERANCE = 0.025
+TOLERANCE = Tolerance(0.025)
 """The estimated relative error that a tail may have. Two ways to one tail then agree within 5%."""
 
 _AFFORDABLE_COUNT = 1e8
@@ -50,8 +51,8 @@ def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
         approximate_or_count(TOLERANCE, batch.tests, ties, options)
 
 
-def approximate_or_count(tolerance: float, tests: Tests, ties: Ties, options: Options) -> None:
-    """Set the p-values of the tests in `ties`, to an estimated relative error of `tolerance`.
+def approximate_or_count(tolerance: Tolerance, tests: Tests, ties: Ties, options: Options) -> None:
+    """Set the p-values of the tests in `ties`, to an estimated error within `tolerance`.
 
     A test that stays too rough is counted if that is affordable, and else keeps its approximation.
     """
@@ -70,7 +71,7 @@ _EFFORT_PER_CALL = 50 * cuts.EFFORT
 """The effort after which the kernel returns to Python: about a tenth of a second."""
 
 
-def _approximate_by_cuts(tolerance: float, tests: Tests, ties: Ties, options: Options) -> Array:
+def _approximate_by_cuts(tolerance: Tolerance, tests: Tests, ties: Ties, options: Options) -> Array:
     """Approximate tests of one stratum, and return a mask of those that had better be counted."""
     to_count, done = np.empty(len(ties.chosen), bool), np.zeros(1, np.int64)
     while done[0] < len(ties.chosen):  # Return to Python often, so that Ctrl-C takes effect.
@@ -78,9 +79,9 @@ def _approximate_by_cuts(tolerance: float, tests: Tests, ties: Ties, options: Op
     return to_count
 
 
-@gufunc("ties, (), options -> tests, (chosen), (one)")
+@gufunc("ties, tolerance, options -> tests, (chosen), (one)")
 def _cut_some(
-    ties: Ties, tolerance: float, options: Record, tests: Tests, to_count: Array, done: Array
+    ties: Ties, tolerance: Tolerance, options: Record, tests: Tests, to_count: Array, done: Array
 ) -> None:
     """Set p-values from position `done[0]` of `ties` onwards, until enough effort is spent.
 
@@ -156,6 +157,9 @@ a few times that, the tightest tolerance applies. A costly one takes a few milli
 is spent on sparse data of one sign, since `lattice_correction.py` allows for their roughness.
 """
 
+_FAR_Z = 4
+"""Beyond this z-score that allowance is not relied on, since a few counts decide the tail."""
+
 _WIDEST_TOLERANCE = 0.15
 """The tolerance for roughness widens to this with the cost of counting. It is empirical."""
 
@@ -175,7 +179,9 @@ class _StratifiedNull(NamedTuple):
     is_rough: Array  # Either tail sets the first element if it is too rough.
 
 
-def _approximate_over_strata(tolerance: float, tests: Tests, ties: Ties, options: Options) -> Array:
+def _approximate_over_strata(
+    tolerance: Tolerance, tests: Tests, ties: Ties, options: Options
+) -> Array:
     """Approximate stratified tests, and return a mask of those that had better be counted.
 
     Tests that are cheap to count get no p-value here. The others are marked if they are too rough,
@@ -183,8 +189,10 @@ def _approximate_over_strata(tolerance: float, tests: Tests, ties: Ties, options
     """
     plans = counting.make_plans(ties, options, _AFFORDABLE_COUNT)
     work = np.where(plans["exceeds"], math.inf, plans["work"])
-    tolerances = np.clip(TOLERANCE * work / _MODEST_COUNT, tolerance, _WIDEST_TOLERANCE)
-    budgets = np.where(_are_sparse_of_one_sign(ties), _COSTLY_COUNT, _AFFORDABLE_COUNT)
+    by_cost = TOLERANCE.relative * work / _MODEST_COUNT
+    tolerances = np.clip(by_cost, tolerance.relative, _WIDEST_TOLERANCE)
+    are_corrected = _are_sparse_of_one_sign(ties) & (abs(tests.zstatistic[ties.chosen]) < _FAR_Z)
+    budgets = np.where(are_corrected, _COSTLY_COUNT, _AFFORDABLE_COUNT)
     tolerances[work > budgets] = math.inf
     to_count = work <= _CHEAP_COUNT
     to_tilt = np.flatnonzero(~to_count)
