@@ -89,8 +89,9 @@ def wilcoxon(
         Whether the results keep `axis`, with length one, so that they broadcast against the input.
     decimals : int, optional
         The number of decimal places to which the differences are rounded before they are ranked.
-        Pass the precision of your readings. In floating point, 0.3 - 0.2 is not quite 0.2 - 0.1, so
-        without rounding the two would not count as tied.
+        As in SciPy, two differences are otherwise tied only if they are equal in floating point,
+        where 0.3 - 0.2 is not quite 0.2 - 0.1. So pass the precision of your readings, or use
+        `scan` with `paired_by`, which allows for their rounding error.
     workers : int, optional
         The most threads to use. By default, or with -1, it is every core that the process may use.
         The answers do not depend on it.
