@@ -91,6 +91,11 @@ class Options:
         """
         return None if state is None else cls(**state)
 
+    @property
+    def is_light(self) -> bool:
+        """Return whether the p-values mostly cost little beside the ranking."""
+        return self.method in (AUTO, ASYMPTOTIC, CALIBRATED)
+
     def is_quick(self, observations: int) -> bool:
         """Return whether testing a slice of this length is little work even for plain Python."""
         if self.method in (AUTO, ASYMPTOTIC) or (self.method == CALIBRATED and not self.stratified):

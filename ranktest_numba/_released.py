@@ -124,6 +124,13 @@ def _scan_with_axes(state: dict[str, Any]) -> dict[str, Any]:
     return state | {"subsets": None, "_axes": {"features": (state["features"],)}}
 
 
+def _scan_as_any_result(state: dict[str, Any]) -> dict[str, Any]:
+    """Upgrade the state of a `ScanResult` from format 4 to 5, whose keys all results share."""
+    attributes = {name: value for name, value in state.items() if not name.startswith("_")}
+    parts = {name: state[f"_{name}"] for name in ("study", "axes", "fields")}
+    return parts | {"attributes": attributes}
+
+
 def _pairs_with_axes(state: dict[str, Any]) -> dict[str, Any]:
     """Upgrade the state of a `PairwiseResult` from format 2 to 3, giving it one feature axis."""
     return state | {"axes": {"features": (state["features"],)}}
@@ -276,6 +283,7 @@ def restore_old_formats() -> None:
             (WilcoxonResult, 3): partial(_with_renamed_fields, "details"),
             (ScanResult, 3): partial(_with_renamed_fields, "_fields"),
             (PairwiseResult, 3): partial(_with_renamed_fields, "fields"),
+            (ScanResult, 4): _scan_as_any_result,
         }
     )
     for old_name, stand_in in _OLD_NAMES.items():

@@ -2,24 +2,17 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Hashable, Iterable
-from typing import Any, Literal
+from typing import Literal
 
-import numpy as np
-
-from .._checks import check_choice, check_flag
-from .._data.labels.arguments import parse_choice
 from .._data.table import Table
-from .._designs.comparisons import among_themselves, check_groups
-from .._designs.independent import Independent
-from .._designs.subjects import count_ids, subjects_of
-from .._engine.omnibus import Friedman, KruskalWallis, OmnibusJob, OmnibusPlan, run_omnibus
-from .._engine.study import Study
-from .._options import check_adjustment
+from .._designs.comparisons import check_groups
+from .._engine.combinations import Omnibus
+from .._engine.scan import run_scan
 from .._results.omnibus import OmnibusResult
 from .._types import Adjustment, Column, Data, NanPolicy
-from .arguments import rank_sum_options, worker_limit
+from .arguments import rank_sum_options
+from .planning import plan_scan
 
 
 def omnibus_scan(
@@ -147,45 +140,16 @@ def omnibus_scan(
     if groups is None:
         raise ValueError("`groups` must have one label for each observation; got None.")
     options = rank_sum_options("asymptotic", False, "two-sided", nan_policy, "double")
-    options = dataclasses.replace(options, paired=paired_by is not None)
     table = Table(data, axis, layer, features, groups=groups, paired_by=paired_by, by=by)
     check_groups(table, "omnibus_scan")
-    (names, codes), subsets = table.factors["groups"], table.factors["by"]
-    tested, no_reference = parse_choice(names, None, only)
-    comparisons = among_themselves(table, tested)
-    job: OmnibusJob
-    id_counts = None
-    if options.paired:
-        ids = table.factors["paired_by"]
-        job = Friedman(subjects_of(comparisons.groups, subsets, ids), len(tested), options)
-        codes = np.where(ids.codes < 0, np.int32(-1), codes)
-        id_counts = count_ids(comparisons.groups, subsets, ids)
-    else:
-        job = KruskalWallis(Independent(comparisons, subsets, None), options)
-    study = Study(
-        names=names,
-        codes=codes,
-        tested=tested,
-        reference=no_reference,
-        ids=None,
-        groupby=table.groupby,
-        unnamed=None,
-        adjust=check_adjustment(adjust),
-        log1p=False,
-        origin=table.origin,
-        is_paired=options.paired,
-        adjust_within=_checked_family(adjust_within),
-        subset_codes=subsets.codes if table.has_subsets else None,
-        options=options,
-        id_counts=id_counts,
+    plan = plan_scan(
+        table,
+        options,
+        combination=Omnibus,
+        only=only,
+        adjust=adjust,
+        adjust_within=adjust_within,
+        workers=workers,
+        progress=progress,
     )
-    shows_progress = None if progress is None else check_flag("progress", progress)
-    plan = OmnibusPlan(table, job, study, worker_limit(workers), shows_progress)
-    return OmnibusResult(*run_omnibus(plan))
-
-
-def _checked_family(adjust_within: Any) -> str:
-    if adjust_within is None:
-        return "all"
-    families = {"all": "all", "subset": "subset"}
-    return check_choice("adjust_within", adjust_within, families, also=" or None")
+    return OmnibusResult(*run_scan(plan))

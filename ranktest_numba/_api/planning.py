@@ -1,4 +1,4 @@
-"""Checks the arguments of `scan`, `pairwise_scan` and `rank_genes_groups` into a `ScanPlan`."""
+"""Checks the arguments of any scan into a `ScanPlan`."""
 
 import dataclasses
 import math
@@ -16,6 +16,7 @@ from .._data.scale import PLAIN, Scale, scale_of
 from .._data.table import Table
 from .._designs.comparisons import (
     Comparisons,
+    among_themselves,
     of_each_group,
     of_every_pair,
     of_planned_pairs,
@@ -25,7 +26,8 @@ from .._designs.design import ScanDesign
 from .._designs.independent import Independent
 from .._designs.matched import Matched
 from .._designs.matching import ById, WithZero
-from .._designs.subjects import count_ids
+from .._designs.subjects import WithinSubjects, count_ids
+from .._engine.combinations import AllGroups, Combination, EachComparison
 from .._engine.scan import ScanPlan
 from .._engine.study import Study
 from .._errors import BadTypeError
@@ -50,6 +52,7 @@ def plan_scan(
     table: Table,
     options: Options,
     *,
+    combination: type[Combination] = EachComparison,
     every_pair: bool = False,
     reference: Any = None,
     only: Any = None,
@@ -62,24 +65,33 @@ def plan_scan(
     adjust: Any,
     adjust_within: Any = None,
     min_nonzero: Any = 0,
-    log1p: Any,
+    log1p: Any = False,
     log_base: Any = None,
-    workers: Any,
-    progress: Any,
+    workers: Any = None,
+    progress: Any = None,
     group_names: Array | None = None,
 ) -> ScanPlan:
     """Return a checked plan. The arguments that `scan` has too mean the same here.
 
-    `options` are those of a single rank-sum test. With `every_pair`, the groups are compared with
-    each other. If the table's groups are mere numbers, `group_names` has the name of each.
+    `options` are those of a single rank-sum test, and `combination` is the kind of test. With
+    `every_pair`, the groups are compared with each other. If the table's groups are mere numbers,
+    `group_names` has the name of each.
     """
-    adjust = _checked_adjustment(adjust, options, every_pair)
+    are_together = issubclass(combination, AllGroups)
+    adjust = (
+        check_adjustment(adjust)
+        if are_together
+        else _checked_adjustment(adjust, options, every_pair)
+    )
     if not table.has_groups:
         others = {name: table.factors.get(name) for name in ("strata", "paired_by")}
         _refuse_without_groups(reference=reference, only=only, **others)
     options = _options_for_design(options, table, zero_method, decimals)
     names, codes = table.factors["groups"]
-    if pairs is None:
+    if are_together:
+        choice = parse_choice(names, None, only)
+        comparisons = among_themselves(table, choice.tested)
+    elif pairs is None:
         choice, comparisons = _comparisons_of(table, options, every_pair, reference, only)
     elif only is None:
         choice = parse_choice(names, None, None)
@@ -89,7 +101,7 @@ def plan_scan(
         raise ValueError("`pairs` excludes `only`, since it already says which groups to compare.")
     if group_names is not None:
         comparisons = comparisons._replace(names=group_names[comparisons.names])
-    design = _design_of(comparisons, table, options)
+    design = _design_of(comparisons, table, options, are_together)
     study = Study(
         names=names if group_names is None else group_names[names],
         codes=design.without_left_out(codes),
@@ -108,7 +120,7 @@ def plan_scan(
         is_one_sample=not table.has_groups,
         is_of_every_pair=every_pair,
         pairs=pairs,
-        adjust_within=_checked_family(adjust_within, adjust),
+        adjust_within=_checked_family(adjust_within, adjust, are_together),
         options=options,
         estimation=_checked_estimation(estimates, confidence_level, auc_method, options),
         is_scale_known=log1p is not None or log_base is not None,
@@ -126,7 +138,7 @@ def plan_scan(
     return ScanPlan(
         table,
         design,
-        options,
+        combination(options),
         study,
         min_nonzero=check_count("min_nonzero", min_nonzero),
         workers=worker_limit(workers),
@@ -246,12 +258,13 @@ def _checked_log_base(log_base: Any) -> float | None:
     return float(log_base)
 
 
-def _checked_family(adjust_within: Any, adjust: str | None) -> str:
+def _checked_family(adjust_within: Any, adjust: str | None, are_together: bool) -> str:
     """Return `adjust_within`, or its default."""
     if adjust_within is None:
         return "all"
+    names = ("all", "subset") if are_together else FAMILIES
     family = check_choice(
-        "adjust_within", adjust_within, {name: name for name in FAMILIES}, also=" or None"
+        "adjust_within", adjust_within, {name: name for name in names}, also=" or None"
     )
     if adjust == "max-t" and family == "feature":
         raise ValueError(
@@ -261,12 +274,16 @@ def _checked_family(adjust_within: Any, adjust: str | None) -> str:
     return family
 
 
-def _design_of(comparisons: Comparisons, table: Table, options: Options) -> ScanDesign:
-    """Return the design for these comparisons: one sample, pairs or independent groups."""
+def _design_of(
+    comparisons: Comparisons, table: Table, options: Options, are_together: bool
+) -> ScanDesign:
+    """Return the design for these comparisons: one sample, subjects, pairs or neither."""
     subsets, kinds = table.factors["by"], table.samples.kinds
     if comparisons.are_with_zero:
         check_differences(kinds, are_from_zero=True, decimals=options.decimals)
         return Matched(comparisons, subsets, WithZero(subsets))
+    if "paired_by" in table.factors and are_together:
+        return WithinSubjects(comparisons, subsets, table.factors["paired_by"])
     if "paired_by" in table.factors:
         check_differences(kinds, are_from_zero=False, decimals=options.decimals)
         return Matched(comparisons, subsets, ById(comparisons, subsets, table.factors["paired_by"]))

@@ -12,7 +12,7 @@ from .._data.sources.backed import BySlice
 from .._data.sources.on_disk import Selection
 from .._data.sources.source import Columns
 from .._errors import import_extra
-from .._inference.omnibus import two_sided_normal_pvalues
+from .._inference.several_groups import two_sided_normal_pvalues
 from .._jit import interpreter
 from .._types import Array
 from .distributions import rank_sum_distribution
@@ -101,7 +101,7 @@ def _run_scans() -> None:
             for method in ("exact-ties", "saddlepoint") if observations == 60 else ():
                 scan(values, groups, method=method, **options)
         pairwise_scan(values, position % 6, progress=False)
-        scan(values, groups, progress=False).kruskal()
+        scan(values, groups, progress=False)
 
 
 def _run_estimates_and_omnibus_tests() -> None:

@@ -21,9 +21,6 @@ class Design(ABC):
     its workers.
     """
 
-    tests_per_slice = 1
-    """The number of tests for each slice of the sources. A scan has subsets * comparisons."""
-
     def prepare(self, sources: list[Source]) -> list[Source]:
         """Return the sources in the form that this design ranks fastest.
 
@@ -45,8 +42,7 @@ class Design(ABC):
         """Return the ranks of the slices in the range `batch` of `sources`.
 
         The array `ranks` of the result has the shape (slices, strata, comparisons). Without its
-        axis of strata, it has `tests_per_slice` elements for each slice of the batch, in the order
-        of the outputs.
+        axis of strata, it has an element for each comparison of each slice of the batch.
         """
 
 
@@ -54,8 +50,8 @@ class ScanDesign(Design):
     """The design of a scan, which makes the same comparisons for every feature in every subset.
 
     A subclass decides what is held fixed under the null hypothesis, such as strata or partners. It
-    sets `sides` and `left_out`, and implements the abstract methods. There is one source, of the
-    shape (features, observations).
+    sets `sides` and `left_out`, and implements the abstract methods. The last two methods serve
+    only estimates and max-t. There is one source, of the shape (features, observations).
 
     Attributes
     ----------
@@ -79,7 +75,7 @@ class ScanDesign(Design):
     def __init__(self, comparisons: Comparisons, subsets: Factor) -> None:
         self.comparisons, self.subsets = comparisons, subsets
         self.shape = len(subsets.names), len(comparisons.contrasts.first)
-        self.tests_per_slice = math.prod(self.shape)
+        self.comparisons_per_feature = math.prod(self.shape)
 
     def without_left_out(self, codes: Array) -> Array:
         """Return `codes`, one for each observation, with -1 for the observations in `left_out`."""
@@ -100,7 +96,6 @@ class ScanDesign(Design):
         cells), and `sides` says which cells each comparison uses.
         """
 
-    @abstractmethod
     def rank_and_estimate(
         self, source: Source, batch: slice, options: Options, estimation: Estimation
     ) -> tuple[Ranked, Array, Outputs]:
@@ -108,11 +103,12 @@ class ScanDesign(Design):
 
         The source must not have been through `prepare`, which may keep too little for estimates.
         """
+        raise NotImplementedError
 
-    @abstractmethod
     def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
         """Return the relabellings that max-t applies to one comparison in one subset.
 
         `subset` and `comparison` are positions along the two axes of `shape`. `held` has the
         ascending positions of the observations in the source that max-t will read.
         """
+        raise NotImplementedError

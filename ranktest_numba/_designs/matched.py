@@ -46,7 +46,9 @@ class Matched(ScanDesign):
         count, length = sources[0].shape
         # A feature takes memory for its own values, and for both sides of a piece's pairs.
         length += 2 * sum(sized.rows.size for sized in self._first_piece)
-        return dense_batches(count, length, threads, max(MOST_SLICES // self.tests_per_slice, 1))
+        return dense_batches(
+            count, length, threads, max(MOST_SLICES // self.comparisons_per_feature, 1)
+        )
 
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options
@@ -59,8 +61,10 @@ class Matched(ScanDesign):
     ) -> tuple[Ranked, Array, Outputs]:
         values, sizes = source.dense(batch), source.float_sizes_of(batch)
         ranked_by_size, tests = [], []
-        tallies = np.empty((len(values), self.tests_per_slice, 2), TALLY)
-        estimates: Outputs = defaultdict(lambda: np.empty((len(values), self.tests_per_slice)))
+        tallies = np.empty((len(values), self.comparisons_per_feature, 2), TALLY)
+        estimates: Outputs = defaultdict(
+            lambda: np.empty((len(values), self.comparisons_per_feature))
+        )
         for piece, position, sized in self._all_tests():
             pairs = Pairs.of(values, sized.rows, sized.partners, gather_samples, sizes)
             ranked, are_close = rank_pairs(pairs, options.decimals)

@@ -1,12 +1,59 @@
-"""Counts subjects, and groups observations by them. A subject is one id in one subset."""
+"""The design that ranks all the groups within each subject, which is one id in one subset."""
 
 import numpy as np
 
 from .._data.labels.factors import Factor, combinations_of, presence_of
-from .._inference.omnibus import Subjects
+from .._data.sources.batches import MOST_SLICES, dense_batches
+from .._data.sources.source import Source
+from .._data.values.order import as_rankable, split_mask
 from .._jit.ranges import count_codes, positions_by_code
+from .._options import Options
+from .._ranking.groups.tallies import TALLY
+from .._ranking.groups.within_subjects import Subjects, rank_within_subjects
+from .._ranking.ranks import Patterns, Ranked, allocate_ranks
+from .._ranking.sorting.in_lanes import Matrix
 from .._types import Array
+from .comparisons import Comparisons
+from .design import ScanDesign
 from .matching import check_no_repeated_ids
+
+
+class WithinSubjects(ScanDesign):
+    """A design in which the groups are exchangeable within each subject that has them all.
+
+    Its comparisons must be those of every group with the rest. Their ranks are added up over the
+    subjects, so they have one stratum and no tie patterns.
+    """
+
+    def __init__(self, comparisons: Comparisons, subsets: Factor, ids: Factor) -> None:
+        super().__init__(comparisons, subsets)
+        self.sides, self.left_out = comparisons.contrasts, (subsets.codes < 0) | (ids.codes < 0)
+        self._subjects = _subjects_of(comparisons.groups, subsets, ids)
+
+    def batches(self, sources: list[Source], threads: int) -> list[slice]:
+        subsets, groups = self.shape
+        return dense_batches(*sources[0].shape, threads, max(MOST_SLICES // (subsets * groups), 1))
+
+    def rank_and_tally(
+        self, source: Source, batch: slice, options: Options
+    ) -> tuple[Ranked, Array]:
+        values, mask = split_mask(source.dense(batch))
+        values = as_rankable(values)
+        presence = np.broadcast_to(np.zeros((len(values), 1)), values.shape)
+        if mask is not None:
+            values, presence = np.where(mask, np.nan, values), np.where(mask, np.nan, 0.0)
+        presence = values if options.omit_nans else presence
+        subsets, groups = self.shape
+        ranks = allocate_ranks(len(values) * subsets, 1, groups)
+        tallies = np.zeros(ranks.shape, TALLY)
+        rank_within_subjects(
+            Matrix(values), Matrix(presence), self._subjects, ranks[:, 0], tallies[:, 0]
+        )
+        return Ranked(ranks, _no_patterns), tallies
+
+
+def _no_patterns(chosen: Array) -> Patterns:
+    raise NotImplementedError("Ranks that are added up over subjects have no tie pattern.")
 
 
 def count_ids(groups: Factor, subsets: Factor, ids: Factor) -> Array:
@@ -17,7 +64,7 @@ def count_ids(groups: Factor, subsets: Factor, ids: Factor) -> Array:
     return count_codes(combinations_of(subsets, in_groups).names[:, 0], len(subsets.names))
 
 
-def subjects_of(groups: Factor, subsets: Factor, ids: Factor) -> Subjects:
+def _subjects_of(groups: Factor, subsets: Factor, ids: Factor) -> Subjects:
     """Return the observations of each subject, leaving out those that lack any of the labels.
 
     A ValueError is raised if a group has a subject twice, or if no subject is in all its groups.

@@ -1,13 +1,13 @@
 """The table of the fields that a scan's result has.
 
 Allocation, the swapping of sides, pickles, attributes, frames and views all read `FIELDS`. To add a
-field, add a row. If the field is stored, also fill it in `ScanTests.run`.
+field, add a row. If the field is stored, also fill it in `ScanTests.run`, or in its `Combination`.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple, TypeAlias, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
@@ -18,9 +18,14 @@ from .study import Study
 Entries: TypeAlias = Mapping[str, Array]
 """The stored fields of a scan, by name. Each array has a row for each comparison, and then the
 axes of the subsets and the features. An entry, which is one test, has one element in each array.
+A test of several groups has one row, or for a field that is by group a row for each group.
 """
-ResultKind: TypeAlias = Literal["scan", "pairwise"]
 Condition: TypeAlias = Callable[[Study], bool]
+
+TWO_SIDES, SEVERAL_GROUPS = "two sides", "several groups"
+"""The kinds of test that compare two sides, and that compare all the groups at once."""
+
+_EVERY_KIND = (TWO_SIDES, SEVERAL_GROUPS)
 
 
 def _always(study: Study) -> bool:
@@ -55,9 +60,12 @@ class Field(NamedTuple):
     name, meaning
         The name of its attribute, of its column in a frame and of its array in a pickle; and the
         attribute's docstring.
-    results
-        The kinds of result that have it as an attribute and in their frames: "scan" for a
-        `ScanResult`, and "pairwise" for a `PairwiseResult`. A field for internal use has none.
+    kinds
+        The kinds of test that have it. A test may also have a kind to itself, such as "omnibus".
+    is_public
+        Whether results have it as an attribute and in their frames.
+    is_by_group
+        Whether a test of several groups has a value for each group. Frames then leave it out.
     is_stored, dtype
         Whether a scan allocates and fills an array for it, and of which dtype. Keep float64 for
         anything that can be missing, even a count, since only a float can be NaN.
@@ -80,7 +88,9 @@ class Field(NamedTuple):
 
     name: str
     meaning: str
-    results: tuple[ResultKind, ...] = ("scan", "pairwise")
+    kinds: tuple[str, ...] = (TWO_SIDES,)
+    is_public: bool = True
+    is_by_group: bool = False
     is_stored: Condition = _always
     dtype: type = np.float64
     read: Callable[[Entries, Study], Array] | None = None
@@ -142,6 +152,13 @@ def _finite_z(stored: Entries, study: Study) -> Array:
     return np.where(np.isfinite(z) | np.isnan(stored["statistic"]), z, 0.0)
 
 
+def _effect_size(stored: Entries, study: Study) -> Array:
+    """Return H / (n - 1), or for Friedman's test Kendall's W."""
+    n = stored["n"].astype(np.float64)
+    largest = n * stored["df"] if study.is_paired else n - 1
+    return np.asarray(stored["statistic"] / np.maximum(largest, 1))
+
+
 def _negated(name: str) -> Callable[[Entries], Array]:
     return lambda stored: 0.0 - stored[name]  # Unlike a bare minus, this never gives -0.0.
 
@@ -195,20 +212,27 @@ def _rank_biserial_bound(name: str, meaning: str, auc_bound: str) -> Field:
 _ROWS = (
     Field(
         "statistic",
-        "The group's U, or the signed-rank statistic. Within strata it is a weighted sum.",
+        "The test's statistic, such as U. Within strata it is a weighted sum.",
+        _EVERY_KIND,
         swapped=_swapped_statistic,
         # One-sided, it is T+, and T- cannot be found from what is stored.
         is_stored_both_ways=_if_paired,
     ),
-    Field("pvalue", "The p-value, before any adjustment.", is_stored_both_ways=_always),
+    Field(
+        "pvalue", "The p-value, before any adjustment.", _EVERY_KIND, is_stored_both_ways=_always
+    ),
     Field(
         "log_pvalue",
         "The natural logarithm of the p-value, which is accurate where that underflows.",
+        _EVERY_KIND,
         read=lambda stored, _: log_pvalue_of(stored),
         is_stored_both_ways=_always,
     ),
     Field(
-        "adjusted_pvalue", "The p-value, adjusted within its family.", is_stored_both_ways=_always
+        "adjusted_pvalue",
+        "The p-value, adjusted within its family.",
+        _EVERY_KIND,
+        is_stored_both_ways=_always,
     ),
     Field(
         "zstatistic",
@@ -234,7 +258,6 @@ _ROWS = (
     Field(
         "mean",
         "The mean of the group.",
-        results=("scan",),
         swapped=itemgetter("mean_other"),
         needs_zero=True,
         has_data_units=True,
@@ -242,7 +265,6 @@ _ROWS = (
     Field(
         "mean_other",
         "The mean of the other side.",
-        results=("scan",),
         swapped=itemgetter("mean"),
         needs_zero=True,
         has_data_units=True,
@@ -250,20 +272,19 @@ _ROWS = (
     Field(
         "fraction_nonzero",
         "The share of the group's values that are not zero.",
-        results=("scan",),
         swapped=itemgetter("fraction_nonzero_other"),
         needs_zero=True,
     ),
     Field(
         "fraction_nonzero_other",
         "The share of the other side's values that are not zero.",
-        results=("scan",),
         swapped=itemgetter("fraction_nonzero"),
         needs_zero=True,
     ),
     Field(
         "method",
         'The name of the method that gave the p-value, or "" if there is none.',
+        _EVERY_KIND,
         dtype=np.uint8,
         read=lambda stored, _: method_names(stored["method"]),
         is_stored_both_ways=_always,
@@ -315,21 +336,21 @@ _ROWS = (
     ),
     Field(
         "plain_z",
-        "The z-score without continuity correction, for max-t and the Kruskal-Wallis test.",
-        results=(),
-        is_stored=lambda study: study.adjust == "max-t" or study.why_no_kruskal is None,
+        "The z-score without continuity correction, for max-t.",
+        is_public=False,
+        is_stored=lambda study: study.adjust == "max-t",
         swapped=_negated("plain_z"),
     ),
     Field(
         "max_statistic",
         "The largest possible statistic, which within strata is a weighted sum of n1·n2.",
-        results=(),
+        is_public=False,
         is_stored=_if_stratified,
     ),
     Field(
         "pooled_mean",
         "The mean of the group over all strata, without their weights.",
-        results=(),
+        is_public=False,
         is_stored=_if_stratified,
         swapped=itemgetter("pooled_mean_other"),
         needs_zero=True,
@@ -338,7 +359,7 @@ _ROWS = (
     Field(
         "pooled_mean_other",
         "The mean of the other side over all strata, without their weights.",
-        results=(),
+        is_public=False,
         is_stored=_if_stratified,
         swapped=itemgetter("pooled_mean"),
         needs_zero=True,
@@ -347,19 +368,72 @@ _ROWS = (
     Field(
         "nonzero",
         "The non-zero values on both sides together. It is dropped after the adjustment.",
-        results=(),
+        is_public=False,
         is_stored=_if_stratified,
+    ),
+    Field(
+        "n",
+        "The number of observations that the test used, or of ids.",
+        (SEVERAL_GROUPS,),
+        dtype=np.int32,
+        read=_as_int64("n"),
+    ),
+    Field(
+        "mean_rank",
+        "Each group's mean rank, among all the values or within ids. A group left out has NaN.",
+        (SEVERAL_GROUPS,),
+        is_by_group=True,
+    ),
+    Field(
+        "group_size",
+        "The number of each group's observations that the test used.",
+        (SEVERAL_GROUPS,),
+        is_public=False,
+        is_by_group=True,
+        dtype=np.int32,
+    ),
+    Field(
+        "tie_correction",
+        "The variance of the ranks, over what it would be without ties.",
+        (SEVERAL_GROUPS,),
+        is_public=False,
+    ),
+    Field(
+        "minority_side",
+        "On which side of the commonest value the others lie: 1, -1, or 0 if that is not known.",
+        (SEVERAL_GROUPS,),
+        is_public=False,
+        dtype=np.int8,
+    ),
+    Field(
+        "df",
+        "The degrees of freedom, which are one less than the groups that the test compared.",
+        ("omnibus",),
+        dtype=np.int32,
+        read=_as_int64("df"),
+    ),
+    Field(
+        "effect_size",
+        "Epsilon squared, which is H / (n - 1), or Kendall's W. Either runs from 0 to 1.",
+        ("omnibus",),
+        is_stored=_never,
+        read=_effect_size,
     ),
 )
 FIELDS = {field.name: field for field in _ROWS}
 """Every field, by name. Frames have their columns in this order."""
 
 
-def stored_dtypes(study: Study) -> dict[str, type]:
-    """Return the dtype of each field that this scan stores."""
+def fields_of(kinds: tuple[str, ...]) -> list[Field]:
+    """Return the fields that a test of these kinds has."""
+    return [field for field in FIELDS.values() if not set(kinds).isdisjoint(field.kinds)]
+
+
+def stored_dtypes(kinds: tuple[str, ...], study: Study) -> dict[str, Any]:
+    """Return the dtype of each field that this scan stores. One that is by group is a subarray."""
     return {
-        name: field.dtype
-        for name, field in FIELDS.items()
+        field.name: (field.dtype, (len(study.tested),)) if field.is_by_group else field.dtype
+        for field in fields_of(kinds)
         if field.is_stored(study) and _was_requested(field, study)
     }
 
@@ -368,8 +442,8 @@ def _was_requested(field: Field, study: Study) -> bool:
     return field.estimate is None or field.estimate in study.estimation.names
 
 
-def public_names(kind: ResultKind) -> list[str]:
-    return [name for name, field in FIELDS.items() if kind in field.results]
+def public_names(kinds: tuple[str, ...]) -> list[str]:
+    return [field.name for field in fields_of(kinds) if field.is_public]
 
 
 def has_field(name: str, stored: Entries, study: Study) -> bool:

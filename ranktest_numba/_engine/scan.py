@@ -20,11 +20,11 @@ from .._inference.max_t import Family
 from .._jit.threads import run_interruptibly, thread_count
 from .._options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
 from .._types import Array, Outputs
+from .combinations import Combination
 from .fields import FIELDS, Entries, map_fields, stored_dtypes, with_mirror
 from .job import EntryNames, Naming
-from .local import allocate
 from .progress import Progress, progress_bar
-from .rank_tests import EstimatingScanTests, ScanTests
+from .rank_tests import ScanTests
 from .run import run
 from .study import Study
 
@@ -34,24 +34,26 @@ class ScanPlan(NamedTuple):
 
     table: Table
     design: ScanDesign
-    options: Options
+    combination: Combination
     study: Study  # What the result will remember, which includes the adjustment.
     min_nonzero: int
     workers: int | None
     progress: bool | None
 
+    @property
+    def options(self) -> Options:
+        return self.combination.options
+
 
 def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
     """Run a scan, and return the three things that its result is made of."""
     table, design, study = plan.table, plan.design, plan.study
-    dtypes, is_max_t = stored_dtypes(study), study.adjust == "max-t"
+    dtypes, is_max_t = stored_dtypes(plan.combination.kinds, study), study.adjust == "max-t"
     del dtypes["adjusted_pvalue"]  # It needs all the tests, so the job cannot fill it.
-    job, features = ScanTests(design, plan.options, dtypes), table.samples.geometry.slices
-    if study.estimation.names:
-        job = EstimatingScanTests(design, plan.options, dtypes, study.estimation)
-    with progress_bar(plan.progress, features * (1 + design.tests_per_slice * is_max_t)) as done:
-        entries = _allocate_entries(dtypes, design, features)
-        _run_tests(job, plan, done, entries)
+    job = ScanTests(design, plan.combination, dtypes, study.estimation)
+    features = table.samples.geometry.slices
+    with progress_bar(plan.progress, features * (1 + job.tests_per_slice * is_max_t)) as done:
+        entries = _run_tests(job, plan, done)
         _convert_units(entries, table.samples.kinds)
         if is_max_t:
             counted = _adjust_by_max_t(entries, plan, done)
@@ -66,21 +68,19 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
     return study, table.axes, with_mirror(entries) if design.comparisons.mirrors else entries
 
 
-def _allocate_entries(dtypes: dict[str, type], design: ScanDesign, features: int) -> Outputs:
-    """Return empty arrays of the shape (comparisons, subsets, features).
+def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress) -> Outputs:
+    """Run the job, and return its outputs in the shape (comparisons, subsets, features).
 
     In memory they go feature by feature, as the job fills them.
     """
-    flat = allocate(design.tests_per_slice * features, dtypes)
-    return map_fields(lambda values: values.reshape(features, *design.shape).T, flat)
-
-
-def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress, entries: Entries) -> None:
-    """Run the job, which writes straight into `entries` through flat views of their arrays."""
-    table = plan.table
-    outputs = {name: entries[name].T.reshape(-1, copy=False) for name in job.fields()}
-    names = EntryNames(plan.design.comparisons.names, table.axes, table.features.places)
-    run(job, table.samples, Naming(entries=names), plan.workers, done, outputs)
+    table, (subsets, comparisons) = plan.table, plan.design.shape
+    tests, features = plan.combination.count_tests(comparisons), table.samples.geometry.slices
+    labels = plan.design.comparisons.names if tests == comparisons else None
+    naming = Naming(entries=EntryNames(labels, table.axes, table.features.places))
+    return map_fields(
+        lambda values: values.reshape(features, subsets, *values.shape[1:] or [tests]).T,
+        run(job, table.samples, naming, plan.workers, done),
+    )
 
 
 def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
@@ -89,7 +89,7 @@ def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
     `kinds` has one kind of value for all the features, or else one for each. Since the fractions of
     non-zeros may be blanked, the count that `min_nonzero` needs is first saved as "nonzero".
     """
-    if kinds == [NUMBERS]:
+    if kinds == [NUMBERS] or "mean" not in entries:
         return
     are_times = np.array([kind.is_time for kind in kinds])
     have_differences = np.array([kind.has_differences for kind in kinds])
@@ -151,7 +151,7 @@ def _adjust_each_test_once(
 
     A repeat then takes the adjusted p-value of its original. Return what `adjust` was given.
     """
-    repeated, originals, subsets = _repeated_tests(plan)
+    repeated, originals, subsets = _repeated_tests(plan, len(values))
     if len(repeated):
         values = values.copy()
         values[repeated, subsets] = np.nan
@@ -160,14 +160,14 @@ def _adjust_each_test_once(
     return values
 
 
-def _repeated_tests(plan: ScanPlan) -> tuple[Array, Array, Array]:
+def _repeated_tests(plan: ScanPlan, comparisons: int) -> tuple[Array, Array, Array]:
     """Return the comparisons that would put the same two-sided test into a family a second time.
 
     Each is the reverse of an earlier one. The three arrays have its position, the position of that
     earlier comparison, and the subset in which this holds.
     """
     design, study = plan.design, plan.study
-    spans_comparisons = study.adjust_within in ("feature", "all")
+    spans_comparisons = comparisons > 1 and study.adjust_within in ("feature", "all")
     # Only a subset can have fewer groups than the scan, and so reverses that were not mirrored.
     if not (spans_comparisons and plan.options.alternative == TWO_SIDED and plan.table.has_subsets):
         return np.arange(0), np.arange(0), np.arange(0)

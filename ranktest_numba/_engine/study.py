@@ -76,7 +76,6 @@ class Study(NamedTuple):
 
     def within(self, subset: int, label: object) -> "Study":
         """Return the study of only the subset at position `subset`, whose label is `label`."""
-        assert self.are_present is not None
         rows = self.subset_codes == subset
         return self._replace(
             codes=self.codes[rows],
@@ -84,7 +83,7 @@ class Study(NamedTuple):
             labelled_codes=None if self.labelled_codes is None else self.labelled_codes[rows],
             id_counts=None if self.id_counts is None else self.id_counts[[subset]],
             subset_codes=None,
-            are_present=self.are_present[:, subset],
+            are_present=None if self.are_present is None else self.are_present[:, subset],
             subset=str(label),
         )
 
@@ -137,20 +136,6 @@ class Study(NamedTuple):
     def why_no_fold_changes(self) -> str | None:
         """Return a note on what to pass, if the fold changes are NaN for want of a known scale."""
         return UNKNOWN_SCALE if self.log1p is None else None
-
-    @property
-    def why_no_kruskal(self) -> str | None:
-        """Return why the scan cannot give the Kruskal-Wallis test, or None if it can.
-
-        The text completes a sentence of an error message that begins "this one".
-        """
-        if len(self.reference) or self.is_one_sample:
-            return f"was against {self.against}"
-        if self.is_of_every_pair:
-            return "was of every pair of groups"
-        if len(self.tested) < len(self.names):
-            return "left some groups out, with `only`"
-        return "was within strata" if self.is_stratified else None
 
     def log2_fold_change(self, mean: Array, mean_other: Array) -> Array:
         """Return the log2 fold change, by the formula that suits the scale of the data."""

@@ -6,6 +6,7 @@ promise, and `python -m benchmarks.accuracy` checks that.
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from .._jit.decorators import inlined
 from .._options import ASYMPTOTIC, AUTO, CALIBRATED, EXACT, EXACT_TIES, WILCOX, Options
 from .._types import Array, Record
 from .methods import asymptotic, counting, curves, exact, saddlepoint
-from .pvalues import PValueMethod, register
+from .pvalues import PValueMethod, register, run_steps
 from .tests import TestBatch, Tests
 
 # The largest sizes at which SciPy 1.17's method="auto" is exact.
@@ -96,13 +97,9 @@ def _find_saddlepoints(batch: TestBatch, chosen: Array, options: Options) -> Arr
 
 
 _STEPS = (_look_up_untied, _count_small, _follow_smooth_curves, _count_if_cheap, _find_saddlepoints)
-"""Each step sets the p-value and the method of the tests that it can, and returns the others."""
+"""The steps of method="calibrated", in the order in which `run_steps` tries them."""
 
-
-def _calibrate(batch: TestBatch, chosen: Array, options: Options) -> None:
-    for step in _STEPS:
-        if len(chosen):
-            chosen = step(batch, chosen, options)
+_calibrate = partial(run_steps, _STEPS)
 
 
 def _count_within(

@@ -6,8 +6,8 @@ distribution. See "Adding a p-value method" in docs/architecture.md.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from .._jit.decorators import inlined, template
 from .._options import HAS_NAN, TOO_SMALL, TWO_SIDED, Options
 from .._types import Array, Probability, Record
 from .tests import TestBatch
+
+_Batch = TypeVar("_Batch")
 
 Step: TypeAlias = Callable[[TestBatch, Array, Options], object]
 """A function that works on the tests at some ascending positions of a batch."""
@@ -53,6 +55,21 @@ def register(method: PValueMethod) -> None:
     if method.name in ("auto", *(other.name for other in METHODS.values())):
         raise ValueError(f"There is a method named {method.name!r} already.")
     METHODS[method.code] = method
+
+
+def run_steps(
+    steps: Sequence[Callable[[_Batch, Array, Options], Array]],
+    batch: _Batch,
+    chosen: Array,
+    options: Options,
+) -> None:
+    """Find the p-values of the `chosen` tests of a batch, by each of the steps in turn.
+
+    A step sets the p-value and the method of the tests that it can, and returns the others.
+    """
+    for step in steps:
+        if len(chosen):
+            chosen = step(batch, chosen, options)
 
 
 def empty_method_counts() -> Array:
@@ -100,13 +117,10 @@ def nan_error(where: str) -> ValueError:
     )
 
 
-def warn_if_too_small(count: int, why: str = "") -> None:
-    """Warn that `count` slices have an empty sample, if any do. `why` is added to the message."""
+def warn_if_too_small(count: int, why: str = "it has no values", advice: str = "") -> None:
+    """Warn that `count` slices have a sample that is too small, if any do."""
     if count:
-        warn(
-            f"A sample is too small in {count:,} slice(s): it has no values. The result is "
-            f"NaN.{why}"
-        )
+        warn(f"A sample is too small in {count:,} slice(s): {why}. The result is NaN.{advice}")
 
 
 @template

@@ -1,27 +1,22 @@
 """The result of `omnibus_scan`, and Dunn's test that follows from it."""
 
-from functools import cached_property
-from typing import Any
-
 import numpy as np
 
 from .. import _limits as limits
-from .._checks import check_count
-from .._data.axes import EntryAxes
 from .._designs.comparisons import every_pair
+from .._engine.combinations import Omnibus
 from .._engine.fields import Entries
-from .._engine.study import Study
 from .._inference.adjustment import adjust_over
-from .._inference.omnibus import two_sided_normal_pvalues
+from .._inference.several_groups import two_sided_normal_pvalues
 from .._jit.interpreter import interpreted_if
 from .._options import ADJUSTMENTS, check_adjustment
-from .._pickling import public, upgraded, with_format
+from .._pickling import public
 from .._types import Adjustment, Array, Floats, Frame, Integers, Library
 from .frames import frame_of
-from .views.layout import as_html, as_text
-from .views.omnibus import effect_size_of, summary_of_omnibus, view_of_omnibus
+from .several_groups import SeveralGroupsResult
+from .views.omnibus_caution import caution_notes
+from .views.several_groups import Wording
 
-_COLUMNS = ("statistic", "df", "pvalue", "log_pvalue", "adjusted_pvalue", "n", "effect_size")
 _DUNN_COLUMNS = ("group", "reference", "zstatistic", "pvalue", "adjusted_pvalue")
 
 _MOST_INTERPRETED = 1000
@@ -29,7 +24,7 @@ _MOST_INTERPRETED = 1000
 
 
 @public
-class OmnibusResult:
+class OmnibusResult(SeveralGroupsResult):
     """The result of `omnibus_scan`: the Kruskal-Wallis test, or Friedman's test, of each feature.
 
     Print it to read the findings. `to_frame` gives all the numbers as a table, `summary` gives the
@@ -60,6 +55,8 @@ class OmnibusResult:
         The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
     adjusted_pvalue : ndarray
         The p-value, adjusted within its family.
+    method : ndarray
+        The name of the method that gave the p-value, or ``""`` if there is none.
     n : ndarray
         The number of observations that the test used, or for Friedman's test of subjects.
     effect_size : ndarray
@@ -79,118 +76,10 @@ class OmnibusResult:
     9.98 2 0.0068 [ 4.4  6.6 13. ]
     """
 
-    def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
-        self._study, self._axes, self._entries = study, axes, entries
-        self.groups: Array = study.names[study.tested]
-        self.subsets: Array | None = axes.subsets
-        self.features: Any = axes.feature_labels
+    _kinds = Omnibus.kinds
 
-    def __getstate__(self) -> dict[str, Any]:
-        study, axes = self._study.pickled(), self._axes._asdict()
-        return with_format(study=study, axes=axes, fields=dict(self._entries))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(OmnibusResult, state)
-        study, axes = Study.unpickled(state["study"]), EntryAxes(**state["axes"])
-        OmnibusResult.__init__(self, study, axes, state["fields"])
-
-    def _labelled(self, name: str, values: Array | None = None) -> Array:
-        """Return a field that has one value for each test, by default as it is stored."""
-        values = self._entries[name] if values is None else values
-        labelled: Array = self._axes.labelled(values[0], name)
-        return labelled
-
-    @cached_property
-    def statistic(self) -> Floats:
-        """Kruskal and Wallis's H, or Friedman's chi-squared. Either is corrected for ties."""
-        return self._labelled("statistic")
-
-    @cached_property
-    def df(self) -> Integers:
-        """The degrees of freedom, which are one less than the groups that the test compared."""
-        return self._labelled("df", self._entries["df"].astype(np.int64))
-
-    @cached_property
-    def pvalue(self) -> Floats:
-        """The p-value from the chi-squared approximation, before any adjustment."""
-        return self._labelled("pvalue")
-
-    @cached_property
-    def log_pvalue(self) -> Floats:
-        """The natural logarithm of the p-value, which is accurate where that underflows."""
-        return self._labelled("log_pvalue")
-
-    @cached_property
-    def adjusted_pvalue(self) -> Floats:
-        """The p-value, adjusted within its family."""
-        return self._labelled("adjusted_pvalue")
-
-    @cached_property
-    def n(self) -> Integers:
-        """The number of observations that the test used, or for Friedman's test of ids."""
-        return self._labelled("n", self._entries["n"].astype(np.int64))
-
-    @cached_property
-    def effect_size(self) -> Floats:
-        """Epsilon squared, which is H / (n - 1), or Kendall's W. Either runs from 0 to 1."""
-        return self._labelled("effect_size", effect_size_of(self._study, self._entries))
-
-    @cached_property
-    def mean_rank(self) -> Floats:
-        """Each group's mean rank, among all the values or within ids. A group left out has NaN."""
-        labelled: Floats = self._axes.labelled(
-            self._entries["mean_rank"], "mean_rank", group=self.groups
-        )
-        return labelled
-
-    def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return all the numbers as a table, with one row for each subset and feature.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            After the labels, it has a column for each field except `mean_rank`.
-        """
-        return self._frame(np.arange(self._axes.size), library)
-
-    def top(self, n: int = 10, *, library: Library = "pandas") -> Frame:
-        """Return the most significant tests as a table.
-
-        Parameters
-        ----------
-        n : int, default 10
-            The number of rows. They are chosen from all the subsets and features.
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            The rows of `to_frame` with the smallest p-values, the smallest first.
-        """
-        order = np.argsort(self._entries["log_pvalue"].ravel(), kind="stable")
-        return self._frame(order[: check_count("n", n)], library)
-
-    def summary(self, library: Library = "pandas") -> Frame:
-        """Return the table for a paper: formatted text, with one row for each test.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            It has the sample size, the statistic, the effect size and the p-values. A p-value is
-            never written as 0. For the numbers themselves, use `to_frame`.
-        """
-        return frame_of(summary_of_omnibus(self._study, self._axes, self._entries), library)
+    df: Integers
+    effect_size: Floats
 
     def dunn(self, adjust: Adjustment | None = "holm", *, library: Library = "pandas") -> Frame:
         """Return Dunn's test of every pair of groups, which follows the Kruskal-Wallis test.
@@ -263,16 +152,33 @@ class OmnibusResult:
         }
         return frame_of(columns, library)
 
-    def __repr__(self) -> str:
-        return as_text(view_of_omnibus(self._study, self._axes, self._entries))
-
-    def _repr_html_(self) -> str:
-        return as_html(view_of_omnibus(self._study, self._axes, self._entries))
-
-    def _frame(self, positions: Array, library: Library) -> Frame:
-        columns = self._axes.columns_at(positions, _COLUMNS)
-        columns |= {name: np.ravel(np.asarray(getattr(self, name)))[positions] for name in _COLUMNS}
-        return frame_of(columns, library)
+    def _wording(self) -> Wording:
+        title, statistic, effect, follow_up = (
+            "Kruskal-Wallis test",
+            "H",
+            "epsilon squared",
+            ".dunn()",
+        )
+        meaning = (
+            "Epsilon squared is the share of the ranks' variance that lies between the groups."
+        )
+        if self._study.is_paired:
+            title, statistic, effect = "Friedman's test", "chi-squared", "Kendall's W"
+            follow_up = "pairwise_scan(paired_by=...)"
+            meaning = (
+                "Kendall's W runs from 0 to 1, where every id ranks the groups in the same order."
+            )
+        columns = {
+            "statistic": (statistic, ",.2f"),
+            "df": ("df", ","),
+            "effect_size": (effect, ".3f"),
+        }
+        notes = [
+            *caution_notes(self._study, self._entries),
+            f"A significant test shows that some groups differ. To learn which, use {follow_up}.",
+            meaning,
+        ]
+        return Wording(title, "chi-squared approximation, corrected for ties", columns, notes)
 
 
 def _dunns_z(entries: Entries, first: Array, second: Array) -> Array:

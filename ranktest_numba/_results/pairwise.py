@@ -5,22 +5,24 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from .. import _limits as limits
 from .._checks import check_count, check_flag
-from .._data.axes import EntryAxes, claim_name
+from .._data.axes import EntryAxes
 from .._data.labels.matching import required_position
-from .._engine.arrays import FieldArrays, with_fields
-from .._engine.fields import FIELDS, Entries, auc_of, has_field, public_names, read_field
+from .._engine.arrays import SideArrays
+from .._engine.fields import Entries, auc_of, read_field
 from .._engine.study import Study
 from .._inference.adjustment import adjust_over
 from .._options import ADJUSTMENTS, FAMILIES, TOO_SMALL
-from .._pickling import public, upgraded, with_format
+from .._pickling import public
 from .._ranking.ranks import Contrasts
 from .._types import Array, Frame, Library
+from .base import Result
 from .each_pair_once import EachPairOnce
 from .forest import chosen_estimate, draw_forest
 from .frames import frame_of
-from .scan import ScanResult, one_subset
-from .views.layout import as_html, as_text
+from .scan import ScanResult
+from .views.layout import View
 from .views.scans import ShownScan, view_of_pairs
 from .views.summary import summary_of
 
@@ -31,19 +33,9 @@ else:
 
 _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
-_YIELDING_COLUMNS = ("n1", "n2", "rank_biserial", "method")
-"""Released frames lacked these. So a column of `by` with such a name keeps it, and ours yields."""
-
-
-def _column_order(name: str) -> tuple[bool, int]:
-    """Sort the columns of released frames first, then `_YIELDING_COLUMNS`, then the estimates."""
-    place = _YIELDING_COLUMNS.index(name) if name in _YIELDING_COLUMNS else -1
-    return FIELDS[name].estimate is not None, place
-
 
 @public
-@with_fields("pairwise")
-class PairwiseResult(FieldArrays):
+class PairwiseResult(Result, SideArrays):
     """The result of `pairwise_scan`: one test for each pair of groups and each feature.
 
     Print it to read the findings. `to_frame` gives all the numbers as a table, and `summary` gives
@@ -52,7 +44,8 @@ class PairwiseResult(FieldArrays):
     Each field is also an array of shape (groups, groups, features), or with `by` (groups, groups,
     subsets, features). At ``[a, b]``, a is "the group" and b is "the other side". The diagonal has
     no test, and nor has a pair that `pairs` left out. There the numbers are NaN, the sizes are 0
-    and the method is ``""``. An array takes memory only once it has been read.
+    and the method is ``""``. Only the tests themselves are stored. An array takes memory once it
+    is read, and is refused if it would be mostly blank and have over 250,000,000 elements.
 
     Attributes
     ----------
@@ -88,6 +81,10 @@ class PairwiseResult(FieldArrays):
     n1, n2 : ndarray
         The numbers of observations that the test used, in the group and on the other side. For a
         signed-rank test, both are the number of pairs.
+    mean, mean_other : ndarray
+        The mean of the group, and of the other side.
+    fraction_nonzero, fraction_nonzero_other : ndarray
+        The share of each side's values that are not zero.
     log2_fold_change : ndarray
         The base-2 logarithm of the ratio of the two sides' means, or NaN if either is negative.
         With `log_base` it is the difference of the means, converted to base 2. For logarithms of
@@ -114,33 +111,8 @@ class PairwiseResult(FieldArrays):
     """
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
-        super().__init__(study._replace(is_of_every_pair=True), axes)
         self._pairs = EachPairOnce(entries, study)
-
-    def __getstate__(self) -> dict[str, Any]:
-        fields = self._pairs.kept
-        return with_format(study=self._study.pickled(), axes=self._axes._asdict(), fields=fields)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(PairwiseResult, state)
-        study, axes = Study.unpickled(state["study"]), EntryAxes(**state["axes"])
-        PairwiseResult.__init__(self, study, axes, state["fields"])
-
-    def within(self, label: Hashable) -> "PairwiseResult":
-        """Return the result for one subset of `by`.
-
-        Parameters
-        ----------
-        label : label
-            One of `subsets`.
-
-        Returns
-        -------
-        PairwiseResult
-            That subset's tests, without the axis of subsets. It keeps every group, even one that
-            the subset lacks. The adjusted p-values stay as they are, and are not adjusted anew.
-        """
-        return PairwiseResult(*one_subset(label, self._study, self._axes, self._pairs.kept))
+        super().__init__(study._replace(is_of_every_pair=True), axes, self._pairs.kept)
 
     def against(self, group: Hashable) -> ScanResult:
         """Return the tests of all the other groups against one group.
@@ -227,50 +199,9 @@ class PairwiseResult(FieldArrays):
         DataFrame or Table
             Its first columns are ``group``, ``reference``, any columns of `by`, and ``feature``.
             Each row tests ``group`` against ``reference``. Pairs that were not tested have no row.
-
-        Notes
-        -----
-        If a column of `by` is called ``n1``, ``n2``, ``rank_biserial`` or ``method``, it keeps that
-        name. The field of that name then gets the prefix ``test_``.
         """
-        pairs, size = self._pairs, self._axes.size
-        first, second = pairs.made if check_flag("unique", unique) else pairs.in_both_orders()
-        columns = {
-            "group": self.groups[first].repeat(size),
-            "reference": self.groups[second].repeat(size),
-        }
-        entries = pairs.entries(first, second)
-        names = [name for name in public_names("pairwise") if has_field(name, entries, self._study)]
-        taken = [*columns, *(name for name in names if name not in _YIELDING_COLUMNS)]
-        columns |= self._axes.columns_at(np.tile(np.arange(size), len(first)), taken)
-        for name in sorted(names, key=_column_order):
-            title = claim_name(name, f"test_{name}", {*columns})
-            columns[title] = read_field(name, entries, self._study).ravel()
-        return frame_of(columns, library)
-
-    def summary(self, library: Library = "pandas") -> Frame:
-        """Return the table for a paper: formatted text, with one row for each test.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            It has the sample sizes, the AUC and the p-values. It also has the medians, shifts and
-            confidence intervals that the scan's `estimates` asked for. A signed-rank test shows the
-            rank-biserial correlation in place of the AUC. A two-sided pair is listed once.
-
-        Notes
-        -----
-        Every column is text, even the labels. Medians and shifts have about three significant
-        digits, and more where a range is narrow. Durations end in "s", for seconds. A p-value is
-        never written as 0, and a missing number is written as "-". For the numbers themselves, use
-        `to_frame`.
-        """
-        return frame_of(summary_of(self._shown()), library)
+        pairs = self._pairs.made if check_flag("unique", unique) else self._pairs.in_both_orders()
+        return self._frame(*self._listed(pairs), library)
 
     def plot_forest(
         self,
@@ -312,11 +243,16 @@ class PairwiseResult(FieldArrays):
         entries = dict(self._pairs.entries(*pairs))
         return draw_forest(ShownScan.of_pairs(self._study, self._axes, pairs, entries), chosen, ax)
 
-    def __repr__(self) -> str:
-        return as_text(view_of_pairs(self._shown()))
+    def _listed(self, pairs: Contrasts | None = None) -> tuple[dict[str, Array], Entries]:
+        first, second = pairs or self._pairs.made
+        labels = {"group": self.groups[first], "reference": self.groups[second]}
+        return labels, self._pairs.entries(first, second)
 
-    def _repr_html_(self) -> str:
-        return as_html(view_of_pairs(self._shown()))
+    def _view(self) -> View:
+        return view_of_pairs(self._shown())
+
+    def _summary(self) -> dict[Any, Array]:
+        return summary_of(self._shown())
 
     def _shown(self) -> ShownScan:
         return ShownScan.of_pairs(self._study, self._axes, self._pairs.made, self._pairs.as_made())
@@ -324,6 +260,14 @@ class PairwiseResult(FieldArrays):
     def _read(self, name: str) -> Any:
         """Return one field as a square array over the groups, blank where there is no test."""
         count, (first, second) = len(self.groups), self._pairs.in_both_orders()
+        # Only a square of planned pairs is mostly blank, and so far larger than its scan.
+        elements = count * count * self._axes.size
+        if elements > limits.SCAN_ENTRIES and count * count > 2 * len(first):
+            raise ValueError(
+                f"`{name}` as a square array over {count:,} groups would have {elements:,} "
+                f"elements, beyond the limit of {limits.SCAN_ENTRIES:,}. Read the tests that were "
+                "made with `to_frame()`, `top()` or `against()`."
+            )
         values = read_field(name, self._pairs.entries(first, second), self._study)
         blank = np.nan if values.dtype.kind == "f" else values.dtype.type()
         square = np.full((count, count, *values.shape[1:]), blank, values.dtype)

@@ -1,24 +1,17 @@
-"""The result of `scan`, and the Kruskal-Wallis test that follows from it."""
+"""The result of `scan`."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
-from .._checks import check_count
-from .._data.axes import EntryAxes
-from .._data.labels.matching import required_position, to_python_scalar
-from .._distributions.probability import chi_square_tail
+from .._data.labels.matching import required_position
 from .._engine.arrays import ScanArrays
-from .._engine.fields import Entries, has_field, map_fields, public_names
-from .._engine.study import Study
-from .._options import HAS_NAN
-from .._pickling import public, upgraded, with_format
+from .._engine.fields import Entries, map_fields
+from .._pickling import public
 from .._scanpy.entry import write_to_scanpy
-from .._types import Array, Floats, Frame, Library, Shaped
+from .._types import Array, Shaped
+from .base import Result
 from .forest import chosen_estimate, draw_forest
-from .frames import frame_of
-from .views.layout import as_html, as_text
+from .views.layout import View
 from .views.scans import ShownScan, view_of_scan
 from .views.summary import summary_of
 from .volcano import draw_volcano
@@ -29,46 +22,8 @@ else:
     Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
-class KruskalResult(NamedTuple):
-    """The statistic H and its chi-square p-value, for each subset and feature."""
-
-    statistic: Floats
-    pvalue: Floats
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return tuple, (tuple(self),)  # A pickle must name nothing private.
-
-
-def kruskal(study: Study, axes: EntryAxes, entries: Entries) -> KruskalResult:
-    """Return Kruskal and Wallis's (1952) test, from a scan of every group against the rest.
-
-    H = Σ (1 - n/N)·z² over the groups, where a group has n of the N observations and z has no
-    continuity correction. See "All pairs, and Kruskal-Wallis" in docs/derivations.md.
-    """
-    if "plain_z" not in entries or study.why_no_kruskal:
-        reason = study.why_no_kruskal or "was stored by a release that kept too little for it"
-        raise ValueError(
-            f"kruskal() needs a plain scan of every group against the rest, but this one {reason}."
-        )
-    n1, n2 = entries["n1"].astype(np.float64), entries["n2"]
-    are_present = (n1 > 0) | (entries["method"] == HAS_NAN)  # R also leaves out an empty group.
-    # A constant feature gets NaN, as in SciPy.
-    terms = np.where(
-        np.isfinite(entries["zstatistic"]),
-        n2 / np.maximum(n1 + n2, 1) * entries["plain_z"] ** 2,
-        np.nan,
-    )
-    freedom = np.asarray(are_present.sum(axis=0) - 1)
-    statistic = np.where(freedom > 0, terms.sum(axis=0, where=are_present), np.nan)
-    pvalue = np.empty(axes.shape)
-    chi_square_tail(statistic.ravel(), freedom.flatten(), pvalue.reshape(-1))
-    return KruskalResult(
-        axes.labelled(statistic[()], "statistic"), axes.labelled(pvalue[()], "pvalue")
-    )
-
-
 @public
-class ScanResult(ScanArrays):
+class ScanResult(Result, ScanArrays):
     """The result of `scan`: one test for each group and feature.
 
     Print it to read the findings. `to_frame` gives all the numbers as a table, and `summary` gives
@@ -143,144 +98,6 @@ class ScanResult(ScanArrays):
     >>> result.adjusted_pvalue.round(4)
     array([[0.0317, 1.    ]])
     """
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {name: value for name, value in vars(self).items() if name != "_entries"}
-        state |= {"_study": self._study.pickled(), "_axes": self._axes._asdict()}
-        return with_format(**state, _fields=dict(self._entries))
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        state = upgraded(ScanResult, state)
-        study, entries = Study.unpickled(state["_study"]), state.pop("_fields")
-        axes = EntryAxes(**state["_axes"])
-        self.__dict__ = state | {"_study": study, "_axes": axes, "_entries": entries}
-
-    def within(self, label: Hashable) -> "ScanResult":
-        """Return the result for one subset of `by`.
-
-        Parameters
-        ----------
-        label : label
-            One of `subsets`.
-
-        Returns
-        -------
-        ScanResult
-            That subset's tests, without the axis of subsets. It keeps every group, even one that
-            the subset lacks. The adjusted p-values stay as they are, and are not adjusted anew.
-        """
-        return ScanResult(*one_subset(label, self._study, self._axes, self._entries))
-
-    def kruskal(self) -> KruskalResult:
-        """Return the Kruskal-Wallis test of each feature, which asks whether any group differs.
-
-        The scan must have compared every group with the rest, without strata or pairing. A group
-        that has no values for a feature is left out of that feature's test.
-
-        Returns
-        -------
-        statistic, pvalue : ndarray
-            H and its p-value, for each subset and feature. The p-value is the chi-squared
-            approximation, as in SciPy, whatever the scan's method. It is not adjusted.
-
-        See Also
-        --------
-        omnibus_scan : The same test, with adjusted p-values, effect sizes and Dunn's test.
-        """
-        return kruskal(self._study, self._axes, self._entries)
-
-    def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return all the numbers as a table, with one row for each group, subset and feature.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            Its first columns are ``group``, any columns of `by`, and ``feature``. A scan of a
-            single column has no ``feature``. Then there is a column for each field of the result.
-
-        See Also
-        --------
-        top : Only the rows with the smallest p-values.
-        summary : Formatted text for a paper.
-        """
-        return self._frame(np.tile(np.arange(self._axes.size), (len(self.groups), 1)), library)
-
-    def top(self, n: int = 10, *, library: Library = "pandas") -> Frame:
-        """Return each group's most significant tests as a table.
-
-        Parameters
-        ----------
-        n : int, default 10
-            The number of rows for each group. They are chosen from all the subsets and features.
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            The rows of `to_frame` with each group's smallest p-values, the smallest first.
-
-        Notes
-        -----
-        A two-sided scan ranks features that are low in the group beside those that are high. To
-        find markers, scan with ``alternative="greater"``.
-
-        Examples
-        --------
-        >>> import ranktest_numba as rt
-        >>> trial = {"arm": ["drug"] * 5 + ["placebo"] * 5}
-        >>> trial["glucose"] = [4.1, 4.4, 4.6, 4.9, 5.3, 5.2, 5.5, 5.6, 5.9, 6.3]
-        >>> trial["weight"] = [71, 80, 64, 92, 77, 69, 85, 74, 90, 66]
-        >>> rt.scan(trial, "arm", reference="placebo").top(1)[["group", "feature", "auc"]]
-          group  feature   auc
-        0  drug  glucose  0.04
-        """
-        n = check_count("n", n)
-        chosen = np.array([self._ranking(row)[:n] for row in range(len(self.groups))])
-        return self._frame(chosen, library)
-
-    def summary(self, library: Library = "pandas") -> Frame:
-        """Return the table for a paper: formatted text, with one row for each test.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            It has the sample sizes, the AUC and the p-values. It also has the medians, shifts and
-            confidence intervals that the scan's `estimates` asked for. A signed-rank test shows the
-            rank-biserial correlation in place of the AUC. Two groups that were tested against each
-            other, two-sided, are listed once.
-
-        Notes
-        -----
-        Every column is text, even the labels. Medians and shifts have about three significant
-        digits, and more where a range is narrow. Durations end in "s", for seconds. A p-value is
-        never written as 0, and a missing number is written as "-". For the numbers themselves, use
-        `to_frame`.
-
-        Examples
-        --------
-        >>> import ranktest_numba as rt
-        >>> trial = {"arm": ["drug"] * 5 + ["placebo"] * 5}
-        >>> trial["glucose"] = [4.1, 4.4, 4.6, 4.9, 5.3, 5.2, 5.5, 5.6, 5.9, 6.3]
-        >>> trial["weight"] = [71, 80, 64, 92, 77, 69, 85, 74, 90, 66]
-        >>> result = rt.scan(trial, "arm", reference="placebo", estimates="shift")
-        >>> result.summary()[["feature", "shift, drug minus placebo (95% CI)", "p"]]
-           feature shift, drug minus placebo (95% CI)       p
-        0  glucose                -1.0 (-1.8 to -0.3)  0.0159
-        1   weight                      2 (-19 to 18)       1
-        """
-        scan = ShownScan.of_scan(self._study, self._axes, self._entries)
-        return frame_of(summary_of(scan), library)
 
     def plot_forest(
         self,
@@ -372,37 +189,16 @@ class ScanResult(ScanArrays):
         """
         write_to_scanpy(self, adata, key)
 
-    def __repr__(self) -> str:
-        return as_text(view_of_scan(self._study, self._axes, self._entries))
+    def _listed(self) -> tuple[dict[str, Array], Entries]:
+        return {"group": self.groups}, self._entries
 
-    def _repr_html_(self) -> str:
-        return as_html(view_of_scan(self._study, self._axes, self._entries))
+    def _view(self) -> View:
+        return view_of_scan(self._study, self._axes, self._entries)
+
+    def _summary(self) -> dict[Any, Array]:
+        return summary_of(ShownScan.of_scan(self._study, self._axes, self._entries))
 
     def _row_of(self, group: Hashable) -> int:
         return (
             0 if group is None and len(self.groups) == 1 else required_position(group, self.groups)
         )
-
-    def _frame(self, chosen: Array, library: Library) -> Frame:
-        """Return a frame of some entries. `chosen` has a row of their positions for each group."""
-        columns = {"group": np.repeat(self.groups, chosen.shape[1])}
-        names = [
-            name for name in public_names("scan") if has_field(name, self._entries, self._study)
-        ]
-        columns |= self._axes.columns_at(chosen.ravel(), ["group", *names])
-        for name in names:
-            values = np.asarray(getattr(self, name)).reshape(len(chosen), self._axes.size)
-            columns[name] = np.take_along_axis(values, chosen, axis=1).ravel()
-        return frame_of(columns, library)
-
-
-def one_subset(
-    label: Any, study: Study, axes: EntryAxes, entries: Entries
-) -> tuple[Study, EntryAxes, Entries]:
-    """Return the study, axes and entries of the subset with this label, without its axis."""
-    if axes.subsets is None:
-        raise ValueError("`within` chooses one subset, but this scan had no `by`.")
-    subset = required_position(label, axes.subsets, "`label`")
-    chosen = map_fields(lambda values: values[:, subset].copy(), entries)
-    name = to_python_scalar(axes.subsets[subset])
-    return study.within(subset, name), axes.without_subsets(), chosen

@@ -45,7 +45,7 @@ class _Unlogging(Job):
 
     def __init__(self, design: ScanDesign, base: float, options: Options) -> None:
         self._design, self._base, self._options = design, base, options
-        self.tests_per_slice = design.tests_per_slice
+        self.tests_per_slice = design.comparisons_per_feature
 
     def fields(self) -> dict[str, type]:
         return fields_of(self._options)

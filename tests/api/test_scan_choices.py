@@ -1,7 +1,5 @@
 """Choosing a scan's groups and features, and what else it can tell."""
 
-import pickle
-
 import anndata
 import dask.array as da
 import h5py
@@ -10,7 +8,7 @@ import pandas as pd
 import pytest
 import scanpy as sc
 import xarray as xr
-from scipy import sparse, stats
+from scipy import sparse
 
 import ranktest_numba as rt
 
@@ -151,24 +149,6 @@ def test_fold_changes_of_logarithms():
     assert_close(
         rt.scan(np.log2(1 + counts), groups, log1p=True, log_base=2).log2_fold_change, natural
     )
-
-
-@pytest.mark.parametrize("groups", [2, 3, 4, 41])
-@pytest.mark.parametrize("options", [{}, {"method": "exact", "alternative": "less"}])
-def test_kruskal(groups, options):
-    labels, data = np.arange(200) % groups, draw("counts", (200, 6))[0]
-    data[:, 0], data[:, 1], data[7, 2] = 3, labels, np.nan
-    result = rt.scan(data, labels, nan_policy="omit", **options).kruskal()
-    expected = stats.kruskal(*(data[labels == g, 1:] for g in range(groups)), nan_policy="omit")
-    assert_close(np.array(result)[:, 1:], np.array(expected), 1e-9)
-    assert np.isnan([result.statistic[0], result.pvalue[0]]).all()
-    assert b"ranktest" not in pickle.dumps(result)
-
-
-@pytest.mark.parametrize("design", [{"reference": 0}, {"strata": STRATA}, {"only": [0, 1]}])
-def test_kruskal_needs_a_plain_scan(design):
-    with pytest.raises(ValueError, match="needs a plain scan"):
-        rt.scan(DATA, LABELS, **design).kruskal()
 
 
 @pytest.mark.parametrize(

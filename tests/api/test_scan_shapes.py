@@ -44,7 +44,6 @@ def test_one_column(column):
     assert_close(result.pvalue, EXPECTED[:, 0, 0])
     assert result.features == ()
     assert result.to_frame().group.tolist() == result.top(1).group.tolist() == list("abc")
-    assert_close(result.kruskal(), stats.kruskal(*(CUBE[g == GROUPS, 0, 0] for g in "abc")))
     assert "(all groups)" in repr(result)
 
 
@@ -101,7 +100,6 @@ class TestDataArrays:
             result.pvalue.sel(group="b", site="y", channel="r", time=1) == plain.pvalue[1, 1, 2, 1]
         )
         assert result.within("y").auc.dims == ("group", "channel", "time")
-        assert result.kruskal().pvalue.dims == ("site", "channel", "time")
         xr.testing.assert_identical(pickle.loads(pickle.dumps(result)).auc, result.auc)
 
     def test_every_pair(self):

@@ -60,7 +60,5 @@ def test_what_needs_groups(name):
 def test_what_has_no_zero_and_what_has_no_groups():
     with pytest.raises(TypeError, match="compared with zero"):
         rt.scan(pd.Series(pd.date_range("2024", periods=3)))
-    with pytest.raises(ValueError, match="was against zero"):
-        rt.scan(np.eye(3)).kruskal()
     with pytest.raises(ValueError, match="`groups` must have one label"):
         rt.pairwise_scan(np.eye(3), None)

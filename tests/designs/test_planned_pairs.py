@@ -1,7 +1,6 @@
 import pickle
 
 import numpy as np
-import pandas as pd
 import pytest
 from scipy import sparse
 
@@ -55,7 +54,6 @@ def test_only_the_planned_pairs_are_adjusted_over_and_shown():
     assert_close(result.adjusted_pvalue[0], [np.nan, 2 * 2 / 70, np.nan])
     frame = result.to_frame(unique=True)
     assert list(zip(frame.group, frame.reference, strict=True)) == pairs
-    assert list(frame)[-4:] == ["n1", "n2", "rank_biserial", "method"]
     lines = str(result).splitlines()
     assert "2 planned pairs" in lines[1]
     assert not any("north" in line and "west" in line for line in lines)
@@ -93,12 +91,6 @@ def test_unique_drops_only_the_rows_that_repeat_a_test(alternative, rows):
     assert len(frame) == len(frame.drop_duplicates(["group", "reference"])) == rows
 
 
-def test_a_column_of_by_keeps_the_name_that_it_had_in_released_frames():
-    by = pd.Series(np.arange(28) // 14, name="method")
-    frame = rt.pairwise_scan(DATA[:, 0], GROUPS, by=by, method="asymptotic").to_frame()
-    assert ({*frame.method}, {*frame.test_method}) == ({0, 1}, {"asymptotic"})
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -117,3 +109,12 @@ def test_a_column_of_by_keeps_the_name_that_it_had_in_released_frames():
 def test_what_is_refused(options, message):
     with pytest.raises(ValueError, match=message):
         rt.pairwise_scan(DATA, GROUPS, **options)
+
+
+def test_a_square_that_would_be_huge_and_blank_is_refused():
+    data, groups = np.random.default_rng(0).normal(size=(2000, 300)), np.arange(2000) % 1000
+    result = rt.pairwise_scan(data, groups, pairs=[(0, 1), (2, 3)])
+    with pytest.raises(ValueError, match=r"300,000,000 elements.*to_frame"):
+        _ = result.pvalue
+    assert len(result.to_frame(unique=True)) == 600
+    assert len(pickle.dumps(result)) < 200_000

@@ -152,12 +152,12 @@ class TestResults:
         assert marker.min_auc == 1
         assert_close(marker.pvalue, best.pvalue)
 
-    def test_kruskal_counts_the_groups_that_a_subset_has(self, data):
-        result = rt.scan(data, "dose", by="site")
+    def test_an_omnibus_test_counts_the_groups_that_a_subset_has(self, data):
+        result = rt.omnibus_scan(data, "dose", by="site")
         for position, (site, own) in enumerate(data.groupby("site")):
             expected = stats.kruskal(*(part[list("uvw")] for _, part in own.groupby("dose")))
-            assert_close(np.array(result.kruskal())[:, position], expected)
-            assert_close(result.within(site).kruskal(), expected)
+            assert_close([result.statistic[position], result.pvalue[position]], expected)
+            assert_close(result.within(site).pvalue, expected.pvalue)
 
     @pytest.mark.parametrize("scan", [rt.scan, rt.pairwise_scan])
     def test_views_and_pickles(self, data, scan):

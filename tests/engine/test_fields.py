@@ -7,7 +7,7 @@ import pytest
 
 import ranktest_numba as rt
 from ranktest_numba._engine import arrays, fields, rank_tests
-from ranktest_numba._engine import scan as scan_engine
+from ranktest_numba._engine import run as engine
 
 from ..reference import assert_close
 
@@ -30,7 +30,7 @@ def add_a_stored_field(monkeypatch):
         )
         monkeypatch.setitem(fields.FIELDS, "gap", field)
         monkeypatch.setattr(rank_tests.ScanTests, "run", run_and_fill)
-        for kind in (rt.ScanResult, rt.PairwiseResult):  # As `with_fields` does at import.
+        for kind in (rt.ScanResult, rt.PairwiseResult):  # As happens when a class is made.
             monkeypatch.setattr(kind, "gap", arrays._FieldAttribute("gap"), raising=False)
 
     return add
@@ -81,7 +81,7 @@ def test_every_stored_field_is_filled(monkeypatch, design, max_t):
     def allocate(count, dtypes):
         return {name: np.full(count, 99, dtype) for name, dtype in dtypes.items()}
 
-    monkeypatch.setattr(scan_engine, "allocate", allocate)
+    monkeypatch.setattr(engine, "allocate", allocate)
     options = {"method": rt.PermutationMethod(9, rng=0), "adjust": "max-t"} if max_t else {}
     data = np.column_stack([DATA, np.full(12, np.nan)])
     stored = rt.scan(data, GROUPS, reference=0, **design, **options)._entries

@@ -101,9 +101,6 @@ def test_kruskal_wallis_and_dunn_for_each_feature(kind, held):
         assert_close([rows.zstatistic, rows.pvalue], [z, pvalues])
         assert_close(rows.adjusted_pvalue, np.minimum(6 * pvalues, 1))
     assert_close(result.adjusted_pvalue, stats.false_discovery_control(result.pvalue))
-    assert_close(
-        rt.scan(data, groups, nan_policy="omit").kruskal(), [result.statistic, result.pvalue]
-    )
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -144,7 +144,7 @@ def other_calls():
         yield partial(rt.scan, abs(many).astype(dtype), position % 3)
     yield partial(rt.wilcoxon, many[:80], many[80:], method="asymptotic")
     yield partial(scan_a_file, counts, np.arange(600) % 3)
-    yield lambda: rt.scan(smooth, position % 5).kruskal()
+    yield partial(rt.scan, smooth, position % 5)
     yield lambda: rt.rank_sum_distribution(3, 4).pmf(range(13))
 
 

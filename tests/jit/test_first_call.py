@@ -62,7 +62,7 @@ def test_precompile_leaves_nothing_to_compile():
                     rt.scan(held, groups, method=method, reference=0)
                     rt.scan(held, groups, method=method, reference=0, paired_by=other)
                     rt.pairwise_scan(held, groups, method=method)
-            rt.scan(data, groups, strata=other % 2), rt.scan(data, groups).kruskal()
+            rt.scan(data, groups, strata=other % 2), rt.scan(data, groups)
             rt.wilcoxon(sparse.csc_array(data[::2]), sparse.csc_array(data[1::2]))
             rt.scan(data, groups, estimates="all"), rt.omnibus_scan(data, groups)
         rt.scan(rng.normal(size=(9, 50_000)), np.arange(9) % 2)

@@ -113,6 +113,12 @@ def test_a_stored_scan_still_gives_its_subsets(version, name):
     assert_close(old.within("east").pvalue, expected)
 
 
+def test_a_stored_omnibus_result_gives_its_subsets():
+    old, expected = unpickled(4)["omnibus, subsets"], answers(4)["omnibus, subsets"]
+    assert_close(old.within("west").pvalue, expected["pvalue"][1])
+    assert "in the subset west" in " ".join(repr(old.within("west")).split())
+
+
 def test_a_stored_omnibus_result_gives_the_dunns_test_that_it_gave():
     table, expected = unpickled(4)["omnibus"].dunn(), pd.DataFrame(answers(4)["Dunn's test"])
     pd.testing.assert_frame_equal(table, expected, check_dtype=False, check_categorical=False)

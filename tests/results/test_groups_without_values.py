@@ -22,13 +22,13 @@ KEPT = GROUPS != "b"
     ("data", "nan_policy"), [(DATA, "omit"), (np.ma.masked_invalid(DATA), "propagate")]
 )
 def test_kruskal(data, nan_policy):
-    result = rt.scan(data, GROUPS, nan_policy=nan_policy).kruskal()
+    result = rt.omnibus_scan(data, GROUPS, nan_policy=nan_policy)
     expected = [
         stats.kruskal(*DATA[KEPT, 0].reshape(3, 6)),
         stats.kruskal(*DATA[:, 1].reshape(4, 6)),
         (np.nan, np.nan),
     ]
-    assert_close(np.transpose(result), expected)
+    assert_close(np.transpose([result.statistic, result.pvalue]), expected)
 
 
 @pytest.mark.parametrize("design", ["plain", "strata", "paired_by"])
@@ -44,7 +44,7 @@ def test_markers_equal_those_after_dropping_the_rows(design, by):
 
 
 def test_without_omit_the_answers_stay_nan():
-    assert np.isnan(rt.scan(DATA, GROUPS).kruskal().pvalue).tolist() == [True, False, True]
+    assert np.isnan(rt.omnibus_scan(DATA, GROUPS).pvalue).tolist() == [True, False, True]
     assert rt.pairwise_scan(DATA, GROUPS).markers().dropna().feature.tolist() == [1] * 4
 
 

@@ -15,13 +15,28 @@ import math
 import numpy as np
 
 from ..._engine.fields import Entries
+from ..._engine.study import Study
 from .outcomes import LEVEL
+from .wording import counted
 
 _FACTOR = 2
 """A p-value that is too small by more than this factor is not trusted."""
 
 _SURELY_A_MAJORITY = 0.25
 """If no tie block holds over half of the values, the cubes of their shares sum to at most this."""
+
+
+def caution_notes(study: Study, entries: Entries) -> list[str]:
+    if not (untrusted := count_untrusted_omnibus(entries)):
+        return []
+    significant = int(np.count_nonzero(entries["adjusted_pvalue"] <= LEVEL))
+    with_dunn = "" if study.is_paired else " So may those of Dunn's test."
+    remedy = "pairwise_scan(paired_by=...)" if study.is_paired else "pairwise_scan"
+    return [
+        f"Caution: for {untrusted:,} of the {counted(significant, 'significant test')}, the "
+        "chi-squared approximation cannot be trusted. Most of the feature's values are tied, and "
+        f"the p-value may be far too small.{with_dunn} Compare the groups with {remedy}."
+    ]
 
 
 def count_untrusted_omnibus(entries: Entries) -> int:

@@ -1,78 +1,80 @@
-"""The view and the summary of an `omnibus_scan`."""
+"""The view and the summary of a test of several groups."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._data.axes import EntryAxes
-from ..._engine.fields import Entries
+from ..._engine.fields import FIELDS, Entries, read_field
 from ..._engine.study import Study
 from ..._types import Array
 from . import rank_tests
 from .layout import Column, View
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
-from .omnibus_caution import count_untrusted_omnibus
 from .outcomes import LEVEL, Outcomes, at, choose_rows
 from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
 from .summary import as_summary, summary_pvalue_columns
 from .wording import NO_NUMBER, counted, counted_between, listed, number_text
 
-_BY_GROUP = ("mean_rank", "group_size")
+
+class Wording(NamedTuple):
+    """What the views say about one kind of test."""
+
+    title: str
+    pvalues: str  # How the p-values were found.
+    # The heading and the format of each field to show. The last also orders equal p-values.
+    columns: dict[str, tuple[str, str]]
+    notes: list[str]
 
 
-def effect_size_of(study: Study, entries: Entries) -> Array:
-    """Return H / (n - 1), or for Friedman's test Kendall's W."""
-    n = entries["n"].astype(np.float64)
-    largest = n * entries["df"] if study.is_paired else n - 1
-    return np.asarray(entries["statistic"] / np.maximum(largest, 1))
-
-
-def _outcomes_of(study: Study, axes: EntryAxes, entries: Entries) -> Outcomes:
+def _outcomes_of(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> Outcomes:
     requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
-    stored = {name: values for name, values in entries.items() if name not in _BY_GROUP}
-    return Outcomes(stored, requested, partial(effect_size_of, study))
+    stored = {name: values for name, values in entries.items() if not FIELDS[name].is_by_group}
+    return Outcomes(stored, requested, partial(read_field, [*wording.columns][-1], study=study))
 
 
-def summary_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> dict[Any, Array]:
-    outcomes = _outcomes_of(study, axes, entries)
+def summary_of_groups(
+    study: Study, axes: EntryAxes, entries: Entries, wording: Wording
+) -> dict[Any, Array]:
+    outcomes = _outcomes_of(study, axes, entries, wording)
     positions = outcomes.requested_positions()
-    columns = _test_columns(study, axes, outcomes, positions)
+    columns = _test_columns(study, axes, outcomes, positions, wording)
     columns += summary_pvalue_columns(study, outcomes.at(positions))
     return as_summary({}, axes, positions, columns)
 
 
 def _test_columns(
-    study: Study, axes: EntryAxes, outcomes: Outcomes, positions: Array
+    study: Study, axes: EntryAxes, outcomes: Outcomes, positions: Array, wording: Wording
 ) -> list[Column]:
-    """Return the columns of the size, the statistic, its degrees of freedom and the effect size."""
-    headings = ("ids", "chi-squared", "df", "Kendall's W")
-    if not study.is_paired:
-        headings = ("n", "H", "df", "epsilon squared")
-    shown = outcomes.at(positions)
-    numbers = shown["n"], shown["statistic"], shown["df"], effect_size_of(study, shown)
+    """Return the columns of the sample size, and then those of the test's own fields."""
+    shown, fields = outcomes.at(positions), {"n": ("ids" if study.is_paired else "n", ",")}
     size, *others = (
-        Column(heading, [number_text(own, style) for own in values.tolist()], is_numeric=True)
-        for heading, values, style in zip(headings, numbers, (",", ",.2f", ",", ".3f"), strict=True)
+        Column(
+            heading,
+            [number_text(own, style) for own in read_field(name, shown, study).tolist()],
+            is_numeric=True,
+        )
+        for name, (heading, style) in (fields | wording.columns).items()
     )
     ids = usage_of_ids(study, axes, outcomes.stored["n"], outcomes.were_made)
     return [size, *ids.columns(positions), *others]
 
 
-def view_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> View:
-    outcomes, is_adjusted = _outcomes_of(study, axes, entries), study.adjust is not None
+def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> View:
+    outcomes, is_adjusted = _outcomes_of(study, axes, entries, wording), study.adjust is not None
     rows, groups = choose_rows(outcomes), study.names[study.tested]
     facts = {
         "Comparison": f"{counted(len(groups), 'group')} ({listed(groups)})"
         + ", within each id" * study.is_paired
         + extent_text(study, axes),
         "Sample sizes": _sizes_text(study, axes, entries, outcomes.were_made),
-        "P-values": "chi-squared approximation, corrected for ties",
+        "P-values": wording.pvalues,
         "Adjustment": _adjustment_text(study, axes),
     }
     columns = [
         *label_columns({}, axes, rows.positions),
-        *_test_columns(study, axes, outcomes, rows.positions),
+        *_test_columns(study, axes, outcomes, rows.positions, wording),
         *_extreme_columns(groups, entries["mean_rank"], rows.positions),
         *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
         Column("significant", [*map(_verdict, at(outcomes.adjusted, rows.positions))]),
@@ -86,11 +88,10 @@ def view_of_omnibus(study: Study, axes: EntryAxes, entries: Entries) -> View:
         *rank_tests.untested_notes(outcomes, why_empty, all_equal, partial(where_text, axes)),
         *unlabelled_notes(study, study.codes, study.sizes(study.codes, axes)),
         *_left_out_notes(study, axes, entries, outcomes.were_made),
-        *_caution_notes(study, entries),
-        *_reading_notes(study),
+        *wording.notes,
+        "See .to_frame() for all the numbers, and .mean_rank for each group's mean rank.",
     ]
-    title = "Friedman's test" if study.is_paired else "Kruskal-Wallis test"
-    return View(title, facts, columns if len(rows.positions) else [], notes)
+    return View(wording.title, facts, columns if len(rows.positions) else [], notes)
 
 
 def _verdict(adjusted: float) -> str:
@@ -113,7 +114,7 @@ def _adjustment_text(study: Study, axes: EntryAxes) -> str:
     text = ADJUSTMENT_NAMES[study.adjust]
     if study.family_sizes is not None:
         text += f", over {counted_between(*study.family_sizes, 'test')}"
-    if axes.subsets is not None:
+    if axes.subsets is not None or study.subset is not None:
         is_separate = study.adjust_within == "subset"
         text += ", separately for each subset" if is_separate else " (all subsets together)"
     return text + ", which changes nothing" * (study.family_sizes == (1, 1))
@@ -132,11 +133,11 @@ def _extreme_columns(groups: Array, mean_ranks: Array, positions: Array) -> list
 
 def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> list[str]:
     """Return notes on the tests that lacked a group, and on those that left observations out."""
-    notes, lack_a_group = [], were_made & (entries["df"] < len(study.tested) - 1)
+    notes, lack_a_group = [], were_made & (entries["group_size"] == 0).any(axis=0)
     if count := int(np.count_nonzero(lack_a_group)):
         notes.append(
             f"{counted(count, 'test')}{where_text(axes, lack_a_group)}"
-            f"{',' * bool(axes.shape)} left out a group that has no values there. See df."
+            f"{',' * bool(axes.shape)} left out a group that has no values there."
         )
     available = study.sizes(study.codes, axes)[study.tested].sum(axis=0)
     available = available.reshape(-1, *[1] * len(axes.features))
@@ -149,29 +150,3 @@ def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: 
     if study.is_paired:
         why = "An id is used only if it has a value in every group."
     return notes + usage.notes(why)
-
-
-def _caution_notes(study: Study, entries: Entries) -> list[str]:
-    if not (untrusted := count_untrusted_omnibus(entries)):
-        return []
-    significant = int(np.count_nonzero(entries["adjusted_pvalue"] <= LEVEL))
-    with_dunn = "" if study.is_paired else " So may those of Dunn's test."
-    remedy = "pairwise_scan(paired_by=...)" if study.is_paired else "pairwise_scan"
-    return [
-        f"Caution: for {untrusted:,} of the {counted(significant, 'significant test')}, the "
-        "chi-squared approximation cannot be trusted. Most of the feature's values are tied, and "
-        f"the p-value may be far too small.{with_dunn} Compare the groups with {remedy}."
-    ]
-
-
-def _reading_notes(study: Study) -> list[str]:
-    effect = "Epsilon squared is the share of the ranks' variance that lies between the groups."
-    follow_up = ".dunn()"
-    if study.is_paired:
-        effect = "Kendall's W runs from 0 to 1, where every id ranks the groups in the same order."
-        follow_up = "pairwise_scan(paired_by=...)"
-    return [
-        f"A significant test shows that some groups differ. To learn which, use {follow_up}.",
-        effect,
-        "See .to_frame() for all the numbers, and .mean_rank for each group's mean rank.",
-    ]
