@@ -12,7 +12,6 @@ from .._data.sources.backed import BySlice
 from .._data.sources.on_disk import Selection
 from .._data.sources.source import Columns
 from .._errors import import_extra
-from .._inference.several_groups import two_sided_normal_pvalues
 from .._jit import interpreter
 from .._types import Array
 from .distributions import rank_sum_distribution
@@ -116,7 +115,6 @@ def _run_estimates_and_omnibus_tests() -> None:
         values, position % 30, pairs=zip(range(29), range(1, 30), strict=True), progress=False
     )
     omnibus_scan(values, position % 3, progress=False)
-    two_sided_normal_pvalues(np.zeros(1), np.empty(1))  # For Dunn's test, whose frame needs pandas.
     omnibus_scan(values, position % 3, paired_by=position // 3, progress=False)
 
 

@@ -70,7 +70,7 @@ def _other_sides(tallies: Array, sides: Contrasts) -> tuple[Array, Contrasts]:
     groups = tallies.shape[2]
     if sides.second[0] != REST:
         return tallies, sides
-    if groups == 2:
+    if groups == 2:  # This spares the commonest scan one kernel to compile.
         return tallies, Contrasts(sides.first, 1 - sides.first)
     rests = np.empty(tallies.shape, tallies.dtype)
     _tally_rests(tallies.reshape(-1, groups), rests.reshape(-1, groups))

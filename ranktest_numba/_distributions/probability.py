@@ -229,7 +229,7 @@ def log_chi_square_tail(statistic: float, freedom: int) -> float:
 
 
 @gufunc("(points), (points) -> (points)")
-def chi_square_tail(statistics: Array, freedoms: Array, tails: Array) -> None:
-    """Fill `tails` with P(χ² ≥ statistic), for the whole degrees of freedom in `freedoms`."""
+def log_chi_square_tails(statistics: Array, freedoms: Array, logarithms: Array) -> None:
+    """Fill `logarithms` with log P(χ² ≥ statistic), for the whole degrees of freedom given."""
     for i in range(len(statistics)):
-        tails[i] = math.exp(log_chi_square_tail(statistics[i], freedoms[i]))
+        logarithms[i] = log_chi_square_tail(statistics[i], int(np.int64(freedoms[i])))

@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from .._distributions.probability import log_chi_square_tail, normal_tail
+from .._distributions.probability import log_chi_square_tails
 from .._jit.gufunc import gufunc
 from .._options import ASYMPTOTIC, HAS_NAN, TOO_SMALL, Options
 from .._ranking.ranks import Ranked
@@ -91,19 +91,8 @@ def quadratic_form(chosen: Array, tests: GroupTests) -> None:
 
 def refer_to_chi_squared(batch: GroupBatch, chosen: Array, options: Options) -> Array:
     """Give every chosen test the p-value of the chi-squared approximation."""
-    _set_chi_squared_pvalues(chosen, batch.tests)
+    tests, logarithms = batch.tests, np.empty(len(chosen))
+    log_chi_square_tails(tests.statistic[chosen], tests.df[chosen], logarithms)
+    tests.pvalue[chosen], tests.log_pvalue[chosen] = np.exp(logarithms), logarithms
+    tests.method[chosen] = ASYMPTOTIC
     return chosen[:0]
-
-
-@gufunc("(chosen) -> tests")
-def _set_chi_squared_pvalues(chosen: Array, tests: GroupTests) -> None:
-    for test in chosen:
-        logarithm = log_chi_square_tail(tests.statistic[test], int(np.int64(tests.df[test])))
-        tests.pvalue[test], tests.log_pvalue[test] = math.exp(logarithm), logarithm
-        tests.method[test] = ASYMPTOTIC
-
-
-@gufunc("(tests) -> (tests)")
-def two_sided_normal_pvalues(zstatistics: Array, pvalues: Array) -> None:
-    for i in range(len(zstatistics)):
-        pvalues[i] = 2 * normal_tail(abs(zstatistics[i]))[0]

@@ -4,10 +4,10 @@ import numpy as np
 
 from .. import _limits as limits
 from .._designs.comparisons import every_pair
+from .._distributions.probability import log_chi_square_tails
 from .._engine.combinations import Omnibus
 from .._engine.fields import Entries
 from .._inference.adjustment import adjust_over
-from .._inference.several_groups import two_sided_normal_pvalues
 from .._jit.interpreter import interpreted_if
 from .._options import ADJUSTMENTS, check_adjustment
 from .._pickling import public
@@ -134,9 +134,10 @@ class OmnibusResult(SeveralGroupsResult):
             )
         first, second = every_pair(len(self.groups), both_ways=False)
         z = _dunns_z(self._entries, first, second).reshape(pairs, size)
-        pvalues = np.empty(z.shape)
+        logarithms = np.empty(z.size)
         with interpreted_if(z.size <= _MOST_INTERPRETED):
-            two_sided_normal_pvalues(z.ravel(), pvalues.reshape(-1))
+            log_chi_square_tails(z.ravel() ** 2, np.ones(z.size, np.int32), logarithms)
+        pvalues = np.exp(logarithms).reshape(z.shape)
         adjusted = (
             pvalues if method is None else adjust_over(pvalues, (0,), ADJUSTMENTS[method], None)
         )

@@ -131,7 +131,9 @@ def _view(scan: ShownScan, further: str) -> View:
     facts = {"Comparison": _comparison_text(study, axes, compared, sides)}
     facts |= rank_tests.facts_about(outcomes, sides, study.options)
     facts["Sample sizes"] += scan.ids.out_of
-    facts["Adjustment"] = _adjustment_text(study, axes, compared)
+    # A part of a result keeps the adjustment of the whole, so what it hides still counts.
+    is_part = study.is_of_every_pair and compared.second is None
+    facts["Adjustment"] = adjustment_text(study, axes, len(compared.first) > 1 or is_part)
     multiplies = is_adjusted and study.adjust != "max-t"
     family_size = study.family_sizes[1] if study.family_sizes and multiplies else 1
     each = "group" if compared.second is None else "pair"
@@ -215,16 +217,17 @@ def extent_text(study: Study, axes: EntryAxes) -> str:
     return text if study.subset is None else f"{text}, in the subset {label_text(study.subset)}"
 
 
-def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
-    """Return the method, the number of tests in a family, and what they have in common."""
+def adjustment_text(study: Study, axes: EntryAxes, are_several: bool) -> str:
+    """Return the method, the number of tests in a family, and what they have in common.
+
+    `are_several` says whether the scan made several comparisons.
+    """
     if study.adjust is None:
         return "none"
     name = ADJUSTMENT_NAMES[study.adjust]
     comparison = "pair" if study.is_of_every_pair else "group"
-    # A part of a result keeps the adjustment of the whole, so what it hides still counts.
-    is_part_of_pairs = study.is_of_every_pair and compared.second is None
     varying = {
-        comparison: len(compared.first) > 1 or is_part_of_pairs,
+        comparison: are_several,
         "subset": axes.counts[0] > 1 or study.subset is not None,
         "feature": axes.counts[1] > 1,
     }
@@ -237,7 +240,7 @@ def _adjustment_text(study: Study, axes: EntryAxes, compared: _Compared) -> str:
     if study.family_sizes is not None:
         text += f", over {counted_between(*study.family_sizes, 'test')}"
     if pooled:
-        is_part = is_part_of_pairs or study.subset is not None
+        is_part = (study.is_of_every_pair and len(study.reference) > 0) or study.subset is not None
         text += f" (all {joined(pooled)}{' of the whole scan' * is_part})"
     if fixed:
         text += f", separately for each {joined(fixed)}"

@@ -13,7 +13,7 @@ from . import rank_tests
 from .layout import Column, View
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
 from .outcomes import LEVEL, Outcomes, at, choose_rows
-from .scans import ADJUSTMENT_NAMES, extent_text, label_columns, unlabelled_notes, where_text
+from .scans import adjustment_text, extent_text, label_columns, unlabelled_notes, where_text
 from .summary import as_summary, summary_pvalue_columns
 from .wording import NO_NUMBER, counted, counted_between, listed, number_text
 
@@ -70,7 +70,7 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
         + extent_text(study, axes),
         "Sample sizes": _sizes_text(study, axes, entries, outcomes.were_made),
         "P-values": wording.pvalues,
-        "Adjustment": _adjustment_text(study, axes),
+        "Adjustment": adjustment_text(study, axes, are_several=False),
     }
     columns = [
         *label_columns({}, axes, rows.positions),
@@ -106,18 +106,6 @@ def _sizes_text(study: Study, axes: EntryAxes, entries: Entries, were_made: Arra
         out_of = usage_of_ids(study, axes, entries["n"], were_made).out_of
         return counted_between(int(sizes.min()), int(sizes.max()), "id") + out_of
     return f"{counted_between(int(sizes.min()), int(sizes.max()), 'observation')} in each group"
-
-
-def _adjustment_text(study: Study, axes: EntryAxes) -> str:
-    if study.adjust is None:
-        return "none"
-    text = ADJUSTMENT_NAMES[study.adjust]
-    if study.family_sizes is not None:
-        text += f", over {counted_between(*study.family_sizes, 'test')}"
-    if axes.subsets is not None or study.subset is not None:
-        is_separate = study.adjust_within == "subset"
-        text += ", separately for each subset" if is_separate else " (all subsets together)"
-    return text + ", which changes nothing" * (study.family_sizes == (1, 1))
 
 
 def _extreme_columns(groups: Array, mean_ranks: Array, positions: Array) -> list[Column]:
