@@ -218,7 +218,8 @@ def test_labels_shuffled_within_strata_give_the_nominal_error(blood):
         for stratum in range(5):
             labels[depth == stratum] = rng.permutation(labels[depth == stratum])
         for method, found in hits.items():
-            result = rt.scan(data, labels, strata=depth, method=method, adjust="bonferroni")
+            options = {"method": method, "adjust": "bonferroni", "adjust_within": "group"}
+            result = rt.scan(data, labels, strata=depth, **options)
             found.extend((result.adjusted_pvalue <= 0.05).any(axis=1))
     allowed = 0.05 + 2.5 * np.sqrt(0.05 * 0.95 / 250)
     assert np.mean(hits["auto"]) <= allowed < np.mean(hits["asymptotic"])
