@@ -33,21 +33,7 @@ It is empirical. `test_rank_sum_on_counts` checks the p-values that depend on it
 """
 
 _SMALL_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(1024)])
-_SMALL_LOGS = np.log(np.arange(1, 1025))
-
-_NODES_PER_UNIT = 64
-_TAYLOR_LIMIT = 5
-_TAYLOR_TERMS = 8
-"""The normal tail is tabulated for |z| < 5, at nodes 1/64 apart, with 8 terms at each.
-
-No z there is more than 1/128 from a node, so the first omitted term is below 1e-16 of the tail.
-"""
-
-
-@inlined
-def log_of(n: int) -> float:
-    """Return log(n) for a positive integer, from a table if it is small."""
-    return float(_SMALL_LOGS[n - 1]) if n <= len(_SMALL_LOGS) else math.log(n)
+"""Stirling's series is too rough for these, and Numba's `lgamma` is not quite Python's."""
 
 
 @inlined
@@ -88,8 +74,7 @@ def log_choose(n: int, k: int) -> float:
 def _log_factorial(n: int) -> float:
     """Return log(n!), from a table for small n and otherwise from Stirling's series.
 
-    The series is several times as fast as `math.lgamma`. Its first omitted term, 1 / (360n³), is at
-    most a few units in the last place beyond the table.
+    Beyond the table, the first omitted term, 1 / (360n³), is at most a few units in the last place.
     """
     if n < len(_SMALL_LOG_FACTORIALS):
         return float(_SMALL_LOG_FACTORIALS[n])
@@ -126,9 +111,9 @@ def log_binomials(n: int, first: int, last: int, p: float) -> Array:
     mode = min(max(int(n * p), first), last) if n * p > _FEW_SUCCESSES else first
     logs[mode - first] = log_binomial(n, mode, p)
     for k in range(mode, last):
-        logs[k + 1 - first] = logs[k - first] + (log_of(n - k) - log_of(k + 1) + log_odds)
+        logs[k + 1 - first] = logs[k - first] + (math.log((n - k) / (k + 1)) + log_odds)
     for k in range(mode, first, -1):
-        logs[k - 1 - first] = logs[k - first] - (log_of(n - k + 1) - log_of(k) + log_odds)
+        logs[k - 1 - first] = logs[k - first] - (math.log((n - k + 1) / k) + log_odds)
     return logs
 
 
@@ -146,48 +131,19 @@ def _stirling_error(n: int) -> float:
     then below 1e-16.
     """
     if n < 30:
-        return _log_factorial(n) - (n + 0.5) * log_of(n) + n - LOG_SQRT_2PI
+        return _log_factorial(n) - (n + 0.5) * math.log(n) + n - LOG_SQRT_2PI
     square = 1 / float(n) ** 2
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n
-
-
-def _taylor_coefficients() -> Array:
-    """Return the Taylor coefficients of the normal tail at each node, shaped (nodes, terms).
-
-    The k-th derivative of P(Z ≥ z) is (-1)^k times the Hermite polynomial of degree k - 1 times the
-    density, so the derivatives follow the recurrence of those polynomials.
-    """
-    z = (
-        np.arange(-_TAYLOR_LIMIT * _NODES_PER_UNIT, _TAYLOR_LIMIT * _NODES_PER_UNIT + 1)
-        / _NODES_PER_UNIT
-    )
-    rows = [np.array([math.erfc(node * math.sqrt(0.5)) / 2 for node in z.tolist()])]
-    previous, derivative = np.zeros_like(z), -np.exp(-z * z / 2 - LOG_SQRT_2PI)
-    for k in range(1, _TAYLOR_TERMS):
-        rows.append(derivative / math.factorial(k))
-        previous, derivative = derivative, -z * derivative - (k - 1) * previous
-    return np.stack(rows, axis=1)
-
-
-_TAYLOR = _taylor_coefficients()
 
 
 @leaf
 def normal_tail(z: float) -> Probability:
     """Return P(Z ≥ z) for a standard normal Z.
 
-    Near the centre it is a Taylor polynomial about the nearest node, and further out it comes from
-    `math.erfc`. Below `TINY`, the logarithm comes from Abramowitz and Stegun's series 26.2.12:
+    Below `TINY`, the logarithm comes from Abramowitz and Stegun's series 26.2.12:
 
         P(Z ≥ z) ≈ density(z) / z · (1 - 1/z² + 3/z⁴ - 15/z⁶ + ...)
     """
-    # The table is as accurate as erfc. It stays so that released p-values keep their last bits.
-    if abs(z) < _TAYLOR_LIMIT:
-        node = int((z + _TAYLOR_LIMIT) * _NODES_PER_UNIT + 0.5)
-        offset, probability = z - (node / _NODES_PER_UNIT - _TAYLOR_LIMIT), 0.0
-        for k in range(_TAYLOR_TERMS - 1, -1, -1):
-            probability = probability * offset + _TAYLOR[np.uint64(node), k]
-        return probability, 0.0
     probability = 0.5 * math.erfc(z * math.sqrt(0.5))
     if not probability < TINY:
         return probability, 0.0
