@@ -4,7 +4,6 @@ It has their base class, the two tables that need no library (a dict of columns 
 array), and the rule by which any library's ordered categories are ranked.
 """
 
-import copy
 from collections.abc import Iterable, Mapping, Sized
 from functools import cached_property
 from itertools import pairwise
@@ -27,8 +26,8 @@ from .container import Container, container_for, recognise, recognised
 class NamedColumns(Container):
     """A table of shape (rows, columns), whose columns are converted to numbers separately.
 
-    A subclass implements `holds` and `column`, and an `__init__` that calls this one. It overrides
-    `labels` if its rows have an index.
+    A subclass implements `holds` and `column`, and an `__init__` that calls this one and stores
+    nothing else. It overrides `labels` if its rows have an index.
     """
 
     def __init__(self, data: Any, name: str, names: Index, rows: int, kept: Array) -> None:
@@ -107,15 +106,10 @@ class NamedColumns(Container):
         return self._with_columns(self._kept[self._kept != position]), self.column(position)
 
     def _with_columns(self, kept: Array) -> Self:
-        """Return a shallow copy whose data are the columns at the positions `kept`.
-
-        The copy drops every cached property, since those may depend on which columns are kept.
-        """
-        other = copy.copy(self)
-        other._kept, other.shape = kept, (self.shape[0], len(kept))
-        for name in vars(self):
-            if isinstance(getattr(type(self), name, None), cached_property):
-                delattr(other, name)
+        """Return the same table, with the columns at the positions `kept` as its data."""
+        # A plain copy would keep the cached properties, which depend on the columns that are kept.
+        other = object.__new__(type(self))
+        NamedColumns.__init__(other, self.data, self.name, self._names, self.shape[0], kept)
         return other
 
     @cached_property
