@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
+from packaging.version import Version
 
 import ranktest_numba as rt
 from ranktest_numba._pickling import FORMAT
@@ -43,7 +44,7 @@ EVERY_LAZY_CALL = [
     for name in calls
 ]
 READS_LAZY_GRAPHS = pytest.mark.skipif(
-    dask.__version__ < "2026.11", reason="Dask cannot read a later Dask's graphs"
+    Version(dask.__version__) < Version("2026.11"), reason="Dask cannot read a later Dask's graphs"
 )
 
 
