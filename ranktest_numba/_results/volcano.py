@@ -173,6 +173,7 @@ def _name_points(
 
     The names of one half of the plot form a column, further in than all of that half's `points` at
     their height. So no name lies on those points, and no line to a point crosses a name.
+    Matplotlib itself does nothing to keep annotations apart.
     """
     transforms = import_extra("matplotlib.transforms", "plot")
     size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()

@@ -192,7 +192,8 @@ class Frame(NamedColumns):
     def _is_one_array(self) -> bool:
         """Return whether every column is data, and `to_numpy` gives a view of real numbers.
 
-        Only the first row is tried, since trying the whole frame might copy it.
+        Such a frame is read in place, which spares pandas' work on each batch. Only the first row
+        is tried, since trying the whole frame might copy it.
         """
         frame = self.data
         if not frame.size or self.shape != frame.shape:

@@ -188,9 +188,8 @@ def _factorise_array(labels: Array) -> Factor:
     present = ~np.ma.getmaskarray(labels) & (values == values)
     if values.dtype.kind in "iu" and present.any():
         least, most = int(values.min()), int(values.max())
-        if (
-            most - least < _CODES_PER_LABEL * len(values) and most < 2**62
-        ):  # They are codes already.
+        # Integers in a narrow range can serve as codes, which spares a sort.
+        if most - least < _CODES_PER_LABEL * len(values) and most < 2**62:
             names = np.arange(least, most + 1).astype(values.dtype)
             return Factor(names, np.where(present, values.astype(np.int64) - least, -1))
     codes = np.full(len(values), -1)
@@ -294,7 +293,7 @@ def number_few(equal_to: Callable[[int], Any], length: int) -> tuple[list[int], 
 def _number_objects(labels: Array) -> tuple[list[Any], Array]:
     """Return the distinct objects in order of appearance, and each object's position among them.
 
-    The objects are hashed in bulk, without a Python loop over them.
+    This does the work of `pandas.factorize`, as pandas is optional.
     """
     code_of: dict[Any, int] = defaultdict(itertools.count().__next__)
     codes = np.empty(len(labels), np.int32)
