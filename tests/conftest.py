@@ -2,6 +2,7 @@ import os
 import warnings
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 import ranktest_numba as rt
 from ranktest_numba._jit import interpreter
@@ -10,6 +11,21 @@ from ranktest_numba._ranking.sorting import tiles
 interpreter.seconds_left = 0  # The tests are small, but it is compiled code that they must reach.
 tiles._LEAST_WORK = 0  # Likewise, they must reach the sort that serves large batches.
 os.environ.setdefault("MPLBACKEND", "Agg")
+
+# An example may have to wait for a kernel to compile, so nothing is timed.
+settings.register_profile(
+    "quick",
+    max_examples=40,
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+# For a long search with new examples, run pytest with `--hypothesis-profile=thorough`.
+settings.register_profile(
+    "thorough", settings.get_profile("quick"), max_examples=1000, derandomize=False
+)
+settings.load_profile("quick")
 
 
 @pytest.fixture
