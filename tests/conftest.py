@@ -15,7 +15,7 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 # An example may have to wait for a kernel to compile, so nothing is timed.
 settings.register_profile(
     "quick",
-    max_examples=40,
+    max_examples=30,
     derandomize=True,
     database=None,
     deadline=None,

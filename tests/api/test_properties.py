@@ -8,7 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, note
 from hypothesis import strategies as st
 from scipy import sparse
 
@@ -47,30 +47,38 @@ def fields_of(function):
     return ["statistic", "pvalue", "log_pvalue", *own]
 
 
-def assert_answers_as(call, result):
-    adjusted = ["adjusted_pvalue"] if call.function in SCANS else []
-    assert_same(result, call.run(), fields_of(call.function) + adjusted)
+def assert_same_answers(function, result, expected):
+    adjusted = ["adjusted_pvalue"] if function in SCANS else []
+    assert_same(result, expected, fields_of(function) + adjusted)
 
 
 @EVERY_FUNCTION
-@given(data=st.data(), container=st.sampled_from(list(CONTAINERS)))
-def test_the_container_changes_nothing(function, data, container):
+@given(data=st.data())
+def test_the_container_changes_nothing(function, data):
     call = data.draw(calls(function))
-    assert_answers_as(call, call.run(CONTAINERS[container]))
+    expected = call.run()
+    for name, hold in CONTAINERS.items():
+        note(name)
+        assert_same_answers(function, call.run(hold), expected)
 
 
 @EVERY_FUNCTION
-@given(data=st.data(), transpose=st.sampled_from(LAYOUTS))
-def test_the_axis_and_the_workers_change_nothing(function, data, transpose):
+@given(data=st.data())
+def test_the_axis_and_the_workers_change_nothing(function, data):
     call = data.draw(calls(function))
-    assert_answers_as(call, call.run(transpose, axis=1, workers=1))
+    expected = call.run()
+    for transpose in LAYOUTS:
+        assert_same_answers(function, call.run(transpose, axis=1, workers=1), expected)
 
 
 @EVERY_FUNCTION
-@given(data=st.data(), dtype=st.sampled_from(DTYPES))
-def test_the_dtype_changes_nothing(function, data, dtype):
+@given(data=st.data())
+def test_the_dtype_changes_nothing(function, data):
     call = data.draw(calls(function, counts))
-    assert_answers_as(call, call.run(lambda values: values.astype(dtype)))
+    expected = call.run()
+    for dtype in DTYPES:
+        note(dtype)
+        assert_same_answers(function, call.with_values(call.values.astype(dtype)).run(), expected)
 
 
 @EVERY_FUNCTION
@@ -81,7 +89,7 @@ def test_the_order_of_the_rows_changes_nothing(function, data):
     if function is rt.wilcoxon:  # It lays out the pairs in the order of their ids.
         ids = np.array(data.draw(st.permutations(range(len(call.values) // 2))))
         shuffled = shuffled.with_labels(paired_by=ids[shuffled.labels["paired_by"]])
-    assert_answers_as(call, shuffled.run())
+    assert_same_answers(function, shuffled.run(), call.run())
 
 
 @pytest.mark.parametrize("function", [rt.scan, rt.pairwise_scan])
@@ -135,9 +143,9 @@ def test_a_rising_transformation_leaves_a_rank_sum_test_alone(function, data):
     zero = data.draw(st.integers(0, len(levels)))
     step = data.draw(st.sampled_from([1, 0.1, 5e-324, 1e300]))
     risen = np.where(np.isnan(call.values), np.nan, (places - zero) * step)
-    assert_answers_as(call, call.with_values(risen).run())
+    assert_same_answers(function, call.with_values(risen).run(), call.run())
     if not np.isnan(risen).any():
-        assert_answers_as(call, call.with_values(places + 2**62).run())
+        assert_same_answers(function, call.with_values(places + 2**62).run(), call.run())
 
 
 @EVERY_FUNCTION
