@@ -94,7 +94,7 @@ def test_z_statistics(alternative):
     assert not hasattr(rt.mannwhitneyu(x, y), "zstatistic")
 
 
-def test_the_normal_tail_inside_and_outside_its_table():
+def test_the_normal_tail_far_out_on_both_sides():
     x, y = draw("continuous", (200, 1), (200, 1))
     result = rt.mannwhitneyu(
         x + np.linspace(-1, 1, 5000), y, alternative="greater", method="asymptotic"

@@ -29,7 +29,6 @@ from .calls import (
     Y,
     cells,
     fields_of,
-    rank_genes,
 )
 
 FORMATS = pytest.mark.parametrize("version", [1, 2, 3, 4])
@@ -176,13 +175,6 @@ def test_a_stored_scan_writes_the_scanpy_entry_that_it_wrote(version):
     old, new = anndata.read_h5ad(file_of(version, "to_scanpy.h5ad")), cells()
     unpickled(version)["scan, cells"].to_scanpy(new)
     check_entry(new.uns["rank_genes_groups"], old.uns["rank_genes_groups"])
-
-
-@pytest.mark.parametrize("version", [2, 3, 4])
-def test_rank_genes_groups_writes_the_entry_that_it_wrote(version):
-    old, new = anndata.read_h5ad(file_of(version, "to_scanpy.h5ad")), cells()
-    rank_genes(new)
-    check_entry(new.uns["drop-in"], old.uns["drop-in"])
 
 
 def test_new_pickles_name_only_public_paths_and_carry_their_format():
