@@ -20,6 +20,7 @@ from typing import Any, TypeVar
 import llvmlite
 import numba
 import numpy as np
+import platformdirs
 
 from .._errors import announce_compiling
 from .cache_key import sources_reached_by_kernels
@@ -139,10 +140,9 @@ def _cache_roots() -> list[Path]:
     The package's own folder is never used, because uninstalling leaves behind any file that pip did
     not put there.
     """
-    usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)
     numba_cache = numba.config.CACHE_DIR and os.path.abspath(numba.config.CACHE_DIR)
-    return [Path(root) for root in (numba_cache, user_cache) if os.path.isabs(root)]
+    roots = numba_cache, platformdirs.user_cache_dir()
+    return [Path(root) for root in roots if os.path.isabs(root)]
 
 
 def _files_in(folder: Path) -> dict[str, bytes]:
@@ -201,6 +201,5 @@ def _write_archive(folder: Path, archive: Path) -> None:
 def _remove_old_releases(root: Path) -> None:
     """Remove the cache folders of all but the most recently used releases."""
     releases = sorted(root.glob("[0-9a-f]" * len(_RELEASE)), key=os.path.getmtime, reverse=True)
-    beside_the_source = _PACKAGE.glob(f"__pycache__/{_PACKAGE.name}-*")  # Version 0.1 wrote there.
-    for folder in (*releases[_RELEASES_KEPT:], *beside_the_source):
+    for folder in releases[_RELEASES_KEPT:]:
         shutil.rmtree(folder, ignore_errors=True)

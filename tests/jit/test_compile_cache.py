@@ -151,12 +151,9 @@ def test_old_releases_do_not_pile_up(site):
         (root / f"{age:016}").mkdir(parents=True)
         os.utime(root / f"{age:016}", (1000 - age, 1000 - age))
     (root / "notes").mkdir()
-    left_by_the_first_release = site / "ranktest_numba/__pycache__/ranktest_numba-0123"
-    left_by_the_first_release.mkdir(parents=True)
     run(site)
     kept = {"notes", archives(site)[0].parent.name, *(f"{age:016}" for age in range(4))}
     assert set(os.listdir(root)) == kept
-    assert not left_by_the_first_release.exists()
 
 
 def test_a_numba_that_has_changed_costs_only_time(site):

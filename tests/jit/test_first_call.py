@@ -17,7 +17,7 @@ TWO_KERNELS = "import ranktest_numba as rt; rt.signed_rank_distribution(3).cdf(1
 
 def said_on_a_terminal(cache):
     reader, writer = os.openpty()
-    environment = os.environ | {"XDG_CACHE_HOME": str(cache), "NUMBA_CACHE_DIR": ""}
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(cache)}
     subprocess.run([sys.executable, "-c", TWO_KERNELS], env=environment, stderr=writer, check=True)
     os.write(writer, b"end")
     said = b""
