@@ -11,6 +11,7 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import zipfile
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -29,6 +30,13 @@ from .decorators import target_processor
 _Built = TypeVar("_Built")
 _PACKAGE = Path(__file__).parent.parent
 _RELEASES_KEPT = 5
+
+_DRAFT = "rt-draft-"
+"""The start of the name of every temporary file and folder."""
+
+_SECONDS_TO_KEEP_A_DRAFT = 3600
+"""A shell compiles in about a minute at most, so a draft of this age is a killed process's."""
+
 _CODE_SETTINGS = (
     *("ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
     *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "USING_SVML"),
@@ -64,6 +72,7 @@ def build_cached(
     # If there is nowhere to write, the disk is full or Numba has changed, only time may be lost.
     with suppress(Exception), ExitStack() as cleanup:
         archive = _archive_for(name)
+        _remove_abandoned_drafts(archive.parent)
         function, folder = _define_in_temporary_folder(name, source, scope, cleanup)
         unpacked = _unpack(archive, folder)
         if not unpacked:
@@ -98,7 +107,7 @@ def _define_in_temporary_folder(
     Under any of its settings, Numba derives that folder from the path of the source file, so no
     other process shares it. `cleanup` removes both the file and the folder.
     """
-    file = Path(tempfile.mkdtemp(prefix="rt"), "shell.py")
+    file = Path(tempfile.mkdtemp(prefix=_DRAFT), "shell.py")
     cleanup.callback(shutil.rmtree, file.parent, ignore_errors=True)
     file.write_text(source)
     os.utime(file, (10**9, 10**9))  # Some versions of Numba identify a source by its date.
@@ -185,7 +194,7 @@ def _write_archive(folder: Path, archive: Path) -> None:
     files = _files_in(folder)
     # Try just one name. On Windows, `tempfile` tries billions in a folder that refuses writes:
     # https://github.com/python/cpython/issues/66305
-    draft = archive.with_name(f"draft-{os.urandom(8).hex()}")
+    draft = archive.with_name(f"{_DRAFT}{os.urandom(8).hex()}")
     try:
         with draft.open("xb") as file, zipfile.ZipFile(file, "w") as opened:
             opened.comment = _checksum(archive, files)
@@ -203,3 +212,19 @@ def _remove_old_releases(root: Path) -> None:
     releases = sorted(root.glob("[0-9a-f]" * len(_RELEASE)), key=os.path.getmtime, reverse=True)
     for folder in releases[_RELEASES_KEPT:]:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned_drafts(release: Path) -> None:
+    """Remove the temporary files that killed processes have left in the cache.
+
+    Unfinished archives lie in the folder `release`, and Numba's folders in `NUMBA_CACHE_DIR`.
+    """
+    root = release.parent.parent
+    for draft in (*release.glob(f"{_DRAFT}*"), *root.glob(f"{_DRAFT}*")):
+        with suppress(OSError):  # The cache may be read-only, or another process may be quicker.
+            if time.time() - draft.stat().st_mtime < _SECONDS_TO_KEEP_A_DRAFT:
+                continue
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()

@@ -156,6 +156,20 @@ def test_old_releases_do_not_pile_up(site):
     assert set(os.listdir(root)) == kept
 
 
+def test_the_drafts_of_a_killed_process_are_removed_once_they_are_old(site):
+    cache = site.parent / "cache"
+    die_before_renaming = "import os, pathlib; pathlib.Path.replace = lambda *_: os._exit(0)"
+    run(site, die_before_renaming + QUARTER, NUMBA_CACHE_DIR=str(cache))
+    drafts = set(cache.rglob("rt-draft-*"))
+    assert sorted(draft.is_dir() for draft in drafts) == [False, True]
+    assert run(site, NUMBA_CACHE_DIR=str(cache)) == COLD
+    assert set(cache.rglob("rt-draft-*")) == drafts  # They might be those of a live process.
+    for draft in drafts:
+        os.utime(draft, (1000, 1000))
+    assert run(site, NUMBA_CACHE_DIR=str(cache)) == WARM
+    assert not list(cache.rglob("rt-draft-*"))
+
+
 def test_a_numba_that_has_changed_costs_only_time(site):
     assert run(site, "import numba; del numba.core.dispatcher.Dispatcher.stats" + QUARTER) == COLD
 
