@@ -57,7 +57,7 @@ def test_no_files_import_each_other():
 
 
 def test_the_package_imports_itself_only_relatively_and_at_the_top():
-    """The compile cache's key relies on it."""
+    """The checks of the imports, here and for the compile cache's key, rely on it."""
     for path in PACKAGE.rglob("*.py"):
         module = syntax_of(path)
         for node in ast.walk(module):

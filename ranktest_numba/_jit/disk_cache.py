@@ -24,7 +24,6 @@ import numpy as np
 import platformdirs
 
 from .._errors import announce_compiling
-from .cache_key import sources_reached_by_kernels
 from .decorators import target_processor
 
 _Built = TypeVar("_Built")
@@ -49,10 +48,26 @@ def digest(*values: object) -> str:
     return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
+_KERNEL_SOURCES = (
+    "_jit/**/*.py",
+    "_data/**/*.py",
+    "_ranking/**/*.py",
+    "_distributions/**/*.py",
+    "_inference/**/*.py",
+    "_designs/**/*.py",
+    "_engine/single.py",
+    *("_checks.py", "_errors.py", "_limits.py", "_options.py", "_pickling.py", "_types.py"),
+)
+"""The files that define kernels, and all that they import. An edit to any other compiles nothing.
+
+tests/jit/test_cache_key.py fails if a kernel can reach a file that is missing here.
+"""
+
 # The files are hashed at import, so the hashes describe the loaded code even if the files change.
 _SOURCE_HASHES = {
-    name: hashlib.sha256(source).digest()
-    for name, source in sources_reached_by_kernels(_PACKAGE).items()
+    path.relative_to(_PACKAGE).as_posix(): hashlib.sha256(path.read_bytes()).digest()
+    for pattern in _KERNEL_SOURCES
+    for path in sorted(_PACKAGE.glob(pattern))
 }
 _RELEASE = digest(
     _SOURCE_HASHES, sys.version, np.__version__, numba.__version__, llvmlite.__version__

@@ -1,24 +1,17 @@
-"""The compile cache's key covers all the code that kernels can reach, and little else."""
+"""The compile cache's key covers all the code that kernels can reach, and no view."""
 
 import dis
-import shutil
 import sys
 from pathlib import Path
 from types import CodeType, ModuleType
 
-import pytest
-
 import ranktest_numba as rt
-from ranktest_numba._jit.cache_key import sources_reached_by_kernels
 from ranktest_numba._jit.decorators import KERNEL_FUNCTIONS
+from ranktest_numba._jit.disk_cache import _SOURCE_HASHES
 
 from ..test_structure import PACKAGE, imported_by
 
-KEYED = sources_reached_by_kernels(PACKAGE)
-
-
-def path_of(module):
-    return PACKAGE.joinpath(*module.split(".")).with_suffix(".py")
+KEYED = {PACKAGE / name for name in _SOURCE_HASHES}
 
 
 def globals_used_by(code):
@@ -29,7 +22,6 @@ def globals_used_by(code):
 
 
 def test_every_kernel_and_all_that_it_names_is_covered():
-    """This looks at the objects that were really loaded, where the key looks at the text."""
     files = set()
     for function in KERNEL_FUNCTIONS.values():
         files.add(function.__code__.co_filename)
@@ -39,34 +31,16 @@ def test_every_kernel_and_all_that_it_names_is_covered():
             files.add(getattr(value if isinstance(value, ModuleType) else home, "__file__", ""))
     ours = {Path(file) for file in files if Path(file).is_relative_to(PACKAGE)}
     assert len(ours) > 30
-    assert ours <= set(map(path_of, KEYED))
+    assert ours <= KEYED
 
 
 def test_everything_that_a_covered_module_imports_is_covered():
     """A constant does not tell where it came from, so Python's own parser checks the imports."""
-    covered = set(map(path_of, KEYED))
-    assert {imported for path in covered for imported in imported_by(path)} <= covered
+    assert {imported for path in KEYED for imported in imported_by(path)} <= KEYED
 
 
 def test_no_view_and_no_public_docstring_is_covered():
     public = (getattr(rt, name) for name in rt.__all__)
     homes = {Path(own.__code__.co_filename) for own in public if hasattr(own, "__code__")}
-    assert homes.isdisjoint(map(path_of, KEYED))
-    assert not [name for name in KEYED if name.startswith(("_api", "_results", "_scanpy"))]
-
-
-@pytest.mark.parametrize(
-    "statement",
-    [
-        "from . import _new",
-        "from ._new import A",
-        "from . import (\n    _types,\n    _new as new,\n)",
-    ],
-)
-def test_a_module_is_covered_as_soon_as_it_is_imported(tmp_path, statement):
-    package = shutil.copytree(PACKAGE, tmp_path / "copy", ignore=shutil.ignore_patterns("*.pyc"))
-    (package / "_new.py").write_text("A = 1\n")
-    assert sources_reached_by_kernels(package) == KEYED
-    with (package / "_limits.py").open("a") as file:
-        file.write(statement + "\n")
-    assert sources_reached_by_kernels(package)["_new"].strip() == b"A = 1"
+    assert homes.isdisjoint(KEYED)
+    assert not [name for name in _SOURCE_HASHES if name.startswith(("_api", "_results", "_scanpy"))]
