@@ -1,4 +1,4 @@
-"""Run in an environment that has only this package, NumPy and Numba."""
+"""Run in an environment that has only this package and what it requires."""
 
 import importlib.util
 import math

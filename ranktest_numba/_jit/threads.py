@@ -12,10 +12,9 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
 from typing import TypeVar
 
+import joblib
 import numba
 import numpy as np
 
@@ -28,10 +27,18 @@ LONGEST_QUICK_STEP = 2**21
 A step on more values should go through `run_interruptibly`.
 """
 
-_OMP_NUM_THREADS = os.environ.get("OMP_NUM_THREADS", "")
-"""The variable as it was on import, which is also when OpenMP's own libraries read it.
 
-A local Dask cluster sets it to 1 for its workers, and leaves it so in the process that started it.
+def _openmp_limit() -> float:
+    """Return the first number in `OMP_NUM_THREADS`, or infinity if it has no valid one."""
+    outermost = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    return (outermost.isdecimal() and int(outermost)) or math.inf
+
+
+_DEFAULT_THREADS = min(joblib.cpu_count(), _openmp_limit())
+"""The least that the process's cores, a container's CPU quota and `OMP_NUM_THREADS` allow.
+
+It is read on import, because a local Dask cluster sets that variable to 1 for its workers, and
+leaves it so in the process that started it.
 """
 
 
@@ -137,21 +144,13 @@ def _start_thread(target: Callable[[], None]) -> threading.Thread | None:
 
 
 def thread_count(workers: int | None) -> int:
-    """Return how many threads a call may use.
+    """Return how many threads a call may use, which is never more than `NUMBA_NUM_THREADS`.
 
-    That is `workers`, or if it is None, the least that `OMP_NUM_THREADS`, `numba.set_num_threads`
-    and a container's CPU quota allow. It never exceeds `NUMBA_NUM_THREADS`, or the number of cores
-    that this process may use.
+    That is `workers`, or if it is None, the least that the machine, `OMP_NUM_THREADS` and
+    `numba.set_num_threads` allow.
     """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    wanted = workers or min(_openmp_limit(), _numba_limit(), _container_quota())
-    return int(min(wanted, cores or 1, numba.config.NUMBA_NUM_THREADS))
-
-
-def _openmp_limit() -> float:
-    """Return the first number in `OMP_NUM_THREADS`, or infinity if it has no valid one."""
-    outermost = _OMP_NUM_THREADS.partition(",")[0].strip()
-    return (outermost.isdecimal() and int(outermost)) or math.inf
+    wanted = workers or min(_DEFAULT_THREADS, _numba_limit())
+    return int(min(wanted, numba.config.NUMBA_NUM_THREADS))
 
 
 def _numba_limit() -> float:
@@ -163,31 +162,3 @@ def _numba_limit() -> float:
         # which would make a later fork unsafe.
         return math.inf
     return int(numba.get_num_threads())
-
-
-@cache
-def _container_quota() -> float:
-    """Return the least CPU quota of this process's Linux control groups and their parents.
-
-    The quota is in whole cores, and is infinite if there is none.
-    """
-    quotas, root = [math.inf], Path("/sys/fs/cgroup")
-    with suppress(OSError, ValueError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers == "" or "cpu" in controllers.split(","):
-                innermost = Path(group.lstrip("/"))
-                quotas += [
-                    _quota_in(root / controllers / path) for path in (innermost, *innermost.parents)
-                ]
-    return min(quotas)
-
-
-def _quota_in(folder: Path) -> float:
-    """Return one control group's CPU quota, rounded up to whole cores, or else infinity."""
-    for files in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):  # cgroup v2, v1.
-        with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join((folder / f).read_text() for f in files).split())
-            if quota > 0 and period > 0:
-                return math.ceil(quota / period)
-    return math.inf

@@ -99,6 +99,8 @@ def test_fork_spawn_and_joblib_after_use(run):
         (1, "", {}, False),
         (2, "", {"NUMBA_NUM_THREADS": "1"}, False),
         (None, "", {"OMP_NUM_THREADS": "1"}, False),
+        (None, "", {"LOKY_MAX_CPU_COUNT": "1"}, False),  # joblib treats it as a CPU quota.
+        (2, "", {"LOKY_MAX_CPU_COUNT": "1"}, True),
         (None, "numba.set_num_threads(1)", {}, False),
         (None, "", {"OMP_NUM_THREADS": "nonsense"}, True),
         (2, "numba.set_num_threads(1)", {"OMP_NUM_THREADS": "1"}, True),
@@ -138,31 +140,6 @@ def test_dasks_query_planning_is_refused(run):
                 print("array.query-planning" in str(error))
     """
     assert run(body, DASK_ARRAY__QUERY_PLANNING="True") == ["True"] * 3
-
-
-@pytest.mark.parametrize(
-    ("membership", "files", "starts"),
-    [
-        ("0::/", {"cpu.max": "150000 100000"}, True),
-        ("0::/pod/job", {"pod/cpu.max": "50000 100000", "pod/job/cpu.max": "max 100000"}, False),
-        ("1:cpu:/host/path", {"cpu/cpu.cfs_quota_us": "10", "cpu/cpu.cfs_period_us": "10"}, False),
-        ("1:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "10"}, True),
-    ],
-)
-@pytest.mark.skipif(os.cpu_count() < 2, reason="needs two cores")
-def test_a_containers_quota_bounds_the_threads(run, membership, files, starts):
-    files = {f"/sys/fs/cgroup/{name}": text for name, text in files.items()}
-    body = f"""
-        import pathlib, threading
-        files, read = {files | {"/proc/self/cgroup": membership}}, pathlib.Path.read_text
-        pathlib.Path.read_text = lambda path, **options: (
-            files.get(str(path), "") if "cgroup" in str(path) else read(path, **options)
-        )
-        started, start = [], threading.Thread.start
-        threading.Thread.start = lambda thread: started.append(start(thread))
-        print(rt.wilcoxon(np.random.rand(20, 50_000)).pvalue.size, bool(started))
-    """
-    assert run(body) == ["50000", str(starts)]
 
 
 def test_importing_compiles_nothing_and_imports_no_extra():
