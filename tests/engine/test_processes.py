@@ -80,6 +80,18 @@ def test_python_threads_with_the_store_evicting(run, layer):
     assert run(body, NUMBA_THREADING_LAYER=layer) == ["True", "True", "False"]
 
 
+def test_a_thread_that_outlives_the_script(run):
+    body = """
+        import threading
+        def later():
+            threading.main_thread().join()
+            print(np.array_equal(work(0), expected))
+        expected = work(0)
+        threading.Thread(target=later).start()
+    """
+    assert run(body) == ["True"]
+
+
 @pytest.mark.slow
 def test_fork_spawn_and_joblib_after_use(run):
     body = """
