@@ -22,7 +22,7 @@ from .._types import Array, Outputs
 from .estimates import Estimates, as_timedelta
 from .job import Job, Naming
 from .local import allocate, run_locally
-from .progress import NO_PROGRESS, Progress
+from .progress import Progress, ignore_progress
 from .rank_tests import SampleTests
 
 
@@ -86,7 +86,7 @@ def _run_task(request: dict[str, Any], *chunks: Any) -> Array:
     origin = tuple(int(positions[:1].sum()) for positions in chunks[len(samples.containers) :])
     naming = Naming(**request["naming"])._replace(origin=origin)
     outputs = allocate(samples.geometry.slices * job.tests_per_slice, job.fields())
-    run_locally(job, samples, naming, request["workers"], NO_PROGRESS, outputs)
+    run_locally(job, samples, naming, request["workers"], ignore_progress, outputs)
     if request["warns"]:
         job.warn(outputs)
     stacked = np.vstack([outputs[name].T for name in request["outputs"]], dtype=np.float64)
@@ -114,7 +114,7 @@ def compute_now(stacked: Any, report_done: Progress) -> Array:
     slices = map(math.prod, itertools.product(*stacked.chunks[1:-1]))
     sizes = dict(zip((task.key for task in tasks.flat), slices, strict=True))
     client = getattr(dask.base.get_scheduler(collections=[stacked]), "__self__", None)
-    if report_done is not NO_PROGRESS and is_instance(client, "distributed", "Client"):
+    if report_done is not ignore_progress and is_instance(client, "distributed", "Client"):
         return _compute_on_cluster(client, tasks, list(sizes.values()), report_done)
     # Dask's local schedulers report each task as it ends.
     callback = import_extra("dask.callbacks", "dask").Callback

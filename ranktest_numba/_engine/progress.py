@@ -14,8 +14,9 @@ _SECONDS_BEFORE_UNASKED_BAR = 1.0
 Progress = Callable[[int], object]
 """A function that any thread may call with the number of slices that it has just finished."""
 
-NO_PROGRESS: Progress = int
-"""The `Progress` that reports nothing. `int` serves because it takes a number and has no effect."""
+
+def ignore_progress(count: int) -> None:
+    """Do nothing. This is the `Progress` of a call that shows no bar."""
 
 
 @contextmanager
@@ -28,7 +29,7 @@ def progress_bar(wanted: bool | None, total: int) -> Iterator[Progress]:
     if wanted is None and not (is_interactive() and importlib.util.find_spec("tqdm")):
         wanted = False
     if wanted is False:
-        yield NO_PROGRESS
+        yield ignore_progress
         return
     with warnings.catch_warnings():  # tqdm warns when a notebook lacks widgets, but text will do.
         warnings.simplefilter("ignore")

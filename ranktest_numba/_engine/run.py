@@ -10,7 +10,7 @@ from .._types import Outputs
 from .dask import as_dask, compute_now, unstacked
 from .job import Job, Naming
 from .local import allocate, run_locally
-from .progress import NO_PROGRESS, Progress
+from .progress import Progress, ignore_progress
 
 _MOST_INTERPRETED = 1000
 """The most values, and the most tests, in a call that runs in plain Python.
@@ -25,7 +25,7 @@ def run(
     samples: Samples,
     naming: Naming,
     workers: int | None,
-    report_done: Progress = NO_PROGRESS,
+    report_done: Progress = ignore_progress,
     into: Outputs | None = None,
 ) -> Outputs:
     """Run the job at once, issue its warnings, and return its outputs.
