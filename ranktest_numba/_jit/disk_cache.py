@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -138,7 +138,7 @@ def _archive_for(name: str) -> Path:
     """Return the path of the archive for the shell `name`, whether or not it exists yet.
 
     The path is under the first root that has the archive or can be written to. Its file name is a
-    digest of everything that the compiled code depends on. Raise an OSError if no root will do, or
+    digest of everything that the compiled code depends on. Raise an error if no root will do, or
     if the package's source could not be read.
     """
     if not _SOURCE_HASHES:
@@ -147,26 +147,26 @@ def _archive_for(name: str) -> Path:
     numba.config.reload_config()
     settings = [getattr(numba.config, setting, None) for setting in _CODE_SETTINGS]
     file = f"{digest(_RELEASE, name, settings, target_processor())}.zip"
-    folders = [root / _PACKAGE.name / _RELEASE for root in _cache_roots()]
-    for folder in folders:
+    for root in _cache_roots():
+        folder = root / _PACKAGE.name / _RELEASE
         with suppress(OSError):
             if (folder / file).is_file():
                 return folder / file
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 return folder / file
-    raise PermissionError(folders)
+    raise PermissionError("No folder for the cache can be written to.")
 
 
-def _cache_roots() -> list[Path]:
-    """Return the folders that may hold the cache: `NUMBA_CACHE_DIR` if set, and then the user's.
+def _cache_roots() -> Iterator[Path]:
+    """Yield the folders that may hold the cache: `NUMBA_CACHE_DIR` if set, and then the user's.
 
     The package's own folder is never used, because uninstalling leaves behind any file that pip did
     not put there.
     """
-    numba_cache = numba.config.CACHE_DIR and os.path.abspath(numba.config.CACHE_DIR)
-    roots = numba_cache, platformdirs.user_cache_dir()
-    return [Path(root) for root in roots if os.path.isabs(root)]
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR).absolute()
+    yield platformdirs.user_cache_path()  # It raises an error for a user who has no home.
 
 
 def _files_in(folder: Path) -> dict[str, bytes]:
