@@ -186,11 +186,7 @@ class Gufunc(Generic[_Arguments]):
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Pause the garbage collector.
-
-    Numba makes so many objects while it compiles that looking for cycles takes an eighth of its
-    time.
-    """
+    """Pause the garbage collector, which would search Numba's many objects and slow compiling."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:

@@ -32,6 +32,7 @@ def rank_pairs(pairs: Pairs, decimals: int | None) -> tuple[Ranked, Array | None
         ranked, are_close = rank_pairs(Pairs(np.where(mask, np.nan, x), y, pairs.sizes), decimals)
         ranked.ranks["nans"][:, 0, 0] = (np.isnan(x) | np.isnan(y)).sum(axis=1)
         return ranked, are_close
+    # Rounding errors are slow to carry, so only rows with close differences are ranked with them.
     spacings = np.empty(len(x), SPACING)
     ranked = rank_slices(Slices(as_float64(x), as_float64(y), True), spacings)
     are_close = spacings["gap"] <= widest_tied_gap(pairs, spacings["largest_sum"])

@@ -216,6 +216,7 @@ def _scatter(
     """
     starts, indices, values = lines
     for i in range(len(begins)):
+        # Each line is read from the middle, so hardware cannot foresee where the next begins.
         upcoming = begins[min(i + _LINES_AHEAD, len(begins) - 1)]
         # Prefetch three cache lines: one of 64 bytes holds 16 elements of 4 bytes.
         for ahead in (upcoming, upcoming + 16, upcoming + 32):

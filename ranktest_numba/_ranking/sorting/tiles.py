@@ -33,6 +33,7 @@ def sort_keys(keys: Array, layout: Layout) -> None:
 
     A padding key must follow each column's keys.
     """
+    # Tiles spare a Python loop over many short columns.
     are_in_lanes = layout.counts <= LONGEST_IN_FULL_LANES
     is_large = len(keys) + _WORK_OF_A_COLUMN * len(layout.counts) >= _LEAST_WORK
     if is_large and np.count_nonzero(are_in_lanes) >= _FEWEST_COLUMNS:
