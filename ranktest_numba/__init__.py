@@ -35,7 +35,6 @@ from ._api.precompile import precompile
 from ._api.rank_genes_groups import rank_genes_groups
 from ._api.scan import scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
-from ._engine import allocator as _allocator
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.omnibus import OmnibusResult
@@ -71,4 +70,3 @@ __all__ = [
 ]
 
 _released.restore_old_formats()
-_allocator.let_batches_reuse_memory()

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.buffers import reusing_buffers
 from .._data.samples import Samples
 from .._data.sources.batches import are_worth_threads
 from .._data.sources.source import Source
@@ -15,6 +16,7 @@ from .job import Batch, Job, Naming
 from .progress import Progress
 
 
+@reusing_buffers()
 def run_locally(
     job: Job,
     samples: Samples,

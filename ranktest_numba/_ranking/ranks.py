@@ -12,6 +12,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from .._data import buffers
 from .._jit.decorators import inlined, template
 from .._jit.ranges import count_codes, positions_by_code
 from .._types import Array, Record
@@ -84,7 +85,7 @@ class Ranked(NamedTuple):
 
 
 def allocate_ranks(slices: int, strata: int, comparisons: int) -> Array:
-    return np.empty((slices, strata, comparisons), RANKS)
+    return buffers.empty((slices, strata, comparisons), RANKS)
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from functools import partial
 
 import numpy as np
 
+from .._data import buffers
 from .._data.sources.source import Columns, Source
 from .._data.values.numbers import as_float64
 from .._data.values.order import (
@@ -104,7 +105,7 @@ def rank_slices(slices: Slices, spacings: Array | None = None) -> Ranked:
     The histogram route ranks as many leading slices as it can, and the rest are sorted. For pairs,
     any `spacings` are filled with each slice's `keys.SPACING`.
     """
-    ranks, done = np.empty(len(slices.x), RANKS), 0
+    ranks, done = buffers.empty(len(slices.x), RANKS), 0
     if _may_be_small_counts(slices):
         done = histogram.rank_small_counts(slices, ranks)
     if done < len(ranks):

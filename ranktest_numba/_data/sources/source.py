@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._jit.ranges import expand_ranges, positions_of, starts_from_lengths
 from ..._types import Array
+from .. import buffers
 from ..values.numbers import as_numbers
 
 
@@ -137,7 +138,8 @@ def columns_of(values: Array) -> Columns:
     """Return a dense batch as `Columns` that store every value."""
     count, length = values.shape
     rows = np.broadcast_to(np.arange(length, dtype=np.int32), values.shape)
-    return Columns(np.arange(count + 1) * length, rows.ravel(), values.ravel())
+    starts = np.arange(count + 1) * length
+    return Columns(starts, buffers.contiguous(rows).ravel(), buffers.contiguous(values).ravel())
 
 
 class DenseSource(Source):

@@ -15,6 +15,7 @@ import numpy as np
 
 from ..._errors import BadTypeError
 from ..._types import Array
+from .. import buffers
 from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixed_kinds_error
 
 EXACT_INTEGERS = 2**49
@@ -60,7 +61,7 @@ def as_float64(values: Array) -> Array:
         return values
     try:
         with np.errstate(all="ignore"):
-            return values.astype(np.float64)
+            return buffers.converted(values, np.float64)
     except OverflowError:
         raise ValueError("An integer is too large for a float64 result: beyond 1.8e308.") from None
 

@@ -9,9 +9,15 @@ from functools import partial
 
 import numpy as np
 
+from ..._data import buffers
+from ..._jit.gufunc import gufunc
 from ..._jit.ranges import slice_if_consecutive, starts_from_lengths
 from ..._types import Array
 from ..ranks import RANKS, Patterns, Ranked
+from ..sorting.in_lanes import Matrix
+
+_GATHERED = np.float64, np.float32, np.int64, np.int32
+"""The usual dtypes, which are gathered into reused buffers. Each compiles a small kernel."""
 
 
 def gather_samples(values: Array, rows: Array) -> Array:
@@ -24,9 +30,25 @@ def gather_samples(values: Array, rows: Array) -> Array:
     if len(values) == 1 and len(rows) > 1:
         return values.ravel().take(rows)
     (samples, length), chosen = rows.shape, slice_if_consecutive(rows.T.ravel())
-    if isinstance(chosen, slice) or values.strides[0] < values.strides[1] or samples > 1:
-        return values.T[chosen].reshape(length, samples * len(values)).T
-    return values.take(chosen, axis=1)
+    if isinstance(chosen, slice) or np.ma.isMaskedArray(values) or values.dtype not in _GATHERED:
+        gathered = values.T[chosen]
+    elif values.strides[0] < values.strides[1] or samples > 1:
+        gathered = buffers.empty((len(chosen), len(values)), values.dtype)
+        _copy_rows(Matrix(values.T), chosen.astype(np.int64, copy=False), gathered)
+    else:
+        gathered = buffers.empty((len(values), len(chosen)), values.dtype)
+        # In its default mode, `take` would write to a buffer of its own first.
+        return values.take(chosen, axis=1, out=gathered, mode="wrap")
+    return gathered.reshape(length, samples * len(values)).T
+
+
+@gufunc("matrix, (chosen) -> (chosen, observations)")
+def _copy_rows(matrix: Matrix, chosen: Array, copies: Array) -> None:
+    """Fill `copies` with the chosen rows. NumPy's `take` would first copy the whole matrix."""
+    for i in range(len(chosen)):
+        row, copy = matrix.values[chosen[i]], copies[i]
+        for j in range(len(copy)):
+            copy[j] = row[j]
 
 
 def join_comparisons(batches: list[Ranked], comparisons: list[Array], slices: int) -> Ranked:
@@ -38,7 +60,7 @@ def join_comparisons(batches: list[Ranked], comparisons: list[Array], slices: in
     width = sum(map(len, comparisons))
     if width == 1:
         return batches[0]
-    ranks = np.empty((slices, 1, width), RANKS)
+    ranks = buffers.empty((slices, 1, width), RANKS)
     for batch, held in zip(batches, comparisons, strict=True):
         ranks[:, 0, held] = batch.ranks.reshape(len(held), slices).T
     return Ranked(ranks, partial(_find_patterns, batches, comparisons, slices))

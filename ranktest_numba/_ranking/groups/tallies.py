@@ -7,6 +7,7 @@ observations, so that they round in the same way whatever the storage.
 
 import numpy as np
 
+from ..._data import buffers
 from ..._data.sources.source import Columns
 from ..._data.values.numbers import as_float64
 from ..._data.values.order import fits_float64, split_mask
@@ -49,7 +50,7 @@ def sort_and_tally(
 
 def _tally(columns: Columns, grouping: Grouping) -> Array:
     """Return the tallies of float columns, shaped (columns, cells)."""
-    tallies = np.empty((len(columns.starts) - 1, grouping.sizes.size), TALLY)
+    tallies = buffers.empty((len(columns.starts) - 1, grouping.sizes.size), TALLY)
     _tally_stored(columns, grouping.cells, grouping.sizes.ravel(), tallies)
     return tallies
 
@@ -81,14 +82,14 @@ def _tally_stored(columns: Columns, cells: Array, sizes: Array, tallies: Array) 
 
 def tally_dense(values: Array, grouping: Grouping) -> Array:
     """Return the tallies of the features in the rows of float64 `values`, by feature and cell."""
-    tallies = np.empty((len(values), grouping.sizes.size), TALLY)
+    tallies = buffers.empty((len(values), grouping.sizes.size), TALLY)
     _tally_cells(Matrix(values), Matrix(values), False, *grouping.rows_by_cell, tallies)
     return tallies
 
 
 def tally_rows(values: Array, partners: Array) -> Array:
     """Return a tally for each row of float64 `values`. One whose partner is NaN counts as NaN."""
-    tallies, length = np.empty((len(values), 1), TALLY), values.shape[1]
+    tallies, length = buffers.empty((len(values), 1), TALLY), values.shape[1]
     starts, with_partners = np.array([0, length]), partners is not values
     _tally_cells(
         Matrix(values), Matrix(partners), with_partners, starts, np.arange(length), tallies

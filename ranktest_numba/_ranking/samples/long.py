@@ -6,6 +6,7 @@ stays in the cache. NumPy sorts each row, and `walk` then reads eight rows side 
 
 import numpy as np
 
+from ..._data import buffers
 from ..._jit.decorators import inlined, template
 from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, read, store
@@ -27,7 +28,7 @@ def rank_long(slices: Slices, ranks: Array, spacings: Array | None = None) -> No
     length = slices.length
     # A multiple of eight slices fills the walk's lanes. Take fewer only to save much memory.
     rows = (_BATCH_KEYS // length // WIDTH) * WIDTH or min(WIDTH, _MOST_KEYS // length + 1)
-    buffer = np.empty((min(rows, len(ranks)), length + WIDTH), np.int64)
+    buffer = buffers.empty((min(rows, len(ranks)), length + WIDTH), np.int64)
     for start in range(0, len(ranks), rows):
         batch = slice(start, start + rows)
         keys = _sorted_keys(slices.rows(batch), buffer)
@@ -44,7 +45,7 @@ def find_patterns(slices: Slices, ranks: Array, chosen: Array) -> Patterns:
     """
     if len(chosen) < len(ranks):
         slices = slices.rows(chosen)
-    buffer = np.empty((len(chosen), slices.length + WIDTH), np.int64)
+    buffer = buffers.empty((len(chosen), slices.length + WIDTH), np.int64)
     starts = starts_from_lengths(ranks["distinct"][chosen])
     sizes = np.zeros(starts[-1], np.int64)
     _count_blocks(_sorted_keys(slices, buffer), slices.length, sizes)

@@ -11,6 +11,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
+from ..._data import buffers
 from ..._jit.decorators import inlined
 from ..._jit.gufunc import STRIDED, gufunc
 from ..._jit.lanes import (
@@ -55,7 +56,7 @@ def sort_in_lanes(values: Array, strata: StratumRows, sorted_values: Array) -> S
     """
     size, columns = len(values) * len(strata.rows), len(values) * (len(strata.starts) - 1)
     ordered = SortedColumns(
-        np.empty(columns, BOUNDS), np.empty(size, np.int32), np.empty(size, bool)
+        buffers.empty(columns, BOUNDS), buffers.empty(size, np.int32), buffers.empty(size, bool)
     )
     _sort(Matrix(values), strata, int(np.diff(strata.starts).max()), ordered, sorted_values)
     return ordered

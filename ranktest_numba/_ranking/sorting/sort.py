@@ -8,6 +8,7 @@ strata, each stratum of a column first becomes a column of its own.
 
 import numpy as np
 
+from ..._data import buffers
 from ..._data.sources.source import Columns
 from ..._data.values.order import as_rankable, split_mask
 from ..._jit.gufunc import gufunc
@@ -43,10 +44,10 @@ def sort_columns(columns: Columns, labels: Array, values: Array | None = None) -
     ends = starts_from_lengths(counts + 1)  # A padding key follows each column.
     layout, total = Layout(counts, ends[:-1]), int(ends[-1])
     ordered = SortedColumns(
-        np.empty(count, BOUNDS), np.empty(total, np.int32), np.empty(total, bool)
+        buffers.empty(count, BOUNDS), buffers.empty(total, np.int32), buffers.empty(total, bool)
     )
     if coding_and_dtype := label_keys.coding_for(survey, labels):
-        coding, keys = coding_and_dtype[0], np.empty(total, coding_and_dtype[1])
+        coding, keys = coding_and_dtype[0], buffers.empty(total, coding_and_dtype[1])
         label_keys.pack(bits, labels, coding, layout, _bits_of(keys))
         sort_keys(keys, layout)
         label_keys.unpack(_bits_of(keys), coding, layout, ordered)
@@ -55,7 +56,7 @@ def sort_columns(columns: Columns, labels: Array, values: Array | None = None) -
             label_keys.decode(_bits_of(keys), coding, layout, ordered.bounds, _bits_of(decoded))
             values[: len(decoded)] = decoded
     else:
-        keys = np.empty(total, np.int64)
+        keys = buffers.empty(total, np.int64)
         position_keys.pack(columns, layout, keys)
         sort_keys(keys.view(np.float64), layout)
         position_keys.unpack(columns, labels, layout, keys, ordered)
@@ -85,7 +86,8 @@ def sort_within_strata(
         return sort_columns(columns, labels, values)
     columns = as_floats(columns)
     starts = np.zeros((len(columns.starts) - 1) * stratum_count + 1, np.int64)
-    rows, split = np.empty_like(columns.rows), np.empty_like(columns.values)
+    rows = buffers.empty(len(columns.rows), columns.rows.dtype)
+    split = buffers.empty(len(columns.values), columns.values.dtype)
     _split_by_stratum(columns, strata, stratum_count, starts, rows, split)
     return sort_columns(Columns(starts, rows[: starts[-1]], split[: starts[-1]]), labels, values)
 
