@@ -1,4 +1,4 @@
-"""Lets each batch of a call reuse the large buffers of the batches before it.
+"""Lets each batch of a band reuse the large buffers of the batches before it.
 
 The system's allocator may give freed memory back at once, and then every page of the next batch
 faults in again. That can cost as much as the ranking. A buffer is reused only when no array refers
@@ -32,7 +32,7 @@ NumPy asks for huge pages for so large an array, so even its first use causes fe
 
 
 class _Pool:
-    """The buffers of one call, which its threads share."""
+    """The buffers of some batches, which their threads share."""
 
     def __init__(self) -> None:
         self._idle: dict[int, list[Array]] = defaultdict(list)  # By their number of bytes.

@@ -16,7 +16,6 @@ from .job import Batch, Job, Naming
 from .progress import Progress
 
 
-@reusing_buffers()
 def run_locally(
     job: Job,
     samples: Samples,
@@ -51,11 +50,9 @@ def run_locally(
             loaded = [source.load(band) for source in sources]
             tests = (band.stop - band.start) * job.tests_per_slice
             band_threads = 1 if job.is_light and not are_worth_threads(loaded, tests) else threads
-            run_tasks(
-                partial(visit, work, loaded, band.start),
-                job.batches(loaded, band_threads),
-                band_threads,
-            )
+            batches = job.batches(loaded, band_threads)
+            with reusing_buffers():
+                run_tasks(partial(visit, work, loaded, band.start), batches, band_threads)
             del loaded  # Free this band before the next is read, so that only one is in memory.
 
 

@@ -15,7 +15,6 @@ from ..._jit.lanes import prefetch
 from ..._jit.ranges import split_by_cost, starts_from_lengths
 from ..._jit.threads import run_tasks
 from ..._types import Array
-from .. import buffers
 from .source import Columns
 
 _WRITES_AHEAD = np.uint64(4)
@@ -170,8 +169,7 @@ class Transposer:
         movable = (
             np.ascontiguousarray(values).view(f"u{size}") if size <= 8 else np.arange(len(values))
         )
-        total = starts[-1]
-        moved = Columns(starts, buffers.empty(total, np.int32), buffers.empty(total, movable.dtype))
+        moved = Columns(starts, np.empty(starts[-1], np.int32), np.empty(starts[-1], movable.dtype))
 
         def scatter(i: int) -> None:
             task, unmoved = self.tasks[i], self.lines._replace(values=movable)
