@@ -2,16 +2,19 @@
 
 Numba's own thread pools abort under Python threads or after a fork, depending on the threading
 layer. This module keeps no pool and no threads between calls, so neither can break it.
+
+The calling thread takes tasks too. Under a `ThreadPoolExecutor` it would only wait, and the thread
+in its place would slow short calls and hold memory of its own.
 """
 
+import contextvars
 import math
 import os
-import sys
 import threading
+from collections import deque
 from collections.abc import Callable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextvars import ContextVar, copy_context
-from functools import partial
+from concurrent.futures import Future, wait
+from contextlib import suppress
 from typing import TypeVar
 
 import joblib
@@ -43,16 +46,21 @@ leaves it so in the process that started it.
 
 
 class _Abandoned(BaseException):
-    """The exception that unwinds a helper thread whose caller has stopped waiting."""
+    """The exception that unwinds a helper thread whose caller was interrupted."""
 
 
-_abandoned: ContextVar[threading.Event | None] = ContextVar("abandoned", default=None)
-"""In a helper thread, the event that is set when its caller stops waiting."""
+class _Helper(threading.local):
+    """In a helper thread, the event that is set when its caller stops waiting; otherwise None."""
+
+    abandoned: threading.Event | None = None
+
+
+_helper = _Helper()
 
 
 def stop_if_interrupted() -> None:
-    """Stop this thread if it works for a caller that has been interrupted, or has failed."""
-    if (abandoned := _abandoned.get()) and abandoned.is_set():
+    """Stop this thread if it works for a caller that has been interrupted."""
+    if _helper.abandoned is not None and _helper.abandoned.is_set():
         raise _Abandoned
 
 
@@ -63,47 +71,83 @@ def run_interruptibly(work: Callable[[], _Result], is_slow: bool) -> _Result:
     So if `is_slow` says that one such call may take long, a helper thread does the work while the
     main thread waits.
     """
-    if is_slow and threading.current_thread() is threading.main_thread():
-        return _run_on_helpers([work], threads=1)[0]
-    return work()
+    if not is_slow or threading.current_thread() is not threading.main_thread():
+        return work()
+    outcome: Future[_Result] = Future()
+    abandoned = threading.Event()
+
+    def assist() -> None:
+        _helper.abandoned = abandoned
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        if not _start_thread(assist):
+            return work()
+        # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
+        while not wait([outcome], timeout=0.1).done:
+            pass
+        return outcome.result()
+    finally:
+        abandoned.set()
 
 
 def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int) -> None:
-    """Call `work` on every task, on up to `threads` threads.
+    """Call `work` on every task, on this thread and up to `threads - 1` others.
 
     If tasks fail, the error is that of the earliest one, as it would be in a serial run.
     """
     work = np.errstate(all="ignore")(work)  # Overflow and NaN are values here, not faults.
-    if threads > 1 and len(tasks) > 1:
-        _run_on_helpers([partial(work, task) for task in tasks], threads)
-    else:
+    if threads == 1:
         for task in tasks:
             work(task)
+        return
+    waiting, abandoned = deque(enumerate(tasks)), threading.Event()
+    failures: dict[int, BaseException] = {}
 
+    def drain(catch: type[BaseException]) -> None:
+        """Run waiting tasks until none is left, one has failed or the caller is interrupted.
 
-def _run_on_helpers(calls: Sequence[Callable[[], _Result]], threads: int) -> list[_Result]:
-    """Return the results of the calls, which new threads make in copies of this one's context."""
-    if not threading.main_thread().is_alive():  # An executor takes no work once the script ends.
-        return [call() for call in calls]
-    context, abandoned = copy_context(), threading.Event()
-    context.run(_abandoned.set, abandoned)
-    pool = ThreadPoolExecutor(threads, thread_name_prefix="ranktest_numba")
+        Errors of the class `catch` are recorded. The calling thread catches only `Exception`, so
+        that its KeyboardInterrupt is raised at once.
+        """
+        while not failures and not abandoned.is_set():
+            try:
+                position, task = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                work(task)
+            except catch as error:
+                failures[position] = error
+
+    def assist() -> None:
+        _helper.abandoned = abandoned
+        drain(BaseException)
+
     try:
-        futures = [pool.submit(context.copy().run, call) for call in calls]
-        return [_result_of(future) for future in futures]
+        helpers = [_start_thread(assist) for _ in range(min(threads, len(tasks)) - 1)]
+        drain(Exception)
+        for helper in filter(None, helpers):
+            helper.join()
     finally:
         abandoned.set()
-        # Ctrl-C must not wait for a step that cannot be interrupted.
-        is_interrupted = isinstance(sys.exception(), KeyboardInterrupt)
-        pool.shutdown(wait=not is_interrupted, cancel_futures=True)
+    if failures:
+        raise failures[min(failures)]
 
 
-def _result_of(future: Future[_Result]) -> _Result:
-    # On Windows, Ctrl-C cannot interrupt a wait that has no timeout.
-    while not wait([future], timeout=0.1).done:
-        stop_if_interrupted()
-    stop_if_interrupted()  # A run of quick tasks never reaches the timeout.
-    return future.result()
+def _start_thread(target: Callable[[], None]) -> threading.Thread | None:
+    """Start a thread that runs `target` in a copy of this one's context, and return it.
+
+    Return None if the system has no thread to give.
+    """
+    context = contextvars.copy_context()
+    helper = threading.Thread(target=context.run, args=[target], name="ranktest_numba")
+    with suppress(RuntimeError):
+        helper.start()
+    return None if helper.ident is None else helper
 
 
 def thread_count(workers: int | None) -> int:
