@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._data.buffers import reusing_buffers
 from .._data.samples import Samples
 from .._data.sources.batches import are_worth_threads
 from .._data.sources.source import Source
@@ -49,11 +50,9 @@ def run_locally(
             loaded = [source.load(band) for source in sources]
             tests = (band.stop - band.start) * job.tests_per_slice
             band_threads = 1 if job.is_light and not are_worth_threads(loaded, tests) else threads
-            run_tasks(
-                partial(visit, work, loaded, band.start),
-                job.batches(loaded, band_threads),
-                band_threads,
-            )
+            batches = job.batches(loaded, band_threads)
+            with reusing_buffers():
+                run_tasks(partial(visit, work, loaded, band.start), batches, band_threads)
             del loaded  # Free this band before the next is read, so that only one is in memory.
 
 

@@ -11,8 +11,9 @@ import os
 import shutil
 import sys
 import tempfile
+import time
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, TypeVar
@@ -20,14 +21,21 @@ from typing import Any, TypeVar
 import llvmlite
 import numba
 import numpy as np
+import platformdirs
 
 from .._errors import announce_compiling
-from .cache_key import sources_reached_by_kernels
 from .decorators import target_processor
 
 _Built = TypeVar("_Built")
 _PACKAGE = Path(__file__).parent.parent
 _RELEASES_KEPT = 5
+
+_DRAFT = "rt-draft-"
+"""The start of the name of every temporary file and folder."""
+
+_SECONDS_TO_KEEP_A_DRAFT = 3600
+"""A shell compiles in about a minute at most, so a draft of this age is a killed process's."""
+
 _CODE_SETTINGS = (
     *("ENABLE_AVX", "OPT", "LOOP_VECTORIZE", "SLP_VECTORIZE"),
     *("BOUNDSCHECK", "DEBUGINFO_DEFAULT", "DEBUG_NRT", "USING_SVML"),
@@ -40,10 +48,26 @@ def digest(*values: object) -> str:
     return hashlib.sha256(repr(values).encode()).hexdigest()[:16]
 
 
+_KERNEL_SOURCES = (
+    "_jit/**/*.py",
+    "_data/**/*.py",
+    "_ranking/**/*.py",
+    "_distributions/**/*.py",
+    "_inference/**/*.py",
+    "_designs/**/*.py",
+    "_engine/single.py",
+    *("_checks.py", "_errors.py", "_limits.py", "_options.py", "_pickling.py", "_types.py"),
+)
+"""The files that define kernels, and all that they import. An edit to any other compiles nothing.
+
+tests/jit/test_cache_key.py fails if a kernel can reach a file that is missing here.
+"""
+
 # The files are hashed at import, so the hashes describe the loaded code even if the files change.
 _SOURCE_HASHES = {
-    name: hashlib.sha256(source).digest()
-    for name, source in sources_reached_by_kernels(_PACKAGE).items()
+    path.relative_to(_PACKAGE).as_posix(): hashlib.sha256(path.read_bytes()).digest()
+    for pattern in _KERNEL_SOURCES
+    for path in sorted(_PACKAGE.glob(pattern))
 }
 _RELEASE = digest(
     _SOURCE_HASHES, sys.version, np.__version__, numba.__version__, llvmlite.__version__
@@ -63,6 +87,7 @@ def build_cached(
     # If there is nowhere to write, the disk is full or Numba has changed, only time may be lost.
     with suppress(Exception), ExitStack() as cleanup:
         archive = _archive_for(name)
+        _remove_abandoned_drafts(archive.parent)
         function, folder = _define_in_temporary_folder(name, source, scope, cleanup)
         unpacked = _unpack(archive, folder)
         if not unpacked:
@@ -97,7 +122,7 @@ def _define_in_temporary_folder(
     Under any of its settings, Numba derives that folder from the path of the source file, so no
     other process shares it. `cleanup` removes both the file and the folder.
     """
-    file = Path(tempfile.mkdtemp(prefix="rt"), "shell.py")
+    file = Path(tempfile.mkdtemp(prefix=_DRAFT), "shell.py")
     cleanup.callback(shutil.rmtree, file.parent, ignore_errors=True)
     file.write_text(source)
     os.utime(file, (10**9, 10**9))  # Some versions of Numba identify a source by its date.
@@ -113,7 +138,7 @@ def _archive_for(name: str) -> Path:
     """Return the path of the archive for the shell `name`, whether or not it exists yet.
 
     The path is under the first root that has the archive or can be written to. Its file name is a
-    digest of everything that the compiled code depends on. Raise an OSError if no root will do, or
+    digest of everything that the compiled code depends on. Raise an error if no root will do, or
     if the package's source could not be read.
     """
     if not _SOURCE_HASHES:
@@ -122,27 +147,26 @@ def _archive_for(name: str) -> Path:
     numba.config.reload_config()
     settings = [getattr(numba.config, setting, None) for setting in _CODE_SETTINGS]
     file = f"{digest(_RELEASE, name, settings, target_processor())}.zip"
-    folders = [root / _PACKAGE.name / _RELEASE for root in _cache_roots()]
-    for folder in folders:
+    for root in _cache_roots():
+        folder = root / _PACKAGE.name / _RELEASE
         with suppress(OSError):
             if (folder / file).is_file():
                 return folder / file
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
                 return folder / file
-    raise PermissionError(folders)
+    raise PermissionError("No folder for the cache can be written to.")
 
 
-def _cache_roots() -> list[Path]:
-    """Return the folders that may hold the cache: `NUMBA_CACHE_DIR` if set, and then the user's.
+def _cache_roots() -> Iterator[Path]:
+    """Yield the folders that may hold the cache: `NUMBA_CACHE_DIR` if set, and then the user's.
 
     The package's own folder is never used, because uninstalling leaves behind any file that pip did
     not put there.
     """
-    usual = {"win32": "~/AppData/Local", "darwin": "~/Library/Caches"}.get(sys.platform, "~/.cache")
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(usual)
-    numba_cache = numba.config.CACHE_DIR and os.path.abspath(numba.config.CACHE_DIR)
-    return [Path(root) for root in (numba_cache, user_cache) if os.path.isabs(root)]
+    if numba.config.CACHE_DIR:
+        yield Path(numba.config.CACHE_DIR).absolute()
+    yield platformdirs.user_cache_path()  # It raises an error for a user who has no home.
 
 
 def _files_in(folder: Path) -> dict[str, bytes]:
@@ -185,7 +209,7 @@ def _write_archive(folder: Path, archive: Path) -> None:
     files = _files_in(folder)
     # Try just one name. On Windows, `tempfile` tries billions in a folder that refuses writes:
     # https://github.com/python/cpython/issues/66305
-    draft = archive.with_name(f"draft-{os.urandom(8).hex()}")
+    draft = archive.with_name(f"{_DRAFT}{os.urandom(8).hex()}")
     try:
         with draft.open("xb") as file, zipfile.ZipFile(file, "w") as opened:
             opened.comment = _checksum(archive, files)
@@ -201,6 +225,21 @@ def _write_archive(folder: Path, archive: Path) -> None:
 def _remove_old_releases(root: Path) -> None:
     """Remove the cache folders of all but the most recently used releases."""
     releases = sorted(root.glob("[0-9a-f]" * len(_RELEASE)), key=os.path.getmtime, reverse=True)
-    beside_the_source = _PACKAGE.glob(f"__pycache__/{_PACKAGE.name}-*")  # Version 0.1 wrote there.
-    for folder in (*releases[_RELEASES_KEPT:], *beside_the_source):
+    for folder in releases[_RELEASES_KEPT:]:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def _remove_abandoned_drafts(release: Path) -> None:
+    """Remove the temporary files that killed processes have left in the cache.
+
+    Unfinished archives lie in the folder `release`, and Numba's folders in `NUMBA_CACHE_DIR`.
+    """
+    root = release.parent.parent
+    for draft in (*release.glob(f"{_DRAFT}*"), *root.glob(f"{_DRAFT}*")):
+        with suppress(OSError):  # The cache may be read-only, or another process may be quicker.
+            if time.time() - draft.stat().st_mtime < _SECONDS_TO_KEEP_A_DRAFT:
+                continue
+            if draft.is_dir():
+                shutil.rmtree(draft)
+            else:
+                draft.unlink()

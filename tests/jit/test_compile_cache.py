@@ -151,12 +151,23 @@ def test_old_releases_do_not_pile_up(site):
         (root / f"{age:016}").mkdir(parents=True)
         os.utime(root / f"{age:016}", (1000 - age, 1000 - age))
     (root / "notes").mkdir()
-    left_by_the_first_release = site / "ranktest_numba/__pycache__/ranktest_numba-0123"
-    left_by_the_first_release.mkdir(parents=True)
     run(site)
     kept = {"notes", archives(site)[0].parent.name, *(f"{age:016}" for age in range(4))}
     assert set(os.listdir(root)) == kept
-    assert not left_by_the_first_release.exists()
+
+
+def test_the_drafts_of_a_killed_process_are_removed_once_they_are_old(site):
+    cache = site.parent / "cache"
+    die_before_renaming = "import os, pathlib; pathlib.Path.replace = lambda *_: os._exit(0)"
+    run(site, die_before_renaming + QUARTER, NUMBA_CACHE_DIR=str(cache))
+    drafts = set(cache.rglob("rt-draft-*"))
+    assert sorted(draft.is_dir() for draft in drafts) == [False, True]
+    assert run(site, NUMBA_CACHE_DIR=str(cache)) == COLD
+    assert set(cache.rglob("rt-draft-*")) == drafts  # They might be those of a live process.
+    for draft in drafts:
+        os.utime(draft, (1000, 1000))
+    assert run(site, NUMBA_CACHE_DIR=str(cache)) == WARM
+    assert not list(cache.rglob("rt-draft-*"))
 
 
 def test_a_numba_that_has_changed_costs_only_time(site):
