@@ -127,6 +127,8 @@ def _run_each_route() -> None:
             for design in ({}, {"reference": 0}, {"strata": position // 300}):
                 options: dict[str, Any] = design | {"method": "saddlepoint", "progress": False}
                 scan(data, position % groups, **options)
+    for dtype in ("f4", "f8", "i4", "i8"):  # A kernel gathers two groups whose rows are mixed.
+        scan(signed.astype(dtype), position % 3 > 0, progress=False)
     for dtype in ("f4", "f8"):  # These 1,500 subsets make a batch large enough for the tile sort.
         tall = np.linspace(1, 2, 6000, dtype=dtype)
         scan(tall, np.arange(6000) % 2, by=np.arange(6000) // 4, progress=False)

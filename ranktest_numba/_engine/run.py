@@ -26,15 +26,14 @@ def run(
     naming: Naming,
     workers: int | None,
     report_done: Progress = ignore_progress,
-    into: Outputs | None = None,
 ) -> Outputs:
     """Run the job at once, issue its warnings, and return its outputs.
 
     Each output is a flat NumPy array with `job.tests_per_slice` consecutive elements for each
-    slice. `into` may supply those arrays. `workers` limits the number of threads, and `report_done`
-    is called with numbers of finished slices.
+    slice. `workers` limits the number of threads, and `report_done` is called with numbers of
+    finished slices.
     """
-    outputs = into or allocate(samples.geometry.slices * job.tests_per_slice, job.fields())
+    outputs = allocate(samples.geometry.slices * job.tests_per_slice, job.fields())
     if samples.are_lazy:
         stacked = compute_now(as_dask(job, samples, naming, workers, warns=False), report_done)
         for name, values in unstacked(job, stacked).items():
