@@ -11,7 +11,7 @@ from ranktest_numba._data.containers.pandas import Frame
 from ranktest_numba._data.labels import factors
 from ranktest_numba._designs import independent
 from ranktest_numba._designs.comparisons import of_each_group
-from ranktest_numba._engine import local, rank_tests
+from ranktest_numba._engine import combinations, local
 from ranktest_numba._inference import choice
 from ranktest_numba._inference.methods import counting, curves
 from ranktest_numba._jit import gufunc
@@ -50,7 +50,7 @@ def trials():
     yield "single", "one test, 20 v 20", one, (two_tests, "run_single", returning(None))
     parsed = (two_tests, "rank_sum_options", arguments._rank_sum_options)
     yield "remembered options", "the same", one, parsed
-    off = (rank_tests, "find_repeats", returning(None))
+    off = (combinations, "find_repeats", returning(None))
     yield "repeats", "6 v 7 x 150,000", rank_sum(6, 7, 150_000), off
     drawn = rank_sum(10, 10, 20_000, method=rt.PermutationMethod(9999, rng=0))
     yield "repeats", "9,999 permutations, 10 v 10 x 20,000", drawn, off

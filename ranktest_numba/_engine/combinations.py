@@ -130,9 +130,18 @@ class AllGroups(Combination):
     steps: ClassVar[Mapping[int, Sequence[Callable[[GroupBatch, Array, Options], Array]]]]
     """For the code of each method that it takes, the steps that `run_steps` is to follow."""
 
+    def __init__(self, options: Options) -> None:
+        if options.method not in self.steps:
+            names = ", ".join(repr(METHODS[code].name) for code in self.steps)
+            raise ValueError(f"This test takes only these methods: {names}.")
+        super().__init__(options)
+
     @abstractmethod
     def set_statistics(self, tests: GroupTests, chosen: Array, outputs: Outputs) -> None:
-        """Set `tests.statistic` at the positions `chosen`, and fill any `outputs` of its own."""
+        """Set `tests.statistic` at the positions `chosen`, and fill any `outputs` of its own.
+
+        The chosen tests include constant ones, and a group without values has the size 0.
+        """
 
     def count_tests(self, comparisons: int) -> int:
         return 1

@@ -92,8 +92,8 @@ def test_frames_views_and_pickles():
     stored, frame = pickle.dumps(result), result.to_frame()
     assert len(frame) == 6 * 300
     row = frame.set_index(["group", "reference", "feature"]).loc["x", "z", 7]
-    fields = [*SQUARES, "n1", "n2", "rank_biserial", "method"]
-    assert row.tolist() == [getattr(result, field)[2, 0, 7] for field in fields]
+    assert {*SQUARES, "n1", "n2", "rank_biserial", "method", "mean"} <= set(row.index)
+    assert row.tolist() == [getattr(result, field)[2, 0, 7] for field in row.index]
     assert "<b><b>" not in result._repr_html_()
     assert "&lt;b&gt;" in result._repr_html_()
     assert pickle.dumps(result) == stored  # Still each pair once, whatever has been read.

@@ -13,6 +13,8 @@ import xarray as xr
 from scipy import sparse, stats
 
 import ranktest_numba as rt
+from ranktest_numba._api.arguments import rank_sum_options
+from ranktest_numba._engine.combinations import Omnibus
 
 from ..reference import assert_close, assert_same
 from ..samples import KINDS, draw
@@ -241,3 +243,8 @@ def test_the_caution_after_friedmans_test():
     result = rt.omnibus_scan((groups == 0) & (ids < 4), groups, paired_by=ids)
     assert result.pvalue < 1e-8  # By counting, it is 20 / 20⁴.
     assert "Caution" in str(result)
+
+
+def test_a_method_without_steps_is_refused():
+    with pytest.raises(ValueError, match="only these methods: 'asymptotic'"):
+        Omnibus(rank_sum_options("exact", False, "two-sided", "omit", "double"))

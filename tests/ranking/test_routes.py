@@ -9,7 +9,7 @@ import ranktest_numba as rt
 from ranktest_numba._api import two_tests
 from ranktest_numba._data.sources import compressed
 from ranktest_numba._data.sources import sparse as sparse_sources
-from ranktest_numba._engine import rank_tests
+from ranktest_numba._engine import combinations
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import histograms as counts
 from ranktest_numba._ranking.sorting import label_keys
@@ -68,7 +68,7 @@ def test_many_tiny_slices_among_odd_ones(kind):
 def test_repeated_tests_get_what_they_would_alone(watch, test, method):
     data, found = (
         np.random.default_rng(0).normal(size=(12, 9000)),
-        watch(rank_tests, "find_repeats"),
+        watch(combinations, "find_repeats"),
     )
     data[:, 7::30], data[0, 9::50], data[1, 5::60] = data[:, 7::30].round(), np.nan, data[7, 5::60]
     options = {"method": method, "nan_policy": "omit", "workers": 1}
@@ -86,7 +86,7 @@ def test_repeated_tests_get_what_they_would_alone(watch, test, method):
 
 def test_mostly_tied_slices_after_an_untied_one_are_each_tested(watch):
     x, y = np.random.default_rng(0).poisson(3, size=(2, 5, 2000)).astype(float)
-    x[:, 0], y[:, 0], found = np.arange(5), np.arange(5, 10), watch(rank_tests, "find_repeats")
+    x[:, 0], y[:, 0], found = np.arange(5), np.arange(5, 10), watch(combinations, "find_repeats")
     result = rt.mannwhitneyu(x, y, method="asymptotic", workers=1)
     assert found == [None]
     assert_close(result, stats.mannwhitneyu(x, y, method="asymptotic"))
