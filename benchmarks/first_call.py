@@ -1,4 +1,4 @@
-"""New processes with nothing compiled, beside the release `d54b750`, which git must have."""
+"""New processes, first with nothing compiled and then with the compiled code on disk."""
 
 import os
 import re
@@ -9,11 +9,10 @@ import time
 
 import numpy as np
 
-from .against import ROOT, checked_out
+from .against import ROOT
 from .measure import duration
 
-HEADER = ("from an empty cache", "time", "the release's", "ratio", "memory", "a later process")
-RELEASE = "d54b750"
+HEADER = ("program", "the first process", "its memory", "a later process")
 ROUNDS = 3
 
 _SMALL = """
@@ -70,19 +69,9 @@ def cold_and_later(code, folder):
         return *new_process(code, folder, cache), new_process(code, folder, cache)[0]
 
 
-def cold(code, folder):
-    with tempfile.TemporaryDirectory() as cache:
-        return new_process(code, folder, cache)
-
-
 def rows():
-    with checked_out(RELEASE) as release:
-        scipy = np.median([cold(_SMALL.format("scipy.stats"), ROOT)[0] for _ in range(ROUNDS)])
-        yield "the three tests with SciPy", duration(scipy), "", "", "", ""
-        for name, code in PROGRAMS.items():
-            turns = range(1 if "precompile" in code else ROUNDS)
-            rounds = [(*cold_and_later(code, ROOT), *cold(code, release)) for _ in turns]
-            seconds, memory, later, before, memory_before = np.median(rounds, axis=0)
-            memories = f"{memory:.0f} MB, from {memory_before:.0f}"
-            times = duration(seconds), duration(before), f"{seconds / before:.2f}"
-            yield name, *times, memories, duration(later)
+    scipy = {"the three tests with SciPy": _SMALL.format("scipy.stats")}
+    for name, code in (scipy | PROGRAMS).items():
+        turns = range(1 if "precompile" in code else ROUNDS)
+        seconds, memory, later = np.median([cold_and_later(code, ROOT) for _ in turns], axis=0)
+        yield name, duration(seconds), f"{memory:.0f} MB", duration(later)
