@@ -277,7 +277,7 @@ def _checked_family(adjust_within: Any, adjust: str | None, are_together: bool) 
 def _design_of(
     comparisons: Comparisons, table: Table, options: Options, are_together: bool
 ) -> ScanDesign:
-    """Return the design for these comparisons: one sample, subjects, pairs or neither."""
+    """Return the design for one sample, for subjects, for pairs or for independent groups."""
     subsets, kinds = table.factors["by"], table.samples.kinds
     if comparisons.are_with_zero:
         check_differences(kinds, are_from_zero=True, decimals=options.decimals)

@@ -16,8 +16,8 @@ _SCANPY_PSEUDOCOUNT = 1e-9
 
 UNKNOWN_SCALE = (
     "The fold changes are NaN, because the AnnData does not show whether these values are "
-    "logarithms. Scan with log1p=True if they are log(1 + x), or with log1p=False if they are no "
-    "logarithms. Values that were centred have no fold change."
+    "logarithms. Scan with log1p=True if they are log(1 + x), or with log1p=False if they are "
+    "not logarithms. Values that were centred have no fold change."
 )
 
 

@@ -154,21 +154,14 @@ class OmnibusResult(SeveralGroupsResult):
         return frame_of(columns, library)
 
     def _wording(self) -> Wording:
-        title, statistic, effect, follow_up = (
-            "Kruskal-Wallis test",
-            "H",
-            "epsilon squared",
-            ".dunn()",
-        )
-        meaning = (
-            "Epsilon squared is the share of the ranks' variance that lies between the groups."
-        )
         if self._study.is_paired:
             title, statistic, effect = "Friedman's test", "chi-squared", "Kendall's W"
+            meaning = "runs from 0 to 1, where every id ranks the groups in the same order"
             follow_up = "pairwise_scan(paired_by=...)"
-            meaning = (
-                "Kendall's W runs from 0 to 1, where every id ranks the groups in the same order."
-            )
+        else:
+            title, statistic, effect = "Kruskal-Wallis test", "H", "epsilon squared"
+            meaning = "is the share of the ranks' variance that lies between the groups"
+            follow_up = ".dunn()"
         columns = {
             "statistic": (statistic, ",.2f"),
             "df": ("df", ","),
@@ -177,7 +170,7 @@ class OmnibusResult(SeveralGroupsResult):
         notes = [
             *caution_notes(self._study, self._entries),
             f"A significant test shows that some groups differ. To learn which, use {follow_up}.",
-            meaning,
+            f"{effect[0].upper()}{effect[1:]} {meaning}.",
         ]
         return Wording(title, "chi-squared approximation, corrected for ties", columns, notes)
 

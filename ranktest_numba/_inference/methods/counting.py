@@ -65,14 +65,14 @@ _MULTIPLIER = 6364136223846793005
 """The multiplier of Knuth's linear congruential generator for MMIX, used here for hashing."""
 
 
-def count_within(budget: float, tests: Tests, ties: Ties, options: Options) -> Ties:
-    """Count the tests that take at most `budget` additions, and return the ties of the others.
+def count_within(budget: float, tests: Tests, ties: Ties, options: Options) -> None:
+    """Count the tests that take at most `budget` additions, and leave the others as they are.
 
     The counted tests get the method "exact-ties". Short samples are counted at any budget.
     """
     ties = count_short(tests, ties, options)
     if not len(ties.chosen):
-        return ties
+        return
     plans = make_plans(ties, options, budget)
     are_within = (plans["work"] <= budget) & (plans["exceeds"] == NO_LIMIT)
     if are_within.any():
@@ -80,7 +80,6 @@ def count_within(budget: float, tests: Tests, ties: Ties, options: Options) -> T
         with interpreted_if(should_interpret() and plans["work"].sum() <= _WORK_WORTH_COMPILING):
             set_exact_pvalues(tests, ties.select(are_within), plans, options)
         tests.method[ties.chosen[are_within]] = EXACT_TIES
-    return ties.select(~are_within)
 
 
 def count_short(tests: Tests, ties: Ties, options: Options) -> Ties:

@@ -205,7 +205,7 @@ def _approximate_over_strata(
 
 
 def _are_sparse_of_one_sign(ties: Ties) -> Array:
-    """Return whether 3 in 4 of a test's values are the least of their strata, or the greatest."""
+    """Return whether each test has three quarters of its values tied at one end of their strata."""
     starts, blocks = ties.strata["start"], ties.strata["distinct"]
     at_each_end = [
         np.where(blocks > 0, ties.sizes[block], 0).sum(axis=1)
