@@ -1,0 +1,1 @@
+"""The statistics and the p-values of the tests of several groups."""
