@@ -12,6 +12,10 @@ from ..._jit.gufunc import gufunc
 from ..._jit.lanes import WIDTH, aligned_empty, lane, load, prefetch_row, read, repeat, store
 from ..._types import Array, Lanes
 from ..sorting.in_lanes import Matrix
+from ..sorting.in_place import sort_in_place
+
+_MOST_COMPARED = 128
+"""A subject with more values is sorted. Up to here, comparing them all in lanes is quicker."""
 
 
 class Subjects(NamedTuple):
@@ -36,29 +40,30 @@ def rank_within_subjects(
     A row is one feature in one subset. A value counts as absent where `presence` is NaN. Any
     other NaN in `values` is counted in `nans`, if its subject is used. A group without values has
     an `n1` of 0. The `tallies` must be zero. Their `present` becomes 1 for a group that has any
-    values, and the first one's `total` becomes the sum of the cubes of the centred scores.
+    values.
     """
     subsets, group_count = len(subjects.firsts) - 1, ranks.shape[1]
     have_values = aligned_empty(group_count * WIDTH, np.int64)
     deviations = aligned_empty(group_count * WIDTH, np.int64)
     held = aligned_empty(group_count * WIDTH, np.float64)
+    scores = aligned_empty(group_count * WIDTH, np.int64)
+    keys, places = np.empty(group_count), np.empty(group_count, np.int64)
     for first in range(0, len(values.values), WIDTH):
         for subset in range(subsets):
             starts = subjects.starts[subjects.firsts[subset] : subjects.firsts[subset + 1] + 1]
             groups = _find_groups(presence.values.T, first, subjects, starts, have_values)
-            used, spoiled, spread, skew = _rank_subjects(
+            used, spoiled, spread = _rank_subjects(
                 values.values.T,
                 presence.values.T,
                 first,
                 subjects,
                 starts,
                 groups,
-                held,
+                (held, scores, keys, places),
                 deviations,
             )
             for i in range(min(WIDTH, len(values.values) - first)):
                 row, k, n = (first + i) * subsets + subset, lane(groups, i), lane(used, i)
-                tallies[row, 0].total = lane(skew, i)
                 for group in range(group_count):
                     record, has_values = ranks[row, group], have_values[group * WIDTH + i] != 0
                     record.n1, record.n2 = n * has_values, n * (k - has_values)
@@ -94,17 +99,18 @@ def _rank_subjects(
     subjects: Subjects,
     starts: Array,
     groups: Lanes,
-    held: Array,
+    scratch: tuple[Array, Array, Array, Array],
     deviations: Array,
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+) -> tuple[Lanes, Lanes, Lanes]:
     """Fill `deviations` with each group's sum of centred scores, over the complete subjects.
 
     A centred score is the number of the subject's values below a value, less the number above it.
-    Return the number of complete subjects, whether any had a NaN, and the sums of the squares and
-    of the cubes of their scores. `held` is scratch space for one subject's values.
+    Return the number of complete subjects, whether any had a NaN, and the sum of the squares of
+    their scores. `scratch` has room for the arguments of `_score_by_sorting`.
     """
     deviations[:] = 0
-    used = spoiled = spread = skew = repeat(0)
+    held, scores, keys, places = scratch
+    used = spoiled = spread = repeat(0)
     for subject in range(len(starts) - 1):
         start, size = starts[subject], starts[subject + 1] - starts[subject]
         present = numbers = repeat(0)
@@ -116,12 +122,37 @@ def _rank_subjects(
             present, numbers = present - (mark == mark), numbers - (value == value)
         is_complete = (numbers == groups) & (groups > 0)
         used, spoiled = used - is_complete, spoiled | ((present == groups) & (numbers < groups))
+        is_sorted = size > _MOST_COMPARED
+        for feature in range(min(WIDTH, values.shape[1] - first) if is_sorted else 0):
+            if lane(is_complete, feature):
+                _score_by_sorting(held[feature : size * WIDTH], scores[feature:], keys, places)
         for i in range(size):
             value, score = load(held, i * WIDTH), repeat(0)
-            for j in range(size):
-                other = load(held, j * WIDTH)
-                score += (value < other) - (value > other)
+            if is_sorted:
+                score = load(scores, i * WIDTH) & (value == value)
+            else:
+                for j in range(size):
+                    other = load(held, j * WIDTH)
+                    score += (value < other) - (value > other)
             score, place = score & is_complete, subjects.groups[start + i] * WIDTH
             store(deviations, place, load(deviations, place) + score)
-            spread, skew = spread + score * score, skew + score * score * score
-    return used, spoiled, spread, skew
+            spread += score * score
+    return used, spoiled, spread
+
+
+@inlined
+def _score_by_sorting(held: Array, scores: Array, keys: Array, places: Array) -> None:
+    """Put into `scores` the centred score of each value in the first lane of `held` but the NaNs.
+
+    `keys` and `places` are scratch space, with room for that lane.
+    """
+    count = start = 0
+    for place in range(0, len(held), WIDTH):
+        keys[count], places[count] = held[place], place
+        count += held[place] == held[place]
+    sort_in_place(keys[:count], places)
+    for end in range(1, count + 1):
+        if end == count or keys[end] != keys[start]:
+            for i in range(start, end):
+                scores[places[i]] = start - (count - end)
+            start = end
