@@ -73,5 +73,8 @@ SUBSET_COMPARISONS = 20_000_000
 It is higher than `STRATUM_COMPARISONS` because each row of a wide table may be a subset.
 """
 
+GROUPS_IN_STRATA = 2_000
+"""The most groups in an omnibus test with strata, whose time is cubic in their number."""
+
 MATCHES = 1_000_000_000
 """The largest product of comparisons and the ids that `paired_by` might match in each of them."""

@@ -132,7 +132,7 @@ def calls(draw, function, values=any_values, may_be_paired=True, most_groups=4):
     if function is rt.wilcoxon or (is_scan and may_be_paired and draw(st.booleans())):
         labels = draw(paired_labels(groups, is_scan))
     else:
-        extras = ["by"] if function is rt.omnibus_scan else ["strata", "by"] if is_scan else []
+        extras = ["strata", "by"] if is_scan else []
         labels = draw(independent_labels(groups, extras))
     features = draw(st.sampled_from([1, 3, 9]))  # Nine are more than a vector has lanes.
     matrix = draw(values((len(labels["groups"]), features)))

@@ -121,6 +121,14 @@ signed_rank_options = _remembered(_signed_rank_options)
 rank_sum_options = _remembered(_rank_sum_options)
 
 
+def group_options(method: object, alternative: object, nan_policy: object) -> Options:
+    """Return the options of a test of several groups."""
+    if not is_permutation_method(method):
+        names = dict.fromkeys(("calibrated", "asymptotic"))
+        check_choice("method", method, names, also=" or a PermutationMethod")
+    return _rank_sum_options(method, False, alternative, nan_policy, "double")
+
+
 def interval_options(method: object, alternative: object, nan_policy: object) -> Options:
     code = check_choice("method", method, _INTERVAL_METHODS)
     return Options(method=code, **_shared(alternative, nan_policy))

@@ -90,6 +90,7 @@ class Permutes(Protocol):
 Method: TypeAlias = (
     Literal["calibrated", "auto", "exact", "exact-ties", "saddlepoint", "asymptotic"] | Permutes
 )
+GroupMethod: TypeAlias = Literal["calibrated", "asymptotic"] | Permutes
 
 
 def is_permutation_method(method: object) -> bool:

@@ -53,6 +53,7 @@ def plan_scan(
     options: Options,
     *,
     combination: type[Combination] = EachComparison,
+    parameters: tuple[Any, ...] = (),
     every_pair: bool = False,
     reference: Any = None,
     only: Any = None,
@@ -73,16 +74,12 @@ def plan_scan(
 ) -> ScanPlan:
     """Return a checked plan. The arguments that `scan` has too mean the same here.
 
-    `options` are those of a single rank-sum test, and `combination` is the kind of test. With
-    `every_pair`, the groups are compared with each other. If the table's groups are mere numbers,
-    `group_names` has the name of each.
+    `options` are those of a single rank-sum test, and `combination` is the kind of test, which is
+    made from the options and any further `parameters`. With `every_pair`, the groups are compared
+    with each other. If the table's groups are mere numbers, `group_names` has the name of each.
     """
     are_together = issubclass(combination, AllGroups)
-    adjust = (
-        check_adjustment(adjust)
-        if are_together
-        else _checked_adjustment(adjust, options, every_pair)
-    )
+    adjust = _checked_adjustment(adjust, options, every_pair)
     if not table.has_groups:
         others = {name: table.factors.get(name) for name in ("strata", "paired_by")}
         _refuse_without_groups(reference=reference, only=only, **others)
@@ -138,7 +135,7 @@ def plan_scan(
     return ScanPlan(
         table,
         design,
-        combination(options),
+        combination(options, *parameters),
         study,
         min_nonzero=check_count("min_nonzero", min_nonzero),
         workers=worker_limit(workers),

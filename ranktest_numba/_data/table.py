@@ -47,6 +47,7 @@ class Table:
         ids = as_ids(groups.ids) if ids is None and groups else ids
         self.ids = None if ids is None else np.array(ids)
         self.groupby = groups.title if groups else None
+        self.column_of_groups = groups.given if groups else None
 
     @property
     def feature_count(self) -> int:

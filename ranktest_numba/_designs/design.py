@@ -7,6 +7,7 @@ import numpy as np
 
 from .._data.labels.factors import Factor
 from .._data.sources.source import Source
+from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import Shuffle
 from .._options import Estimation, Options
 from .._ranking.ranks import Contrasts, Ranked
@@ -50,7 +51,7 @@ class ScanDesign(Design):
     """The design of a scan, which makes the same comparisons for every feature in every subset.
 
     A subclass decides what is held fixed under the null hypothesis, such as strata or partners. It
-    sets `sides` and `left_out`, and implements the abstract methods. The last two methods serve
+    sets `sides` and `left_out`, and implements the abstract methods. The last three methods serve
     only estimates and max-t. There is one source, of the shape (features, observations).
 
     Attributes
@@ -111,4 +112,8 @@ class ScanDesign(Design):
         `subset` and `comparison` are positions along the two axes of `shape`. `held` has the
         ascending positions of the observations in the source that max-t will read.
         """
+        raise NotImplementedError
+
+    def shuffle_groups(self, subset: int, held: Array) -> GroupShuffle:
+        """Return the relabellings of all the groups of one subset, as `shuffle` does for two."""
         raise NotImplementedError

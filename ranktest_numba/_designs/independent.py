@@ -7,6 +7,7 @@ import numpy as np
 from .._data.labels.factors import Factor
 from .._data.sources.batches import MOST_SLICES, dense_batches, sparse_batches
 from .._data.sources.source import Source
+from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import LabelShuffle, Shuffle
 from .._jit.ranges import positions_by_code
 from .._options import Estimation, Options
@@ -95,19 +96,25 @@ class Independent(ScanDesign):
         return ranked.reshaped(self._strata_per_subset, self.shape[1]), tallies
 
     def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
-        grouping = self._grouping
-        codes, sizes, stratum_codes = grouping.codes, grouping.sizes, grouping.strata
-        starts, members = self._rows_by_subset
-        rows = members[starts[subset] : starts[subset + 1]]
-        rows = rows[np.logical_or(*self.sides.sides_of(comparison, codes[rows]))]
-        strata = (
-            np.zeros_like(rows)
-            if stratum_codes is None
-            else stratum_codes[rows] % self._strata_per_subset
-        )
+        rows, strata = self._members_of(subset)
+        are_compared = np.logical_or(*self.sides.sides_of(comparison, self._grouping.codes[rows]))
+        rows, strata, sizes = rows[are_compared], strata[are_compared], self._grouping.sizes
         sizes = sizes.reshape(-1, self._strata_per_subset, sizes.shape[1])[subset]
         n1, n2 = (side[:, comparison] for side in self.sides.sizes_among(sizes))
         return LabelShuffle(np.searchsorted(held, rows), strata, n1, n2)
+
+    def shuffle_groups(self, subset: int, held: Array) -> GroupShuffle:
+        rows, strata = self._members_of(subset)
+        return GroupShuffle(np.searchsorted(held, rows), strata, self._grouping.codes[rows])
+
+    def _members_of(self, subset: int) -> tuple[Array, Array]:
+        """Return the observations of a subset that have a group, and the stratum of each."""
+        (starts, members), strata = self._rows_by_subset, self._grouping.strata
+        rows = members[starts[subset] : starts[subset + 1]]
+        rows = rows[self._grouping.codes[rows] >= 0]
+        return rows, np.zeros_like(rows) if strata is None else strata[
+            rows
+        ] % self._strata_per_subset
 
     @cached_property
     def _pooled_grouping(self) -> Grouping:

@@ -1,13 +1,17 @@
 """The design that ranks all the groups within each subject, which is one id in one subset."""
 
+from functools import partial
+
 import numpy as np
 
 from .._data.labels.factors import Factor, combinations_of, presence_of
 from .._data.sources.batches import MOST_SLICES, dense_batches
 from .._data.sources.source import Source
 from .._data.values.order import as_rankable, split_mask
+from .._inference.groups.max_t import GroupShuffle
 from .._jit.ranges import count_codes, positions_by_code
 from .._options import Options
+from .._ranking.groups.subject_patterns import count_patterns
 from .._ranking.groups.tallies import TALLY
 from .._ranking.groups.within_subjects import Subjects, rank_within_subjects
 from .._ranking.ranks import Patterns, Ranked, allocate_ranks
@@ -22,7 +26,7 @@ class WithinSubjects(ScanDesign):
     """A design in which the groups are exchangeable within each subject that has them all.
 
     Its comparisons must be those of every group with the rest. Their ranks are added up over the
-    subjects, so they have one stratum and no tie patterns.
+    subjects, so they have one stratum, and each subject has a tie pattern of its own.
     """
 
     def __init__(self, comparisons: Comparisons, subsets: Factor, ids: Factor) -> None:
@@ -49,11 +53,20 @@ class WithinSubjects(ScanDesign):
         rank_within_subjects(
             Matrix(values), Matrix(presence), self._subjects, ranks[:, 0], tallies[:, 0]
         )
-        return Ranked(ranks, _no_patterns), tallies
+        counter = partial(count_patterns, values, self._subjects, ranks[:, 0])
+        return Ranked(ranks, _no_patterns, counter), tallies
+
+    def shuffle_groups(self, subset: int, held: Array) -> GroupShuffle:
+        firsts, starts, rows, groups = self._subjects
+        starts = starts[firsts[subset] : firsts[subset + 1] + 1]
+        members, subjects = slice(starts[0], starts[-1]), np.arange(len(starts) - 1)
+        return GroupShuffle(
+            np.searchsorted(held, rows[members]), subjects.repeat(np.diff(starts)), groups[members]
+        )
 
 
 def _no_patterns(chosen: Array) -> Patterns:
-    raise NotImplementedError("Ranks that are added up over subjects have no tie pattern.")
+    raise NotImplementedError("Ranks that are added up over subjects have no single tie pattern.")
 
 
 def count_ids(groups: Factor, subsets: Factor, ids: Factor) -> Array:
@@ -77,8 +90,10 @@ def _subjects_of(groups: Factor, subsets: Factor, ids: Factor) -> Subjects:
     are_complete = np.diff(starts) == np.maximum(groups_in_subset[subset_of], 2)
     if groups_in_subset.max() > 1 and not are_complete.any():
         raise ValueError(
-            "No id of `paired_by` occurs in every group, so Friedman's test has nothing to rank. "
-            "It must name the subject, and not the sample. To leave a group out, use `only`."
+            "No id of `paired_by` occurs in every group, so no subject is complete and there is "
+            "nothing to rank. It must name the subject, and not the sample. To leave a group out, "
+            "use `only`. To compare each two groups on the subjects that have both, use "
+            "pairwise_scan(paired_by=...)."
         )
     firsts = np.searchsorted(subset_of, np.arange(len(subsets.names) + 1))
     return Subjects(firsts, starts, rows, groups.codes[rows].astype(np.int64))

@@ -29,7 +29,6 @@ class FieldArrays:
     _kinds: tuple[str, ...] = ()
 
     # The annotations of this class and its subclasses tell type checkers about those attributes.
-    statistic: Floats
     pvalue: Floats
     log_pvalue: Floats
     adjusted_pvalue: Floats
@@ -59,6 +58,7 @@ class SideArrays(FieldArrays):
 
     _kinds = (TWO_SIDES,)
 
+    statistic: Floats
     zstatistic: Floats
     auc: Floats
     log2_fold_change: Floats

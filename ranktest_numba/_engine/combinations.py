@@ -1,35 +1,46 @@
 """The ways to combine the groups' rank sums into tests. Each kind of test is one of them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 
+from .._designs.design import ScanDesign
+from .._distributions.probability import log_chi_square_tails
+from .._inference.groups.batch import GroupBatch
+from .._inference.groups.margins import iter_tables
+from .._inference.groups.max_t import GroupRelabeller
+from .._inference.groups.outlines import fill_outlines
+from .._inference.groups.statistics import (
+    GroupTests,
+    describe_groups,
+    set_quadratic_forms,
+    set_weighted_sums,
+)
+from .._inference.groups.steps import STEPS, Steps, find_pvalues
+from .._inference.max_t import Relabeller
 from .._inference.pvalues import (
     METHODS,
     assign_pvalues,
     check_limits,
     empty_method_counts,
     nan_error,
-    run_steps,
 )
 from .._inference.repeats import find_repeats
-from .._inference.several_groups import (
-    GroupBatch,
-    GroupTests,
-    describe_groups,
-    quadratic_form,
-    refer_to_chi_squared,
-)
 from .._inference.statistics import compute_statistics
 from .._inference.tests import TEST_DTYPES, TestBatch, Tests
-from .._options import ASYMPTOTIC, AUTO, HAS_NAN, Options
+from .._jit.ranges import split_by_cost
+from .._options import AUTO, HAS_NAN, PERMUTATION, Options
 from .._ranking.ranks import Ranked
 from .._types import Array, Outputs
-from .fields import SEVERAL_GROUPS, TWO_SIDES
+from .fields import SEVERAL_GROUPS, TWO_SIDES, WITH_STATISTIC, Entries
 from .job import Batch
 from .local import allocate
+
+_STEPS_AT_ONCE = 2**30
+"""A bound on the arithmetic of one call for quadratic forms, so that Ctrl-C stays prompt."""
 
 
 class Combination(ABC):
@@ -56,6 +67,19 @@ class Combination(ABC):
     def why_too_small(self) -> str:
         """Return the reason for which a test can lack a result, to follow a colon."""
 
+    @abstractmethod
+    def relabeller(
+        self, design: ScanDesign, subset: int, row: int, held: Array, entries: Entries
+    ) -> Relabeller:
+        """Return how max-t relabels one row of the `entries` in one subset.
+
+        `ScanDesign.shuffle` describes `held`.
+        """
+
+    def is_quick(self, observations: int) -> bool:
+        """Return whether a test of this many observations is little work even for plain Python."""
+        return self.options.is_quick(observations)
+
     def may_refuse(self, observations: int) -> bool:
         """Return whether a test of this many observations, or pairs, might be beyond a limit."""
         return False
@@ -75,6 +99,11 @@ class EachComparison(Combination):
 
     def why_too_small(self) -> str:
         return "it has no values"
+
+    def relabeller(
+        self, design: ScanDesign, subset: int, row: int, held: Array, entries: Entries
+    ) -> Relabeller:
+        return Relabeller(design.shuffle(subset, row, held, self.options))
 
     def may_refuse(self, observations: int) -> bool:
         limit = None if self.options.method == AUTO else METHODS[self.options.method].limit
@@ -127,8 +156,10 @@ class AllGroups(Combination):
 
     kinds: ClassVar[tuple[str, ...]] = (SEVERAL_GROUPS,)
 
-    steps: ClassVar[Mapping[int, Sequence[Callable[[GroupBatch, Array, Options], Array]]]]
-    """For the code of each method that it takes, the steps that `run_steps` is to follow."""
+    steps: ClassVar[Steps] = STEPS
+
+    weights: Array | None = None
+    """The weight of each group, if the statistic is the z-score of a weighted sum."""
 
     def __init__(self, options: Options) -> None:
         if options.method not in self.steps:
@@ -140,35 +171,93 @@ class AllGroups(Combination):
     def set_statistics(self, tests: GroupTests, chosen: Array, outputs: Outputs) -> None:
         """Set `tests.statistic` at the positions `chosen`, and fill any `outputs` of its own.
 
-        The chosen tests include constant ones, and a group without values has the size 0.
+        The chosen tests include constant ones, and a group without values has the size 0. A test
+        that keeps its statistic of NaN counts as constant, and is not handed to the steps.
         """
 
     def count_tests(self, comparisons: int) -> int:
         return 1
 
     def why_too_small(self) -> str:
-        or_ids = ", or no id has a value in all of those" * self.options.paired
-        return f"fewer than two groups have values{or_ids}"
+        if not self.options.paired:
+            return "fewer than two groups have values" + " in any stratum" * self.options.stratified
+        return (
+            "fewer than two groups have values, or no id has a value in all of those "
+            "(pairwise_scan(paired_by=...) needs only two at a time)"
+        )
+
+    def is_quick(self, observations: int) -> bool:
+        return self.options.method != PERMUTATION
+
+    def relabeller(
+        self, design: ScanDesign, subset: int, row: int, held: Array, entries: Entries
+    ) -> Relabeller:
+        shuffle, sizes = design.shuffle_groups(subset, held), entries["group_size"][:, subset]
+        return GroupRelabeller(shuffle, self.weights, sizes.T > 0, self.options)
 
     def fill(self, ranked: Ranked, tallies: Array | None, batch: Batch) -> None:
         assert tallies is not None
-        options, (count, _, groups) = self.options, ranked.ranks.shape
-        arrays = allocate(count, {"deviation": (float, (groups,)), "score_variance": float})
-        arrays |= {"df": np.empty(count, np.int32)} | batch.outputs
-        tests = GroupTests._make(arrays[name] for name in GroupTests._fields)
-        describe_groups(ranked.ranks[:, 0], tallies[:, 0], options.packed, tests)
+        options, tests = self.options, GroupTests.from_outputs(batch.outputs, ranked.ranks.shape)
+        describe_groups(ranked.ranks, tallies, options.packed, tests)
         if options.refuse_nans and (tests.method == HAS_NAN).any():
             raise nan_error(batch.describe(int(np.argmax(tests.method == HAS_NAN))))
-        chosen = np.flatnonzero(tests.method > HAS_NAN)
-        self.set_statistics(tests, chosen, batch.outputs)
-        run_steps(self.steps[options.method], GroupBatch(tests, ranked), chosen, options)
+        self.set_statistics(tests, np.flatnonzero(tests.method > HAS_NAN), batch.outputs)
+        group_batch = GroupBatch(
+            tests.statistic,
+            tests.df,
+            None if self.weights is None else np.tile(self.weights, (len(tests.n), 1)),
+            tests.sizes,
+            tests.tie_correction,
+            partial(iter_tables, ranked, tests),
+            tests.pvalue,
+            tests.log_pvalue,
+            tests.method,
+        )
+        find_pvalues(group_batch, np.flatnonzero(tests.method > HAS_NAN), options, self.steps)
+        self.finish(ranked, tests, batch.outputs)
+
+    def finish(self, ranked: Ranked, tests: GroupTests, outputs: Outputs) -> None:
+        """Fill any `outputs` that follow from the finished tests. By default there are none."""
 
 
 class Omnibus(AllGroups):
-    """The Kruskal-Wallis test, or within subjects Friedman's test."""
+    """The Kruskal-Wallis test, also within strata, or within subjects Friedman's test."""
 
-    kinds = (SEVERAL_GROUPS, "omnibus")
-    steps: ClassVar = {ASYMPTOTIC: (refer_to_chi_squared,)}
+    kinds = (SEVERAL_GROUPS, WITH_STATISTIC, "omnibus")
 
     def set_statistics(self, tests: GroupTests, chosen: Array, outputs: Outputs) -> None:
-        quadratic_form(chosen, tests)
+        (_, strata, groups), runs = tests.sizes.shape, [slice(None)]
+        if self.options.stratified:
+            costs = np.full(len(chosen), groups**2 * (strata + groups))
+            runs = split_by_cost(costs, _STEPS_AT_ONCE)
+        for run in runs:
+            set_quadratic_forms(chosen[run], self.options.stratified, tests)
+
+    def finish(self, ranked: Ranked, tests: GroupTests, outputs: Outputs) -> None:
+        if "outline" in outputs:
+            fill_outlines(ranked, np.flatnonzero(tests.statistic >= 0), tests.n, outputs["outline"])
+        if (extremity := outputs.get("plain_z")) is not None:
+            log_chi_square_tails(tests.statistic, np.maximum(tests.df, 1), extremity)
+            extremity *= -1
+
+
+class Trend(AllGroups):
+    """Cuzick's test, also within strata, or within subjects Page's test."""
+
+    kinds = (SEVERAL_GROUPS, "trend")
+    weights: Array
+
+    def __init__(self, options: Options, weights: Array) -> None:
+        super().__init__(options)
+        self.weights = weights
+
+    def why_too_small(self) -> str:
+        return super().why_too_small().replace("groups", "groups with different scores", 1)
+
+    def set_statistics(self, tests: GroupTests, chosen: Array, outputs: Outputs) -> None:
+        set_weighted_sums(chosen, self.weights, tests, outputs["correlation"])
+
+    def finish(self, ranked: Ranked, tests: GroupTests, outputs: Outputs) -> None:
+        outputs["correlation"][tests.statistic == 0] = 0  # That of a constant feature was NaN.
+        for name in outputs.keys() & {"zstatistic", "plain_z"}:
+            outputs[name][:] = tests.statistic

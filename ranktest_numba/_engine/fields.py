@@ -25,6 +25,9 @@ Condition: TypeAlias = Callable[[Study], bool]
 TWO_SIDES, SEVERAL_GROUPS = "two sides", "several groups"
 """The kinds of test that compare two sides, and that compare all the groups at once."""
 
+WITH_STATISTIC = "with a statistic"
+"""The further kind of a test of several groups that has the field `statistic`."""
+
 _EVERY_KIND = (TWO_SIDES, SEVERAL_GROUPS)
 
 
@@ -66,6 +69,8 @@ class Field(NamedTuple):
         Whether results have it as an attribute and in their frames.
     is_by_group
         Whether a test of several groups has a value for each group. Frames then leave it out.
+    rows
+        How many values such a field has for each test, if that is not the number of groups.
     is_stored, dtype
         Whether a scan allocates and fills an array for it, and of which dtype. Keep float64 for
         anything that can be missing, even a count, since only a float can be NaN.
@@ -91,6 +96,7 @@ class Field(NamedTuple):
     kinds: tuple[str, ...] = (TWO_SIDES,)
     is_public: bool = True
     is_by_group: bool = False
+    rows: Callable[[Study], int] = lambda study: len(study.tested)
     is_stored: Condition = _always
     dtype: type = np.float64
     read: Callable[[Entries, Study], Array] | None = None
@@ -149,13 +155,15 @@ def _swapped_statistic(stored: Entries) -> Array:
 def _finite_z(stored: Entries, study: Study) -> Array:
     """Return z, with 0 for a constant feature, whose stored z is infinite or NaN."""
     z = stored["zstatistic"]
+    if "statistic" not in stored:  # A trend test stores what it shows.
+        return z
     return np.where(np.isfinite(z) | np.isnan(stored["statistic"]), z, 0.0)
 
 
 def _effect_size(stored: Entries, study: Study) -> Array:
-    """Return H / (n - 1), or for Friedman's test Kendall's W."""
+    """Return H over its upper bound, n less the strata, or for Friedman's test Kendall's W."""
     n = stored["n"].astype(np.float64)
-    largest = n * stored["df"] if study.is_paired else n - 1
+    largest = n * stored["df"] if study.is_paired else n - stored.get("strata_used", 1)
     return np.asarray(stored["statistic"] / np.maximum(largest, 1))
 
 
@@ -213,7 +221,7 @@ _ROWS = (
     Field(
         "statistic",
         "The test's statistic, such as U. Within strata it is a weighted sum.",
-        _EVERY_KIND,
+        (TWO_SIDES, WITH_STATISTIC),
         swapped=_swapped_statistic,
         # One-sided, it is T+, and T- cannot be found from what is stored.
         is_stored_both_ways=_if_paired,
@@ -237,6 +245,7 @@ _ROWS = (
     Field(
         "zstatistic",
         "The z-score, with any continuity correction. It is positive if the group is higher.",
+        (TWO_SIDES, "trend"),
         read=_finite_z,
         swapped=_negated("zstatistic"),
         is_stored_both_ways=_always,
@@ -336,7 +345,8 @@ _ROWS = (
     ),
     Field(
         "plain_z",
-        "The z-score without continuity correction, for max-t.",
+        "The z-score without continuity correction, or the like of a quadratic form, for max-t.",
+        _EVERY_KIND,
         is_public=False,
         is_stored=lambda study: study.adjust == "max-t",
         swapped=_negated("plain_z"),
@@ -372,6 +382,11 @@ _ROWS = (
         is_stored=_if_stratified,
     ),
     Field(
+        "correlation",
+        "Pearson's correlation of the midranks and the groups' scores, within strata or ids.",
+        ("trend",),
+    ),
+    Field(
         "n",
         "The number of observations that the test used, or of ids.",
         (SEVERAL_GROUPS,),
@@ -395,19 +410,31 @@ _ROWS = (
     Field(
         "tie_correction",
         "The variance of the ranks, over what it would be without ties.",
-        (SEVERAL_GROUPS,),
+        ("omnibus",),
         is_public=False,
+        is_stored=lambda study: not study.is_stratified,
     ),
     Field(
-        "minority_side",
-        "On which side of the commonest value the others lie: 1, -1, or 0 if that is not known.",
-        (SEVERAL_GROUPS,),
+        "outline",
+        "The tie pattern, as `_inference/groups/outlines.py` keeps it for Dunn's test.",
+        ("omnibus",),
         is_public=False,
-        dtype=np.int8,
+        is_by_group=True,
+        rows=lambda study: study.outline_width,
+        is_stored=lambda study: study.outline_width > 0,
+        dtype=np.int32,
+    ),
+    Field(
+        "strata_used",
+        "The number of strata in which at least two groups have values.",
+        ("omnibus",),
+        is_public=False,
+        is_stored=_if_stratified,
+        dtype=np.int32,
     ),
     Field(
         "df",
-        "The degrees of freedom, which are one less than the groups that the test compared.",
+        "The degrees of freedom, which are the rank of the quadratic form.",
         ("omnibus",),
         dtype=np.int32,
         read=_as_int64("df"),
@@ -432,7 +459,7 @@ def fields_of(kinds: tuple[str, ...]) -> list[Field]:
 def stored_dtypes(kinds: tuple[str, ...], study: Study) -> dict[str, Any]:
     """Return the dtype of each field that this scan stores. One that is by group is a subarray."""
     return {
-        field.name: (field.dtype, (len(study.tested),)) if field.is_by_group else field.dtype
+        field.name: (field.dtype, (field.rows(study),)) if field.is_by_group else field.dtype
         for field in fields_of(kinds)
         if field.is_stored(study) and _was_requested(field, study)
     }

@@ -37,7 +37,7 @@ class RankJob(Job):
         return self._design.batches(sources, threads)
 
     def is_quick(self, lengths: list[int]) -> bool:
-        return self._options.is_quick(self._count_observations(lengths))
+        return self._combination.is_quick(self._count_observations(lengths))
 
     def may_refuse(self, sources: list[Source]) -> bool:
         lengths = [source.shape[1] for source in sources]

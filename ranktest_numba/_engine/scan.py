@@ -141,7 +141,7 @@ def _adjust(entries: Outputs, plan: ScanPlan) -> Array:
 def _adjust_by_max_t(entries: Outputs, plan: ScanPlan, done: Progress) -> Array:
     """Add the p-values adjusted by max-t. Return the z-scores that counted, as `_adjust` does."""
     z = _filtered("plain_z", entries, plan.min_nonzero)
-    return _adjust_each_test_once(z, partial(_max_t, plan, done), entries, plan)
+    return _adjust_each_test_once(z, partial(_max_t, plan, entries, done), entries, plan)
 
 
 def _adjust_each_test_once(
@@ -179,7 +179,7 @@ def _repeated_tests(plan: ScanPlan, comparisons: int) -> tuple[Array, Array, Arr
     return repeated, reverses[repeated, subsets], subsets
 
 
-def _max_t(plan: ScanPlan, done: Progress, z: Array) -> Array:
+def _max_t(plan: ScanPlan, entries: Entries, done: Progress, z: Array) -> Array:
     """Return the p-values adjusted by max-t, for z-scores shaped (comparisons, subsets, features).
 
     Each comparison in each subset is one part of a family.
@@ -194,8 +194,8 @@ def _max_t(plan: ScanPlan, done: Progress, z: Array) -> Array:
     for subset, source, held in by_subset(whole, np.arange(len(codes)), codes, range(subsets)):
         for row in range(comparisons):
             family, part = divmod(row * subsets + subset, size)
-            shuffle = plan.design.shuffle(subset, row, held, plan.options)
-            relabel = partial(families[family].add_part, part, source, shuffle, threads)
+            relabeller = plan.combination.relabeller(plan.design, subset, row, held, entries)
+            relabel = partial(families[family].add_part, part, source, relabeller, threads)
             run_interruptibly(relabel, samples.are_huge)
             done(features)
     return np.array([family.adjusted() for family in families]).reshape(z.shape)

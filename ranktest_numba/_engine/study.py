@@ -55,6 +55,9 @@ class Study(NamedTuple):
     # Whether the caller or an AnnData settled `log1p`. If not, `to_scanpy` asks its AnnData.
     is_scale_known: bool = False
     id_counts: Array | None = None  # With `paired_by`: each subset's ids, whether used or not.
+    scores: tuple[Any, ...] = ()  # For a trend: the score of each tested group.
+    outline_width: int = 0  # The segments that each test keeps of its tie pattern, for `dunn`.
+    dunn_within: str = "feature"  # The default family of `dunn`.
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":

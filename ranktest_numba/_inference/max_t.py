@@ -43,14 +43,15 @@ _MOST_LANES = 512
 _ROUNDING = 1e-12
 """A tolerance, so that rounding cannot separate the equal statistics of two features."""
 
-_EXHAUSTIVE = -1
+EXHAUSTIVE = -1
 """In place of a seed, this asks for every relabelling in turn."""
 
 
-class _VisitOrder(NamedTuple):
+class VisitOrder(NamedTuple):
     """A batch's features in the order in which they are visited, from the least extreme up."""
 
     order: Annotated[Array, "columns"]  # Each feature's position in the batch.
+    features: Annotated[Array, "columns"]  # Its position in the part.
     # The tests of the family from `places` up to `stops` have this feature as the most extreme one
     # of its part that they are compared with.
     places: Annotated[Array, "columns"]
@@ -58,13 +59,44 @@ class _VisitOrder(NamedTuple):
     thresholds: Annotated[Array, "family"]  # Each test's observed extremity, less a tolerance.
 
 
-class _Draws(NamedTuple):
+class Draws(NamedTuple):
     """Which relabellings to make, and in which direction a statistic is extreme."""
 
     unpicked: Annotated[Array, "observations"]  # The mask that `Shuffle.unpicked` describes.
-    seed: int  # The random seed, or _EXHAUSTIVE.
+    seed: int  # The random seed, or EXHAUSTIVE.
     alternative: int
     first: int  # The number of the first relabelling to make.
+
+
+class Relabeller:
+    """Finds the extremities of one part's features under the relabellings of its `shuffle`.
+
+    This class does so for two sides. `groups/max_t.py` has a subclass for several groups.
+    """
+
+    def __init__(self, shuffle: Shuffle) -> None:
+        self.shuffle = shuffle
+
+    def count_up_to(self, bound: float) -> float:
+        """Return the number of relabellings, or any number above `bound` if there are more."""
+        return self.shuffle.stratum_sizes.count_up_to(bound)
+
+    def allocate(self, lanes: int) -> Array:
+        """Return the room that `relabel` needs to hold this many relabellings."""
+        return np.empty((len(self.shuffle.unpicked), lanes), np.int8)
+
+    def relabel(
+        self,
+        batch_scores: BatchScores,
+        visit: VisitOrder,
+        draws: Draws,
+        room: Array,
+        maxima: Array,
+        changes: Array,
+    ) -> None:
+        """Make a relabelling for each of the `maxima`, and do as `_update_maxima` describes."""
+        _fill_members(self.shuffle.stratum_sizes, draws, len(maxima), room)
+        _update_maxima(batch_scores, visit, room, draws.alternative, maxima, changes)
 
 
 class Family:
@@ -84,26 +116,28 @@ class Family:
         self._options, self._has_random_draws = options, False
         self._hits, self._relabellings = np.zeros(len(self._order)), 1
 
-    def add_part(self, part: int, source: Source, shuffle: Shuffle, threads: int) -> None:
+    def add_part(self, part: int, source: Source, relabeller: Relabeller, threads: int) -> None:
         """Relabel one part, whose features are those of `source`.
 
-        If `options.resamples` covers all the relabellings of `shuffle`, each is used once.
+        If `options.resamples` covers all the possible relabellings, each is used once.
         Otherwise that many are drawn at random, with a seed that no other part has.
         """
-        places, options = self._places[part], self._options
+        places, options, shuffle = self._places[part], self._options, relabeller.shuffle
         order = np.argsort(places)[np.count_nonzero(places < 0) :]
         if not len(order):
             return
-        count, is_exhaustive = _count_relabellings(shuffle, options)
+        count, is_exhaustive = _count_relabellings(relabeller, options)
         self._has_random_draws |= not is_exhaustive
-        seed = _EXHAUSTIVE if is_exhaustive else (options.seed + part) % 2**63
-        draws = _Draws(shuffle.unpicked, seed, options.alternative, 0)
+        seed = EXHAUSTIVE if is_exhaustive else (options.seed + part) % 2**63
+        draws = Draws(shuffle.unpicked, seed, options.alternative, 0)
         stops = np.empty_like(places)
         stops[order] = np.append(places[order[1:]], len(self._order))
         maxima, changes = np.full(count, -math.inf), np.zeros((threads, len(self._order)), np.int64)
         for batch, features, positions in _batches(source, order, shuffle):
-            visit = _VisitOrder(positions, places[features], stops[features], self._thresholds)
-            _count_hits(shuffle.scores_of(batch), visit, shuffle, draws, maxima, changes)
+            visit = VisitOrder(
+                positions, features, places[features], stops[features], self._thresholds
+            )
+            _count_hits(shuffle.scores_of(batch), visit, relabeller, draws, maxima, changes)
         self._unite(np.cumsum(changes.sum(axis=0)), count)
 
     def _unite(self, hits: Array, relabellings: int) -> None:
@@ -123,9 +157,9 @@ class Family:
         return adjusted
 
 
-def _count_relabellings(shuffle: Shuffle, options: Options) -> tuple[int, bool]:
+def _count_relabellings(relabeller: Relabeller, options: Options) -> tuple[int, bool]:
     """Return how many relabellings to make, and whether those are all that there are."""
-    possible = shuffle.stratum_sizes.count_up_to(options.resamples)
+    possible = relabeller.count_up_to(options.resamples)
     is_exhaustive, count = possible <= options.resamples, min(possible, options.resamples)
     if count > limits.RESAMPLES:
         asked = f"`n_resamples` of {options.resamples:,.0f} asks for"
@@ -163,9 +197,9 @@ def _split_order(source: Source, order: Array, shuffle: Shuffle, values: int) ->
 
 def _count_hits(
     batch_scores: BatchScores,
-    visit: _VisitOrder,
-    shuffle: Shuffle,
-    draws: _Draws,
+    visit: VisitOrder,
+    relabeller: Relabeller,
+    draws: Draws,
     maxima: Array,
     changes: Array,
 ) -> None:
@@ -174,26 +208,21 @@ def _count_hits(
     `maxima` has each relabelling's greatest extremity over the features visited so far. Each thread
     has a row of `changes`, and takes its own relabellings, `lanes` at a time.
     """
-    n, threads = len(shuffle.unpicked), len(changes)
+    n, threads = len(relabeller.shuffle.unpicked), len(changes)
     # A multiple of 16 fills whole vectors of 32-bit sums.
     lanes = min(max(_MEMBERSHIP_BYTES // (16 * n), 1) * 16, _MOST_LANES)
 
     def run_thread(thread: int) -> None:
-        members = np.empty((n, lanes), np.int8)
+        room = relabeller.allocate(lanes)
         for first in range(thread * lanes, len(maxima), threads * lanes):
-            lane_maxima = maxima[first : first + lanes]
-            _fill_members(
-                shuffle.stratum_sizes, draws._replace(first=first), len(lane_maxima), members
-            )
-            _update_maxima(
-                batch_scores, visit, members, draws.alternative, lane_maxima, changes[thread]
-            )
+            own, lane_maxima = draws._replace(first=first), maxima[first : first + lanes]
+            relabeller.relabel(batch_scores, visit, own, room, lane_maxima, changes[thread])
 
     run_tasks(run_thread, range(threads), threads)
 
 
 @gufunc("stratum_sizes, draws, () -> (observations, lanes)")
-def _fill_members(stratum_sizes: StratumSizes, draws: _Draws, count: int, members: Array) -> None:
+def _fill_members(stratum_sizes: StratumSizes, draws: Draws, count: int, members: Array) -> None:
     """Fill the first `count` columns of `members`, each with the first sample of one relabelling.
 
     Column b is for the relabelling numbered `draws.first` + b. It has -1 at the positions in the
@@ -203,7 +232,7 @@ def _fill_members(stratum_sizes: StratumSizes, draws: _Draws, count: int, member
     for position in range(len(members)):
         pool[position], members[position] = position, draws.unpicked[position]
     for b in range(count):
-        if draws.seed == _EXHAUSTIVE:
+        if draws.seed == EXHAUSTIVE:
             picks = numbered_relabelling(stratum_sizes, draws.first + b, picked)
         else:
             picks = draw_relabelling(
@@ -216,7 +245,7 @@ def _fill_members(stratum_sizes: StratumSizes, draws: _Draws, count: int, member
 @gufunc("batch_scores, visit, (observations, lanes), () -> (relabellings), (family)")
 def _update_maxima(
     batch_scores: BatchScores,
-    visit: _VisitOrder,
+    visit: VisitOrder,
     members: Array,
     alternative: int,
     maxima: Array,
@@ -256,8 +285,8 @@ def _update_maxima(
         for b in range(len(sums) if has_nans else 0):
             deviations[b], variances[b] = deviations[b] * _inverse_sd(variance + variances[b]), 0.0
         scale = 1.0 if has_nans else _inverse_sd(variance)
-        _raise_maxima(deviations, scale, alternative, maxima)
-        _record_hits(maxima, visit.thresholds, visit.places[i], visit.stops[i], changes)
+        raise_maxima(deviations, scale, alternative, maxima)
+        record_hits(maxima, visit.thresholds, visit.places[i], visit.stops[i], changes)
 
 
 @inlined
@@ -282,7 +311,7 @@ def _inverse_sd(variance: float) -> float:
 
 
 @inlined
-def _raise_maxima(deviations: Array, scale: float, alternative: int, maxima: Array) -> None:
+def raise_maxima(deviations: Array, scale: float, alternative: int, maxima: Array) -> None:
     """Raise each maximum to one feature's extremity, whose z-scores are `scale`·`deviations`."""
     # The larger of the two products is |z| if two-sided. Otherwise both are alternative·z.
     first, second = scale * (alternative or 1), scale * (alternative or -1)
@@ -293,7 +322,7 @@ def _raise_maxima(deviations: Array, scale: float, alternative: int, maxima: Arr
 
 
 @inlined
-def _record_hits(maxima: Array, thresholds: Array, first: int, stop: int, changes: Array) -> None:
+def record_hits(maxima: Array, thresholds: Array, first: int, stop: int, changes: Array) -> None:
     """Add to `changes` how many `maxima` reach each of the ascending `thresholds[first:stop]`."""
     lowest, highest, reach_lowest, reach_all = thresholds[first], thresholds[stop - 1], 0, 0
     for b in range(len(maxima)):

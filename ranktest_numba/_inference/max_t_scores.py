@@ -71,24 +71,18 @@ class Shuffle(ABC):
         return BatchScores(bounds, ordered.labels, scores, np.empty(bounds.shape, _STRATUM))
 
 
-class LabelShuffle(Shuffle):
-    """The relabellings of two independent samples, which shuffle the labels within each stratum.
+class RankShuffle(Shuffle):
+    """Relabellings of values that are ranked within strata.
 
-    `rows` has the observations on either side, in ascending order, and `strata` has the stratum of
-    each. `n1` and `n2` have the sizes of the two sides in each stratum. A stratum that lacks a side
-    is left out.
+    `rows` has the observations in order of stratum, and `n1` the size of each one's first sample.
     """
 
-    def __init__(self, rows: Array, strata: Array, n1: Array, n2: Array) -> None:
-        has_both_sides, order = (n1 > 0) & (n2 > 0), np.argsort(strata, kind="stable")
-        self._rows = rows[order[has_both_sides[strata[order]]]]
-        self._n1, n2 = n1[has_both_sides], n2[has_both_sides]
-        self.stratum_sizes = StratumSizes.of(
-            (self._n1 + n2).tolist(), np.minimum(self._n1, n2).tolist()
-        )
+    def __init__(self, rows: Array, n1: Array, stratum_sizes: StratumSizes) -> None:
+        self._rows, self._n1, self.stratum_sizes = rows, n1, stratum_sizes
         # A relabelling picks the smaller sample, so a larger first sample is what it leaves.
-        self.unpicked = np.repeat(-(self._n1 > n2).astype(np.int8), self.stratum_sizes.sizes)
-        self.overhead = 4 * len(self._n1)  # A rough allowance for the records of each stratum.
+        sizes = stratum_sizes.sizes
+        self.unpicked = np.repeat(-(2 * n1 > sizes).astype(np.int8), sizes)
+        self.overhead = 4 * len(n1)  # A rough allowance for the records of each stratum.
 
     def scores_of(self, source: Source) -> BatchScores:
         count, positions = len(self._n1), np.arange(len(self._rows), dtype=np.int32)
@@ -104,6 +98,21 @@ class LabelShuffle(Shuffle):
         batch = self._allocate_scores(ordered, count)
         _fill_rank_sum_scores(ordered.ties, self.stratum_sizes.sizes, self._n1, batch)
         return batch
+
+
+class LabelShuffle(RankShuffle):
+    """The relabellings of two independent samples, which shuffle the labels within each stratum.
+
+    `rows` has the observations on either side, in ascending order, and `strata` has the stratum of
+    each. `n1` and `n2` have the sizes of the two sides in each stratum. A stratum that lacks a side
+    is left out.
+    """
+
+    def __init__(self, rows: Array, strata: Array, n1: Array, n2: Array) -> None:
+        has_both_sides, order = (n1 > 0) & (n2 > 0), np.argsort(strata, kind="stable")
+        n1, n2 = n1[has_both_sides], n2[has_both_sides]
+        sizes = StratumSizes.of((n1 + n2).tolist(), np.minimum(n1, n2).tolist())
+        super().__init__(rows[order[has_both_sides[strata[order]]]], n1, sizes)
 
 
 @gufunc("(sorted), (strata), (strata) -> batch")

@@ -69,6 +69,15 @@ class Patterns(NamedTuple):
     sizes: Annotated[Array, "blocks"]
 
 
+class CountedPatterns(NamedTuple):
+    """The distinct tie patterns among the subjects of some slices. All the arrays are int64."""
+
+    first_pattern: Array  # Where each slice's patterns begin, and where the last ones end.
+    first_block: Array  # Where each pattern begins in `blocks`, and where the last one ends.
+    blocks: Array  # The sizes of the tie blocks, in ascending order of value.
+    repeats: Array  # How many subjects have each pattern.
+
+
 class Ranked(NamedTuple):
     """The ranks of a batch of slices, with a function that finds their tie patterns."""
 
@@ -79,6 +88,8 @@ class Ranked(NamedTuple):
 
     Few p-value methods need patterns, so they are found only on request.
     """
+    count_patterns: Callable[[Array], CountedPatterns] | None = None
+    """Takes the place of that for ranks that are added up over subjects. It is given slices."""
 
     def reshaped(self, strata: int, comparisons: int) -> "Ranked":
         return self._replace(ranks=self.ranks.reshape(-1, strata, comparisons))

@@ -166,7 +166,9 @@ class Result(FieldArrays, ABC):
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(type(self), state)
         study, axes = Study.unpickled(state["study"]), EntryAxes(**state["axes"])
-        type(self).__init__(self, study, axes, state["fields"])
+        # An earlier release may have stored a field that nothing reads any more.
+        fields = {name: values for name, values in state["fields"].items() if name in FIELDS}
+        type(self).__init__(self, study, axes, fields)
         vars(self).update(state.get("attributes", {}))
 
     def _frame(

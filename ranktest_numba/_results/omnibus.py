@@ -1,26 +1,25 @@
 """The result of `omnibus_scan`, and Dunn's test that follows from it."""
 
+from collections.abc import Hashable
+
 import numpy as np
 
 from .. import _limits as limits
+from .._checks import check_choice
+from .._data.labels.matching import required_position
 from .._designs.comparisons import every_pair
-from .._distributions.probability import log_chi_square_tails
 from .._engine.combinations import Omnibus
-from .._engine.fields import Entries
+from .._engine.dunn import dunns_tests
 from .._inference.adjustment import adjust_over
-from .._jit.interpreter import interpreted_if
-from .._options import ADJUSTMENTS, check_adjustment
+from .._options import ADJUSTMENTS, FAMILIES, check_adjustment
 from .._pickling import public
-from .._types import Adjustment, Array, Floats, Frame, Integers, Library
+from .._ranking.ranks import Contrasts
+from .._types import Adjustment, Family, Floats, Frame, Integers, Library
 from .frames import frame_of
 from .several_groups import SeveralGroupsResult
-from .views.omnibus_caution import caution_notes
 from .views.several_groups import Wording
 
 _DUNN_COLUMNS = ("group", "reference", "zstatistic", "pvalue", "adjusted_pvalue")
-
-_MOST_INTERPRETED = 1000
-"""Up to this many of Dunn's p-values are computed in plain Python, rather than wait to compile."""
 
 
 @public
@@ -45,12 +44,15 @@ class OmnibusResult(SeveralGroupsResult):
         The labels of the features. Unless there is exactly one axis of features, it is a tuple with
         the labels of each axis.
     statistic : ndarray
-        Kruskal and Wallis's H, or Friedman's chi-squared. Either is corrected for ties, and is NaN
-        for a constant feature.
+        Kruskal and Wallis's H, or Friedman's chi-squared. With `strata` it is the quadratic form of
+        van Elteren's scores. Each is corrected for ties. A constant feature has 0, or with
+        ``method="asymptotic"`` NaN.
     df : ndarray
-        The degrees of freedom, which are one less than the number of groups in the test.
+        The degrees of freedom, which are one less than the number of groups in the test. With
+        `strata` they are the rank of the quadratic form, which is lower if the strata do not
+        connect all the groups.
     pvalue : ndarray
-        The p-value from the chi-squared approximation, before any adjustment.
+        The p-value, before any adjustment.
     log_pvalue : ndarray
         The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
     adjusted_pvalue : ndarray
@@ -61,10 +63,12 @@ class OmnibusResult(SeveralGroupsResult):
         The number of observations that the test used, or for Friedman's test of subjects.
     effect_size : ndarray
         Epsilon squared, which is H / (n - 1), or for Friedman's test Kendall's W. Either runs from
-        0, when the groups' mean ranks are equal, to 1.
+        0, when the groups' mean ranks are equal, to 1. With `strata`, the divisor is n less the
+        number of strata.
     mean_rank : ndarray
         Each group's mean rank, along a further first axis of groups. Friedman's test takes the
-        ranks within each subject. A group that took no part in a test has NaN.
+        ranks within each subject. With `strata` they are taken within each stratum, and stretched
+        to the scale of all `n` observations. A group that took no part in a test has NaN.
 
     Examples
     --------
@@ -72,26 +76,40 @@ class OmnibusResult(SeveralGroupsResult):
     >>> loss = [1.2, 0.4, 2.1, 1.7, 0.9, 1.5, 2.4, 0.7, 2.8, 1.9, 4.2, 3.1, 5.0, 3.6, 4.4]
     >>> diet = ["a"] * 5 + ["b"] * 5 + ["c"] * 5
     >>> result = rt.omnibus_scan(loss, diet)
-    >>> print(result.statistic.round(2), result.df, result.pvalue.round(4), result.mean_rank)
-    9.98 2 0.0068 [ 4.4  6.6 13. ]
+    >>> print(result.statistic.round(2), result.df, result.mean_rank)
+    9.98 2 [ 4.4  6.6 13. ]
     """
 
     _kinds = Omnibus.kinds
 
+    statistic: Floats
     df: Integers
     effect_size: Floats
 
-    def dunn(self, adjust: Adjustment | None = "holm", *, library: Library = "pandas") -> Frame:
-        """Return Dunn's test of every pair of groups, which follows the Kruskal-Wallis test.
+    def dunn(
+        self,
+        adjust: Adjustment | None = "holm",
+        *,
+        reference: Hashable | None = None,
+        adjust_within: Family | None = None,
+        library: Library = "pandas",
+    ) -> Frame:
+        """Return Dunn's test of pairs of groups, which follows the Kruskal-Wallis test.
 
         It compares two groups' mean ranks among all the groups. It is two-sided and corrects for
-        ties. After Friedman's test it is refused, so use ``pairwise_scan(paired_by=...)`` there.
+        ties. After a scan with `paired_by` or `strata` it is refused, so give `pairwise_scan` that
+        argument instead.
 
         Parameters
         ----------
         adjust : {"holm", "bh", "by", "bonferroni"} or None, default "holm"
-            How the p-values are adjusted. One family is the pairs of one feature in one subset, so
-            the adjustment does not allow for the number of features.
+            How the p-values are adjusted for their number.
+        reference : label, optional
+            A control group, against which each other group is tested. By default every pair is.
+        adjust_within : {"all", "feature", "group", "subset"}, optional
+            Which tests are adjusted together, as one family. By default all of them are. With
+            ``"feature"``, a family is the pairs of one feature in one subset. With ``"group"`` it
+            is all the tests of one pair, and with ``"subset"`` those of one pair in one subset.
         library : {"pandas", "polars", "pyarrow"}, default "pandas"
             The library whose kind of table is returned.
 
@@ -103,8 +121,11 @@ class OmnibusResult(SeveralGroupsResult):
 
         Notes
         -----
-        The test uses the normal approximation. Where most of a feature's values are tied, as in
-        sparse data, that can make small p-values far too small. There, use `pairwise_scan`.
+        The p-values come from the `method` of the scan. Unless that was ``"asymptotic"``, they
+        refer Dunn's z to the relabellings of all the feature's observations.
+
+        A result that version 0.4 stored keeps the normal approximation, and ``"feature"`` as its
+        default family.
 
         References
         ----------
@@ -115,35 +136,42 @@ class OmnibusResult(SeveralGroupsResult):
         >>> import ranktest_numba as rt
         >>> loss = [1.2, 0.4, 2.1, 1.7, 0.9, 1.5, 2.4, 0.7, 2.8, 1.9, 4.2, 3.1, 5.0, 3.6, 4.4]
         >>> diet = ["a"] * 5 + ["b"] * 5 + ["c"] * 5
-        >>> rt.omnibus_scan(loss, diet).dunn().round(4)
-          group reference  zstatistic  pvalue  adjusted_pvalue
-        0     a         b     -0.7778  0.4367           0.4367
-        1     a         c     -3.0406  0.0024           0.0071
-        2     b         c     -2.2627  0.0237           0.0473
+        >>> rt.omnibus_scan(loss, diet).dunn(reference="a").iloc[:, :3].round(2)
+          group reference  zstatistic
+        0     b         a        0.78
+        1     c         a        3.04
         """
         if self._study.is_paired:
             raise ValueError(
                 "Dunn's test is for independent groups, so it cannot follow Friedman's test. "
                 "Compare the groups with pairwise_scan(paired_by=...) instead."
             )
-        method, size = check_adjustment(adjust), self._axes.size
-        if (pairs := len(self.groups) * (len(self.groups) - 1) // 2) * size > limits.SCAN_ENTRIES:
+        if self._study.is_stratified:
+            raise ValueError(
+                "Dunn's test ranks all the observations together, so it cannot follow a test with "
+                "`strata`. Compare the groups with pairwise_scan(strata=...) instead."
+            )
+        method, size, count = check_adjustment(adjust), self._axes.size, len(self.groups)
+        within = self._study.dunn_within if adjust_within is None else adjust_within
+        family = check_choice("adjust_within", within, FAMILIES, also=" or None")
+        pairs = count * (count - 1) // 2 if reference is None else count - 1
+        if pairs * size > limits.SCAN_ENTRIES:
             raise ValueError(
                 f"Dunn's test of {pairs:,} pairs of groups for {size:,} tests is beyond the limit "
                 f"of {limits.SCAN_ENTRIES:,} entries. Scan fewer `features`, or `only` some groups."
             )
-        first, second = every_pair(len(self.groups), both_ways=False)
-        z = _dunns_z(self._entries, first, second).reshape(pairs, size)
-        logarithms = np.empty(z.size)
-        with interpreted_if(z.size <= _MOST_INTERPRETED):
-            log_chi_square_tails(z.ravel() ** 2, np.ones(z.size, np.int32), logarithms)
-        pvalues = np.exp(logarithms).reshape(z.shape)
-        adjusted = (
-            pvalues if method is None else adjust_over(pvalues, (0,), ADJUSTMENTS[method], None)
-        )
+        if reference is None:
+            compared = every_pair(count, both_ways=False)
+        else:
+            control = required_position(reference, self.groups, "`reference`")
+            compared = Contrasts.of(np.delete(np.arange(count), control), control)
+        z, pvalues = dunns_tests(self._entries, compared, self._study.options)
+        adjusted = pvalues.reshape(pairs, *self._axes.counts)
+        if method is not None:
+            adjusted = adjust_over(adjusted, family, ADJUSTMENTS[method], None)
         columns = {
-            "group": self.groups[first].repeat(size),
-            "reference": self.groups[second].repeat(size),
+            "group": self.groups[compared.first].repeat(size),
+            "reference": self.groups[compared.second].repeat(size),
         }
         columns |= self._axes.columns_at(np.tile(np.arange(size), pairs), _DUNN_COLUMNS)
         columns |= {
@@ -162,24 +190,16 @@ class OmnibusResult(SeveralGroupsResult):
             title, statistic, effect = "Kruskal-Wallis test", "H", "epsilon squared"
             meaning = "is the share of the ranks' variance that lies between the groups"
             follow_up = ".dunn()"
+        if self._study.is_stratified:
+            title, follow_up = f"{title} within strata", "pairwise_scan(strata=...)"
+            meaning = "runs from 0 to 1, and measures how far the groups differ within strata"
         columns = {
             "statistic": (statistic, ",.2f"),
             "df": ("df", ","),
             "effect_size": (effect, ".3f"),
         }
         notes = [
-            *caution_notes(self._study, self._entries),
             f"A significant test shows that some groups differ. To learn which, use {follow_up}.",
             f"{effect[0].upper()}{effect[1:]} {meaning}.",
         ]
         return Wording(title, "chi-squared approximation, corrected for ties", columns, notes)
-
-
-def _dunns_z(entries: Entries, first: Array, second: Array) -> Array:
-    """Return Dunn's z for these pairs. See "Tests of several groups" in docs/derivations.md."""
-    n, mean_ranks = entries["n"].astype(np.float64), entries["mean_rank"]
-    variance = entries["tie_correction"] * n * (n + 1) / 12  # The sample variance of all the ranks.
-    with np.errstate(all="ignore"):  # A constant feature or an empty group gives NaN.
-        inverse_sizes = 1 / entries["group_size"]
-        error = np.sqrt(variance * (inverse_sizes[first] + inverse_sizes[second]))
-        return np.asarray((mean_ranks[first] - mean_ranks[second]) / error)

@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from functools import partial
 
 import anndata
 import dask.array as da
@@ -24,6 +25,7 @@ ROWS = np.arange(36)
 GROUPS, IDS = np.array(list("abcd"))[ROWS % 4], ROWS // 4
 VALUES = (3 * np.sin((ROWS + 1) ** 2) + ROWS % 4 + 1).round()
 DESIGNS = pytest.mark.parametrize("design", [{}, {"paired_by": IDS}], ids=["Kruskal", "Friedman"])
+asymptotic = partial(rt.omnibus_scan, method="asymptotic")
 
 
 class TestKnownValues:
@@ -31,14 +33,14 @@ class TestKnownValues:
 
     def test_kruskal_wallis(self):
         # kruskal.test(v[1:34], g[1:34])
-        result = rt.omnibus_scan(VALUES[:34], GROUPS[:34])
+        result = asymptotic(VALUES[:34], GROUPS[:34])
         assert_close([result.statistic, result.pvalue], [2.871378225135249, 0.411884174529398])
         assert (result.df, result.n, result.effect_size) == (3, 34, result.statistic / 33)
 
     def test_dunn(self):
         # dunn_test(data.frame(v, g)[1:34, ], v ~ g, p.adjust.method = "holm"), whose statistic is
         # positive when the second group ranks higher.
-        frame = rt.omnibus_scan(VALUES[:34], GROUPS[:34]).dunn()
+        frame = asymptotic(VALUES[:34], GROUPS[:34]).dunn()
         assert list(frame) == ["group", "reference", "zstatistic", "pvalue", "adjusted_pvalue"]
         assert (frame.group + frame.reference).tolist() == ["ab", "ac", "ad", "bc", "bd", "cd"]
         assert_close(-frame.zstatistic[[1, 5]], [1.437353749266755, -0.405948281792936])
@@ -47,7 +49,7 @@ class TestKnownValues:
 
     def test_friedman(self):
         # friedman.test(v, g, id); friedman_effsize(data.frame(v, g, id), v ~ g | id)
-        result = rt.omnibus_scan(VALUES, GROUPS, paired_by=IDS)
+        result = asymptotic(VALUES, GROUPS, paired_by=IDS)
         expected = [3.035714285714286, 0.386151446745906, 0.112433862433862]
         assert_close([result.statistic, result.pvalue, result.effect_size], expected)
 
@@ -55,8 +57,8 @@ class TestKnownValues:
         # m <- matrix(v, ncol = 4, byrow = TRUE); m[2, 3] <- NA; friedman.test(m)
         with_nan, kept = np.where(ROWS == 6, np.nan, VALUES), ROWS != 6
         for result in (
-            rt.omnibus_scan(with_nan, GROUPS, paired_by=IDS, nan_policy="omit"),
-            rt.omnibus_scan(VALUES[kept], GROUPS[kept], paired_by=IDS[kept]),
+            asymptotic(with_nan, GROUPS, paired_by=IDS, nan_policy="omit"),
+            asymptotic(VALUES[kept], GROUPS[kept], paired_by=IDS[kept]),
         ):
             assert_close([result.statistic, result.pvalue], [3.04054054054054, 0.38541675976221])
             assert result.n == 8
@@ -72,7 +74,7 @@ class TestKnownValues:
     def test_the_logarithm_beyond_underflow(self, n, groups, expected):
         # pchisq(n - 1, groups - 1, lower.tail = FALSE, log.p = TRUE). Constant groups give n - 1.
         labels = np.arange(n) % groups
-        result = rt.omnibus_scan(labels, labels)
+        result = asymptotic(labels, labels)
         assert_close([result.log_pvalue, result.effect_size], [expected, 1])
         assert "e-" in result.summary().p[0]
 
@@ -80,7 +82,7 @@ class TestKnownValues:
     def test_the_tail_for_any_degrees_of_freedom(self, groups):
         labels = np.arange(4 * groups) % groups
         data = draw("continuous", (len(labels), 4))[0] + np.outer(labels % 2, [0, 0.2, 0.5, 1])
-        result = rt.omnibus_scan(data, labels)
+        result = asymptotic(data, labels)
         assert_close(result.pvalue, stats.chi2.sf(result.statistic, groups - 1), 1e-10)
 
 
@@ -88,8 +90,8 @@ class TestKnownValues:
 @pytest.mark.parametrize("held", [np.asarray, sparse.csr_array])
 def test_kruskal_wallis_and_dunn_for_each_feature(kind, held):
     (data,), groups = draw(kind, (34, 11)), GROUPS[:34]
-    result = rt.omnibus_scan(held(data), groups, nan_policy="omit")
-    frame = result.dunn("bonferroni")
+    result = asymptotic(held(data), groups, nan_policy="omit")
+    frame = result.dunn("bonferroni", adjust_within="feature")
     for feature, column in enumerate(data.T):
         ranks, own = stats.rankdata(column[column == column]), groups[column == column]
         by_group = [ranks[own == group] for group in "abcd"]
@@ -108,7 +110,7 @@ def test_kruskal_wallis_and_dunn_for_each_feature(kind, held):
 @pytest.mark.parametrize("kind", KINDS)
 def test_friedman_for_each_feature(kind):
     (data,), order = draw(kind, (36, 11)), np.random.default_rng(0).permutation(36)
-    result = rt.omnibus_scan(data[order], GROUPS[order], paired_by=IDS[order], nan_policy="omit")
+    result = asymptotic(data[order], GROUPS[order], paired_by=IDS[order], nan_policy="omit")
     for feature, column in enumerate(data.T):
         table = column.reshape(9, 4)
         ranks = stats.rankdata(table[~np.isnan(table).any(axis=1)], axis=1)
@@ -121,10 +123,10 @@ def test_friedman_for_each_feature(kind):
 @DESIGNS
 def test_a_group_without_values_is_left_out(design):
     data = np.c_[VALUES, np.where(GROUPS == "b", np.nan, VALUES), np.ones(36)]
-    expected = rt.omnibus_scan(VALUES, GROUPS, only=["a", "c", "d"], **design)
+    expected = asymptotic(VALUES, GROUPS, only=["a", "c", "d"], **design)
     for result in (
-        rt.omnibus_scan(data, GROUPS, nan_policy="omit", **design),
-        rt.omnibus_scan(np.ma.masked_invalid(data), GROUPS, **design),
+        asymptotic(data, GROUPS, nan_policy="omit", **design),
+        asymptotic(np.ma.masked_invalid(data), GROUPS, **design),
     ):
         assert result.df.tolist() == [3, 2, 3]
         assert_close(result.pvalue[1:], [expected.pvalue, np.nan])
@@ -209,11 +211,17 @@ def test_several_axes_of_features_with_a_mask_and_a_pickle():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
+        (lambda: rt.omnibus_scan(VALUES, GROUPS, method="auto"), "'calibrated', 'asymptotic' or"),
+        (lambda: rt.omnibus_scan(VALUES, GROUPS).dunn(reference="e"), "`reference` must be one of"),
+        (lambda: rt.omnibus_scan(VALUES, GROUPS).dunn(adjust_within="x"), "`adjust_within` must"),
         (lambda: rt.omnibus_scan(VALUES, None), "`groups` must have"),
         (lambda: rt.omnibus_scan(VALUES, GROUPS, only=["a"]), "at least two groups"),
-        (lambda: rt.omnibus_scan(VALUES, GROUPS, adjust="max-t"), "`adjust` must be"),
+        (lambda: rt.omnibus_scan(VALUES, GROUPS, adjust="max-t"), "needs a PermutationMethod"),
         (lambda: rt.omnibus_scan(VALUES, GROUPS, adjust_within="group"), "'all', 'subset'"),
-        (lambda: rt.omnibus_scan(VALUES, GROUPS, paired_by=ROWS), "No id of `paired_by`"),
+        (
+            lambda: rt.omnibus_scan(VALUES, GROUPS, paired_by=ROWS),
+            r"no subject is complete.*pairwise_scan\(paired_by",
+        ),
         (lambda: rt.omnibus_scan(VALUES, GROUPS, paired_by=ROWS // 8), "more than once"),
         (
             lambda: rt.omnibus_scan(VALUES, GROUPS, paired_by=IDS).dunn(),
@@ -227,24 +235,53 @@ def test_what_is_refused(call, message):
         call()
 
 
-def test_the_caution_is_for_a_rare_feature_in_a_small_group():
-    groups = np.repeat(range(3), [10, 500, 500])
-    rare = np.isin(np.arange(1010), [0, 1, 200, 700]) * 1.0
-    smooth = np.random.default_rng(0).normal(2.0 * (groups == 0))
-    for sign in (1, -1):
-        result = rt.omnibus_scan(sign * np.c_[rare, rare + 5, smooth], groups)
-        assert result.pvalue[0] < 1e-20  # By counting, it is about 5e-4.
-        assert "Caution: for 2 of the 3 significant tests" in str(result)
-    assert "Caution" not in str(rt.omnibus_scan(smooth, groups))
+def test_dunn_against_a_control_and_its_families():
+    result = asymptotic(draw("rounded", (36, 5))[0], GROUPS, by=ROWS < 20)
+    every, frame = result.dunn(None), result.dunn(reference="d")
+    assert (frame.group + frame.reference).unique().tolist() == ["ad", "bd", "cd"]
+    assert_close(frame.zstatistic, every.zstatistic[every.reference == "d"])
+    assert_close(result.dunn(reference="a").zstatistic, -every.zstatistic[every.group == "a"])
+    families = {None: np.zeros(30), "feature": ["subset", "feature"], "group": "group"}
+    for within, keys in (families | {"subset": ["group", "subset"]}).items():
+        frame = result.dunn("bh", reference="d", adjust_within=within)
+        expected = frame.groupby(keys).pvalue.transform(stats.false_discovery_control)
+        assert_close(frame.adjusted_pvalue, expected)
 
 
-def test_the_caution_after_friedmans_test():
-    groups, ids = np.arange(400) % 20, np.arange(400) // 20
-    result = rt.omnibus_scan((groups == 0) & (ids < 4), groups, paired_by=ids)
-    assert result.pvalue < 1e-8  # By counting, it is 20 / 20⁴.
-    assert "Caution" in str(result)
+def test_dunn_in_several_batches():
+    data = draw("rounded", (36, 1500))[0]
+    frame, last = rt.omnibus_scan(data, GROUPS).dunn(), rt.omnibus_scan(data[:, -1], GROUPS).dunn()
+    np.testing.assert_array_equal(frame.pvalue[frame.feature == 1499], last.pvalue)
+
+
+@pytest.mark.parametrize("groups", [128, 129, 700])
+@pytest.mark.parametrize("kind", ["continuous", "rounded"])
+def test_friedman_with_many_groups(groups, kind):
+    data = draw(kind, (4, groups, 9))[0].astype(float)
+    data[0, 5, 1] = data[:, 7, 2] = np.nan
+    ids, labels = np.divmod(np.arange(4 * groups), groups)
+    result = asymptotic(data.reshape(-1, 9), labels, paired_by=ids, nan_policy="omit")
+    tables = [data[..., 0], data[1:, :, 1], np.delete(data[..., 2], 7, axis=1), data[..., 8]]
+    expected = [stats.friedmanchisquare(*table.T).statistic for table in tables]
+    assert_close(result.statistic[[0, 1, 2, 8]], expected, 1e-11)
+
+
+def test_a_feature_without_a_complete_subject_points_to_pairs():
+    values = np.where(ROWS % 4 == IDS % 4, np.nan, VALUES)
+    with pytest.warns(RuntimeWarning, match=r"no id has a value in all.*pairwise_scan\(paired_by"):
+        rt.omnibus_scan(values, GROUPS, paired_by=IDS, nan_policy="omit")
+
+
+def test_the_view_names_the_methods_that_ran():
+    def words_of(result):
+        return " ".join(str(result).split())
+
+    assert "P-values: chi-squared approximation" in words_of(asymptotic(VALUES, GROUPS))
+    assert "P-values: exact" in words_of(rt.omnibus_scan(np.ones(36), GROUPS))
+    text = words_of(rt.omnibus_scan(np.where(ROWS, VALUES, np.nan), GROUPS))
+    assert "Sample sizes: 8 to 9 observations in each group P-values: none" in text
 
 
 def test_a_method_without_steps_is_refused():
-    with pytest.raises(ValueError, match="only these methods: 'asymptotic'"):
+    with pytest.raises(ValueError, match="only these methods: 'calibrated', 'asymptotic'"):
         Omnibus(rank_sum_options("exact", False, "two-sided", "omit", "double"))

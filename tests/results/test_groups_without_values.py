@@ -22,7 +22,7 @@ KEPT = GROUPS != "b"
     ("data", "nan_policy"), [(DATA, "omit"), (np.ma.masked_invalid(DATA), "propagate")]
 )
 def test_kruskal(data, nan_policy):
-    result = rt.omnibus_scan(data, GROUPS, nan_policy=nan_policy)
+    result = rt.omnibus_scan(data, GROUPS, nan_policy=nan_policy, method="asymptotic")
     expected = [
         stats.kruskal(*DATA[KEPT, 0].reshape(3, 6)),
         stats.kruskal(*DATA[:, 1].reshape(4, 6)),

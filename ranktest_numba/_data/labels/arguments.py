@@ -35,6 +35,7 @@ class Labelling(NamedTuple):
     # For each column: its title, and its label in each of the factor's names.
     columns: tuple[tuple[object, Array], ...]
     ids: Index | None  # The index of the first column, if it has one.
+    given: Any  # The column in the caller's container, or None if there are several.
 
     @property
     def title(self) -> str | None:
@@ -81,7 +82,10 @@ def split_off_labels(
         factor, components = cross_factors(factors)
         titles = [labels.name for labels in columns]
         labellings[name] = Labelling(
-            factor, tuple(zip(titles, components, strict=True)), columns[0].ids
+            factor,
+            tuple(zip(titles, components, strict=True)),
+            columns[0].ids,
+            None if columns[1:] else column,
         )
     return data, labellings
 

@@ -60,11 +60,15 @@ def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> di
     """Return the lines on the sample sizes, the alternative and the way to the p-values."""
     facts = {"Sample sizes": sample_sizes(*outcomes.sizes, outcomes.were_made, sides)}
     facts |= request_facts(sides, options)
-    methods = {
-        _method_text(code, options): int(np.count_nonzero(outcomes.method == code))
-        for code in sorted(METHODS)
-    }
-    return facts | {"P-values": counts_by_name(methods, "test")}
+    return facts | {"P-values": methods_text(outcomes, options)}
+
+
+def methods_text(outcomes: Outcomes, options: Options | None, approximation: str = "") -> str:
+    """Return the methods that really ran. `approximation` may rename the asymptotic one."""
+    names = {code: _method_text(code, options) for code in sorted(METHODS)}
+    names[codes.ASYMPTOTIC] = approximation or names[codes.ASYMPTOTIC]
+    counts = {name: int(np.count_nonzero(outcomes.method == code)) for code, name in names.items()}
+    return counts_by_name(counts, "test")
 
 
 def request_facts(sides: Sides, options: Options | None) -> dict[str, str]:

@@ -22,10 +22,12 @@ class Wording(NamedTuple):
     """What the views say about one kind of test."""
 
     title: str
-    pvalues: str  # How the p-values were found.
+    approximation: str  # What the method "asymptotic" is called.
     # The heading and the format of each field to show. The last also orders equal p-values.
     columns: dict[str, tuple[str, str]]
     notes: list[str]
+    facts: tuple[tuple[str, str], ...] = ()  # Further lines above the table, with their headings.
+    has_direction: bool = False  # Whether the last column's sign tells a rise from a fall.
 
 
 def _outcomes_of(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> Outcomes:
@@ -67,9 +69,11 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
     facts = {
         "Comparison": f"{counted(len(groups), 'group')} ({listed(groups)})"
         + ", within each id" * study.is_paired
+        + ", within each stratum" * study.is_stratified
         + extent_text(study, axes),
         "Sample sizes": _sizes_text(study, axes, entries, outcomes.were_made),
-        "P-values": wording.pvalues,
+        **dict(wording.facts),
+        "P-values": rank_tests.methods_text(outcomes, study.options, wording.approximation),
         "Adjustment": adjustment_text(study, axes, are_several=False),
     }
     columns = [
@@ -77,12 +81,19 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
         *_test_columns(study, axes, outcomes, rows.positions, wording),
         *_extreme_columns(groups, entries["mean_rank"], rows.positions),
         *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
-        Column("significant", [*map(_verdict, at(outcomes.adjusted, rows.positions))]),
+        _verdict_column(outcomes, rows.positions, wording.has_direction),
     ]
-    why_empty, all_equal = "fewer than two groups have values", "all the values are equal"
+    groups_needed = "two groups" + " with different scores" * bool(study.scores)
+    why_empty, all_equal = f"fewer than {groups_needed} have values", "all the values are equal"
     if study.is_paired:
-        why_empty += ", or no id has a value in all of those"
+        why_empty += (
+            ", or no id has a value in all of those. To compare each two groups on the ids that "
+            "have both, use pairwise_scan(paired_by=...)"
+        )
         all_equal += " within each id"
+    if study.is_stratified:
+        why_empty += " in any stratum"
+        all_equal += " within each stratum"
     notes = [
         *rank_tests.significance_notes(outcomes, rows, is_adjusted, "test"),
         *rank_tests.untested_notes(outcomes, why_empty, all_equal, partial(where_text, axes)),
@@ -94,12 +105,18 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
     return View(wording.title, facts, columns if len(rows.positions) else [], notes)
 
 
-def _verdict(adjusted: float) -> str:
-    return "not tested" if np.isnan(adjusted) else "yes" if adjusted <= LEVEL else "no"
+def _verdict_column(outcomes: Outcomes, positions: Array, has_direction: bool) -> Column:
+    adjusted, found = at(outcomes.adjusted, positions), np.full(len(positions), "yes")
+    if has_direction:
+        are_rising = outcomes.effect_of(outcomes.at(positions)) > 0
+        found = np.where(are_rising, "yes, rising", "yes, falling")
+    verdicts = np.select([np.isnan(adjusted), adjusted <= LEVEL], ["not tested", found], "no")
+    return Column("significant", verdicts.tolist())
 
 
 def _sizes_text(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> str:
-    sizes = entries["group_size"][(entries["group_size"] > 0) & were_made]
+    """Return the sizes in the tests that were made, or if there are none in all the tests."""
+    sizes = entries["group_size"][(entries["group_size"] > 0) & (were_made | ~were_made.any())]
     if not sizes.size:
         return "none"
     if study.is_paired:
@@ -137,4 +154,6 @@ def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: 
     why = "Missing values are left out."
     if study.is_paired:
         why = "An id is used only if it has a value in every group."
+    if study.is_stratified:
+        why = "A stratum is used only if at least two groups have values in it. " + why
     return notes + usage.notes(why)
