@@ -12,6 +12,7 @@ If you have a table with a column of groups:
     scan                compares each group with a control, or with the rest
     pairwise_scan       compares every pair of groups
     omnibus_scan        asks whether any group differs (Kruskal-Wallis or Friedman)
+    trend_scan          asks whether values rise or fall over ordered groups (Cuzick or Page)
     rank_genes_groups   takes the place of scanpy's function of that name
 
 Call `help` on any of them for its arguments and examples. Print a result to read it in words.
@@ -34,12 +35,14 @@ from ._api.permutation_method import PermutationMethod
 from ._api.precompile import precompile
 from ._api.rank_genes_groups import rank_genes_groups
 from ._api.scan import scan
+from ._api.trend_scan import trend_scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.omnibus import OmnibusResult
 from ._results.pairwise import PairwiseResult
 from ._results.scan import ScanResult
+from ._results.trend import TrendResult
 from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 
 __version__ = "0.4.0"
@@ -52,6 +55,7 @@ __all__ = [
     "PairwiseResult",
     "PermutationMethod",
     "ScanResult",
+    "TrendResult",
     "WilcoxonResult",
     "adjust_pvalues",
     "cache_clear",
@@ -66,6 +70,7 @@ __all__ = [
     "scan",
     "set_cache_limit",
     "signed_rank_distribution",
+    "trend_scan",
     "wilcoxon",
 ]
 

@@ -20,6 +20,7 @@ from .omnibus_scan import omnibus_scan
 from .pairwise_scan import pairwise_scan
 from .permutation_method import PermutationMethod
 from .scan import scan
+from .trend_scan import trend_scan
 from .two_tests import mannwhitneyu, wilcoxon
 
 _DRAWN = PermutationMethod(9, rng=0)
@@ -114,8 +115,12 @@ def _run_estimates_and_omnibus_tests() -> None:
     pairwise_scan(
         values, position % 30, pairs=zip(range(29), range(1, 30), strict=True), progress=False
     )
-    omnibus_scan(values, position % 3, progress=False)
-    omnibus_scan(values, position % 3, paired_by=position // 3, progress=False)
+    designs: list[Any] = [{}, {"strata": position // 30}, {"paired_by": position // 3}]
+    methods: list[Any] = [{}, {"method": "asymptotic"}, {"method": _DRAWN, "adjust": "max-t"}]
+    for test, design, method in product((omnibus_scan, trend_scan), designs, methods):
+        test(values, position % 3, progress=False, **design, **method)
+    tall = np.arange(40_000)  # Longer sums need wider integers.
+    omnibus_scan(tall % 7, tall % 3, method=_DRAWN, adjust="max-t", progress=False)
 
 
 def _run_each_route() -> None:

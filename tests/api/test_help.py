@@ -20,7 +20,7 @@ METHODS = [
 ]
 FUNCTIONS = [*filter(inspect.isfunction, PUBLIC), *METHODS]
 MAIN = [rt.wilcoxon, rt.mannwhitneyu, rt.hodges_lehmann, rt.adjust_pvalues, rt.rank_genes_groups]
-MAIN += [rt.scan, rt.pairwise_scan, rt.omnibus_scan]
+MAIN += [rt.scan, rt.pairwise_scan, rt.omnibus_scan, rt.trend_scan]
 
 
 def sections(documented):
@@ -78,6 +78,7 @@ def test_the_main_functions_teach(function):
         rt.scan,
         rt.pairwise_scan,
         rt.omnibus_scan,
+        lambda x, groups: rt.trend_scan(x, groups, only=list("abcd")),
     ],
 )
 def test_every_field_of_a_result_is_described(make):

@@ -52,6 +52,10 @@ def tiny_calls():
             )
         yield partial(rt.omnibus_scan, wide, GROUPS, **options)
         yield partial(rt.omnibus_scan, wide, IDS // 2, paired_by=np.arange(24) % 6, **options)
+        yield partial(rt.omnibus_scan, wide, GROUPS, strata=BATCHES, **options)
+        yield lambda data=data: rt.omnibus_scan(data, GROUPS).dunn().pvalue
+        for design in ({}, {"strata": BATCHES}, {"paired_by": IDS}):
+            yield partial(rt.trend_scan, data, GROUPS, **design, **options)
     for n, in_group in ((30, 14), (70, 9), (110, 50)):  # Each step of the default method.
         groups, rng = np.arange(n) < in_group, np.random.default_rng(0)
         smooth = rng.normal(np.outer(groups, [0, 1.5, 4]))
@@ -139,6 +143,23 @@ def other_calls():
     yield partial(rt.pairwise_scan, rare, position % 20, pairs=[(i, i + 1) for i in range(19)])
     yield partial(rt.omnibus_scan, np.arange(4000) % 700, np.arange(4000) % 700)
     yield lambda: rt.omnibus_scan(smooth, position % 3).dunn().pvalue
+    yield lambda: rt.omnibus_scan(position * 2 // 3, position % 3).dunn().pvalue  # Many tie blocks.
+    yield partial(
+        rt.omnibus_scan,
+        counts[:260],
+        np.arange(260) // 2,
+        paired_by=np.arange(260) % 2,
+        method="asymptotic",
+    )
+    gappy = np.where(np.eye(9, 2), np.nan, smooth[:9, :2].round())
+    for test, design, method in product(
+        (rt.omnibus_scan, rt.trend_scan),
+        ({}, {"strata": IDS[:9] // 2}, {"paired_by": IDS[:9]}),
+        (DRAWN, rt.PermutationMethod(600)),
+    ):
+        yield partial(
+            test, gappy, GROUPS[:9], method=method, adjust="max-t", nan_policy="omit", **design
+        )
     many = sparse.csc_array(np.hstack([columns, columns[::-1]]))
     for dtype in ("f4", "f8"):
         yield partial(rt.scan, abs(many).astype(dtype), position % 3)
@@ -158,7 +179,7 @@ def scan_a_file(matrix, groups):
 
 def numbers_of(result):
     names = ("statistic", "pvalue", "log_pvalue", "adjusted_pvalue", "auc", "mean", "mean_other")
-    names += ("q1", "median_other", "shift", "shift_low", "auc_low", "auc_high")
+    names += ("q1", "median_other", "shift", "shift_low", "auc_low", "auc_high", "correlation")
     found = [getattr(result, name) for name in names if hasattr(result, name)]
     return np.array(found if hasattr(result, "pvalue") else result).astype(float)
 
