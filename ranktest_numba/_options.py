@@ -137,6 +137,7 @@ class Estimation(NamedTuple):
     is_delong: bool = (
         False  # Whether the AUC gets DeLong's interval rather than the score interval.
     )
+    is_by_group: bool = False  # Whether they describe each of several groups, and not two sides.
 
 
 NO_ESTIMATES = Estimation()

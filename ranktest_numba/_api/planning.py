@@ -122,7 +122,9 @@ def plan_scan(
         pairs=pairs,
         adjust_within=_checked_family(adjust_within, adjust, are_together),
         options=options,
-        estimation=_checked_estimation(estimates, confidence_level, auc_method, options),
+        estimation=_checked_estimation(
+            estimates, confidence_level, auc_method, options, are_together
+        ),
         is_scale_known=log1p is not None or log_base is not None,
     )
     if not study.is_scale_known and table.adata is not None and table.has_groups:
@@ -221,7 +223,7 @@ def _comparisons_of(
 
 
 def _checked_estimation(
-    estimates: Any, level: Any, auc_method: Any, options: Options
+    estimates: Any, level: Any, auc_method: Any, options: Options, are_together: bool
 ) -> Estimation:
     """Return the estimates to compute, or raise an error if the design cannot give one of them."""
     is_delong = check_choice("auc_method", auc_method, {"score": False, "delong": True})
@@ -231,6 +233,7 @@ def _checked_estimation(
             "sample. Use auc_method='score' for an interval of their rank-biserial correlation."
         )
     available = tuple(name for name in ESTIMATES if not (name == "shift" and options.stratified))
+    available = ("median",) if are_together else available
     meanings = {name: (name,) for name in ESTIMATES} | {"all": available}
     if estimates is None:
         estimates = []
@@ -241,13 +244,19 @@ def _checked_estimation(
         for given in estimates
         for name in check_choice("estimates", given, meanings, also=", a list of them, or None")
     }
+    if are_together and not names.issubset(available):
+        raise ValueError(
+            "A test of several groups takes only estimates='median', since a shift or an AUC "
+            "compares two. For those, use `pairwise_scan`, or `scan` with a `reference`."
+        )
     if not names.issubset(available):
         raise ValueError(
             "estimates='shift' cannot serve `strata`: the Hodges-Lehmann interval is for two whole "
             "samples, and pooling the strata would bring their differences back in. Pass the "
             "strata as `by` to get a shift in each, or use estimates='auc', which allows for them."
         )
-    return Estimation(tuple(filter(names.__contains__, ESTIMATES)), check_level(level), is_delong)
+    ordered = tuple(filter(names.__contains__, ESTIMATES))
+    return Estimation(ordered, check_level(level), is_delong, are_together and bool(names))
 
 
 def _checked_log_base(log_base: Any) -> float | None:

@@ -7,14 +7,15 @@ from .._data.sources.batches import MOST_SLICES, dense_batches
 from .._data.sources.source import Source
 from .._data.values.order import as_rankable, split_mask
 from .._jit.ranges import count_codes, positions_by_code
-from .._options import Options
+from .._options import Estimation, Options
 from .._ranking.groups.tallies import TALLY
 from .._ranking.groups.within_subjects import Subjects, rank_within_subjects
 from .._ranking.ranks import Patterns, Ranked, allocate_ranks
 from .._ranking.sorting.in_lanes import Matrix
-from .._types import Array
+from .._types import Array, Outputs
 from .comparisons import Comparisons
 from .design import ScanDesign
+from .estimates import estimate_subjects
 from .matching import check_no_repeated_ids
 
 
@@ -29,6 +30,14 @@ class WithinSubjects(ScanDesign):
         super().__init__(comparisons, subsets)
         self.sides, self.left_out = comparisons.contrasts, (subsets.codes < 0) | (ids.codes < 0)
         self._subjects = _subjects_of(comparisons.groups, subsets, ids)
+
+    def rank_and_estimate(
+        self, source: Source, batch: slice, options: Options, estimation: Estimation
+    ) -> tuple[Ranked, Array, Outputs]:
+        estimates = estimate_subjects(
+            source.dense(batch), self._subjects, self.comparisons.groups, self.subsets, options
+        )
+        return *self.rank_and_tally(source, batch, options), estimates
 
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         subsets, groups = self.shape

@@ -167,13 +167,30 @@ def _as_int64(name: str) -> Callable[[Entries, Study], Array]:
     return lambda stored, _: stored[name].astype(np.int64)
 
 
-def _quartile(name: str, meaning: str, other_side: str) -> Field:
+def _quartile(
+    name: str, meaning: str, other_side: str, kinds: tuple[str, ...] = (TWO_SIDES,)
+) -> Field:
     return Field(
         name,
         meaning,
+        kinds,
+        is_by_group=SEVERAL_GROUPS in kinds,
         swapped=itemgetter(other_side),
         needs_zero=True,
         has_data_units=True,
+        estimate="median",
+    )
+
+
+def _for_the_table(name: str, meaning: str, dtype: type = np.float64) -> Field:
+    """Return a field from which the table for a paper describes each of several groups."""
+    return Field(
+        name,
+        meaning,
+        (SEVERAL_GROUPS,),
+        is_public=False,
+        is_by_group=True,
+        dtype=dtype,
         estimate="median",
     )
 
@@ -311,12 +328,19 @@ _ROWS = (
         read=_as_int64("n2"),
         swapped=itemgetter("n1"),
     ),
-    _quartile("median", "The median of the group.", "median_other"),
-    _quartile("q1", "The first quartile of the group.", "q1_other"),
-    _quartile("q3", "The third quartile of the group.", "q3_other"),
+    _quartile("median", "The median of the group.", "median_other", _EVERY_KIND),
+    _quartile("q1", "The first quartile of the group.", "q1_other", _EVERY_KIND),
+    _quartile("q3", "The third quartile of the group.", "q3_other", _EVERY_KIND),
     _quartile("median_other", "The median of the other side.", "median"),
     _quartile("q1_other", "The first quartile of the other side.", "q1"),
     _quartile("q3_other", "The third quartile of the other side.", "q3"),
+    _for_the_table("lower_middle", "The value at or just below the median, as it was ranked."),
+    _for_the_table("upper_middle", "The value at or just above the median, as it was ranked."),
+    _for_the_table("present_count", "The group's values that are not missing.", np.int32),
+    _for_the_table("described_count", "The values that the quartiles describe.", np.int32),
+    _for_the_table(
+        "ones_count", "The ones among those, or NaN if the feature is not binary."
+    ),
     Field(
         "shift",
         "The Hodges-Lehmann estimate of the group less the other side.",
@@ -429,10 +453,16 @@ def fields_of(kinds: tuple[str, ...]) -> list[Field]:
     return [field for field in FIELDS.values() if not set(kinds).isdisjoint(field.kinds)]
 
 
+def is_by_group(name: str, kinds: tuple[str, ...]) -> bool:
+    """Return whether one test of these kinds has a value of this field for each group."""
+    return FIELDS[name].is_by_group and SEVERAL_GROUPS in kinds
+
+
 def stored_dtypes(kinds: tuple[str, ...], study: Study) -> dict[str, Any]:
     """Return the dtype of each field that this scan stores. One that is by group is a subarray."""
+    shape = (len(study.tested),)
     return {
-        field.name: (field.dtype, (len(study.tested),)) if field.is_by_group else field.dtype
+        field.name: (field.dtype, shape) if is_by_group(field.name, kinds) else field.dtype
         for field in fields_of(kinds)
         if field.is_stored(study) and _was_requested(field, study)
     }

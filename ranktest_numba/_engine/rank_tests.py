@@ -6,7 +6,7 @@ import numpy as np
 
 from .._data.sources.source import Source
 from .._designs.design import Design, ScanDesign
-from .._designs.estimates import QUARTILES
+from .._designs.estimates import AUC_BOUNDS, SHIFTS
 from .._designs.means import describe_sides
 from .._designs.two_tests import Differences, TwoSamples
 from .._inference.pvalues import warn_if_too_small
@@ -148,8 +148,8 @@ class ScanTests(RankJob):
             describe_sides(tallies, design.sides, options, batch.outputs)
         self._combination.fill(ranked, tallies, batch)
         for name, values in estimates.items():
-            batch.outputs[name][:] = values.ravel()
-            if name not in QUARTILES:  # Like a mean, a quartile describes one side by itself.
+            batch.outputs[name][:] = values.reshape(batch.outputs[name].shape)
+            if name in SHIFTS + AUC_BOUNDS:  # The others describe one side by itself, as means do.
                 batch.outputs[name][batch.outputs["method"] <= HAS_NAN] = np.nan
 
     def warn(self, outputs: Outputs) -> None:

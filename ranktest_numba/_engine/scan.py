@@ -11,7 +11,7 @@ from .._data.axes import EntryAxes
 from .._data.labels.factors import presence_of
 from .._data.sources.observations import by_subset
 from .._data.table import Table
-from .._data.values.kinds import NUMBERS, Kind
+from .._data.values.kinds import DATES, NUMBERS, TIMES_OF_DAY, ZONED_DATES, Kind
 from .._data.values.numbers import SECOND
 from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
@@ -63,6 +63,8 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
     study = study._replace(family_sizes=family_sizes(counted, study.adjust_within))
     if study.estimation.names:
         study = study._replace(are_in_seconds=_are_in_seconds(table))
+    if study.estimation.is_by_group:
+        study = study._replace(scales=_scales_of(table))
     entries.pop("nonzero", None)
     entries = map_fields(table.arrange, entries)
     return study, table.axes, with_mirror(entries) if design.comparisons.mirrors else entries
@@ -89,12 +91,14 @@ def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
     `kinds` has one kind of value for all the features, or else one for each. Since the fractions of
     non-zeros may be blanked, the count that `min_nonzero` needs is first saved as "nonzero".
     """
-    if kinds == [NUMBERS] or "mean" not in entries:
+    if kinds == [NUMBERS]:
         return
     are_times = np.array([kind.is_time for kind in kinds])
     have_differences = np.array([kind.has_differences for kind in kinds])
     have_zero = np.array([kind.has_zero for kind in kinds])
-    entries["nonzero"] = np.where(have_zero, _count_nonzero(entries), entries["n1"] + entries["n2"])
+    if "mean" in entries:
+        sizes = entries["n1"] + entries["n2"]
+        entries["nonzero"] = np.where(have_zero, _count_nonzero(entries), sizes)
     for name, values in entries.items():
         if FIELDS[name].has_data_units:
             np.divide(values, SECOND, out=values, where=are_times)
@@ -109,6 +113,16 @@ def _are_in_seconds(table: Table) -> Array | None:
     if not are_times.any():
         return None
     return table.features.arrange(np.resize(are_times, table.samples.geometry.slices)).ravel()
+
+
+def _scales_of(table: Table) -> Array | None:
+    """Return `Study.scales`, or None if every feature has a zero."""
+    kinds = table.samples.kinds
+    if all(kind.has_zero for kind in kinds):
+        return None
+    words = {DATES: "date", ZONED_DATES: "UTC", TIMES_OF_DAY: "time"}
+    scales = np.fromiter((kind.categories or words.get(kind, 0) for kind in kinds), object)
+    return table.features.arrange(np.resize(scales, table.samples.geometry.slices)).ravel()
 
 
 def _count_nonzero(entries: Entries) -> Array:

@@ -55,6 +55,9 @@ class Study(NamedTuple):
     # Whether the caller or an AnnData settled `log1p`. If not, `to_scanpy` asks its AnnData.
     is_scale_known: bool = False
     id_counts: Array | None = None  # With `paired_by`: each subset's ids, whether used or not.
+    # With quartiles by group: for each feature, a tuple of its ordered categories; or "date", "UTC"
+    # or "time" for dates without a zone, dates with one and times of day; or else 0.
+    scales: Array | None = None
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":

@@ -10,7 +10,15 @@ from .._checks import check_count
 from .._data.axes import EntryAxes
 from .._data.labels.matching import required_position, to_python_scalar
 from .._engine.arrays import FieldArrays, by_significance
-from .._engine.fields import FIELDS, Entries, has_field, map_fields, public_names, read_field
+from .._engine.fields import (
+    FIELDS,
+    Entries,
+    has_field,
+    is_by_group,
+    map_fields,
+    public_names,
+    read_field,
+)
 from .._engine.study import Study
 from .._pickling import upgraded, with_format
 from .._types import Array, Frame, Library
@@ -181,7 +189,7 @@ class Result(FieldArrays, ABC):
         names = [
             name
             for name in public_names(self._kinds)
-            if has_field(name, entries, study) and not FIELDS[name].is_by_group
+            if has_field(name, entries, study) and not is_by_group(name, self._kinds)
         ]
         positions = np.broadcast_to(np.arange(size), (count, size)) if chosen is None else chosen
         columns = {name: own.repeat(positions.shape[1]) for name, own in labels.items()}

@@ -65,6 +65,9 @@ class OmnibusResult(SeveralGroupsResult):
     mean_rank : ndarray
         Each group's mean rank, along a further first axis of groups. Friedman's test takes the
         ranks within each subject. A group that took no part in a test has NaN.
+    median, q1, q3 : ndarray
+        Each group's median and quartiles, along a further first axis of groups. They need
+        ``estimates="median"``.
 
     Examples
     --------

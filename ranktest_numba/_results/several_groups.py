@@ -17,6 +17,9 @@ class SeveralGroupsResult(Result):
 
     n: Integers
     mean_rank: Floats
+    median: Floats
+    q1: Floats
+    q3: Floats
 
     @abstractmethod
     def _wording(self) -> Wording:

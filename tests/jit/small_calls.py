@@ -51,6 +51,7 @@ def tiny_calls():
                 rt.scan, held, GROUPS, method="asymptotic", estimates="all", **design, **options
             )
         yield partial(rt.omnibus_scan, wide, GROUPS, **options)
+        yield partial(medians_of_groups, wide, **options)
         yield partial(rt.omnibus_scan, wide, IDS // 2, paired_by=np.arange(24) % 6, **options)
     for n, in_group in ((30, 14), (70, 9), (110, 50)):  # Each step of the default method.
         groups, rng = np.arange(n) < in_group, np.random.default_rng(0)
@@ -154,6 +155,10 @@ def scan_a_file(matrix, groups):
         backed = anndata.read_h5ad(f"{folder}/cells.h5ad", backed="r")
         with closing(backed.file):
             return rt.scan(backed, groups)
+
+
+def medians_of_groups(data, **options):
+    return rt.omnibus_scan(data, GROUPS, estimates="median", **options).median
 
 
 def numbers_of(result):

@@ -38,7 +38,7 @@ class _Side(NamedTuple):
 
 
 @gufunc(
-    "ordered, (stored), (columns, groups), contrasts, used -> (columns, comparisons, sides, three)"
+    "ordered, (stored), (columns, groups), contrasts, used -> (columns, comparisons, sides, places)"
 )
 def quartiles_of_groups(
     ordered: SortedColumns,
@@ -51,7 +51,8 @@ def quartiles_of_groups(
     """Fill `quartiles` with the first quartile, the median and the third quartile of each side.
 
     `values` has the values that `ordered` describes. `group_sizes` counts each group's values in a
-    column, with its zeros and in all the strata.
+    column, with its zeros and in all the strata. If `quartiles` has two more places, they get the
+    lower and the upper of the values between which the median lies.
     """
     lists = allocate_lists(ordered, group_sizes.shape[1])
     chosen = np.empty(len(lists.block_starts) + 1, np.int64)
@@ -128,6 +129,8 @@ def _fill_quartiles(values: Array, side: _Side, size: int, quartiles: Array) -> 
         lower = _value_at(values, side, index) if size else math.nan
         upper = _value_at(values, side, index + 1) if size and remainder else lower
         quartiles[quarter - 1] = _between(lower, upper, remainder / 4)
+        if quarter == 2 and len(quartiles) > 3:
+            quartiles[3], quartiles[4] = lower, upper
 
 
 @inlined
