@@ -338,9 +338,7 @@ _ROWS = (
     _for_the_table("upper_middle", "The value at or just above the median, as it was ranked."),
     _for_the_table("present_count", "The group's values that are not missing.", np.int32),
     _for_the_table("described_count", "The values that the quartiles describe.", np.int32),
-    _for_the_table(
-        "ones_count", "The ones among those, or NaN if the feature is not binary."
-    ),
+    _for_the_table("ones_count", "The ones among those, or NaN if the feature is not binary."),
     Field(
         "shift",
         "The Hodges-Lehmann estimate of the group less the other side.",

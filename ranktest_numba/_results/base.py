@@ -110,7 +110,9 @@ class Result(FieldArrays, ABC):
         DataFrame or Table
             It has the sample sizes, an effect size and the p-values. It also has the medians,
             shifts and confidence intervals that the scan's `estimates` asked for. Two groups that
-            were tested against each other, two-sided, are listed once.
+            were tested against each other, two-sided, are listed once. A test of several
+            groups with ``estimates="median"`` has a column for each group instead, with its size in
+            the heading, and then any counts of missing values and the p-values.
 
         Notes
         -----

@@ -6,8 +6,9 @@ from typing import Any
 from .._engine.fields import FIELDS, SEVERAL_GROUPS, Entries, read_field
 from .._types import Array, Floats, Integers
 from .base import Result
+from .views.groups_summary import summary_of_groups
 from .views.layout import View
-from .views.several_groups import Wording, summary_of_groups, view_of_groups
+from .views.several_groups import Wording, view_of_groups
 
 
 class SeveralGroupsResult(Result):

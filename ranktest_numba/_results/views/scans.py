@@ -108,11 +108,11 @@ def _view(scan: ShownScan, further: str) -> View:
     (study, axes, entries, compared), outcomes, sides = scan, scan.outcomes, scan.sides
     rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
     firsts = compared.first[rows.positions // max(axes.size, 1)]
-    names = [_name_of(study, group) for group in firsts]
+    names = [name_of(study, group) for group in firsts]
     if compared.second is not None:
         seconds = compared.second[rows.positions // max(axes.size, 1)]
         names = [
-            f"{own} than in {_name_of(study, other)}"
+            f"{own} than in {name_of(study, other)}"
             for own, other in zip(names, seconds, strict=True)
         ]
     if max(map(len, names), default=0) > _LONGEST_REPEATED_NAME:
@@ -163,7 +163,7 @@ def _title_of(study: Study) -> str:
     return rank_tests.RANK_SUM
 
 
-def _name_of(study: Study, group: int) -> str:
+def name_of(study: Study, group: int) -> str:
     """Return a group's name for a sentence, where a bare number would read as a count."""
     text = label_text(study.names[group])
     is_bare = text in ("True", "False") or text.lstrip("-").replace(".", "", 1).isdigit()
@@ -177,10 +177,10 @@ def _sides_of(study: Study, compared: _Compared) -> Sides:
         compared.first,
         study.reference if compared.second is None else compared.second,
     )
-    first = _name_of(study, firsts[0]) if len(firsts) == 1 else "the group"
+    first = name_of(study, firsts[0]) if len(firsts) == 1 else "the group"
     second = "the reference" if len(seconds) else "the rest"
     if len(seconds) == 1:
-        second = _name_of(study, seconds[0])
+        second = name_of(study, seconds[0])
     are_placeholders = len(firsts) != 1, len(seconds) != 1
     return Sides(first, second, study.is_paired, study.is_stratified, are_placeholders)
 

@@ -1,7 +1,7 @@
-"""The view and the summary of a test of several groups."""
+"""The view of a test of several groups."""
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from .layout import Column, View
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
 from .outcomes import LEVEL, Outcomes, at, choose_rows
 from .scans import adjustment_text, extent_text, label_columns, unlabelled_notes, where_text
-from .summary import as_summary, summary_pvalue_columns
 from .wording import NO_NUMBER, counted, counted_between, listed, number_text
 
 
@@ -28,23 +27,13 @@ class Wording(NamedTuple):
     notes: list[str]
 
 
-def _outcomes_of(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> Outcomes:
+def outcomes_of(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> Outcomes:
     requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
     stored = {name: values for name, values in entries.items() if not FIELDS[name].is_by_group}
     return Outcomes(stored, requested, partial(read_field, [*wording.columns][-1], study=study))
 
 
-def summary_of_groups(
-    study: Study, axes: EntryAxes, entries: Entries, wording: Wording
-) -> dict[Any, Array]:
-    outcomes = _outcomes_of(study, axes, entries, wording)
-    positions = outcomes.requested_positions()
-    columns = _test_columns(study, axes, outcomes, positions, wording)
-    columns += summary_pvalue_columns(study, outcomes.at(positions))
-    return as_summary({}, axes, positions, columns)
-
-
-def _test_columns(
+def statistic_columns(
     study: Study, axes: EntryAxes, outcomes: Outcomes, positions: Array, wording: Wording
 ) -> list[Column]:
     """Return the columns of the sample size, and then those of the test's own fields."""
@@ -62,7 +51,7 @@ def _test_columns(
 
 
 def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> View:
-    outcomes, is_adjusted = _outcomes_of(study, axes, entries, wording), study.adjust is not None
+    outcomes, is_adjusted = outcomes_of(study, axes, entries, wording), study.adjust is not None
     rows, groups = choose_rows(outcomes), study.names[study.tested]
     facts = {
         "Comparison": f"{counted(len(groups), 'group')} ({listed(groups)})"
@@ -74,7 +63,7 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
     }
     columns = [
         *label_columns({}, axes, rows.positions),
-        *_test_columns(study, axes, outcomes, rows.positions, wording),
+        *statistic_columns(study, axes, outcomes, rows.positions, wording),
         *_extreme_columns(groups, entries["mean_rank"], rows.positions),
         *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
         Column("significant", [*map(_verdict, at(outcomes.adjusted, rows.positions))]),
@@ -90,6 +79,9 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
         *_left_out_notes(study, axes, entries, outcomes.were_made),
         *wording.notes,
         "See .to_frame() for all the numbers, and .mean_rank for each group's mean rank.",
+        "For a table with each group's median, "
+        + 'scan with estimates="median" and ' * (not study.estimation.names)
+        + "call .summary().",
     ]
     return View(wording.title, facts, columns if len(rows.positions) else [], notes)
 
