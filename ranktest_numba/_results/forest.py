@@ -1,5 +1,6 @@
 """Draws a forest plot: one estimate of each test, with its confidence interval."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,9 +19,9 @@ from .plotting import (
     place_columns,
 )
 from .views import estimates
-from .views.outcomes import LEVEL, ROWS_SHOWN, at, most_significant
+from .views.outcomes import LEVEL, ROWS_SHOWN, Outcomes, at, most_significant
 from .views.rank_tests import Sides
-from .views.scans import ShownScan
+from .views.scans import ShownScan, name_of
 from .views.wording import label_text
 
 if TYPE_CHECKING:
@@ -31,25 +32,38 @@ _LEAST_INCHES_WIDE, _MOST_INCHES_WIDE = 7.5, 12
 _GREY = "#808080"  # It shows on any background.
 _SHARE_FOR_NAMES = 0.38  # The rows' names take about this share of the width, at most.
 _SHARE_FOR_SIDES = 0.45  # The same for the two groups' names together, above and below the plot.
+_SHARE_FOR_THE_LEGEND, _POINTS_BELOW_THE_TITLE = 0.65, 6
+_MOST_LINES = 3 * ROWS_SHOWN  # With more groups side by side, fewer rows are drawn.
+_LINE_SPACING = 0.7  # Lines that share a row are so far apart, as a share of a plain row's height.
+_MARKERS = "soD^vPXp"
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#8c6d31", _GREY)
+"""Groups side by side differ in both. The first six are from Okabe and Ito's palette."""
 
 
 def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
     """Draw every test of `scan`, or the most significant if there are many. Return the axes.
 
-    `estimate` comes from `chosen_estimate`.
+    `estimate` comes from `chosen_estimate`. A few groups that have the same other side lie side by
+    side in the row of each subset and feature. Otherwise each test has a row.
     """
-    study, outcomes = scan.study, scan.outcomes
-    positions, selection = outcomes.requested_positions(), ""
-    if len(positions) > ROWS_SHOWN:
-        positions = most_significant(outcomes, None, ROWS_SHOWN)
-        selection = f"\nthe {len(positions)} most significant of {outcomes.total:,} tests"
-    groups = [[*map(label_text, own)] for own in scan.group_labels(positions).values()]
-    places = place_columns(scan.axes, positions)
+    study, outcomes, are_pairs = scan.study, scan.outcomes, scan.compared.second is not None
+    lines = len(scan.compared.first)
+    if are_pairs or lines > len(_MARKERS) or not scan.axes.shape:
+        lines = 1
+    rows, selection = _chosen_rows(outcomes, lines)
+    labels = scan.group_labels(rows) if lines == 1 else {}
+    groups = [[*map(label_text, own)] for own in labels.values()]
+    places = place_columns(scan.axes, rows)
+    # These two go by group and then by row. One line's room is left between the rows.
+    positions = np.add.outer(np.arange(lines) * scan.axes.size, rows).ravel()
+    heights = np.add.outer((np.arange(lines) - (lines - 1) / 2) / (lines + 1), range(len(rows)))
     size = import_extra("matplotlib", "plot").rcParams["ytick.labelsize"]
     if ax is None:
-        ax = _new_axes(len(positions), groups + places, size)
+        ax = _new_axes(
+            len(rows) * (1 if lines == 1 else _LINE_SPACING * (lines + 1)), groups + places, size
+        )
     characters = characters_across(ax, size)
-    names = _row_names(groups, places, _SHARE_FOR_NAMES * characters) or [""] * len(positions)
+    names = _row_names(groups, places, _SHARE_FOR_NAMES * characters) or [""] * len(rows)
     _check_rows(ax, names)
     shown = outcomes.at(positions)
     if estimate == "shift":
@@ -61,17 +75,42 @@ def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
     numbers = np.array([read_field(field + end, shown, study) for end in ("", "_low", "_high")])
     limits = _limits_around(numbers) if estimate == "shift" else (2 * no_effect - 1, 1.0)
     ax.axvline(no_effect, color=_GREY, linewidth=0.8, linestyle="--")
-    _draw_intervals(ax, numbers, limits, at(outcomes.adjusted, positions) <= LEVEL)
+    significant = np.split(at(outcomes.adjusted, positions) <= LEVEL, lines)
+    styles = [(colours_for(ax).ink, "s")] if lines == 1 else [*zip(_COLOURS, _MARKERS, strict=True)]
+    for i, own in enumerate(np.split(numbers, lines, axis=1)):
+        _draw_intervals(ax, own, heights[i], limits, significant[i], *styles[i])
+    # The view is left to matplotlib, so that a shared axis grows and a fixed one stays.
+    ax.update_datalim([(limits[0], -0.6), (limits[1], max(len(rows), 1) - 0.4)])
+    ax.margins(x=0.02, y=0)
+    ax.yaxis.set_inverted(True)
     are_filtered = np.isnan(shown["adjusted_pvalue"]) & ~np.isnan(shown["pvalue"])
     texts = [
         text + ", filtered out" * own
         for text, own in zip(texts, are_filtered.tolist(), strict=True)
     ]
-    _label_rows(ax, names, texts)
+    _label_rows(ax, names, heights.ravel(), texts)
     sides = _fitted_sides(scan.sides, _SHARE_FOR_SIDES * characters)
-    ax.set_title(_title_of(sides) + selection, **AS_PLAIN_TEXT)
-    ax.set_xlabel(_axis_name(study, sides, field, estimate), **AS_PLAIN_TEXT)
+    pad = None
+    if lines > 1:
+        groups_shown = [name_of(study, group) for group in scan.compared.first]
+        pad = _draw_legend(ax, groups_shown, styles, _SHARE_FOR_THE_LEGEND * characters)
+    ax.set_title(_title_of(sides, are_pairs) + selection, pad=pad, **AS_PLAIN_TEXT)
+    ax.set_xlabel(_axis_name(study, sides, are_pairs, field, estimate), **AS_PLAIN_TEXT)
     return ax
+
+
+def _chosen_rows(outcomes: Outcomes, lines: int) -> tuple[Array, str]:
+    """Return the position of each row's first test, and a line for the title if some are hidden.
+
+    Each row has `lines` tests. With more than one, those are all the comparisons.
+    """
+    size, most = outcomes.pvalue.size // lines, min(ROWS_SHOWN, _MOST_LINES // lines)
+    if (total := outcomes.total // lines) <= most:
+        return outcomes.requested_positions()[:total], ""
+    best = most_significant(outcomes, None, most * lines) % size
+    rows = best[np.sort(np.unique(best, return_index=True)[1])[:most]]
+    noun = "tests" if lines == 1 else "rows"
+    return rows, f"\nthe {len(rows)} most significant of {total:,} {noun}"
 
 
 def chosen_estimate(estimate: str | None, study: Study) -> str:
@@ -93,7 +132,7 @@ def chosen_estimate(estimate: str | None, study: Study) -> str:
     return wanted
 
 
-def _new_axes(rows: int, columns: list[list[str]], size: str | float) -> "Axes":
+def _new_axes(rows: float, columns: list[list[str]], size: str | float) -> "Axes":
     """Return the axes of a new figure, which is wider if the rows have long names."""
     height = _INCHES_AROUND_ROWS + _INCHES_PER_ROW * max(rows, 2)
     pyplot = import_extra("matplotlib.pyplot", "plot")
@@ -130,15 +169,19 @@ def _limits_around(numbers: Array) -> tuple[float, float]:
 
 
 def _draw_intervals(
-    ax: "Axes", numbers: Array, limits: tuple[float, float], significant: Array
+    ax: "Axes",
+    numbers: Array,
+    rows: Array,
+    limits: tuple[float, float],
+    significant: Array,
+    ink: str,
+    shape: str,
 ) -> None:
-    """Draw a row for each column of `numbers`, which has an estimate and its two bounds.
+    """Draw each column of `numbers`, which has an estimate and its bounds, at its place in `rows`.
 
-    An infinite bound is an arrowhead at the edge, and a significant test has a filled marker. The
-    view takes in `limits`, but matplotlib sets it, so a shared axis grows and a fixed one stays.
+    An infinite bound is an arrowhead at the edge, and a significant test has a filled marker.
     """
-    (middle, low, high), rows = np.clip(numbers, *limits), np.arange(numbers.shape[1])
-    ink = colours_for(ax).ink
+    middle, low, high = np.clip(numbers, *limits)
     ax.hlines(rows, low, high, color=ink, linewidth=1.2)
     for bounds, limit, edge, marker in zip(numbers[1:], limits, (0.01, 0.99), "<>", strict=True):
         for row in rows[np.isinf(bounds)]:
@@ -147,21 +190,40 @@ def _draw_intervals(
             across = ax.get_yaxis_transform()
             ax.annotate("", (limit, row), (edge, row), textcoords=across, arrowprops=line)
             ax.scatter(edge, row, s=25, c=ink, marker=marker, transform=across)
-    style: dict[str, Any] = {"s": 40, "marker": "s", "edgecolors": ink, "zorder": 3}
+    style: dict[str, Any] = {"s": 40, "marker": shape, "edgecolors": ink, "zorder": 3}
     # An open marker has no fill at all, since a saved figure may be laid on any background.
     for chosen, fill in ((significant, ink), (~significant, "none")):
         ax.scatter(middle[chosen], rows[chosen], facecolors=fill, **style)
-    ax.update_datalim([(limits[0], -0.6), (limits[1], max(len(rows), 1) - 0.4)])
-    ax.margins(x=0.02, y=0)
-    ax.yaxis.set_inverted(True)
 
 
-def _label_rows(ax: "Axes", names: list[str], texts: list[str]) -> None:
-    """Name each row on the left, and write its numbers on the right."""
+def _draw_legend(ax: "Axes", names: list[str], styles: list[tuple[str, str]], room: float) -> float:
+    """Name the groups above the axes, in `room` characters. Return the height taken, in points."""
+    (names,), line = fitted([names], room), import_extra("matplotlib.lines", "plot").Line2D
+    handles = [line([], [], color=ink, marker=shape) for ink, shape in styles[: len(names)]]
+    width = max(map(len, names)) + 6  # A handle and its spaces are as wide as six characters.
+    rows = math.ceil(len(names) / max(room // width, 1))
+    legend = ax.legend(
+        handles,
+        ["group"] * len(names),  # A name that began with "_" would be taken to hide its entry.
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=math.ceil(len(names) / rows),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        columnspacing=1,
+    )
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, **AS_PLAIN_TEXT)
+    return legend.get_window_extent().height * 72 / ax.figure.dpi + _POINTS_BELOW_THE_TITLE
+
+
+def _label_rows(ax: "Axes", names: list[str], heights: Array, texts: list[str]) -> None:
+    """Name each row on the left, and write the numbers on the right at their lines' `heights`."""
     for own in ax.get_shared_y_axes().get_siblings(ax):  # Each draws the names with its own style.
         own.set_yticks(range(len(names)), names, **AS_PLAIN_TEXT)
     right = ax.secondary_yaxis("right")
-    right.set_ticks(range(len(texts)), texts, fontsize="small")
+    right.set_ticks(heights, texts, fontsize="small")
     for side in (ax, right):
         side.tick_params(axis="y", length=0)
         side.spines[["left", "right", "top"]].set_visible(False)
@@ -182,18 +244,18 @@ def _fitted_sides(sides: Sides, room: float) -> Sides:
     return sides._replace(first=first, second=second)
 
 
-def _title_of(sides: Sides) -> str:
+def _title_of(sides: Sides, are_pairs: bool) -> str:
     if sides.second is None:
         return "the values against zero"
-    return (
-        "pairs of groups" if sides.are_placeholders[0] else f"{sides.first} against {sides.second}"
-    )
+    if not sides.are_placeholders[0]:
+        return f"{sides.first} against {sides.second}"
+    return "pairs of groups" if are_pairs else f"each group against {sides.second}"
 
 
-def _axis_name(study: Study, sides: Sides, field: str, estimate: str) -> str:
+def _axis_name(study: Study, sides: Sides, are_pairs: bool, field: str, estimate: str) -> str:
     """Return what is drawn and in which direction, and then what the lines and markers mean."""
     first, second = sides.first, sides.second
-    if sides.are_placeholders[0]:
+    if are_pairs and sides.are_placeholders[0]:
         first, second = "the first group", "the second"
     difference = "" if second is None else f", {first} minus {second}"
     names = {

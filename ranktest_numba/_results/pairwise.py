@@ -215,6 +215,8 @@ class PairwiseResult(Result, SideArrays):
         significant are drawn. A vertical line marks no effect. A filled marker means an adjusted
         p-value of at most 0.05, and an arrowhead means an infinite bound. It needs matplotlib.
 
+        To draw the other groups side by side against one, use ``against(group).plot_forest()``.
+
         Parameters
         ----------
         estimate : {"auc", "shift"}, optional

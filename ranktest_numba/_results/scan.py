@@ -102,14 +102,15 @@ class ScanResult(Result, ScanArrays):
     def plot_forest(
         self,
         estimate: Literal["auc", "shift"] | None = None,
-        group: Hashable = None,
+        group: Hashable | list[Hashable] = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw one group's estimates with their confidence intervals, as a forest plot.
+        """Draw the groups' estimates with their confidence intervals, as a forest plot.
 
-        Each subset and feature has a row. If there are more than thirty, the most
-        significant are drawn. A vertical line marks no effect. A filled marker means an adjusted
-        p-value of at most 0.05, and an arrowhead means an infinite bound. It needs matplotlib.
+        Each subset and feature has a row, in which the groups lie side by side. If there are more
+        than thirty rows, or more than ninety intervals, the most significant rows are drawn. A
+        vertical line marks no effect. A filled marker means an adjusted p-value of at most 0.05,
+        and an arrowhead means an infinite bound. It needs matplotlib.
 
         Parameters
         ----------
@@ -118,8 +119,9 @@ class ScanResult(Result, ScanArrays):
             the scan had only one of the two. For signed-rank tests, ``"auc"`` draws the
             rank-biserial correlation. Shifts share one axis, so draw them only for features that
             have the same unit.
-        group : label, optional
-            The group to draw. It may be left out if only one group was tested.
+        group : label or list of labels, optional
+            The groups to draw, in this order. By default all are drawn. With more than eight, each
+            test has a row of its own.
         ax : matplotlib.axes.Axes, optional
             The axes to draw on. By default a new figure is made. If they share their vertical axis
             with another forest plot, the two must have the same rows.
@@ -129,9 +131,15 @@ class ScanResult(Result, ScanArrays):
         matplotlib.axes.Axes
             The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
-        chosen, rows = chosen_estimate(estimate, self._study), [self._row_of(group)]
-        study = self._study._replace(tested=self._study.tested[rows])
-        entries = map_fields(lambda values: values[rows], self._entries)
+        chosen, study, entries = chosen_estimate(estimate, self._study), self._study, self._entries
+        if group is not None:
+            labels = group if isinstance(group, list) else [group]
+            if not (
+                rows := [*dict.fromkeys(required_position(own, self.groups) for own in labels)]
+            ):
+                raise ValueError("`group` must name at least one group; got an empty list.")
+            study = study._replace(tested=study.tested[rows])
+            entries = map_fields(lambda values: values[rows], entries)
         return draw_forest(ShownScan.of_scan(study, self._axes, entries), chosen, ax)
 
     def plot_volcano(self, group: Hashable = None, ax: Axes | None = None) -> Axes:

@@ -141,6 +141,61 @@ def test_the_forest_has_each_feature_or_the_best_thirty(estimate, no_effect):
         assert ax.get_title().startswith("b against the rest")
 
 
+def side_by_side(ax):
+    """The rows' names, the legend's names, and the ends of each group's lines."""
+    ax.figure.canvas.draw()
+    lines = [own.get_segments() for own in ax.collections if hasattr(own, "get_segments")]
+    texts = ax.get_yticklabels(), ax.get_legend().get_texts()
+    return *([text.get_text() for text in own] for own in texts), np.array(lines)
+
+
+@pytest.mark.parametrize(("group", "rows"), [(None, [0, 1]), (["c", "b"], [1, 0])])
+def test_groups_lie_side_by_side_in_each_features_row(group, rows):
+    result = rt.scan(WIDE.iloc[:, :4], GROUPS, reference="a", estimates="shift")
+    ax = result.plot_forest(group=group)
+    names, legend, lines = side_by_side(ax)
+    assert (names, legend) == (list(WIDE)[:4], result.groups[rows].tolist())
+    assert_close(lines[..., 0], np.stack([result.shift_low, result.shift_high], axis=-1)[rows])
+    assert_close(lines[..., 0, 1], np.arange(4) + np.array([[-1 / 6], [1 / 6]]))
+    assert ax.get_title() == "each group against a"
+    assert "the group minus a" in ax.get_xlabel()
+    numbers = ax.child_axes[0].get_yticklabels()
+    for text, height, shift in zip(
+        numbers, lines[..., 0, 1].flat, result.shift[rows].flat, strict=True
+    ):
+        assert text.get_position()[1] == height
+        assert abs(float(text.get_text().split()[0]) - shift) <= 0.005
+
+
+def test_the_rows_of_many_features_are_those_with_the_least_pvalue_of_any_group():
+    result = rt.scan(WIDE, np.arange(30) % 5, estimates="auc")
+    ax = result.plot_forest()
+    names, _, lines = side_by_side(ax)
+    order = [list(WIDE).index(name) for name in names]
+    least = result.pvalue.min(axis=0)
+    assert_close(least[order], np.sort(least)[:18])
+    assert_close(lines[..., 0, 0], result.auc_low[:, order])
+    assert ax.get_title().endswith("the 18 most significant of 50 rows")
+
+
+def test_the_legend_keeps_odd_names_and_clears_the_title():
+    names = ["_hidden", r"$\nonsense$", "a dose with a rather long name", "a", "b"]
+    result = rt.pairwise_scan(WIDE.iloc[:, :2], np.resize(names, 30), estimates="auc").against("b")
+    ax = result.plot_forest()
+    assert side_by_side(ax)[1] == sorted(names[:4])
+    legend = ax.get_legend().get_window_extent()
+    assert ax.bbox.y1 <= legend.y0 + 1 < legend.y1 <= ax.title.get_window_extent().y0
+
+
+def test_groups_that_need_no_legend_or_outgrow_it_have_their_own_rows():
+    one_column = rt.scan(WIDE["$gene_0"], GROUPS, reference="a", estimates="auc")
+    assert drawn(one_column.plot_forest())[0] == ["b", "c"]
+    many = rt.scan(WIDE.iloc[:, :1], np.arange(30) % 10, estimates="auc").plot_forest()
+    assert drawn(many)[0] == [f"{group}, $gene_0" for group in range(10)]
+    mirrored = rt.scan(TRIAL, "arm", estimates="auc").plot_forest()
+    assert (drawn(mirrored)[0], mirrored.get_title()) == (["score"], "drug against placebo")
+
+
 def test_a_paired_forest_draws_the_rank_biserial_correlation():
     result = rt.scan(WIDE.iloc[:, :3], estimates="auc")
     ax = result.plot_forest()
@@ -172,7 +227,8 @@ def test_the_forest_of_pairs():
         ("all", (None, "a"), "both intervals"),
         ("all", ("median", "a"), "`estimate` must be one of"),
         ("auc", ("a",), "`estimate` must be one of"),
-        ("auc", (), "`group` must be one of"),
+        ("auc", ("auc", ["a", "z"]), "`group` must be one of"),
+        ("auc", ("auc", []), "at least one group"),
     ],
 )
 def test_what_the_forest_refuses(estimates, arguments, message):
