@@ -120,7 +120,7 @@ def _scales_of(table: Table) -> Array | None:
     kinds = table.samples.kinds
     if all(kind.has_zero for kind in kinds):
         return None
-    words = {DATES: "date", ZONED_DATES: "UTC", TIMES_OF_DAY: "time"}
+    words: dict[Kind, object] = {DATES: "date", ZONED_DATES: "UTC", TIMES_OF_DAY: "time"}
     scales = np.fromiter((kind.categories or words.get(kind, 0) for kind in kinds), object)
     return table.features.arrange(np.resize(scales, table.samples.geometry.slices)).ravel()
 
