@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from .._engine.fields import (
     Entries,
     has_field,
     is_by_group,
+    log_pvalue_of,
     map_fields,
     public_names,
     read_field,
@@ -23,7 +24,13 @@ from .._engine.study import Study
 from .._pickling import upgraded, with_format
 from .._types import Array, Frame, Library
 from .frames import frame_of
+from .qq import draw_qq
 from .views.layout import View, as_html, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
 class Result(FieldArrays, ABC):
@@ -155,6 +162,34 @@ class Result(FieldArrays, ABC):
         study = self._study.within(subset, to_python_scalar(labels[subset]))
         entries = map_fields(lambda values: values[:, subset].copy(), self._entries)
         return type(self)(study, self._axes.without_subsets(), entries)
+
+    def plot_qq(self, ax: Axes | None = None) -> Axes:
+        """Draw the p-values against those that chance alone would give, as a Q-Q plot.
+
+        Both axes show -log10(p), before any adjustment. Each test counts once, even if the result
+        lists it from both sides, and a test that is NaN is left out. It needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes. Save the plot with ``ax.figure.savefig("qq.png")``.
+
+        Notes
+        -----
+        If nothing has an effect and the tests are independent, each point lies in the grey band
+        with a chance of 95%. Tests of small samples or of heavily tied values have few possible
+        p-values, so they lie below the diagonal. Points that others would hide are not drawn.
+        """
+        return draw_qq(self._distinct_log_pvalues(), ax)
+
+    def _distinct_log_pvalues(self) -> Array:
+        """Return the logarithms of the p-values in any shape, with no test more than once."""
+        return log_pvalue_of(self._listed()[1])
 
     def __repr__(self) -> str:
         return as_text(self._view())

@@ -3,9 +3,12 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from .._data.labels.matching import required_position
 from .._engine.arrays import ScanArrays
 from .._engine.fields import Entries, map_fields
+from .._options import TWO_SIDED
 from .._pickling import public
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Shaped
@@ -199,6 +202,16 @@ class ScanResult(Result, ScanArrays):
 
     def _listed(self) -> tuple[dict[str, Array], Entries]:
         return {"group": self.groups}, self._entries
+
+    def _distinct_log_pvalues(self) -> Array:
+        """Leave out the second of two groups that are each other's rest, in a two-sided scan."""
+        study, logarithms = self._study, super()._distinct_log_pvalues()
+        if len(study.reference) or study.options is None or study.options.alternative != TWO_SIDED:
+            return logarithms
+        all_groups = study._replace(tested=np.arange(len(study.names)))
+        have_two_groups = all_groups.presence(self._axes).sum(axis=0) == 2
+        are_repeats = have_two_groups & (study.presence(self._axes).cumsum(axis=0) == 2)
+        return np.where(are_repeats, np.nan, logarithms)
 
     def _view(self) -> View:
         return view_of_scan(self._study, self._axes, self._entries)
