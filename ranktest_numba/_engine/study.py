@@ -58,6 +58,9 @@ class Study(NamedTuple):
     scores: tuple[Any, ...] = ()  # For a trend: the score of each tested group.
     outline_width: int = 0  # The segments that each test keeps of its tie pattern, for `dunn`.
     dunn_within: str = "feature"  # The default family of `dunn`.
+    # With quartiles by group: for each feature, a tuple of its ordered categories; or "date", "UTC"
+    # or "time" for dates without a zone, dates with one and times of day; or else 0.
+    scales: Array | None = None
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
@@ -10,12 +10,27 @@ from .._checks import check_count
 from .._data.axes import EntryAxes
 from .._data.labels.matching import required_position, to_python_scalar
 from .._engine.arrays import FieldArrays, by_significance
-from .._engine.fields import FIELDS, Entries, has_field, map_fields, public_names, read_field
+from .._engine.fields import (
+    FIELDS,
+    Entries,
+    has_field,
+    is_by_group,
+    log_pvalue_of,
+    map_fields,
+    public_names,
+    read_field,
+)
 from .._engine.study import Study
 from .._pickling import upgraded, with_format
 from .._types import Array, Frame, Library
 from .frames import frame_of
+from .qq import draw_qq
 from .views.layout import View, as_html, as_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
 class Result(FieldArrays, ABC):
@@ -102,7 +117,9 @@ class Result(FieldArrays, ABC):
         DataFrame or Table
             It has the sample sizes, an effect size and the p-values. It also has the medians,
             shifts and confidence intervals that the scan's `estimates` asked for. Two groups that
-            were tested against each other, two-sided, are listed once.
+            were tested against each other, two-sided, are listed once. A test of several
+            groups with ``estimates="median"`` has a column for each group instead, with its size in
+            the heading, and then any counts of missing values and the p-values.
 
         Notes
         -----
@@ -146,6 +163,34 @@ class Result(FieldArrays, ABC):
         entries = map_fields(lambda values: values[:, subset].copy(), self._entries)
         return type(self)(study, self._axes.without_subsets(), entries)
 
+    def plot_qq(self, ax: Axes | None = None) -> Axes:
+        """Draw the p-values against those that chance alone would give, as a Q-Q plot.
+
+        Both axes show -log10(p), before any adjustment. Each test counts once, even if the result
+        lists it from both sides, and a test that is NaN is left out. It needs matplotlib.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes. Save the plot with ``ax.figure.savefig("qq.png")``.
+
+        Notes
+        -----
+        If nothing has an effect and the tests are independent, each point lies in the grey band
+        with a chance of 95%. Tests of small samples or of heavily tied values have few possible
+        p-values, so they lie below the diagonal. Points that others would hide are not drawn.
+        """
+        return draw_qq(self._distinct_log_pvalues(), ax)
+
+    def _distinct_log_pvalues(self) -> Array:
+        """Return the logarithms of the p-values in any shape, with no test more than once."""
+        return log_pvalue_of(self._listed()[1])
+
     def __repr__(self) -> str:
         return as_text(self._view())
 
@@ -183,7 +228,7 @@ class Result(FieldArrays, ABC):
         names = [
             name
             for name in public_names(self._kinds)
-            if has_field(name, entries, study) and not FIELDS[name].is_by_group
+            if has_field(name, entries, study) and not is_by_group(name, self._kinds)
         ]
         positions = np.broadcast_to(np.arange(size), (count, size)) if chosen is None else chosen
         columns = {name: own.repeat(positions.shape[1]) for name, own in labels.items()}

@@ -3,9 +3,12 @@
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any, Literal
 
+import numpy as np
+
 from .._data.labels.matching import required_position
 from .._engine.arrays import ScanArrays
 from .._engine.fields import Entries, map_fields
+from .._options import TWO_SIDED
 from .._pickling import public
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Shaped
@@ -102,14 +105,15 @@ class ScanResult(Result, ScanArrays):
     def plot_forest(
         self,
         estimate: Literal["auc", "shift"] | None = None,
-        group: Hashable = None,
+        group: Hashable | list[Hashable] = None,
         ax: Axes | None = None,
     ) -> Axes:
-        """Draw one group's estimates with their confidence intervals, as a forest plot.
+        """Draw the groups' estimates with their confidence intervals, as a forest plot.
 
-        Each subset and feature has a row. If there are more than thirty, the most
-        significant are drawn. A vertical line marks no effect. A filled marker means an adjusted
-        p-value of at most 0.05, and an arrowhead means an infinite bound. It needs matplotlib.
+        Each subset and feature has a row, in which the groups lie side by side. If there are more
+        than thirty rows, or more than ninety intervals, the most significant rows are drawn. A
+        vertical line marks no effect. A filled marker means an adjusted p-value of at most 0.05,
+        and an arrowhead means an infinite bound. It needs matplotlib.
 
         Parameters
         ----------
@@ -118,8 +122,9 @@ class ScanResult(Result, ScanArrays):
             the scan had only one of the two. For signed-rank tests, ``"auc"`` draws the
             rank-biserial correlation. Shifts share one axis, so draw them only for features that
             have the same unit.
-        group : label, optional
-            The group to draw. It may be left out if only one group was tested.
+        group : label or list of labels, optional
+            The groups to draw, in this order. By default all are drawn. With more than eight, each
+            test has a row of its own.
         ax : matplotlib.axes.Axes, optional
             The axes to draw on. By default a new figure is made. If they share their vertical axis
             with another forest plot, the two must have the same rows.
@@ -129,9 +134,15 @@ class ScanResult(Result, ScanArrays):
         matplotlib.axes.Axes
             The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
-        chosen, rows = chosen_estimate(estimate, self._study), [self._row_of(group)]
-        study = self._study._replace(tested=self._study.tested[rows])
-        entries = map_fields(lambda values: values[rows], self._entries)
+        chosen, study, entries = chosen_estimate(estimate, self._study), self._study, self._entries
+        if group is not None:
+            labels = group if isinstance(group, list) else [group]
+            if not (
+                rows := [*dict.fromkeys(required_position(own, self.groups) for own in labels)]
+            ):
+                raise ValueError("`group` must name at least one group; got an empty list.")
+            study = study._replace(tested=study.tested[rows])
+            entries = map_fields(lambda values: values[rows], entries)
         return draw_forest(ShownScan.of_scan(study, self._axes, entries), chosen, ax)
 
     def plot_volcano(self, group: Hashable = None, ax: Axes | None = None) -> Axes:
@@ -191,6 +202,16 @@ class ScanResult(Result, ScanArrays):
 
     def _listed(self) -> tuple[dict[str, Array], Entries]:
         return {"group": self.groups}, self._entries
+
+    def _distinct_log_pvalues(self) -> Array:
+        """Leave out the second of two groups that are each other's rest, in a two-sided scan."""
+        study, logarithms = self._study, super()._distinct_log_pvalues()
+        if len(study.reference) or study.options is None or study.options.alternative != TWO_SIDED:
+            return logarithms
+        all_groups = study._replace(tested=np.arange(len(study.names)))
+        have_two_groups = all_groups.presence(self._axes).sum(axis=0) == 2
+        are_repeats = have_two_groups & (study.presence(self._axes).cumsum(axis=0) == 2)
+        return np.where(are_repeats, np.nan, logarithms)
 
     def _view(self) -> View:
         return view_of_scan(self._study, self._axes, self._entries)

@@ -59,6 +59,9 @@ class TrendResult(SeveralGroupsResult):
         Each group's mean rank, along a further first axis of groups. Page's test takes the ranks
         within each subject. With `strata` they are taken within each stratum, and stretched to the
         scale of all `n` observations. A group that took no part in a test has NaN.
+    median, q1, q3 : ndarray
+        Each group's median and quartiles, along a further first axis of groups. They need
+        ``estimates="median"``.
 
     Examples
     --------
