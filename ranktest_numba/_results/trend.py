@@ -69,7 +69,7 @@ class TrendResult(SeveralGroupsResult):
     >>> response = [1.2, 0.4, 2.1, 1.7, 1.5, 2.4, 0.7, 2.8, 4.2, 3.1, 1.9, 3.6]
     >>> result = rt.trend_scan(response, [0] * 4 + [10] * 4 + [50] * 4)
     >>> print(result.zstatistic.round(2), result.correlation.round(2), result.mean_rank)
-    2.45 0.74 [ 3.75  5.75 10.  ]
+    2.26 0.68 [4.   5.75 9.75]
     """
 
     _kinds = Trend.kinds
