@@ -156,7 +156,7 @@ def other_calls():
     for test, design, method in product(
         (rt.omnibus_scan, rt.trend_scan),
         ({}, {"strata": IDS[:9] // 2}, {"paired_by": IDS[:9]}),
-        (DRAWN, rt.PermutationMethod(600)),
+        (DRAWN, rt.PermutationMethod(600, rng=0)),
     ):
         yield partial(
             test, gappy, GROUPS[:9], method=method, adjust="max-t", nan_policy="omit", **design
