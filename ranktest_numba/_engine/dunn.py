@@ -6,6 +6,7 @@ docs/derivations.md.
 """
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -19,8 +20,8 @@ from .._ranking.ranks import Contrasts
 from .._types import Array
 from .fields import Entries
 
-_TESTS_AT_ONCE = 2**12
-"""The number of tests in a batch. It bounds the memory, and changes no result."""
+_PLAIN_TESTS_AT_ONCE, _TESTS_AT_ONCE = 2**15, 2**11
+"""The most tests in a batch, for normal p-values and for any others. They change no result."""
 
 _MOST_INTERPRETED = 1000
 """Up to this many tests, of up to this many values in all, do not wait for the compiler."""
@@ -39,38 +40,50 @@ def dunns_tests(entries: Entries, pairs: Contrasts, options: Options | None) -> 
     is_tiny = z.size <= _MOST_INTERPRETED and options.method != PERMUTATION
     is_tiny &= options.method == ASYMPTOTIC or stored["n"].sum() <= _MOST_INTERPRETED
 
-    def process(start: int) -> None:
-        # The pairs of a feature are consecutive, since they share its tie pattern.
-        tests, pair = np.divmod(np.arange(start, min(start + _TESTS_AT_ONCE, z.size)), len(z))
-        batch = _batch_of(stored, tests, pairs.first[pair], pairs.second[pair])
-        are_made = (batch.method > HAS_NAN) & (batch.sizes[:, 0, :2] > 0).all(axis=1)
+    at_once = _PLAIN_TESTS_AT_ONCE if options.method == ASYMPTOTIC else _TESTS_AT_ONCE
+    width = max(at_once // len(z), 1)
+
+    def process(corner: tuple[int, int]) -> None:
+        rows, tests = slice(corner[0], corner[0] + at_once), slice(corner[1], corner[1] + width)
+        own = {name: values[:, tests] for name, values in stored.items()}
+        batch = _batch_of(own, pairs.first[rows], pairs.second[rows])
+        are_made = (
+            (batch.method > HAS_NAN) & (batch.sizes[:, 0, 0] > 0) & (batch.sizes[:, 0, 1] > 0)
+        )
         with interpreted_if(is_tiny):
             find_pvalues(batch, np.flatnonzero(are_made), options)
-        z[pair, tests], pvalues[pair, tests] = batch.statistic, batch.pvalue
+        shape = z[rows, tests].shape
+        z[rows, tests], pvalues[rows, tests] = (
+            batch.statistic.reshape(shape),
+            batch.pvalue.reshape(shape),
+        )
 
-    run_tasks(process, range(0, z.size, _TESTS_AT_ONCE), thread_count(None))
+    corners = product(range(0, len(z), at_once), range(0, z.shape[1], width))
+    run_tasks(process, list(corners), thread_count(None))
     return z, pvalues
 
 
-def _batch_of(stored: Entries, tests: Array, first: Array, second: Array) -> GroupBatch:
-    """Return the batch that compares each `first` group with its `second`, in one of the `tests`.
+def _batch_of(stored: Entries, first: Array, second: Array) -> GroupBatch:
+    """Return the batch that compares each `first` group with its `second`, in each stored test.
 
-    The `tests` ascend. A constant feature or an empty group gives a z of NaN.
+    It goes by pair, and then by stored test. A constant feature or an empty group gives a z of NaN.
     """
-    n, correction = stored["n"][0, tests], stored["tie_correction"][0, tests]
-    n1, n2 = stored["group_size"][first, tests], stored["group_size"][second, tests]
-    difference = stored["mean_rank"][first, tests] - stored["mean_rank"][second, tests]
+    (n,), (correction,), mean_ranks = stored["n"], stored["tie_correction"], stored["mean_rank"]
+    n1, n2, count = stored["group_size"][first], stored["group_size"][second], len(first) * len(n)
+    sizes = np.stack([n1, n2, n - n1 - n2], axis=-1).reshape(count, 3)
+    inverses = 1 / np.maximum(stored["group_size"], 1)
+    scores = np.stack([inverses[first], -inverses[second], np.zeros(n1.shape)], axis=-1)
     variance = correction * n * (n + 1.0) / 12  # The sample variance of all the ranks.
-    sizes = np.stack([n1, n2, n - n1 - n2], axis=1)
-    outlines = stored.get("outline", np.empty((0, 0)))[:, tests[0] : tests[-1] + 1].T
+    errors = np.sqrt(variance * (scores[..., 0] - scores[..., 1]))
+    outlines = stored.get("outline", np.empty((0, len(n)))).T
     return GroupBatch(
-        statistic=difference / np.sqrt(variance * (1 / n1 + 1 / n2)),
-        df=np.ones(len(tests), np.int32),
-        scores=np.stack([1 / np.maximum(n1, 1), -1 / np.maximum(n2, 1), np.zeros(len(n))], axis=1),
+        statistic=((mean_ranks[first] - mean_ranks[second]) / errors).ravel(),
+        df=np.ones(count, np.int32),
+        scores=scores.reshape(count, 3),
         sizes=sizes[:, np.newaxis],
-        tie_correction=correction[:, np.newaxis],
-        iter_tables=partial(iter_outlined_tables, outlines, tests - tests[0], sizes),
-        pvalue=np.full(len(tests), np.nan),
-        log_pvalue=np.full(len(tests), np.nan),
-        method=stored["method"][0, tests],
+        tie_correction=np.tile(correction, len(first))[:, np.newaxis],
+        iter_tables=partial(iter_outlined_tables, outlines, sizes),
+        pvalue=np.full(count, np.nan),
+        log_pvalue=np.full(count, np.nan),
+        method=np.tile(stored["method"][0], len(first)),
     )

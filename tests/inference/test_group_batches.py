@@ -2,6 +2,7 @@
 
 import pickle
 from collections import Counter
+from itertools import product
 
 import dask.array as da
 import numpy as np
@@ -91,10 +92,10 @@ def test_dunns_tables_have_the_whole_pattern_and_pool_the_other_groups(given, ki
     given.clear()
     result.dunn(reference=1)
     expected = []
-    for column in data.T:
+    for group, column in product((0, 2, 3), data.T):
         ((blocks, sizes),) = margins(column, groups, 0 * ROWS)
-        for n1, n2 in ((sizes[group], sizes[1]) for group in (0, 2, 3)):
-            expected.append(([(blocks, (n1, n2, sum(sizes) - n1 - n2), 1)], [1 / n1, -1 / n2, 0]))
+        n1, n2 = sizes[group], sizes[1]
+        expected.append(([(blocks, (n1, n2, sum(sizes) - n1 - n2), 1)], [1 / n1, -1 / n2, 0]))
     assert given == expected
 
 

@@ -254,6 +254,13 @@ def test_dunn_in_several_batches():
     np.testing.assert_array_equal(frame.pvalue[frame.feature == 1499], last.pvalue)
 
 
+def test_dunn_with_more_pairs_than_fit_a_batch():
+    values, groups = draw("continuous", (210, 2))[0], np.arange(210) % 70
+    result = rt.omnibus_scan(values, groups)
+    every = result.dunn()
+    assert_close(every.pvalue[every.reference == 69], result.dunn(reference=69).pvalue)
+
+
 @pytest.mark.parametrize("groups", [128, 129, 700])
 @pytest.mark.parametrize("kind", ["continuous", "rounded"])
 def test_friedman_with_many_groups(groups, kind):

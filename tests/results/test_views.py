@@ -377,7 +377,7 @@ def test_every_table_shows_why_a_pvalue_is_not_significant():
     for result in (
         rt.scan(values, groups, **options),
         rt.pairwise_scan(values, groups, **options),
-        rt.omnibus_scan(values, groups),
+        rt.omnibus_scan(values, groups, method="asymptotic"),
     ):
         assert rows_of(result)[0][-3:] == ["0.05002", "0.05002", "no"]
         assert result.summary().iloc[0, -2:].tolist() == ["0.05002"] * 2

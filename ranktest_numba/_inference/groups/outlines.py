@@ -97,17 +97,17 @@ def _choose_blocks(pattern: Array, width: int, keys: Array, order: Array, are_ke
 
 
 def iter_outlined_tables(
-    outlines: Array, outline_of: Array, sizes: Array, chosen: Array
+    outlines: Array, sizes: Array, chosen: Array
 ) -> Iterator[tuple[Array, Tables]]:
     """Yield runs of the `chosen` tests with their tables, which have one stratum each.
 
-    Test i has the pattern of `outlines[outline_of[i]]`, and groups of the sizes `sizes[i]`.
+    Test i has the pattern of `outlines[i % len(outlines)]`, and groups of the sizes `sizes[i]`.
     """
     lengths = np.where(outlines > 0, 1, -outlines)
     distinct = lengths.sum(axis=1)
-    for run in split_by_cost(distinct[outline_of[chosen]] + outlines.shape[1], NUMBERS_AT_ONCE):
-        tests = chosen[run]
-        rows = outline_of[tests]
+    outline_of = chosen % len(outlines)
+    for run in split_by_cost(distinct[outline_of] + outlines.shape[1], NUMBERS_AT_ONCE):
+        tests, rows = chosen[run], outline_of[run]
         blocks = np.maximum(outlines[rows], 1, dtype=np.int64).repeat(lengths[rows].ravel())
         first_stratum, first_block = np.arange(len(tests) + 1), starts_from_lengths(distinct[rows])
         own_sizes, repeats = sizes[tests].astype(np.int64), np.ones(len(tests), np.int64)

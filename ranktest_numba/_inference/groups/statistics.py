@@ -69,7 +69,8 @@ def describe_groups(ranks: Array, tallies: Array, options: Record, tests: GroupT
             tests.group_size[test, group], tests.deviation[test, group] = 0, 0.0
         for stratum in range(ranks.shape[1]):
             own, nans, in_stratum = ranks[test, stratum], 0, 0
-            for group in range(len(own)):
+            # With strata, a record has no NaNs if its own group is empty.
+            for group in range(len(own) if options.stratified else 1):
                 nans = max(nans, own[group].nans * (not options.omit_nans))
             for tally in tallies[test, stratum]:
                 in_stratum += tally.present > 0 or (nans > 0 and tally.nans > 0)
@@ -78,7 +79,7 @@ def describe_groups(ranks: Array, tallies: Array, options: Record, tests: GroupT
             # The values were ranked in sets of equal size: one for each subject, or one in all.
             values = (own[0].n1 + own[0].n2) * is_used
             in_a_set = in_stratum if options.paired else values
-            sets = values // max(in_a_set, 1)
+            sets = values // max(in_a_set, 1) if options.paired else 1
             weight = is_used / (values + 1.0) if options.stratified else 1.0
             for group in range(len(own)):
                 tests.sizes[test, stratum, group] = size = own[group].n1 * is_used

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._distributions.probability import log_chi_square_tails
 from ..._jit.gufunc import gufunc
+from ..._jit.ranges import slice_if_consecutive
 from ..._options import ASYMPTOTIC, CALIBRATED, EXACT_TIES, PERMUTATION, Options
 from ..._types import Array, Record
 from ..methods.asymptotic import normal_pvalue
@@ -46,10 +47,11 @@ def find_pvalues(batch: GroupBatch, made: Array, options: Options, steps: Steps 
     A statistic of NaN there means that no relabelling changes the test. The plain approximation
     leaves it without a p-value. For any other method the statistic is 0, and p is exactly 1.
     """
-    are_constant = np.isnan(batch.statistic[made])
-    constant, chosen = made[are_constant], made[~are_constant]
-    if options.method != ASYMPTOTIC:
-        batch.statistic[constant], batch.method[constant] = 0, EXACT_TIES
-        batch.pvalue[constant], batch.log_pvalue[constant] = 1, 0
-    batch.log_pvalue[chosen] = 0
+    are_constant, chosen = np.isnan(batch.statistic)[made], made
+    if len(constant := made[are_constant]):
+        chosen = made[~are_constant]
+        if options.method != ASYMPTOTIC:
+            batch.statistic[constant], batch.method[constant] = 0, EXACT_TIES
+            batch.pvalue[constant], batch.log_pvalue[constant] = 1, 0
+    batch.log_pvalue[slice_if_consecutive(chosen)] = 0
     run_steps(steps[options.method], batch, chosen, options)
