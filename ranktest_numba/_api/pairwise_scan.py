@@ -22,8 +22,11 @@ from .._types import (
 from .arguments import rank_sum_options
 from .permutation_method import Method
 from .planning import plan_scan
+from .scan import scan
+from .shared_text import other_parameters_from
 
 
+@other_parameters_from(scan)
 def pairwise_scan(
     data: Data,
     groups: Column,
@@ -62,11 +65,6 @@ def pairwise_scan(
 
     Parameters
     ----------
-    data : table, array or column
-        The measurements, with one row for each observation and one column for each feature. It may
-        be a pandas, Polars or Arrow table, a dict of columns, a NumPy, sparse, xarray, Dask, HDF5
-        or Zarr array, or an AnnData or its ``raw``. Every column that is not named in another
-        argument is tested, so use `features` to leave out ids and other text.
     groups : array_like, str or list
         The group of each observation. Give one label for each observation, or the name of a column,
         of an index level, of an ``obs`` column or of a coordinate. With a list of columns, each
@@ -75,68 +73,18 @@ def pairwise_scan(
         The comparisons that you planned, such as ``[("a", "b"), ("b", "c")]``. Only these are
         tested, and only they count in the adjustment. A one-sided test compares the first group of
         a pair with the second, and not the reverse. It cannot be combined with `only`.
-    strata : array_like, str or list, optional
-        The batch or site of each observation, as labels or as the name of a column. Observations
-        are then compared only within their stratum, and the strata are combined into one p-value.
-        This is van Elteren's test.
     paired_by : array_like, str or list, optional
         The subject of each observation, as ids or as the name of a column. Observations of the same
         subject are then paired. Each pair of groups uses the subjects that both of them have.
-    by : array_like, str or list, optional
-        The subset of each observation, such as its visit or its cell type, as labels or as the name
-        of a column. Each subset gets its own tests, and the result gains an axis of subsets before
-        the features. Where a subset lacks a group the result is NaN, and the call warns once.
     only : list of labels, optional
         The groups to compare with each other, in this order. By default all are compared.
-    features : iterable of names, or boolean mask, optional
-        The features to test, in this order. By default all are tested. If the features have no
-        names, give their positions. If there are several axes of features, give a mask of their
-        shape. Only the chosen features count in the adjustment.
-    min_nonzero : int, default 0
-        A test counts in the adjustment only if its two sides together have at least this many
-        non-zero values. Otherwise its adjusted p-value is NaN. Leaving out very rare features gives
-        the others more power, but a rare feature can be a real marker of a small group.
-    axis : int or str, default 0
-        The axis along which the observations lie, or the name of an xarray dimension. Every other
-        axis holds features.
-    layer : str, optional
-        The layer of an AnnData to test, in place of ``X``.
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         The alternative hypothesis. With ``"greater"`` it is that the first group of a pair tends to
         be higher than the second. A one-sided scan tests every pair in both orders.
-    method : str or PermutationMethod, default "calibrated"
-        How the p-values are found.
-
-        - ``"calibrated"`` is exact for small samples and for very rare features. Otherwise it is
-          within a factor of 1.25 of the exact p-value, at any size and with any ties. Below 1e-12,
-          its logarithm is within 3%.
-        - ``"exact-ties"`` is exact with or without ties. It takes any 400 observations, or any
-          1,000 pairs. With `strata` its limit is lower. Any 20 observations then work, and a larger
-          study may be refused.
-        - ``"saddlepoint"`` is a closer approximation at any size, usually within a few per cent.
-        - ``"auto"`` chooses as `mannwhitneyu` and `wilcoxon` do by default. With `strata` it is
-          ``"calibrated"``.
-        - ``"asymptotic"`` is the plain normal approximation, corrected for ties. On tied data its
-          small p-values can be far from the exact ones.
-        - ``"exact"`` uses the exact distribution of untied ranks. It ignores any ties, and is
-          refused with `strata`.
-        - A `PermutationMethod` relabels the observations at random.
-    use_continuity : bool, default True
-        Whether the z-score, and so the normal approximation, has a continuity correction. It
-        applies to paired tests too, although `wilcoxon` has none by default. It does not apply
-        within `strata`.
-    zero_method : {"wilcox", "pratt", "zsplit"}, default "wilcox"
-        What a signed-rank test does with a difference of zero. ``"wilcox"`` drops it before
-        ranking. ``"pratt"`` ranks it and then drops its rank. ``"zsplit"`` gives half its rank to
-        each sign.
     decimals : int, optional
         The number of decimal places to which a signed-rank test rounds its differences. Without
         it, the differences that agree within the rounding error of their readings are tied, such
         as 5.9 - 5.7 and 6.9 - 6.7.
-    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
-        What to do with a NaN. With ``"propagate"`` the tests that it takes part in are NaN. With
-        ``"omit"`` it is left out of that feature's tests, along with any partner. With ``"raise"``
-        it is an error. A masked value is always left out.
     adjust : {"bh", "by", "holm", "bonferroni"} or None, default "bh"
         How the p-values are adjusted for their number. Benjamini-Hochberg (``"bh"``) and
         Benjamini-Yekutieli (``"by"``) control the false discovery rate. ``"holm"`` and
@@ -150,36 +98,6 @@ def pairwise_scan(
         - ``"subset"`` takes one pair's tests in one subset.
         - ``"feature"`` takes one feature's tests in one subset, over all the pairs, as R's
           ``pairwise.wilcox.test`` does.
-    estimates : {"median", "shift", "auc", "all"} or list of these, optional
-        What to estimate beside the tests. By default there are no medians and no intervals.
-
-        - ``"median"`` gives the median and the quartiles of each side.
-        - ``"shift"`` gives the Hodges-Lehmann shift and its confidence interval. It is refused with
-          `strata`.
-        - ``"auc"`` gives confidence intervals for the AUC and the rank-biserial correlation.
-        - ``"all"`` gives all of these that the design allows.
-    confidence_level : float, default 0.95
-        The level of the intervals, between 0 and 1. They are one-sided if `alternative` is, and
-        they are not adjusted for their number.
-    auc_method : {"score", "delong"}, default "score"
-        Which interval the AUC gets. The score interval is this library's own construction, and not
-        a published method. DeLong's interval is published, but it is far too narrow for rare
-        features and for groups that barely overlap. It is refused for signed-rank tests.
-    log1p : bool, optional
-        Whether the data are logarithms of 1 + x, as after scanpy's ``log1p``. Fold changes then
-        undo that logarithm, as scanpy's do. The tests are the same either way. By default an
-        AnnData is asked, and its fold changes are NaN if it does not tell. Other data, and data
-        with a `log_base`, are taken not to be.
-    log_base : float, optional
-        The base of the logarithm, if the data are logarithms. A fold change is then a difference of
-        means. Without it, the fold changes of such data mean nothing. With `log1p`, it is the base
-        of that logarithm.
-    workers : int, optional
-        The most threads to use. By default, or with -1, it is every core that the process may use.
-        The answers do not depend on it.
-    progress : bool, optional
-        Whether to show a progress bar, which needs tqdm. By default one appears after a second, in
-        a terminal or a notebook.
 
     Returns
     -------

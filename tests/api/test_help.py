@@ -9,6 +9,7 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import ranktest_numba as rt
+from ranktest_numba._api.shared_text import other_parameters_from
 
 PUBLIC = [getattr(rt, name) for name in rt.__all__]
 CLASSES = [*filter(inspect.isclass, PUBLIC), type(rt.signed_rank_distribution(1))]
@@ -85,6 +86,31 @@ def test_every_field_of_a_result_is_described(make):
     public = [name for name in dir(result) if not name.startswith("_")]
     fields = [name for name in public if not callable(getattr(type(result), name, None))]
     assert sorted(names_in(sections(type(result))["Attributes"])) == fields
+
+
+def test_a_function_borrows_only_the_descriptions_that_it_lacks():
+    @other_parameters_from(rt.scan)
+    def toy(method, groups, dose, workers):
+        """Do nothing.
+
+        Parameters
+        ----------
+        dose : float
+            Only this function has it.
+        groups : str
+            It means something else here.
+
+        Notes
+        -----
+        This stays.
+        """
+
+    method, groups, dose, workers = sections(toy)["Parameters"]
+    assert [method, workers] == [
+        entry for entry in sections(rt.scan)["Parameters"] if entry.name in ("method", "workers")
+    ]
+    assert (groups.desc, dose.type) == (["It means something else here."], "float")
+    assert sections(toy)["Notes"] == ["This stays."]
 
 
 def test_the_reference_lists_every_public_name():
