@@ -17,10 +17,8 @@ from ..._jit.gufunc import STRIDED, gufunc
 from ..._jit.lanes import (
     WIDTH,
     aligned_empty,
-    any_lane,
     bits_of,
     lane,
-    load,
     prefetch_row,
     read,
     repeat,
@@ -81,16 +79,12 @@ def _sort(
                 matrix.values.T, strata.rows[begin:], length, mask, first, held, tile
             )
             sort_tile(tile, length)
-            needs_values = len(sorted_values) > 0 or _may_have_ties(tile, length, mask)
             for i in range(min(WIDTH, features - first)):
                 bound = ordered.bounds[(first + i) * stratum_count + stratum]
                 bound.start = (first + i) * len(strata.rows) + begin
                 bound.positives = bound.start + lane(negatives, i)
                 bound.nans = bound.stop = bound.start + lane(counts, i)
-                if needs_values:
-                    _unpack(tile, held, i, labels, mask, bound, ordered, sorted_values)
-                else:
-                    _unpack_untied(tile[i:], labels, mask, bound, ordered)
+                _unpack(tile, held, i, labels, mask, bound, ordered, sorted_values)
 
 
 @inlined
@@ -115,28 +109,6 @@ def _fill_tile(
         negatives, counts = negatives - (values < 0.0), counts - has_key
     store(tile, length * WIDTH, repeat(MISSING))
     return negatives, counts
-
-
-@inlined
-def _may_have_ties(tile: Array, length: int, mask: int) -> bool:
-    """Return whether two values in any lane of a sorted tile have the same leading bits."""
-    are_alike, previous = repeat(0), repeat(MISSING)
-    for row in range(length):
-        keys = load(tile, row * WIDTH)
-        are_alike |= ((keys | mask) == (previous | mask)) & (keys != MISSING)
-        previous = keys
-    return bool(any_lane(are_alike))
-
-
-@inlined
-def _unpack_untied(
-    keys: Array, labels: Array, mask: int, bound: Record, ordered: SortedColumns
-) -> None:
-    """Write every eighth of `keys` into the column at `bound`, without looking at any value."""
-    for i in range(np.uint64(bound.stop - bound.start)):
-        place = np.uint64(bound.start) + i
-        ordered.labels[place] = labels[np.uint64(keys[i * np.uint64(WIDTH)] & mask)]
-        ordered.ties[place] = False
 
 
 @inlined
