@@ -97,8 +97,6 @@ def trials():
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
     tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
     yield "few labels", "A/B table, text", tall, (factors, "number_few", returning(None))
-    small = partial(rt.scan, experiment(22)[["arm", "seconds"]], "arm", reference="control")
-    yield "few columns", "one scan of 22 rows", small, (Frame, "_has_few_columns", False)
     off = (local, "are_worth_threads", returning(True))
     yield "one thread", "20 v 20 x 100", rank_sum(20, 20, 100), off
     off = (gufunc, "_BALLAST", tuple(np.zeros((2, 1), np.uint8)))

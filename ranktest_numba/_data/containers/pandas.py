@@ -23,11 +23,6 @@ from .tables import (
 )
 
 _LIBRARIES = ("pandas", "dask.dataframe")
-_FEW_COLUMNS = 4
-"""The most columns that are read one by one. It is empirical.
-
-The case "few columns" in benchmarks/routes.py measures the gain.
-"""
 
 
 @recognised
@@ -133,9 +128,7 @@ class Frame(NamedColumns):
         return super().labels(axis) if axis else self.data.index
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
-        """Return a source that reads a few columns in place, one array as a view, or via pandas."""
-        if self._has_few_columns:
-            return super().open(axes, threads)
+        """Return a source that reads one array as a view, and any other frame through pandas."""
         if self._is_one_array:
             return InMemory(self.data.to_numpy(), self.name).open(axes, threads)
         converted = {position: values for position, (values, _) in self._converted.items()}
@@ -172,21 +165,11 @@ class Frame(NamedColumns):
 
         pandas itself converts the columns of numbers, many at a time.
         """
-        if self._has_few_columns:
-            return self._convert(self._kept.tolist())
         if self._is_one_array:
             return {}
         dtypes = self.data.dtypes.to_numpy()[self._kept].tolist()
         are_numbers = np.array([dtype.kind in "biuf" for dtype in dtypes], bool)
         return self._convert(self._kept[~are_numbers].tolist())
-
-    @property
-    def _has_few_columns(self) -> bool:
-        """Return whether there are so few columns that each is best read in place.
-
-        To read them together, pandas would copy each out of its own array.
-        """
-        return self.shape[1] <= _FEW_COLUMNS
 
     @cached_property
     def _is_one_array(self) -> bool:
