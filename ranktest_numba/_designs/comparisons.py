@@ -13,7 +13,6 @@ from .._data.labels.arguments import GroupChoice
 from .._data.labels.factors import Factor, renumbered
 from .._data.labels.matching import to_python_scalar
 from .._data.table import Table
-from .._jit.ranges import look_up
 from .._ranking.ranks import REST, ZERO, Contrasts
 from .._types import Array
 
@@ -62,7 +61,7 @@ def of_each_group(table: Table, choice: GroupChoice, may_mirror: bool) -> Compar
     code_of = np.full(len(names) + 1, -1, np.int32)
     code_of[tested], code_of[reference] = np.arange(len(tested)), len(tested)
     pooled = names[reference[0]] if len(reference) == 1 else list(names[reference])
-    groups = Factor(np.fromiter([*names[tested], pooled], object), look_up(code_of, codes))
+    groups = Factor(np.fromiter([*names[tested], pooled], object), code_of.take(codes))
     return Comparisons(groups, Contrasts.of(np.arange(len(tested)), len(tested)), names[tested])
 
 

@@ -7,9 +7,6 @@ import numpy as np
 from .._types import Array
 from .decorators import inlined
 
-_CODES_AT_ONCE = 2**15
-"""How many codes are handled at once. Widened to 64 bits they take 256 KiB, and stay in cache."""
-
 _FEW_CODES = 4
 """Up to this many distinct codes, comparing with each is several times as fast as `np.bincount`."""
 
@@ -51,32 +48,11 @@ def expand_ranges(starts: Array, lengths: Array) -> Array:
     return positions
 
 
-def look_up(table: Array, codes: Array) -> Array:
-    """Return `table[codes]`, in less time for a tall column. The code -1 gives the last element."""
-    values = np.empty(len(codes), table.dtype)
-    for piece in _cache_sized_pieces(len(codes), 0):
-        table.take(codes[piece], out=values[piece], mode="wrap")
-    return values
-
-
 def count_codes(codes: Array, count: int) -> Array:
     """Return how often each code from 0 to `count - 1` occurs. The code -1 is not counted."""
     if count <= _FEW_CODES:
         return np.array([np.count_nonzero(codes == code) for code in range(count)], np.int64)
-    counts = np.zeros(count + 1, np.int64)
-    for piece in _cache_sized_pieces(len(codes), count):
-        counts += np.bincount(np.add(codes[piece], 1, dtype=np.intp), minlength=count + 1)
-    return counts[1:]
-
-
-def _cache_sized_pieces(length: int, at_least: int) -> list[slice]:
-    """Split `range(length)` into pieces of `_CODES_AT_ONCE` items, or of `at_least` if more.
-
-    NumPy first widens indices to `intp`. For a whole tall column, which does not fit in the
-    processor's cache, that takes longer than the work itself.
-    """
-    step = max(_CODES_AT_ONCE, at_least)
-    return [slice(start, start + step) for start in range(0, length, step)]
+    return np.bincount(np.add(codes, 1, dtype=np.intp), minlength=count + 1)[1:]
 
 
 def positions_by_code(codes: Array, count: int) -> tuple[Array, Array]:

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._errors import BadTypeError
-from ..._jit.ranges import count_codes, look_up
+from ..._jit.ranges import count_codes
 from ..._types import Array
 from .matching import comparison_key, is_missing_label
 
@@ -79,7 +79,7 @@ def factor_from_codes(distinct: Any, codes: Array, argument: str) -> Factor:
 
 def _translate_codes(codes: Array, new_codes: Array) -> Array:
     """Return `new_codes[codes]` as int32, except that the code -1 stays -1."""
-    return look_up(np.append(new_codes, -1).astype(np.int32), codes)
+    return np.append(new_codes, -1).astype(np.int32).take(codes)
 
 
 def renumbered(codes: Array, count: int, kept: Array) -> Array:
@@ -89,7 +89,7 @@ def renumbered(codes: Array, count: int, kept: Array) -> Array:
     """
     positions = np.full(count + 1, -1, np.int32)
     positions[kept] = np.arange(len(kept))
-    return look_up(positions, codes)
+    return positions.take(codes)
 
 
 def _without_unused_codes(codes: Array, count: int) -> Factor:
