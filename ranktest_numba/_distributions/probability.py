@@ -26,12 +26,6 @@ LOG_SQRT_2PI = 0.5 * math.log(2 * math.pi)
 _SERIES_SCALE = 2.0**-500
 """The factor that keeps a growing series from overflow. As a power of two, it rounds nothing."""
 
-_FEW_SUCCESSES = 16
-"""Up to this mean, `log_binomials` starts from its first value rather than from the mode.
-
-It is empirical. `test_rank_sum_on_counts` checks the p-values that depend on it.
-"""
-
 _SMALL_LOG_FACTORIALS = np.array([math.lgamma(n + 1) for n in range(1024)])
 """Stirling's series is too rough for these, and Numba's `lgamma` is not quite Python's."""
 
@@ -108,7 +102,7 @@ def log_binomials(n: int, first: int, last: int, p: float) -> Array:
     where the probabilities are largest.
     """
     logs, log_odds = np.empty(last - first + 1), math.log(p / (1 - p))
-    mode = min(max(int(n * p), first), last) if n * p > _FEW_SUCCESSES else first
+    mode = min(max(int(n * p), first), last)
     logs[mode - first] = log_binomial(n, mode, p)
     for k in range(mode, last):
         logs[k + 1 - first] = logs[k - first] + (math.log((n - k) / (k + 1)) + log_odds)

@@ -130,7 +130,7 @@ def lay_out(sizes: Array, picks: int, pick_probability: float, origin: int, coun
     least_sums, row_starts = integers[: members + 1], integers[members + 1 :]
     least_sums[0] = row_starts[0] = placed = level = 0
     for j in range(len(sizes)):
-        level += _in_steps(sizes[j - 1] + sizes[j], step) if j else 0
+        level += (sizes[j - 1] + sizes[j]) // step if j else 0
         for _ in range(sizes[j]):
             least_sums[placed + 1] = least_sums[placed] + level
             placed += 1
@@ -157,12 +157,6 @@ def _row_length(least_sums: Array, members: int, picks: int) -> int:
     Only the lowest `members` members of the flank can be picked.
     """
     return int(least_sums[members] - least_sums[members - picks] - least_sums[picks] + 1)
-
-
-@inlined
-def _in_steps(gap: int, step: int) -> int:
-    """Return gap // step. Division is slow, so the two commonest cases avoid it."""
-    return gap if step == 1 else 1 if gap == step else gap // step
 
 
 @leaf
