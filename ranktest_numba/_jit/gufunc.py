@@ -6,11 +6,9 @@ we write a one-line function, the shell, that rebuilds the kernel's arguments fr
 shell is what `numba.guvectorize` compiles.
 """
 
-import gc
 import re
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from typing import Any, Generic, NamedTuple, ParamSpec, cast
 
@@ -176,24 +174,9 @@ class Gufunc(Generic[_Arguments]):
 
     def _build(self, shell: Shell) -> Callable[..., object]:
         """Return the shell's ufunc, which is loaded from disk or else compiled."""
-        with _without_garbage_collection():
-            ufunc = build_cached(
-                shell.name, shell.source, shell.scope_with(self.body), shell.as_ufunc
-            )
+        ufunc = build_cached(shell.name, shell.source, shell.scope_with(self.body), shell.as_ufunc)
         # NumPy would turn the processor's floating-point flags into warnings.
         return cast(Callable[..., object], np.errstate(all="ignore")(ufunc))
-
-
-@contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """Pause the garbage collector, which would search Numba's many objects and slow compiling."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
 
 
 def _flattened(arguments: tuple[Any, ...]) -> list[Any]:
