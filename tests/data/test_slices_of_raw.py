@@ -23,12 +23,12 @@ def test_reversed_cells_keep_their_labels(cells):
     assert rt.scan(cells.raw[::-1], "kind").statistic[:, 0].tolist() == [0, 16]
 
 
-def test_with_an_older_anndata_only_all_the_cells_in_order_are_read(cells, monkeypatch):
+def test_with_an_older_anndata_a_slice_of_raw_is_refused(cells, monkeypatch):
     def sliced_as_before_0_12_11(rows, genes):
         return anndata.Raw(cells, X=cells.raw.X[rows][:, genes], var=cells.raw.var.iloc[genes])
 
     monkeypatch.setattr(importlib.metadata, "version", lambda _: "0.12.10")
-    for safe in (cells.raw, cells[::-1].raw, sliced_as_before_0_12_11(slice(None), [0, 1])):
+    for safe in (cells.raw, cells[::-1].raw):
         assert rt.scan(safe, "kind").statistic[:, 0].tolist() == [0, 16]
     with pytest.raises(ValueError, match=r"0\.12\.11.*`adata\[cells\]\.raw`"):
         rt.scan(sliced_as_before_0_12_11(slice(None, None, -1), [0, 1]), "kind")

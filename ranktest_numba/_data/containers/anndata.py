@@ -3,7 +3,6 @@
 import importlib.metadata
 import math
 import re
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -34,7 +33,11 @@ class AnnDataMatrix(Wrapper):
         self._parent = data._adata if self._is_raw else data  # A Raw has no `obs` of its own.
         super().__init__(data, name)
         if self._is_raw and self._parent._raw is not data and _forgets_rows_of_raw():
-            self._check_has_all_rows()
+            raise ValueError(
+                f"{name} was sliced from an AnnData's `raw`. Before version 0.12.11, AnnData does "
+                "not record which cells such a slice has, so they cannot be matched to `obs`. "
+                "Upgrade AnnData, or pass `adata[cells].raw` and choose genes with `features`."
+            )
         self._layer = layer
         self.origin = Origin(self._is_raw, layer, scanpys_log_base(self._parent), is_known=True)
 
@@ -90,20 +93,6 @@ class AnnDataMatrix(Wrapper):
             )
         return matrix
 
-    def _check_has_all_rows(self) -> None:
-        """Refuse a slice of `raw` unless its values show that it has the parent's rows in order."""
-        whole = self._parent._raw
-        if whole is not None and not self._parent.isbacked:
-            with suppress(ValueError):  # The genes that were chosen may have ambiguous names.
-                genes = self._gene_positions_in(whole)
-                if _are_equal(self.data.X, whole.X if genes is None else whole.X[:, genes]):
-                    return
-        raise ValueError(
-            f"{self.name} was sliced from an AnnData's `raw`. Before version 0.12.11, AnnData does "
-            "not record which cells such a slice has, so they cannot be matched to `obs`. Upgrade "
-            "AnnData, or pass `adata[cells].raw` and choose genes with `features`."
-        )
-
     def _gene_positions_in(self, raw: Any) -> Array | None:
         """Return the positions in `raw` of this slice's genes, or None if it has all, in order.
 
@@ -127,14 +116,6 @@ def _forgets_rows_of_raw() -> bool:
     """Return whether, in the installed AnnData, `adata.raw[rows]` keeps the `obs` of all cells."""
     numbers = re.findall(r"\d+", importlib.metadata.version("anndata"))
     return tuple(map(int, numbers[:3])) < (0, 12, 11)
-
-
-def _are_equal(first: Any, second: Any) -> bool:
-    """Return whether two matrices, dense or sparse, have the same values and the same NaNs."""
-    if first.shape != second.shape:
-        return False
-    nans = first != first
-    return not (nans != (second != second)).sum() and (first != second).sum() == nans.sum()
 
 
 def matrices_of_first_cells(adata: Any, values: int) -> dict[tuple[bool, str | None], Container]:
