@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 _NAMED = 8  # So many of the most significant points are labelled.
 _BESIDE_ZERO = 0.02  # Where a hollow circle goes, as a share of the horizontal half-axis.
-_BESIDE_POINTS = 0.1  # The gap between names and points, as a share of the horizontal half-axis.
 _MOST_FOR_THE_LEGEND = 0.7  # The legend is given at most this share of the axes' height.
 _TAKEN_BY_A_LAYOUT = 30  # Typographic points that the axes may yet lose to their title and labels.
 _INSIDE_THE_EDGE = 0.03  # Where a triangle goes, as a share of the axes' width.
@@ -72,7 +71,7 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
     room = _SHARE_FOR_A_NAME * characters_across(ax, "small")
     columns = fitted(place_columns(result._axes, np.array(best, int)), room)
     named = [(effect[i], height[i], ", ".join(own)) for i, *own in zip(best, *columns, strict=True)]
-    _name_points(ax, named, np.c_[x, height], edge, legend_depth)
+    _name_points(ax, named, edge, legend_depth)
     return ax
 
 
@@ -163,33 +162,26 @@ def _in_points(ax: "Axes", pixels: float) -> float:
 
 
 def _name_points(
-    ax: "Axes",
-    named: list[tuple[float, float, str]],
-    points: Array,
-    edge: float,
-    legend_depth: float,
+    ax: "Axes", named: list[tuple[float, float, str]], edge: float, legend_depth: float
 ) -> None:
-    """Label each (x, y, name), on a line of its own that is as near its point as there is room.
+    """Label each (x, y, name) on a line of its own below the legend, as far as there is room.
 
-    The names of one half of the plot form a column, further in than all of that half's `points` at
-    their height. So no name lies on those points, and no line to a point crosses a name.
-    Matplotlib itself does nothing to keep annotations apart.
+    The names stand in the middle, where a volcano is empty, and a line joins each to its point.
+    They are a fixed distance apart on the page, so resizing the figure cannot join them.
     """
     transforms = import_extra("matplotlib.transforms", "plot")
     size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()
     figure: Any = ax.figure
-    colours = colours_for(ax)
-    drops, lowest = _lines_for(ax, [height for _, height, _ in named], 1.5 * size, legend_depth)
-    for drop, (x, height, name) in zip(drops, named, strict=False):
-        side = 1 if x > 0 else -1
-        beside = side * points[points[:, 1] >= lowest, 0]
-        innermost = beside.min(where=beside > 0, initial=min(side * x, edge))
+    colours, line = colours_for(ax), 1.5 * size
+    lines = max(int((_in_points(ax, ax.bbox.height) - legend_depth) / line), 1)
+    for i, (x, height, name) in enumerate(named[:lines]):
+        drop = legend_depth + (i + 0.5) * line
         lowered = ax.transAxes + transforms.ScaledTranslation(0, -drop / 72, figure.dpi_scale_trans)
         is_triangle = abs(x) > edge
         ax.annotate(
             name,
             (float(_near_the_edge(x)) if is_triangle else x, height),
-            (side * (innermost - _BESIDE_POINTS * edge), 1),
+            (0, 1),
             xycoords=ax.get_yaxis_transform() if is_triangle else "data",
             textcoords=transforms.blended_transform_factory(ax.transData, lowered),
             ha="right" if x > 0 else "left",
@@ -205,20 +197,3 @@ def _name_points(
             },
             **AS_PLAIN_TEXT,
         )
-
-
-def _lines_for(
-    ax: "Axes", heights: list[float], line: float, legend_depth: float
-) -> tuple[list[float], float]:
-    """Return how far below the top each name goes, and the height in the data below them all.
-
-    Lines are `line` typographic points apart, so resizing the figure cannot join them, nor move
-    them into the legend. Names for which there is no line are left out.
-    """
-    (bottom, top), room = ax.get_ylim(), _in_points(ax, ax.bbox.height)
-    heights, drops = heights[: max(int((room - legend_depth) / line), 1)], [legend_depth - line / 2]
-    for remaining, height in zip(range(len(heights), 0, -1), heights, strict=True):
-        beside = (top - height) / (top - bottom) * room
-        drops.append(max(drops[-1] + line, min(beside, room - remaining * line)))
-    below_all = top - (drops[-1] + line) / room * (top - bottom)
-    return drops[1:], min([below_all, *heights])
