@@ -74,9 +74,11 @@ def trials():
     by_column = cells.copy()
     by_column.X = cells.X.tocsc()
     off = (label_keys, "coding_for", returning(None))
-    yield "label keys", "CSC scan", sparse_scan(by_column), off
+    yield "label keys", "CSC scan, asymptotic", sparse_scan(by_column, method="asymptotic"), off
     off = (tiles, "_FEWEST_COLUMNS", np.inf)
-    yield "tiles", "the same", sparse_scan(by_column), off
+    few_cells, batches = expression(8, cells=3000), np.arange(3000) % 8
+    stratified = sparse_scan(few_cells, strata=batches, method="asymptotic")
+    yield "tiles", "CSR scan of 3,000 cells in 8 strata, asymptotic", stratified, off
     off = (sorted_groups, "FEWEST_IN_LANES", np.inf)
     three = partial(rt.omnibus_scan, np.vstack(samples(30, 60, 15_000)), np.arange(90) // 30)
     yield "in lanes", "Kruskal-Wallis, 3 groups of 30 x 15,000", three, off
