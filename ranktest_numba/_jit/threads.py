@@ -4,7 +4,8 @@ Numba's own thread pools abort under Python threads or after a fork, depending o
 layer. This module keeps no pool and no threads between calls, so neither can break it.
 
 The calling thread takes tasks too. Under a `ThreadPoolExecutor` it would only wait, and the thread
-in its place would slow short calls and hold memory of its own.
+in its place would slow short calls and hold memory of its own. An executor also refuses work once
+the main thread has ended, although the user's other threads may still be running.
 """
 
 import contextvars

@@ -30,6 +30,7 @@ _EXACT_MULTIPLES = 7 * EXACT_INTEGERS
 """The same bound for multiples of 8, as whole microseconds are in nanoseconds. It is 45 days.
 
 They have three bits to spare, less the room for a difference from a value within `EXACT_INTEGERS`.
+Beyond the bound, durations with a NaT become objects, which are dozens of times slower.
 """
 
 SECOND = 10**9

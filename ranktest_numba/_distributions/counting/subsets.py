@@ -27,7 +27,8 @@ That recovers the exact count if the relative error is below 2^-37, which is abo
 _LOG_NEGLIGIBLE = -60.0
 """A term is skipped if its log is sure to be this far below that of the largest so far.
 
-e^-60 is about 1e-26, so even a billion such terms are lost in rounding.
+e^-60 is about 1e-26, so even a billion such terms are lost in rounding. Three large tie blocks
+have many of them.
 """
 
 

@@ -17,7 +17,10 @@ from ..ranks import RANKS, Patterns, Ranked
 from ..sorting.in_lanes import Matrix
 
 _GATHERED = np.float64, np.float32, np.int64, np.int32
-"""The usual dtypes, which are gathered into reused buffers. Each compiles a small kernel."""
+"""The usual dtypes, which are gathered into reused buffers. Each compiles a small kernel.
+
+That matters where the allocator gives freed memory back at once, as it does on Dask's workers.
+"""
 
 
 def gather_samples(values: Array, rows: Array) -> Array:
