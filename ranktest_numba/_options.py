@@ -19,6 +19,8 @@ WILCOX, PRATT, ZSPLIT = range(3)
 # only chooses among the others, so no test ends with their codes.
 TOO_SMALL, HAS_NAN, EXACT, EXACT_TIES, ASYMPTOTIC, PERMUTATION, SADDLEPOINT, CALIBRATED = range(8)
 AUTO = -1
+# These serve only the quadratic form of several groups, and a caller cannot ask for them.
+MIXTURE, THINNED = 8, 9
 
 # The codes of the adjustments. BH is Benjamini-Hochberg, and BY is Benjamini-Yekutieli.
 BH, BY, HOLM, BONFERRONI = range(4)

@@ -34,6 +34,7 @@ def trend_scan(
     nan_policy: NanPolicy = "propagate",
     adjust: Adjustment | Literal["max-t"] | None = "bh",
     adjust_within: Literal["all", "subset"] | None = None,
+    estimates: Literal["median"] | None = None,
     workers: int | None = None,
     progress: bool | None = None,
 ) -> TrendResult:
@@ -102,6 +103,9 @@ def trend_scan(
     adjust_within : {"all", "subset"}, optional
         Which tests are adjusted together, as one family. By default all of them are. With
         ``"subset"``, each subset of `by` is a family.
+    estimates : {"median"}, optional
+        With ``"median"``, the result has each group's ``median``, ``q1`` and ``q3``, and its
+        ``summary()`` has a column for each group.
     workers : int, optional
         The most threads to use. By default, or with -1, it is every core that the process may use.
         The answers do not depend on it.
@@ -164,6 +168,7 @@ def trend_scan(
         only=labels,
         adjust=adjust,
         adjust_within=adjust_within,
+        estimates=estimates,
         workers=workers,
         progress=progress,
     )

@@ -61,11 +61,11 @@ def log_add(a: float, b: float) -> float:
 @leaf
 def log_choose(n: int, k: int) -> float:
     """Return log C(n, k), with an absolute error of about n·log(n)·1e-16."""
-    return _log_factorial(n) - _log_factorial(k) - _log_factorial(n - k)
+    return log_factorial(n) - log_factorial(k) - log_factorial(n - k)
 
 
 @inlined
-def _log_factorial(n: int) -> float:
+def log_factorial(n: int) -> float:
     """Return log(n!), from a table for small n and otherwise from Stirling's series.
 
     Beyond the table, the first omitted term, 1 / (360n³), is at most a few units in the last place.
@@ -125,7 +125,7 @@ def _stirling_error(n: int) -> float:
     then below 1e-16.
     """
     if n < 30:
-        return _log_factorial(n) - (n + 0.5) * math.log(n) + n - LOG_SQRT_2PI
+        return log_factorial(n) - (n + 0.5) * math.log(n) + n - LOG_SQRT_2PI
     square = 1 / float(n) ** 2
     return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
-from .._inference.pvalues import METHODS
+from .._inference.pvalues import names_of_codes
 from .._types import Array
 from .study import Study
 
@@ -129,7 +129,8 @@ def rank_biserial_of(stored: Entries) -> Array:
 
 def method_names(codes: Array) -> Array:
     """Return the name of each test's method, or "" for a test with no result."""
-    names = np.array([METHODS[i].name if i in METHODS else "" for i in range(max(METHODS) + 1)])
+    known = names_of_codes()
+    names = np.array([known.get(code, "") for code in range(max(known) + 1)])
     if hasattr(codes, "map_blocks"):  # The graph of a lazy result must name nothing private.
         lazy: Array = codes.map_blocks(partial(np.take, names), dtype=names.dtype)
         return lazy

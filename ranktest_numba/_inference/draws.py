@@ -83,13 +83,13 @@ def draw_relabelling(
     first = count = 0
     for i in range(len(stratum_sizes.sizes)):
         n, picks = stratum_sizes.sizes[i], stratum_sizes.picks[i]
-        state = _draw_subset(state, pool, first, n, picked[count : count + picks])
+        state = draw_subset(state, pool, first, n, picked[count : count + picks])
         first, count = first + n, count + picks
     return count
 
 
 @inlined
-def _draw_subset(state: np.uint64, pool: Array, first: int, n: int, picked: Array) -> np.uint64:
+def draw_subset(state: np.uint64, pool: Array, first: int, n: int, picked: Array) -> np.uint64:
     """Fill `picked` with a random subset of the n positions from `first` on. Return the new state.
 
     This takes the first `len(picked)` steps of Fisher and Yates's shuffle in `pool`, and then

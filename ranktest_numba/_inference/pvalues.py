@@ -14,7 +14,7 @@ import numpy as np
 from .._distributions.probability import LOG_2, TINY, log_add
 from .._errors import warn
 from .._jit.decorators import inlined, template
-from .._options import HAS_NAN, TOO_SMALL, TWO_SIDED, Options
+from .._options import HAS_NAN, MIXTURE, THINNED, TOO_SMALL, TWO_SIDED, Options
 from .._types import Array, Probability, Record
 from .tests import TestBatch
 
@@ -48,11 +48,17 @@ METHODS: dict[int, PValueMethod] = {}
 """The registered methods, by their codes."""
 
 
+def names_of_codes() -> dict[int, str]:
+    """Return the name of every code that a test's method can have, in the order of the codes."""
+    registered = {code: method.name for code, method in METHODS.items()}
+    return dict(sorted((registered | {MIXTURE: "mixture", THINNED: "thinned-count"}).items()))
+
+
 def register(method: PValueMethod) -> None:
     """Add a method to `METHODS`. Raise a ValueError if its name or its code is not available."""
-    if method.code in (TOO_SMALL, HAS_NAN, *METHODS) or not 0 < method.code < 256:
+    if method.code in (TOO_SMALL, HAS_NAN, *names_of_codes()) or not 0 < method.code < 256:
         raise ValueError(f"The method {method.name!r} needs a free code, from 2 to 255.")
-    if method.name in ("auto", *(other.name for other in METHODS.values())):
+    if method.name in ("auto", *names_of_codes().values()):
         raise ValueError(f"There is a method named {method.name!r} already.")
     METHODS[method.code] = method
 

@@ -165,7 +165,7 @@ def _never_raising(name: str, fallback: Callable[..., Any]) -> Callable[..., np.
 
 # The stand-ins for the module `math`, and for the built-in `float` and `int`.
 _MATH = SimpleNamespace(**vars(math))
-for _name in ("log", "log1p", "exp", "expm1", "sqrt", "sin", "cos", "sinh"):
+for _name in ("log", "log1p", "exp", "expm1", "sqrt", "sin", "cos", "sinh", "asin", "acos"):
     setattr(_MATH, _name, _never_raising(_name, getattr(np, _name)))
 
 _BUILTINS = {"float": np.float64, "int": lambda value: np.array(value).astype(np.int64)[()]}

@@ -1,5 +1,6 @@
 """Arithmetic on indices: consecutive ranges of an array, and arrays of integer codes."""
 
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -68,6 +69,24 @@ def positions_by_code(codes: Array, count: int) -> tuple[Array, Array]:
         high_digits = ((codes + np.int64(1)) >> 16).astype(np.uint16)
         order = order[np.argsort(high_digits[order], kind="stable")]
     return starts, order[len(codes) - starts[-1] :]
+
+
+def distinct_rows(matrix: Array) -> tuple[Array, Array]:
+    """Return the position of one row of each kind in an int64 matrix, and each row's kind.
+
+    The rows are sorted by a hash, which is many times as fast as `np.unique` along an axis. If two
+    kinds should share a hash, one may be listed twice, but they are never confused.
+    """
+    order = np.argsort(matrix @ _hash_multipliers(matrix.shape[1]))
+    ordered, are_new, kinds = matrix[order], np.ones(len(order), bool), np.empty_like(order)
+    are_new[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    kinds[order] = np.cumsum(are_new) - 1
+    return order[are_new], kinds
+
+
+@lru_cache(maxsize=64)
+def _hash_multipliers(count: int) -> Array:
+    return np.random.default_rng(0).integers(2**63, size=count) | 1
 
 
 def positions_of(selection: slice | Array, count: int) -> Array:

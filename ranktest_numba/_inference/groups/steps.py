@@ -5,40 +5,29 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..._distributions.probability import log_chi_square_tails
-from ..._jit.gufunc import gufunc
 from ..._jit.ranges import slice_if_consecutive
 from ..._options import ASYMPTOTIC, CALIBRATED, EXACT_TIES, PERMUTATION, Options
-from ..._types import Array, Record
-from ..methods.asymptotic import normal_pvalue
+from ..._types import Array
 from ..pvalues import run_steps
 from .batch import GroupBatch
+from .counted import count_small
+from .curves import approximate, follow_smooth_curves
+from .from_tables import approximate_from_tables
+from .permutation import permute
 
 Steps: TypeAlias = Mapping[int, Sequence[Callable[[GroupBatch, Array, Options], Array]]]
 """For the code of each method that a test takes, the steps that `run_steps` is to follow."""
 
+STEPS: Steps = {
+    CALIBRATED: (count_small, follow_smooth_curves, approximate_from_tables),
+    ASYMPTOTIC: (approximate,),
+    PERMUTATION: (permute,),
+}
+"""The steps of the omnibus tests, the trend tests and Dunn's test.
 
-def approximate(batch: GroupBatch, chosen: Array, options: Options) -> Array:
-    """Give every chosen test the p-value of the chi-squared or the normal approximation."""
-    pvalues, logarithms = np.empty((2, len(chosen)))
-    if batch.scores is None:
-        log_chi_square_tails(batch.statistic[chosen], batch.df[chosen], logarithms)
-        np.exp(logarithms, out=pvalues)
-    else:
-        _normal_pvalues(batch.statistic[chosen], options.packed, pvalues, logarithms)
-    batch.pvalue[chosen], batch.log_pvalue[chosen] = pvalues, logarithms
-    batch.method[chosen] = ASYMPTOTIC
-    return chosen[:0]
-
-
-@gufunc("(tests), options -> (tests), (tests)")
-def _normal_pvalues(z: Array, options: Record, pvalues: Array, logarithms: Array) -> None:
-    for test in range(len(z)):
-        pvalues[test], logarithms[test] = normal_pvalue(z[test], 1.0, options)
-
-
-STEPS: Steps = {CALIBRATED: (approximate,), ASYMPTOTIC: (approximate,), PERMUTATION: (approximate,)}
-"""The steps of the omnibus tests, the trend tests and Dunn's test."""
+Each step looks only at the test itself, so no answer depends on the other features. docs/methods.md
+states what the calibrated ones promise, and `python -m benchmarks.group_accuracy` checks that.
+"""
 
 
 def find_pvalues(batch: GroupBatch, made: Array, options: Options, steps: Steps = STEPS) -> None:

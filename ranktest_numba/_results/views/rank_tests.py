@@ -9,7 +9,7 @@ import numpy as np
 
 from ... import _options as codes
 from ..._engine.fields import FIELDS, rank_biserial_of
-from ..._inference.pvalues import METHODS
+from ..._inference.pvalues import names_of_codes
 from ..._options import Options
 from ..._types import Array
 from .layout import Column
@@ -65,7 +65,7 @@ def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> di
 
 def methods_text(outcomes: Outcomes, options: Options | None, approximation: str = "") -> str:
     """Return the methods that really ran. `approximation` may rename the asymptotic one."""
-    names = {code: _method_text(code, options) for code in sorted(METHODS)}
+    names = {code: _method_text(code, options) for code in names_of_codes()}
     names[codes.ASYMPTOTIC] = approximation or names[codes.ASYMPTOTIC]
     counts = {name: int(np.count_nonzero(outcomes.method == code)) for code, name in names.items()}
     return counts_by_name(counts, "test")
@@ -107,8 +107,10 @@ def _method_text(code: int, options: Options | None) -> str:
         codes.EXACT_TIES: "exact, allowing for ties",
         codes.ASYMPTOTIC: "normal approximation",
         codes.SADDLEPOINT: "saddlepoint approximation",
+        codes.MIXTURE: "mixture approximation",
+        codes.THINNED: "thinned count",
     }
-    return names.get(code, METHODS[code].name)
+    return names.get(code, names_of_codes()[code])
 
 
 def sample_sizes(n1: Array, n2: Array, were_made: Array, sides: Sides) -> str:

@@ -1,0 +1,89 @@
+"""Counts the null distribution of a test of several groups exactly, and keeps it in the store.
+
+See "Counting for several groups" in docs/derivations.md.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit.ranges import distinct_rows
+from ..._jit.threads import stop_if_interrupted
+from ..._types import Array
+from ..store import fetch
+from .dealing import SUM_BITS, Dealer
+from .tables import covariances, whitening
+
+EQUAL = 1e-8
+"""Statistics count as equal if they differ by this share, which is well above their rounding."""
+
+
+class Margins(NamedTuple):
+    """The strata of one test, as `Tables` describes them, and the groups' weights if it has any."""
+
+    blocks: list[Array]
+    sizes: Array
+    repeats: Array
+    weights: Array | None
+
+
+def count_tails(margins: Margins, statistics: Array, most_states: float) -> tuple[Array, Array]:
+    """Return the chances of a statistic at most, and at least, as large as each of these.
+
+    With weights they are z-scores of a weighted sum, and otherwise values of the quadratic form.
+    The chances are exact if `most_states` is infinite.
+    """
+    stop_if_interrupted()
+    parts = np.concatenate(margins.blocks), *margins[1:]
+    key = "groups", most_states, *(None if part is None else part.tobytes() for part in parts)
+    values, at_most, at_least = fetch(key, lambda: _with_tails(*_outcomes(margins, most_states)))
+    slack = EQUAL * (1 + np.abs(statistics))
+    last = np.searchsorted(values, statistics + slack, "right") - 1
+    first = np.searchsorted(values, statistics - slack)
+    # Thinning may have dropped the very largest values.
+    return at_most.take(last, mode="clip"), at_least.take(first, mode="clip")
+
+
+def _with_tails(statistics: Array, chances: Array) -> Array:
+    """Return three rows: the distinct statistics in order, and the lower and upper tail of each."""
+    order = np.argsort(statistics)
+    values = statistics[order]
+    firsts = np.flatnonzero(np.diff(values, prepend=-np.inf) > EQUAL / 100 * (1 + np.abs(values)))
+    chances = np.add.reduceat(chances[order], firsts)
+    at_most, at_least = np.cumsum(chances), np.cumsum(chances[::-1])[::-1]
+    return np.array([values[firsts], at_most / at_most[-1], at_least / at_least[0]])
+
+
+def _outcomes(margins: Margins, most_states: float) -> tuple[Array, Array]:
+    """Return the statistic and the chance of each final state.
+
+    The quadratic form needs each group's sum. A weighted sum is kept in the first group's place.
+    """
+    blocks, sizes, repeats, weights = margins
+    effects, alike, totals = np.eye(sizes.shape[1]), [], sizes.sum(axis=1)
+    if weights is None:
+        kinds = distinct_rows(sizes.T)[1]
+        alike = [np.flatnonzero(kinds == kind) for kind in np.flatnonzero(np.bincount(kinds) > 1)]
+    else:
+        effects = np.outer((weights - weights.min()) / np.ptp(weights), effects[0])
+    scores = [_other_scores(own) / (n + 1) for own, n in zip(blocks, totals, strict=True)]
+    scale = 2.0**SUM_BITS / (repeats @ [np.abs(own).sum() for own in scores])
+    spreads = [own @ own - own.sum() ** 2 / n for own, n in zip(scores, totals, strict=True)]
+    covariance = effects.T @ covariances(sizes, repeats * spreads).sum(axis=0) @ effects
+    axes = (
+        whitening(covariance)
+        if weights is None
+        else np.eye(len(effects), 1) / math.sqrt(covariance[0, 0])
+    )
+    dealer = Dealer(effects, alike, axes, most_states)
+    for stratum in np.repeat(np.arange(len(repeats)), repeats):
+        dealer.deal(scale * scores[stratum], sizes[stratum])
+    z = (dealer.states.sums - dealer.mean) @ axes / scale
+    return (z**2).sum(axis=1) if weights is None else z[:, 0], dealer.states.chances
+
+
+def _other_scores(blocks: Array) -> Array:
+    """Return the midranks of the values outside the largest tie block, less that block's."""
+    midranks, largest = np.cumsum(blocks) - blocks / 2, blocks.argmax()
+    return np.repeat(midranks - midranks[largest], blocks * (np.arange(len(blocks)) != largest))

@@ -1,0 +1,101 @@
+"""Approximates the upper tail of the statistic of Kruskal and Wallis, or of Friedman.
+
+The scores get a stand-in of zeros and ones plus noise. The quadratic form of the zeros and ones has
+the distribution of `contrasts.py`, and the tail is a mixture over it. The construction is our own.
+See "The quadratic form" in docs/derivations.md.
+
+Its constants are empirical. `python -m benchmarks.group_accuracy` checks them.
+"""
+
+import math
+
+from ..._jit.decorators import inlined, kernel
+from ..._jit.gufunc import gufunc
+from ..._types import Array
+from ..probability import log_choose, log_normal_tail
+from .contrasts import Grid, distribution_of_form, log_ways
+from .stand_in import StandIn, find_stand_in
+from .tables import Tables
+
+_DEEPEST = 400
+"""Where -log(p) may be more than this, the grid holds roots of the chances, which errs upwards."""
+
+
+@gufunc("tables, (tests) -> (tests)")
+def fill_log_tails(tables: Tables, statistics: Array, logarithms: Array) -> None:
+    """Fill `logarithms` with log P(H ≥ statistic) for each test."""
+    for test in range(len(statistics)):
+        stand_in = find_stand_in(tables, test)
+        logarithms[test] = min(_log_tail(stand_in, _with_margin(stand_in, statistics[test])), 0.0)
+
+
+@inlined
+def _with_margin(stand_in: StandIn, statistic: float) -> float:
+    """Return the statistic, lowered where the stand-in could otherwise give too small a tail.
+
+    Normal noise cannot line up with the groups as real scores do when those are nearly separated.
+    And the few values that sparse strata can give are not quite those of their stand-in.
+    """
+    r = min(statistic / stand_in.freedom, 1.0)
+    separation = max(0.15 * r * r * r * r * stand_in.freedom - 1.5, 0.0)
+    mismatch = 0.02 * statistic * (stand_in.has_strata and stand_in.share > 0.9)
+    return max(min(statistic, stand_in.freedom) - separation - mismatch, 1e-3)
+
+
+@kernel
+def _log_tail(stand_in: StandIn, statistic: float) -> float:
+    groups, share = len(stand_in.sizes), stand_in.share
+    # Beyond the top, the statistic is nearly sure to be reached, whatever the noise.
+    root_of_top = math.sqrt(statistic) + 2 * math.sqrt(1 - share)
+    top = root_of_top * root_of_top / share * (1 - 1e-9)
+    depth = _guess_depth(stand_in, statistic, top)
+    root = max(depth / _DEEPEST, 1.0)
+    depth /= root
+    columns = int(min(max(top / root * max(10 / groups, 1.0) * min(15 / depth, 1.0), 16), 1024))
+    coarseness = 1.5 * min(max(math.sqrt(depth / 20), 1.0), 2.0) * math.sqrt(root)
+    negligible = 1e-5 * math.exp(-depth)
+    while True:
+        grid = Grid(top, columns, coarseness, 1.4 * depth / top, negligible, root)
+        points, tail = distribution_of_form(stand_in, grid)
+        for point in points:
+            tail += point.chance * math.exp(
+                _log_tail_given(stand_in, point.value, statistic) / root
+            )
+        if tail > 1e4 * negligible or negligible < 1e-290:
+            return root * math.log(tail)
+        negligible = max(1e-5 * max(tail, 1e-10 * negligible), 1e-300)
+
+
+@inlined
+def _guess_depth(stand_in: StandIn, statistic: float, top: float) -> float:
+    """Return a guess at -log(p): that of chi-squared, or that of one group's reaching the top."""
+    n, ones, df = stand_in.n, stand_in.ones, len(stand_in.sizes) - 1
+    depth = 2 + max(statistic - df - df * math.log(max(statistic / df, 1.0)), 0.0) / 2
+    for size in stand_in.sizes:
+        surplus = math.sqrt(top * stand_in.variance * size * (n - size) / n)
+        taken = int(ones * float(size) / n + surplus) + 1
+        depth = min(depth, log_choose(n, ones) - log_ways(size, n - size, ones, taken))
+    return max(depth, 1.0)
+
+
+@inlined
+def _log_tail_given(stand_in: StandIn, noiseless: float, statistic: float) -> float:
+    """Return log P(H ≥ statistic), given the form of the stand-in without its noise.
+
+    H over the degrees of freedom lies between 0 and 1. It is taken to be the squared sine of a
+    normal angle, with the mean and the variance that the noise gives it.
+    """
+    sizes, share, freedom = stand_in.sizes, stand_in.share, stand_in.freedom
+    df, noise, residual = len(sizes) - 1, 1 - share, freedom - 1
+    r = min((noiseless + 0.25) / freedom, 1.0)
+    mean = min(share * r + noise * (df - r) / residual, 1 - 1e-12)
+    variance = 4 * share * noise * r * (1 - r) / residual
+    variance += (
+        2 * noise * noise * df * max(residual - df, 0.0) / (residual * residual * (residual + 2))
+    )
+    if share > 0.995:  # The noise of sparse data lies in the ones, so a group with many has more.
+        variance *= 1 + math.sqrt(noiseless / (stand_in.variance * sizes[0]))
+    of_angle = variance / (4 * mean * (1 - mean)) + 1e-30
+    centre = math.acos(min(max((1 - 2 * mean) * math.exp(2 * of_angle), -1.0), 1.0)) / 2
+    angle = math.asin(math.sqrt(min(statistic / freedom, 1.0)))
+    return log_normal_tail((angle - centre) / math.sqrt(of_angle))
