@@ -20,6 +20,7 @@ from . import (
     estimates,
     first_call,
     in_r,
+    markers,
     measure,
     memory,
     routes,
@@ -45,6 +46,7 @@ SECTIONS = MANUAL | {
     "nearby-scans": scans.nearby_races,
 }
 OWN_TABLES = {"scaling": scaling, "routes": routes, "first-call": first_call, "memory": memory}
+OWN_TABLES |= {"markers": markers}
 
 
 def print_table(header, rows):

@@ -15,11 +15,16 @@ If you have a table with a column of groups:
     trend_scan          asks whether values rise or fall over ordered groups (Cuzick or Page)
     rank_genes_groups   takes the place of scanpy's function of that name
 
+If you also have a table of mutations or genotypes:
+
+    association_scan    tests every feature against every marker
+
 Call `help` on any of them for its arguments and examples. Print a result to read it in words.
 """
 
 from . import _released
 from ._api.adjust import adjust_pvalues
+from ._api.association_scan import association_scan
 from ._api.distributions import (
     CacheInfo,
     cache_clear,
@@ -38,6 +43,7 @@ from ._api.scan import scan
 from ._api.trend_scan import trend_scan
 from ._api.two_tests import mannwhitneyu, wilcoxon
 from ._engine.dask import _run_task as _run_task  # The pickles of lazy results name it here.
+from ._results.association import AssociationResult
 from ._results.hodges_lehmann import HodgesLehmannResult
 from ._results.omnibus import OmnibusResult
 from ._results.pairwise import PairwiseResult
@@ -48,6 +54,7 @@ from ._results.two_tests import MannwhitneyuResult, WilcoxonResult
 __version__ = "0.4.0"
 
 __all__ = [
+    "AssociationResult",
     "CacheInfo",
     "HodgesLehmannResult",
     "MannwhitneyuResult",
@@ -58,6 +65,7 @@ __all__ = [
     "TrendResult",
     "WilcoxonResult",
     "adjust_pvalues",
+    "association_scan",
     "cache_clear",
     "cache_info",
     "hodges_lehmann",

@@ -76,5 +76,11 @@ It is higher than `STRATUM_COMPARISONS` because each row of a wide table may be 
 GROUPS_IN_STRATA = 2_000
 """The most groups in an omnibus test with strata, whose time is cubic in their number."""
 
+MARKER_VALUES = 16
+"""The most distinct values of a marker. Each is a group, and costs a pass over the marker."""
+
+CROSSED_COLUMNS = 5
+"""The most columns of a table that is passed as `groups`. More are almost surely markers."""
+
 MATCHES = 1_000_000_000
 """The largest product of comparisons and the ids that `paired_by` might match in each of them."""

@@ -26,10 +26,10 @@ MIXTURE, THINNED = 8, 9
 BH, BY, HOLM, BONFERRONI = range(4)
 ADJUSTMENTS = {"bh": BH, "by": BY, "holm": HOLM, "bonferroni": BONFERRONI}
 
-FAMILIES = {"group": (1, 2), "subset": (2,), "feature": (0,), "all": (0, 1, 2)}
+FAMILIES = {"group": (1, 2), "marker": (1, 2), "subset": (2,), "feature": (0,), "all": (0, 1, 2)}
 """For each choice of `adjust_within`, the axes of a scan's p-values that one family covers.
 
-Axis 0 is the comparisons, axis 1 the subsets and axis 2 the features.
+Axis 0 is the comparisons or the markers, axis 1 the subsets and axis 2 the features.
 """
 
 _FEW_OBSERVATIONS = 50

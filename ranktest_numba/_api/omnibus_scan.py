@@ -188,4 +188,4 @@ def omnibus_scan(
     if not (study.is_stratified or study.is_paired or options.method == ASYMPTOTIC):
         sizes = study.sizes(study.codes, table.axes)[study.tested]
         study = study._replace(outline_width=outline_width(sizes))
-    return OmnibusResult(*run_scan(plan._replace(study=study)))
+    return OmnibusResult(*run_scan(plan.with_study(study)))

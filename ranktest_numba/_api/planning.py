@@ -1,4 +1,4 @@
-"""Checks the arguments of any scan into a `ScanPlan`."""
+"""Checks the arguments of any scan into a `Plan`."""
 
 import dataclasses
 import math
@@ -24,10 +24,12 @@ from .._designs.comparisons import (
 )
 from .._designs.design import ScanDesign
 from .._designs.independent import Independent
+from .._designs.markers import check_extent
 from .._designs.matched import Matched
 from .._designs.matching import ById, WithZero
 from .._designs.subjects import WithinSubjects, count_ids
 from .._engine.combinations import AllGroups, Combination, EachComparison
+from .._engine.markers import MarkerPlan
 from .._engine.scan import ScanPlan
 from .._engine.study import Study
 from .._errors import BadTypeError
@@ -36,7 +38,6 @@ from .._options import (
     AUTO,
     CALIBRATED,
     ESTIMATES,
-    FAMILIES,
     PERMUTATION,
     TWO_SIDED,
     WILCOX,
@@ -99,6 +100,12 @@ def plan_scan(
     if group_names is not None:
         comparisons = comparisons._replace(names=group_names[comparisons.names])
     design = _design_of(comparisons, table, options, are_together)
+    families = ("all", "subset") if are_together else ("group", "subset", "feature", "all")
+    if (family := _checked_family(adjust_within, families)) == "feature" and adjust == "max-t":
+        raise ValueError(
+            "adjust='max-t' takes the largest z-score over the features, so it cannot serve "
+            "adjust_within='feature'. Use adjust='holm' for that."
+        )
     study = Study(
         names=names if group_names is None else group_names[names],
         codes=design.without_left_out(codes),
@@ -117,7 +124,7 @@ def plan_scan(
         is_one_sample=not table.has_groups,
         is_of_every_pair=every_pair,
         pairs=pairs,
-        adjust_within=_checked_family(adjust_within, adjust, are_together),
+        adjust_within=family,
         options=options,
         estimation=_checked_estimation(
             estimates, confidence_level, auc_method, options, are_together
@@ -136,12 +143,58 @@ def plan_scan(
         study = study._replace(subset_codes=design.subsets.codes, are_present=are_present)
     return ScanPlan(
         table,
-        design,
-        combination(options, *parameters),
         study,
         min_nonzero=check_count("min_nonzero", min_nonzero),
         workers=worker_limit(workers),
         progress=None if progress is None else check_flag("progress", progress),
+        design=design,
+        combination=combination(options, *parameters),
+    )
+
+
+def plan_markers(
+    table: Table,
+    markers: Table,
+    options: Options,
+    *,
+    adjust: Any,
+    adjust_within: Any,
+    min_count: Any,
+    workers: Any,
+    progress: Any,
+) -> MarkerPlan:
+    """Return a checked plan that tests the features of `table` against those of `markers`."""
+    adjust = _checked_adjustment(adjust, options, every_pair=False)
+    options = _within_strata(options) if "strata" in table.factors else options
+    strata = table.factors.get("strata", table.factors["by"])
+    check_extent(markers.feature_count, table.feature_count, len(strata.names))
+    (names,) = markers.features.labels or (np.array([markers.title or 0]),)
+    study = Study(
+        names=names,
+        codes=np.minimum(strata.codes, 0),
+        tested=np.arange(len(names)),
+        reference=np.arange(0),
+        ids=table.ids,
+        groupby=None,
+        unnamed=table.unnamed,
+        adjust=adjust,
+        log1p=False,
+        origin=table.origin,
+        continuity=options.continuity,
+        is_stratified=options.stratified,
+        adjust_within=_checked_family(adjust_within, ("all", "feature", "marker")),
+        options=options,
+        is_of_markers=True,
+    )
+    return MarkerPlan(
+        table,
+        study,
+        min_nonzero=check_count("min_count", min_count),
+        workers=worker_limit(workers),
+        progress=None if progress is None else check_flag("progress", progress),
+        markers=markers.samples,
+        strata=strata,
+        options=options,
     )
 
 
@@ -196,8 +249,10 @@ def _options_for_design(options: Options, table: Table, zero_method: Any, decima
             "`decimals` rounds the differences of pairs, so it needs `paired_by`, or no `groups`. "
             "Independent groups are ranked as they are, so round the data themselves if need be."
         )
-    if not is_stratified:
-        return options
+    return _within_strata(options) if is_stratified else options
+
+
+def _within_strata(options: Options) -> Options:
     method = METHODS[CALIBRATED if options.method == AUTO else options.method]
     if method.why_not_strata:
         raise ValueError(f"method={method.name!r} cannot serve `strata`: {method.why_not_strata}.")
@@ -264,20 +319,13 @@ def _checked_log_base(log_base: Any) -> float | None:
     return float(log_base)
 
 
-def _checked_family(adjust_within: Any, adjust: str | None, are_together: bool) -> str:
-    """Return `adjust_within`, or its default."""
+def _checked_family(adjust_within: Any, names: tuple[str, ...]) -> str:
+    """Return `adjust_within`, which must be one of the `names`, or its default."""
     if adjust_within is None:
         return "all"
-    names = ("all", "subset") if are_together else FAMILIES
-    family = check_choice(
+    return check_choice(
         "adjust_within", adjust_within, {name: name for name in names}, also=" or None"
     )
-    if adjust == "max-t" and family == "feature":
-        raise ValueError(
-            "adjust='max-t' takes the largest z-score over the features, so it cannot serve "
-            "adjust_within='feature'. Use adjust='holm' for that."
-        )
-    return family
 
 
 def _design_of(

@@ -14,6 +14,7 @@ from .._data.sources.source import Columns
 from .._errors import import_extra
 from .._jit import interpreter
 from .._types import Array
+from .association_scan import association_scan
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
 from .omnibus_scan import omnibus_scan
@@ -119,6 +120,10 @@ def _run_estimates_and_omnibus_tests() -> None:
     methods: list[Any] = [{}, {"method": "asymptotic"}, {"method": _DRAWN, "adjust": "max-t"}]
     for test, design, method in product((omnibus_scan, trend_scan), designs, methods):
         test(values, position % 3, progress=False, **design, **method)
+    for dtype, method in product(("i1", "f4", "f8"), methods):
+        association_scan(
+            values, (position[:, None] % [2, 3]).astype(dtype), progress=False, **method
+        )
     tall = np.arange(40_000)  # Longer sums need wider integers.
     omnibus_scan(tall % 7, tall % 3, method=_DRAWN, adjust="max-t", progress=False)
 

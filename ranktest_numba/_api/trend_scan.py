@@ -172,4 +172,4 @@ def trend_scan(
         workers=workers,
         progress=progress,
     )
-    return TrendResult(*run_scan(plan._replace(study=plan.study._replace(scores=given))))
+    return TrendResult(*run_scan(plan.with_study(plan.study._replace(scores=given))))

@@ -12,7 +12,7 @@ from .containers.container import Container, recognise
 from .containers.xarray import DataArray, grid_of
 from .features import Features, features_of
 from .geometry import check_axes, check_length
-from .labels.alignment import as_ids
+from .labels.alignment import as_ids, check_same_ids, is_given_name
 from .labels.arguments import Labelling, split_off_labels
 from .labels.factors import Factor, constant_factor, numbered_within
 from .samples import Samples
@@ -35,7 +35,7 @@ class Table:
     def __init__(
         self, data: Any, axis: Any, layer: str | None, features: Any, **labels: Any
     ) -> None:
-        container = recognise(data, "`data`")
+        container = data if isinstance(data, Container) else recognise(data, "`data`")
         container = container if layer is None else container.layer(layer)
         axis, self.origin = _check_axis(axis, container), container.origin
         self.adata = getattr(container, "adata", None)
@@ -48,6 +48,31 @@ class Table:
         self.ids = None if ids is None else np.array(ids)
         self.groupby = groups.title if groups else None
         self.column_of_groups = groups.given if groups else None
+        self._indexes = {f"`{name}`": own.ids for name, own in given.items()}
+
+    def beside(self, other: Any, name: str) -> "Table":
+        """Return a table of the argument `name`, which has a row for each of these observations.
+
+        An array with named dimensions may have the observations along either.
+        """
+        container, dimension = recognise(other, name), self._data.dimension(self._axis)
+        shape, n = container.shape, self._data.shape[self._axis]
+        axis = int(
+            len(shape) == 2 and is_given_name(dimension) and container.dimension(1) == dimension
+        )
+        if len(shape) not in (1, 2) or shape[axis] != n:
+            raise ValueError(
+                f"{name} must be a matrix or a table with a row for each of the {n:,} observations "
+                f"of `data`; got shape {shape}." + " Transpose it." * (shape[1:] == (n,))
+            )
+        for own, ids in ({"`data`": self._data.labels(self._axis)} | self._indexes).items():
+            check_same_ids(ids, container.labels(axis), f"{own} and {name}")
+        return Table(container, axis, None, None)
+
+    @property
+    def title(self) -> object:
+        """Return the name of data that are one column, such as a Series, or else None."""
+        return self._data.title
 
     @property
     def feature_count(self) -> int:

@@ -40,7 +40,6 @@ class FieldArrays:
 
     def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
         self._study, self._axes, self._entries = study, axes, entries
-        self.groups: Array = study.names[study.tested]
         self.subsets: Array | None = axes.subsets
         self.features: Any = axes.feature_labels
 
@@ -49,11 +48,22 @@ class FieldArrays:
 
         It is a DataArray if the data were a DataArray with several axes of features.
         """
+        raise NotImplementedError
+
+
+class GroupArrays(FieldArrays):
+    """The arrays of a scan in which all the features have the same groups."""
+
+    def __init__(self, study: Study, axes: EntryAxes, entries: Entries) -> None:
+        super().__init__(study, axes, entries)
+        self.groups: Array = study.names[study.tested]
+
+    def _read(self, name: str) -> Any:
         values = read_field(name, self._entries, self._study)
         return self._axes.labelled(values, name, group=self.groups)
 
 
-class SideArrays(FieldArrays):
+class SideArrays(GroupArrays):
     """The arrays of a scan whose tests each have two sides."""
 
     _kinds = (TWO_SIDES,)

@@ -159,7 +159,7 @@ class AllGroups(Combination):
     steps: ClassVar[Steps] = STEPS
 
     weights: Array | None = None
-    """The weight of each group, if the statistic is the z-score of a weighted sum."""
+    """For the z-score of a weighted sum: each group's weight, or a row of those for each test."""
 
     def __init__(self, options: Options) -> None:
         if options.method not in self.steps:
@@ -205,7 +205,7 @@ class AllGroups(Combination):
         group_batch = GroupBatch(
             tests.statistic,
             tests.df,
-            None if self.weights is None else np.tile(self.weights, (len(tests.n), 1)),
+            None if self.weights is None else _for_each_test(self.weights, tests),
             tests.sizes,
             tests.tie_correction,
             partial(iter_tables, ranked, tests),
@@ -218,6 +218,10 @@ class AllGroups(Combination):
 
     def finish(self, ranked: Ranked, tests: GroupTests, outputs: Outputs) -> None:
         """Fill any `outputs` that follow from the finished tests. By default there are none."""
+
+
+def _for_each_test(weights: Array, tests: GroupTests) -> Array:
+    return np.broadcast_to(weights, tests.deviation.shape).copy()
 
 
 class Omnibus(AllGroups):
@@ -255,7 +259,9 @@ class Trend(AllGroups):
         return super().why_too_small().replace("groups", "groups with different scores", 1)
 
     def set_statistics(self, tests: GroupTests, chosen: Array, outputs: Outputs) -> None:
-        set_weighted_sums(chosen, self.weights, tests, outputs["correlation"])
+        set_weighted_sums(
+            chosen, _for_each_test(self.weights, tests), tests, outputs["correlation"]
+        )
 
     def finish(self, ranked: Ranked, tests: GroupTests, outputs: Outputs) -> None:
         outputs["correlation"][tests.statistic == 0] = 0  # That of a constant feature was NaN.

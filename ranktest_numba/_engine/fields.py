@@ -28,7 +28,11 @@ TWO_SIDES, SEVERAL_GROUPS = "two sides", "several groups"
 WITH_STATISTIC = "with a statistic"
 """The further kind of a test of several groups that has the field `statistic`."""
 
-_EVERY_KIND = (TWO_SIDES, SEVERAL_GROUPS)
+MARKERS = "markers"
+"""The kind of the tests of many markers, each of which has two sides or is a trend."""
+
+_OF_GROUPS = (TWO_SIDES, SEVERAL_GROUPS)
+_EVERY_KIND = (*_OF_GROUPS, MARKERS)
 
 
 def _always(study: Study) -> bool:
@@ -116,6 +120,8 @@ def log_pvalue_of(stored: Entries) -> Array:
 
 def auc_of(stored: Entries) -> Array:
     """Return U / (n1·n2), or for the signed-rank test (1 + the rank-biserial correlation) / 2."""
+    if "auc" in stored:
+        return stored["auc"]
     if "rank_biserial" in stored:
         return cast(Array, (1 + stored["rank_biserial"]) / 2)
     largest = _largest_statistic(stored)
@@ -153,7 +159,7 @@ def _swapped_statistic(stored: Entries) -> Array:
     return _largest_statistic(stored) - stored["statistic"]
 
 
-def _finite_z(stored: Entries, study: Study) -> Array:
+def finite_z(stored: Entries) -> Array:
     """Return z, with 0 for a constant feature, whose stored z is infinite or NaN."""
     z = stored["zstatistic"]
     if "statistic" not in stored:  # A trend test stores what it shows.
@@ -263,15 +269,16 @@ _ROWS = (
     Field(
         "zstatistic",
         "The z-score, with any continuity correction. It is positive if the group is higher.",
-        (TWO_SIDES, "trend"),
-        read=_finite_z,
+        (TWO_SIDES, "trend", MARKERS),
+        read=lambda stored, _: finite_z(stored),
         swapped=_negated("zstatistic"),
         is_stored_both_ways=_always,
     ),
     Field(
         "auc",
         "The chance that a value of the group exceeds one of the other side; ties count half.",
-        is_stored=_never,
+        (TWO_SIDES, MARKERS),
+        is_stored=lambda study: study.is_of_markers,
         read=lambda stored, _: auc_of(stored),
         shown=Shown("AUC", ".3f", lambda study: not study.is_paired),
     ),
@@ -338,9 +345,9 @@ _ROWS = (
         read=_as_int64("n2"),
         swapped=itemgetter("n1"),
     ),
-    _quartile("median", "The median of the group.", "median_other", _EVERY_KIND),
-    _quartile("q1", "The first quartile of the group.", "q1_other", _EVERY_KIND),
-    _quartile("q3", "The third quartile of the group.", "q3_other", _EVERY_KIND),
+    _quartile("median", "The median of the group.", "median_other", _OF_GROUPS),
+    _quartile("q1", "The first quartile of the group.", "q1_other", _OF_GROUPS),
+    _quartile("q3", "The third quartile of the group.", "q3_other", _OF_GROUPS),
     _quartile("median_other", "The median of the other side.", "median"),
     _quartile("q1_other", "The first quartile of the other side.", "q1"),
     _quartile("q3_other", "The third quartile of the other side.", "q3"),
@@ -407,14 +414,21 @@ _ROWS = (
     Field(
         "correlation",
         "Pearson's correlation of the midranks and the groups' scores, within strata or ids.",
-        ("trend",),
+        ("trend", MARKERS),
     ),
     Field(
         "n",
         "The number of observations that the test used, or of ids.",
-        (SEVERAL_GROUPS,),
+        (SEVERAL_GROUPS, MARKERS),
         dtype=np.int32,
         read=_as_int64("n"),
+    ),
+    Field(
+        "carriers",
+        "How many of the observations that the test used lie above the marker's lowest value.",
+        (MARKERS,),
+        dtype=np.int32,
+        read=_as_int64("carriers"),
     ),
     Field(
         "mean_rank",

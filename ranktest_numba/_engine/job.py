@@ -148,6 +148,7 @@ class Naming(NamedTuple):
     labels: Any = None  # The label of each slice, if they lie along one axis that has labels.
     entries: EntryNames | None = None  # The names of a scan's entries; None for any other call.
     origin: tuple[int, ...] = ()  # The index, in the whole input, of a Dask chunk's first slice.
+    noun: str = "slice"
 
     def describe(self, outer_shape: tuple[int, ...], first: int, position: int) -> str:
         """Return the name of the test at `position` in the outputs of a batch.
@@ -162,4 +163,4 @@ class Naming(NamedTuple):
         name: Any = tuple(index) if len(index) > 1 else index[0]
         if self.labels is not None:
             (name,) = self.labels[name : name + 1].tolist()
-        return f"slice {name!r}"
+        return f"{self.noun} {name!r}"

@@ -20,8 +20,8 @@ def ignore_progress(count: int) -> None:
 
 
 @contextmanager
-def progress_bar(wanted: bool | None, total: int) -> Iterator[Progress]:
-    """Yield a thread-safe function that advances a bar of `total` features.
+def progress_bar(wanted: bool | None, total: int, unit: str = "feature") -> Iterator[Progress]:
+    """Yield a thread-safe function that advances a bar of `total` units.
 
     If `wanted` is None, the bar is shown only in an interactive session that has tqdm. It then
     appears after a delay, and is removed at the end.
@@ -36,7 +36,7 @@ def progress_bar(wanted: bool | None, total: int) -> Iterator[Progress]:
         tqdm = import_extra("tqdm.auto", "progress").tqdm
     lock = threading.Lock()
     delay = 0 if wanted else _SECONDS_BEFORE_UNASKED_BAR
-    with tqdm(total=total, unit="feature", delay=delay, leave=bool(wanted)) as bar:
+    with tqdm(total=total, unit=unit, delay=delay, leave=bool(wanted)) as bar:
 
         def advance(count: int) -> None:
             with lock:

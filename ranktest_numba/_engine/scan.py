@@ -1,9 +1,11 @@
 """Runs the plan of a scan: tests every comparison and feature, and then adjusts the p-values."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -29,32 +31,104 @@ from .run import run
 from .study import Study
 
 
-class ScanPlan(NamedTuple):
-    """Everything about a scan, after its arguments have been checked."""
+@dataclass(frozen=True)
+class Plan(ABC):
+    """Everything about a scan, after its arguments have been checked.
+
+    A subclass says how the tests are made. Its arrays are shaped (comparisons, subsets, features).
+    """
 
     table: Table
-    design: ScanDesign
-    combination: Combination
     study: Study  # What the result will remember, which includes the adjustment.
     min_nonzero: int
     workers: int | None
     progress: bool | None
 
+    unit: ClassVar[str] = "feature"
+    """What the progress bar counts."""
+
+    @property
+    @abstractmethod
+    def work(self) -> int:
+        """Return how many units `test` and any `max_t` will report as done."""
+
+    @abstractmethod
+    def test(self, done: Progress) -> Outputs:
+        """Return every stored field but the adjusted p-values."""
+
+    @abstractmethod
+    def max_t(self, entries: Entries, done: Progress, z: Array) -> Array:
+        """Return the p-values adjusted by max-t. A test whose `z` is NaN is left out."""
+
+    def repeated_tests(self, comparisons: int) -> tuple[Array, Array, Array]:
+        """Return the comparisons that would put the same two-sided test into a family again.
+
+        Each is the reverse of an earlier one. The three arrays have its position, the position of
+        that earlier comparison, and the subset in which this holds. By default there are none.
+        """
+        return np.arange(0), np.arange(0), np.arange(0)
+
+    @property
+    def mirrors(self) -> bool:
+        """Return whether the result also has the reverse of its one comparison."""
+        return False
+
+    def with_study(self, study: Study) -> Self:
+        return replace(self, study=study)
+
+
+@dataclass(frozen=True)
+class ScanPlan(Plan):
+    """The plan of a scan in which all the features have the same groups."""
+
+    design: ScanDesign
+    combination: Combination
+
     @property
     def options(self) -> Options:
         return self.combination.options
 
+    @property
+    def mirrors(self) -> bool:
+        return self.design.comparisons.mirrors
 
-def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
+    @property
+    def work(self) -> int:
+        subsets, comparisons = self.design.shape
+        parts = subsets * self.combination.count_tests(comparisons) * (self.study.adjust == "max-t")
+        return self.table.samples.geometry.slices * (1 + parts)
+
+    def test(self, done: Progress) -> Outputs:
+        dtypes = stored_dtypes(self.combination.kinds, self.study)
+        del dtypes["adjusted_pvalue"]
+        job = ScanTests(self.design, self.combination, dtypes, self.study.estimation)
+        entries = _run_tests(job, self, done)
+        _convert_units(entries, self.table.samples.kinds)
+        return entries
+
+    def max_t(self, entries: Entries, done: Progress, z: Array) -> Array:
+        return _max_t(self, entries, done, z)
+
+    def repeated_tests(self, comparisons: int) -> tuple[Array, Array, Array]:
+        design, is_two_sided = self.design, self.options.alternative == TWO_SIDED
+        spans_comparisons = comparisons > 1 and self.study.adjust_within in ("feature", "all")
+        # Only a subset can have fewer groups than the scan, and so reverses that were not mirrored.
+        if not (spans_comparisons and is_two_sided and self.table.has_subsets):
+            return super().repeated_tests(comparisons)
+        groups, contrasts = design.comparisons.groups, design.comparisons.contrasts
+        reverses = positions_among(
+            contrasts, reverses_of(contrasts, presence_of(groups, design.subsets))
+        )
+        are_repeats = (reverses >= 0) & (reverses < np.arange(len(reverses))[:, None])
+        repeated, subsets = np.nonzero(are_repeats)
+        return repeated, reverses[repeated, subsets], subsets
+
+
+def run_scan(plan: Plan) -> tuple[Study, EntryAxes, Entries]:
     """Run a scan, and return the three things that its result is made of."""
-    table, design, study = plan.table, plan.design, plan.study
-    dtypes, is_max_t = stored_dtypes(plan.combination.kinds, study), study.adjust == "max-t"
-    del dtypes["adjusted_pvalue"]  # It needs all the tests, so the job cannot fill it.
-    job = ScanTests(design, plan.combination, dtypes, study.estimation)
-    features = table.samples.geometry.slices
-    with progress_bar(plan.progress, features * (1 + job.tests_per_slice * is_max_t)) as done:
-        entries = _run_tests(job, plan, done)
-        _convert_units(entries, table.samples.kinds)
+    table, study, is_max_t = plan.table, plan.study, plan.study.adjust == "max-t"
+    with progress_bar(plan.progress, plan.work, plan.unit) as done:
+        entries = plan.test(done)
         if is_max_t:
             counted = _adjust_by_max_t(entries, plan, done)
     table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
@@ -67,7 +141,7 @@ def run_scan(plan: ScanPlan) -> tuple[Study, EntryAxes, Entries]:
         study = study._replace(scales=_scales_of(table))
     entries.pop("nonzero", None)
     entries = map_fields(table.arrange, entries)
-    return study, table.axes, with_mirror(entries) if design.comparisons.mirrors else entries
+    return study, table.axes, with_mirror(entries) if plan.mirrors else entries
 
 
 def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress) -> Outputs:
@@ -140,7 +214,7 @@ def _filtered(name: str, entries: Entries, min_nonzero: int) -> Array:
     return np.where(_count_nonzero(entries) >= min_nonzero, entries[name], np.nan)
 
 
-def _adjust(entries: Outputs, plan: ScanPlan) -> Array:
+def _adjust(entries: Outputs, plan: Plan) -> Array:
     """Add the adjusted p-values. Return the p-values that counted, with NaN for the others."""
     pvalues = _filtered("pvalue", entries, plan.min_nonzero)
     if plan.study.adjust is None:
@@ -152,45 +226,26 @@ def _adjust(entries: Outputs, plan: ScanPlan) -> Array:
     )
 
 
-def _adjust_by_max_t(entries: Outputs, plan: ScanPlan, done: Progress) -> Array:
+def _adjust_by_max_t(entries: Outputs, plan: Plan, done: Progress) -> Array:
     """Add the p-values adjusted by max-t. Return the z-scores that counted, as `_adjust` does."""
     z = _filtered("plain_z", entries, plan.min_nonzero)
-    return _adjust_each_test_once(z, partial(_max_t, plan, entries, done), entries, plan)
+    return _adjust_each_test_once(z, partial(plan.max_t, entries, done), entries, plan)
 
 
 def _adjust_each_test_once(
-    values: Array, adjust: Callable[[Array], Array], entries: Outputs, plan: ScanPlan
+    values: Array, adjust: Callable[[Array], Array], entries: Outputs, plan: Plan
 ) -> Array:
     """Add the p-values that `adjust` makes of `values`, with NaN for any test that is a repeat.
 
     A repeat then takes the adjusted p-value of its original. Return what `adjust` was given.
     """
-    repeated, originals, subsets = _repeated_tests(plan, len(values))
+    repeated, originals, subsets = plan.repeated_tests(len(values))
     if len(repeated):
         values = values.copy()
         values[repeated, subsets] = np.nan
     adjusted = entries["adjusted_pvalue"] = adjust(values)
     adjusted[repeated, subsets] = adjusted[originals, subsets]
     return values
-
-
-def _repeated_tests(plan: ScanPlan, comparisons: int) -> tuple[Array, Array, Array]:
-    """Return the comparisons that would put the same two-sided test into a family a second time.
-
-    Each is the reverse of an earlier one. The three arrays have its position, the position of that
-    earlier comparison, and the subset in which this holds.
-    """
-    design, study = plan.design, plan.study
-    spans_comparisons = comparisons > 1 and study.adjust_within in ("feature", "all")
-    # Only a subset can have fewer groups than the scan, and so reverses that were not mirrored.
-    if not (spans_comparisons and plan.options.alternative == TWO_SIDED and plan.table.has_subsets):
-        return np.arange(0), np.arange(0), np.arange(0)
-    groups, contrasts = design.comparisons.groups, design.comparisons.contrasts
-    reverses = positions_among(
-        contrasts, reverses_of(contrasts, presence_of(groups, design.subsets))
-    )
-    repeated, subsets = np.nonzero((reverses >= 0) & (reverses < np.arange(len(reverses))[:, None]))
-    return repeated, reverses[repeated, subsets], subsets
 
 
 def _max_t(plan: ScanPlan, entries: Entries, done: Progress, z: Array) -> Array:

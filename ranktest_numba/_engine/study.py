@@ -61,6 +61,7 @@ class Study(NamedTuple):
     # With quartiles by group: for each feature, a tuple of its ordered categories; or "date", "UTC"
     # or "time" for dates without a zone, dates with one and times of day; or else 0.
     scales: Array | None = None
+    is_of_markers: bool = False  # Whether `names` are markers, and `codes` tell only who took part.
 
     @classmethod
     def unpickled(cls, state: dict[str, Any]) -> "Study":

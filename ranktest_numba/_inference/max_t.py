@@ -111,8 +111,7 @@ class Family:
         self._order = np.argsort(extremity, axis=None)[: np.count_nonzero(~np.isnan(z))]
         self._places = np.full(z.shape, -1)
         self._places.flat[self._order] = np.arange(len(self._order))
-        ascending = extremity.flat[self._order]
-        self._thresholds = ascending - _ROUNDING * np.maximum(np.abs(ascending), 1)
+        self._thresholds = thresholds_for(extremity.flat[self._order])
         self._options, self._has_random_draws = options, False
         self._hits, self._relabellings = np.zeros(len(self._order)), 1
 
@@ -126,7 +125,9 @@ class Family:
         order = np.argsort(places)[np.count_nonzero(places < 0) :]
         if not len(order):
             return
-        count, is_exhaustive = _count_relabellings(relabeller, options)
+        count, is_exhaustive = count_relabellings(
+            relabeller.count_up_to(options.resamples), options
+        )
         self._has_random_draws |= not is_exhaustive
         seed = EXHAUSTIVE if is_exhaustive else (options.seed + part) % 2**63
         draws = Draws(shuffle.unpicked, seed, options.alternative, 0)
@@ -157,9 +158,13 @@ class Family:
         return adjusted
 
 
-def _count_relabellings(relabeller: Relabeller, options: Options) -> tuple[int, bool]:
-    """Return how many relabellings to make, and whether those are all that there are."""
-    possible = relabeller.count_up_to(options.resamples)
+def thresholds_for(extremities: Array) -> Array:
+    """Return what a relabelling must reach, to be a hit for tests with these extremities."""
+    return np.asarray(extremities - _ROUNDING * np.maximum(np.abs(extremities), 1))
+
+
+def count_relabellings(possible: float, options: Options) -> tuple[int, bool]:
+    """Return how many of the `possible` relabellings to make, and whether those are all."""
     is_exhaustive, count = possible <= options.resamples, min(possible, options.resamples)
     if count > limits.RESAMPLES:
         asked = f"`n_resamples` of {options.resamples:,.0f} asks for"

@@ -26,6 +26,7 @@ from .._types import Array, Frame, Library
 from .frames import frame_of
 from .qq import draw_qq
 from .views.layout import View, as_html, as_text
+from .views.outcomes import Outcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -59,9 +60,9 @@ class Result(FieldArrays, ABC):
         Returns
         -------
         DataFrame or Table
-            Its first columns are the labels: any ``group``, any columns of `by`, and ``feature``. A
-            scan of a single column has no ``feature``. Then there is a column for each field of the
-            result that has one value for each test.
+            Its first columns are the labels: any ``group`` or ``marker``, any columns of `by`, and
+            ``feature``. A scan of a single column has no ``feature``. Then there is a column for
+            each field of the result that has one value for each test.
 
         See Also
         --------
@@ -77,7 +78,8 @@ class Result(FieldArrays, ABC):
         ----------
         n : int, default 10
             The number of rows. A result of `scan` gives that many for each group, and one of
-            `pairwise_scan` for each pair. They are chosen from all the subsets and features.
+            `pairwise_scan` for each pair. They are chosen from all the subsets and features, and
+            in a result of `association_scan` from all the markers too.
         library : {"pandas", "polars", "pyarrow"}, default "pandas"
             The library whose kind of table is returned.
 
@@ -102,7 +104,7 @@ class Result(FieldArrays, ABC):
         0  drug  glucose  0.04
         """
         n, (labels, entries) = check_count("n", n), self._listed()
-        return self._frame(labels, entries, library, by_significance(entries)[:, :n])
+        return self._frame(labels, entries, library, self._best(entries, n))
 
     def summary(self, library: Library = "pandas") -> Frame:
         """Return the table for a paper: formatted text, with one row for each test.
@@ -187,6 +189,11 @@ class Result(FieldArrays, ABC):
         """
         return draw_qq(self._distinct_log_pvalues(), ax)
 
+    def _best(self, entries: Entries, n: int) -> Array:
+        """Return the flat positions of the rows of `top`, among the entries of `_listed`."""
+        best = by_significance(entries)[:, :n]
+        return np.ravel(best + np.arange(len(best))[:, np.newaxis] * self._axes.size)
+
     def _distinct_log_pvalues(self) -> Array:
         """Return the logarithms of the p-values in any shape, with no test more than once."""
         return log_pvalue_of(self._listed()[1])
@@ -223,17 +230,18 @@ class Result(FieldArrays, ABC):
         library: Library,
         chosen: Array | None = None,
     ) -> Frame:
-        """Return a frame of the entries. `chosen` may have some positions for each comparison."""
+        """Return a frame of the entries. `chosen` may have the flat positions of some tests."""
         study, size, count = self._study, self._axes.size, len(entries["pvalue"])
         names = [
             name
             for name in public_names(self._kinds)
             if has_field(name, entries, study) and not is_by_group(name, self._kinds)
         ]
-        positions = np.broadcast_to(np.arange(size), (count, size)) if chosen is None else chosen
-        columns = {name: own.repeat(positions.shape[1]) for name, own in labels.items()}
-        columns |= self._axes.columns_at(positions.ravel(), [*labels, *names])
-        for name in names:
-            values = read_field(name, entries, study).reshape(count, size)
-            columns[name] = values if chosen is None else np.take_along_axis(values, chosen, axis=1)
-        return frame_of({name: own.ravel() for name, own in columns.items()}, library)
+        rows, positions = divmod(
+            np.arange(count * size) if chosen is None else chosen, max(size, 1)
+        )
+        columns = {name: own[rows] for name, own in labels.items()}
+        columns |= self._axes.columns_at(positions, [*labels, *names])
+        entries = entries if chosen is None else Outcomes(entries).at(chosen)
+        columns |= {name: read_field(name, entries, study).ravel() for name in names}
+        return frame_of(columns, library)

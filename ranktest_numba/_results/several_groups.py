@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from typing import Any
 
+from .._engine.arrays import GroupArrays
 from .._engine.fields import FIELDS, SEVERAL_GROUPS, Entries, read_field
 from .._types import Array, Floats, Integers
 from .base import Result
@@ -11,7 +12,7 @@ from .views.layout import View
 from .views.several_groups import Wording, view_of_groups
 
 
-class SeveralGroupsResult(Result):
+class SeveralGroupsResult(Result, GroupArrays):
     """The result of a test of several groups. A subclass gives the words for its test."""
 
     _kinds: tuple[str, ...] = (SEVERAL_GROUPS,)

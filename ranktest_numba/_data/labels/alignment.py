@@ -84,6 +84,22 @@ def check_observations(
         _check_ids(other.ids, labels.ids, subject, "`reindex`")
 
 
+def check_same_ids(first: Index | None, second: Index | None, subject: str) -> None:
+    """Raise an error if two equally long indexes differ in any id. `subject` names their owners."""
+    if first is None or second is None or _are_equal(first, second):
+        return
+    _check_ids(first, second, subject, "`reindex`")
+    if as_ids(first) is not None and as_ids(second) is not None:
+        a, b = _as_comparable_indexes(first, second)
+        if (differ := ~np.asarray(a == b, bool) & ~(a.isna() & b.isna())).any():
+            (one,), (other,) = (ids[differ.argmax() :][:1].tolist() for ids in (first, second))
+            raise ValueError(
+                f"The indexes of {subject} differ: one has {one!r} where the other has {other!r}. "
+                "Align them with `reindex` to match them by id, or pass one as a plain array, with "
+                "`to_numpy()`, to match them by position."
+            )
+
+
 def is_given_name(dimension: object) -> bool:
     """Return whether a dimension has a name, other than one that xarray made up."""
     return not _UNNAMED_DIMENSION.fullmatch(str(dimension or "dim_0"))

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ... import _limits as limits
 from ..._errors import BadTypeError
 from ..._types import Array, Index
 from ..containers.container import Container, container_for, recognise
@@ -69,6 +70,8 @@ def split_off_labels(
         if given is None:
             continue
         argument, columns, factors = f"`{name}`", [], []
+        if name == "groups":
+            _check_not_markers(given, data.shape[axis])
         for item in _columns_or_names(given, data, axis, argument):
             data, column = data.split_off(item, axis, argument)
             labels = read_labels(column, argument, as_factor=True)
@@ -88,6 +91,20 @@ def split_off_labels(
             None if columns[1:] else column,
         )
     return data, labellings
+
+
+def _check_not_markers(groups: Any, observations: int) -> None:
+    """Raise an error if `groups` is a matrix, or a table of too many columns to cross."""
+    is_table = _is_table(groups)
+    shape = recognise(groups, "`groups`").shape if is_table else getattr(groups, "shape", ())
+    most = limits.CROSSED_COLUMNS if is_table else 1
+    if len(shape) == 2 and shape[0] == observations > 1 and shape[1] > most:
+        raise ValueError(
+            f"`groups` must have one label for each of the {observations:,} observations; got "
+            f"shape {shape}. To test each of these columns by itself, as for mutations or "
+            "genotypes, call `association_scan(data, markers)`. To make a group of each "
+            "combination of their labels, pass the columns in a list."
+        )
 
 
 def _check_not_transposed(labels: Labels, data: Container, axis: int, argument: str) -> None:

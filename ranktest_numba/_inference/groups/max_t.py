@@ -69,7 +69,7 @@ class GroupRelabeller(Relabeller):
         by_stratum, have_values = sizes.reshape(-1, groups), np.ascontiguousarray(have_values)
         self._test = _Test(weights, by_stratum, have_values, options.paired, options.stratified)
         self._arrangements = np.empty(len(lengths))
-        _count_arrangements(lengths, self._labels, self._arrangements)
+        count_arrangements(lengths, self._labels, self._arrangements)
 
     def count_up_to(self, bound: float) -> float:
         with np.errstate(over="ignore"):
@@ -88,12 +88,12 @@ class GroupRelabeller(Relabeller):
         changes: Array,
     ) -> None:
         labels = room[: len(maxima)]
-        _fill_labels(self.shuffle.stratum_sizes, self._arrangements, self._labels, draws, labels)
+        fill_labels(self.shuffle.stratum_sizes, self._arrangements, self._labels, draws, labels)
         _update_maxima(batch_scores, visit, self._test, labels, draws.alternative, maxima, changes)
 
 
 @gufunc("(strata), (observations) -> (strata)")
-def _count_arrangements(lengths: Array, labels: Array, arrangements: Array) -> None:
+def count_arrangements(lengths: Array, labels: Array, arrangements: Array) -> None:
     """Fill `arrangements` with the multinomial coefficient of each stratum's sorted `labels`."""
     first = 0
     for stratum in range(len(lengths)):
@@ -105,7 +105,7 @@ def _count_arrangements(lengths: Array, labels: Array, arrangements: Array) -> N
 
 
 @gufunc("stratum_sizes, (strata), (observations), draws -> (lanes, observations)")
-def _fill_labels(
+def fill_labels(
     stratum_sizes: StratumSizes, arrangements: Array, observed: Array, draws: Draws, labels: Array
 ) -> None:
     """Fill row b of `labels` with the relabelling that has the number `draws.first` + b."""

@@ -176,7 +176,7 @@ def _eliminate_groups(deviation: Array, links: Array) -> tuple[float, int]:
     return form if rank else math.nan, rank
 
 
-@gufunc("(chosen), (groups) -> tests, (tests)")
+@gufunc("(chosen), (tests, groups) -> tests, (tests)")
 def set_weighted_sums(chosen: Array, weights: Array, tests: GroupTests, correlation: Array) -> None:
     """Set the z-score of Cuzick (1985), or within subjects of Page (1963), as the `statistic`.
 
@@ -185,7 +185,7 @@ def set_weighted_sums(chosen: Array, weights: Array, tests: GroupTests, correlat
     correlation[:] = math.nan
     for test in chosen:
         total, variance, squares = weighted_sum(
-            tests.deviation[test], tests.sizes[test], tests.score_variance[test], weights
+            tests.deviation[test], tests.sizes[test], tests.score_variance[test], weights[test]
         )
         if not squares:
             tests.method[test] = TOO_SMALL

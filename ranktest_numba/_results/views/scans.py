@@ -143,9 +143,9 @@ def _view(scan: ShownScan, further: str) -> View:
             outcomes, _why_empty(study), sides.all_equal, partial(where_text, axes)
         ),
         *_mirror_notes(study),
-        *_filter_notes(outcomes),
+        *filter_notes(outcomes, "too few non-zero values for min_nonzero"),
         *filter(None, [study.why_no_fold_changes]),
-        *_max_t_notes(study, entries),
+        *max_t_notes(study, entries),
         *_observation_notes(scan),
         *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
         rank_tests.effect_note(sides, study.options),
@@ -225,14 +225,14 @@ def adjustment_text(study: Study, axes: EntryAxes, are_several: bool) -> str:
     if study.adjust is None:
         return "none"
     name = ADJUSTMENT_NAMES[study.adjust]
-    comparison = "pair" if study.is_of_every_pair else "group"
+    comparison = "marker" if study.is_of_markers else "pair" if study.is_of_every_pair else "group"
     varying = {
         comparison: are_several,
         "subset": axes.counts[0] > 1 or study.subset is not None,
         "feature": axes.counts[1] > 1,
     }
-    within = {"group": [comparison], "subset": [comparison, "subset"], "all": []}.get(
-        study.adjust_within, ["subset", "feature"]
+    within = {"feature": ["subset", "feature"], "subset": [comparison, "subset"], "all": []}.get(
+        study.adjust_within, [comparison]
     )
     fixed = [noun for noun, varies in varying.items() if varies and noun in within]
     pooled = [f"{noun}s" for noun, varies in varying.items() if varies and noun not in within]
@@ -310,16 +310,16 @@ def _mirror_notes(study: Study) -> list[str]:
     ]
 
 
-def _filter_notes(outcomes: Outcomes) -> list[str]:
+def filter_notes(outcomes: Outcomes, lack: str) -> list[str]:
     count = int(np.count_nonzero(np.isnan(outcomes.adjusted) & ~np.isnan(outcomes.pvalue)))
     note = (
-        f"{counted(count, 'test')} {'has' if count == 1 else 'have'} too few non-zero values for "
-        "min_nonzero. Such a test is filtered out before the adjustment, and is never significant."
+        f"{counted(count, 'test')} {'has' if count == 1 else 'have'} {lack}. Such a test is "
+        "filtered out before the adjustment, and is never significant."
     )
     return [note] if count else []
 
 
-def _max_t_notes(study: Study, entries: Entries) -> list[str]:
+def max_t_notes(study: Study, entries: Entries) -> list[str]:
     note = (
         "Max-t draws permutations of its own, and counts both tails together, so an adjusted "
         "p-value can be below the p-value."

@@ -70,7 +70,7 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
         *statistic_columns(study, axes, outcomes, rows.positions, wording),
         *_extreme_columns(groups, entries["mean_rank"], rows.positions),
         *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
-        _verdict_column(outcomes, rows.positions, wording.has_direction),
+        verdict_column(outcomes, rows.positions, wording.has_direction),
     ]
     groups_needed = "two groups" + " with different scores" * bool(study.scores)
     why_empty, all_equal = f"fewer than {groups_needed} have values", "all the values are equal"
@@ -97,12 +97,13 @@ def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wor
     return View(wording.title, facts, columns if len(rows.positions) else [], notes)
 
 
-def _verdict_column(outcomes: Outcomes, positions: Array, has_direction: bool) -> Column:
+def verdict_column(outcomes: Outcomes, positions: Array, has_direction: bool) -> Column:
     adjusted, found = at(outcomes.adjusted, positions), np.full(len(positions), "yes")
     if has_direction:
         are_rising = outcomes.effect_of(outcomes.at(positions)) > 0
         found = np.where(are_rising, "yes, rising", "yes, falling")
-    verdicts = np.select([np.isnan(adjusted), adjusted <= LEVEL], ["not tested", found], "no")
+    cases = [np.isnan(at(outcomes.pvalue, positions)), np.isnan(adjusted), adjusted <= LEVEL]
+    verdicts = np.select(cases, ["not tested", "filtered out", found], "no")
     return Column("significant", verdicts.tolist())
 
 

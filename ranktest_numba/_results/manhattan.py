@@ -1,0 +1,173 @@
+"""Draws the p-values of many markers in their order along the genome, as a Manhattan plot."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._data.axes import EntryAxes
+from .._data.containers.container import Container, recognise
+from .._data.labels.alignment import check_observations
+from .._data.labels.factors import Factor, constant_factor, parse_factor, renumbered, shape_of
+from .._data.labels.reading import Labels, read_labels
+from .._data.values.numbers import as_float64, as_numbers
+from .._errors import import_extra
+from .._jit.ranges import positions_by_code
+from .._types import Array
+from .plotting import (
+    AS_PLAIN_TEXT,
+    characters_across,
+    colours_for,
+    fitted,
+    place_columns,
+)
+from .views.outcomes import LEVEL
+from .views.wording import counted, label_text
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_COLUMNS, _ROWS = 600, 250
+"""The axes are divided into a grid of this size, and one point of a colour stands for its cell."""
+
+_GAP = 0.15
+"""The room between two chromosomes, as a share of the mean length of one."""
+
+_NAMED, _CANDIDATES = 8, 500
+"""At most so many points are named, from among so many of the highest that are drawn."""
+
+_LINE = 0.06
+"""About the height of a name, as a share of the axes."""
+
+
+def draw_manhattan(
+    log_pvalues: Array,
+    adjusted: Array,
+    markers: Array,
+    axes: EntryAxes,
+    features: Array,
+    position: Any,
+    chromosome: Any,
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw tests that go by marker and then by `features`, which are positions among `axes`."""
+    chromosomes = _chromosomes_of(chromosome, markers)
+    places, middles = _lay_out(_positions_of(position, markers), chromosomes)
+    marker, feature = np.nonzero(~np.isnan(log_pvalues) & ~np.isnan(places)[:, np.newaxis])
+    if not len(marker):
+        raise ValueError("No test to draw has a p-value. Print the result to see why.")
+    x, y = places[marker], log_pvalues[marker, feature] / -math.log(10)
+    if ax is None:
+        pyplot = import_extra("matplotlib.pyplot", "plot")
+        ax = pyplot.subplots(figsize=(9, 4), layout="constrained")[1]
+    colours, top = colours_for(ax), max(y.max(), 1)
+    shades = np.where(adjusted[marker, feature] <= LEVEL, 2, chromosomes.codes[marker] % 2)
+    across, up = (x - x.min()) / (np.ptp(x) or 1), y / top
+    drawn = _one_in_each_cell(across, up, shades)
+    for shade, colour in enumerate((colours.blue, colours.faint, colours.red)):
+        own, label = drawn[shades[drawn] == shade], f"adjusted p ≤ {LEVEL}" * (shade == 2)
+        style: dict[str, Any] = {"s": 16 if label else 8, "linewidths": 0, "label": label}
+        ax.scatter(x[own], y[own], c=colour, rasterized=len(own) > _COLUMNS * 10, **style)
+    ax.update_datalim([(x[0], 0), (x[0], top * (1 + 2 * _LINE))])  # That leaves room for a name.
+    ax.legend(
+        loc="lower right", bbox_to_anchor=(1, 1), frameon=False, fontsize="small", borderpad=0
+    )
+    room = characters_across(ax, "small")
+    title = [column[0] for column in fitted(place_columns(axes, features[:1]), room / 2)]
+    title = title if len(features) == 1 else [counted(len(features), "feature")]
+    ax.set_title(", ".join([*title, counted(len(x), "test")]), loc="left", **AS_PLAIN_TEXT)
+    ax.set(xlabel="marker" if position is None else "position", ylabel="-log10(p)")
+    if chromosome is not None:
+        _name_chromosomes(ax, chromosomes.names, middles, room / (np.ptp(x) or 1))
+    best = drawn[shades[drawn] == 2]
+    best = best[np.argsort(-y[best], kind="stable")[:_CANDIDATES]]
+    columns = [list(map(label_text, markers[marker[best]]))]
+    columns += place_columns(axes, features[feature[best]]) if len(features) > 1 else []
+    taken: list[tuple[float, float, float]] = []
+    for i, *parts in zip(best, *columns, strict=True):
+        name = ", ".join(column[0] for column in fitted([[own] for own in parts], room / 4))
+        width = (len(name) + 2) / room
+        left = across[i] * (1 - width)  # So a name near either edge stays within the axes.
+        if all(left > b or left + width < a or abs(up[i] - c) > _LINE for a, b, c in taken):
+            taken.append((left, left + width, up[i]))
+            side = (
+                "left"
+                if across[i] < width / 2
+                else "right"
+                if across[i] > 1 - width / 2
+                else "center"
+            )
+            style = {"textcoords": "offset points", "fontsize": "small", "color": colours.ink}
+            ax.annotate(name, (x[i], y[i]), (0, 4), ha=side, **style, **AS_PLAIN_TEXT)
+            if len(taken) == _NAMED:
+                break
+    return ax
+
+
+def _one_in_each_cell(across: Array, up: Array, shades: Array) -> Array:
+    """Return the highest point of each shade in each cell. Both coordinates run from 0 to 1."""
+    cells = (across * (_COLUMNS - 1)).astype(int) * _ROWS + (up * (_ROWS - 1)).astype(int)
+    cells = cells * 3 + shades
+    highest, points = np.zeros(3 * _COLUMNS * _ROWS), np.full(3 * _COLUMNS * _ROWS, -1)
+    np.maximum.at(highest, cells, up)
+    are_highest = np.flatnonzero(up == highest[cells])
+    points[cells[are_highest]] = are_highest
+    return np.asarray(points[points >= 0])
+
+
+def _for_each_marker(given: Any, argument: str, markers: Array) -> Any:
+    """Return a column's values, or raise an error if its length or its index does not fit."""
+    labels = read_labels(given, argument)
+    if (shape := shape_of(labels.values)) != markers.shape:
+        raise ValueError(
+            f"{argument} must have one value for each of the {len(markers):,} markers; got shape "
+            f"{shape}."
+        )
+    if not np.array_equal(markers, np.arange(len(markers))):  # Mere positions identify nothing.
+        names = [("the markers", Labels(None, None, markers))]
+        check_observations(labels, Container(markers, ""), 0, argument, names)
+    return labels.values
+
+
+def _positions_of(position: Any, markers: Array) -> Array | None:
+    if position is None:
+        return None
+    values = recognise(_for_each_marker(position, "`position`", markers), "`position`")
+    floats = np.ma.filled(as_float64(as_numbers(values.load(), "`position`")), np.nan)
+    return np.where(np.isfinite(floats), floats, np.nan)
+
+
+def _chromosomes_of(chromosome: Any, markers: Array) -> Factor:
+    """Return each marker's chromosome, in the order in which "chr2" comes before "chr10"."""
+    if chromosome is None:
+        return constant_factor("", len(markers))
+    labels = _for_each_marker(chromosome, "`chromosome`", markers)
+    names, codes = parse_factor(labels, len(markers), "`chromosome`")
+    texts = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(name)) for name in names]
+    order = np.argsort(texts)
+    return Factor(names[order], renumbered(codes, len(names), order))
+
+
+def _lay_out(positions: Array | None, chromosomes: Factor) -> tuple[Array, Array]:
+    """Return each marker's place along the axis, or NaN, and the middle of each chromosome."""
+    starts, members = positions_by_code(chromosomes.codes, len(chromosomes.names))
+    places = np.full(len(chromosomes.codes), np.nan)
+    own = np.arange(len(members), dtype=float) if positions is None else positions[members]
+    lowest, highest = (np.nan_to_num(end.reduceat(own, starts[:-1])) for end in (np.fmin, np.fmax))
+    lengths = highest - lowest
+    rooms = lengths + (_GAP * lengths.sum() / max(len(lengths), 1) or 1)
+    firsts = lowest[:1].sum() + np.cumsum(rooms) - rooms
+    places[members] = own + (firsts - lowest).repeat(np.diff(starts))
+    return places, firsts + lengths / 2
+
+
+def _name_chromosomes(ax: "Axes", names: Array, middles: Array, scale: float) -> None:
+    """Name the chromosomes for which there is room. One unit of the axis is `scale` characters."""
+    ticks, end = {}, -math.inf
+    for middle, name in zip(middles, names, strict=True):
+        text = re.sub("^chr(?=.)", "", label_text(name))
+        if middle * scale - len(text) / 2 > end:
+            ticks[middle], end = text, middle * scale + len(text) / 2 + 1.5
+    ax.set_xticks([*ticks], ticks.values(), fontsize="small", **AS_PLAIN_TEXT)
+    ax.set_xlabel("chromosome")
