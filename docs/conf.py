@@ -6,8 +6,8 @@ from pathlib import Path
 import ranktest_numba
 
 CONTENTS = {
-    "Tutorials": "tutorials/clinical tutorials/single-cells tutorials/arrays",
-    "Planning an analysis": "designs methods estimates pitfalls recipes",
+    "Tutorials": "tutorials/clinical tutorials/single-cells tutorials/mutations tutorials/arrays",
+    "Planning an analysis": "designs markers methods estimates pitfalls recipes",
     "Using the library": "migrating data results large-data running",
     "Looking things up": "api glossary limits performance ../CHANGELOG",
     "Changing the library": "../CONTRIBUTING architecture derivations",

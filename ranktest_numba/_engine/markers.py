@@ -59,9 +59,10 @@ class _MarkerJob(Job):
         markers = read_markers(batch.sources[0], batch.slices)
         if (are_refused := markers.counts > limits.MARKER_VALUES).any():
             raise ValueError(
-                f"The {batch.describe(int(are_refused.argmax()))} has more than "
-                f"{limits.MARKER_VALUES} values, and each value makes a group. Round or bin it, as "
-                "`np.rint` does for dosages. The measurements go in `data`, the first argument."
+                f"Each value of a marker makes a group, but "
+                f"{batch.describe(int(are_refused.argmax()))} has more than "
+                f"{limits.MARKER_VALUES} values. Round or bin it, as `np.rint` does for dosages. "
+                "The measurements go in `data`, which is the first argument."
             )
         weights = np.ascontiguousarray(markers.weights().T)
         if (are_refused := ~np.isfinite(weights).all(axis=1)).any():
@@ -90,11 +91,8 @@ class MarkerTests(_MarkerJob):
             standardise(sums, weights, z, correlation)
             for groups in np.unique(counts).tolist():
                 chosen = np.flatnonzero(counts == groups)
-                found = self._test(
-                    *ranks_of(sums, ordered, markers.codes, design.stratum_sizes, chosen, groups),
-                    weights[chosen, :groups],
-                    batch._replace(describe=lambda i, c=chosen: batch.describe(c[i % len(c)])),
-                )
+                ranks = ranks_of(sums, ordered, markers.codes, design.stratum_sizes, chosen, groups)
+                found = self._test(*ranks, weights[chosen, :groups], chosen, batch)
                 for name in found.keys() & outputs.keys():
                     outputs[name][chosen, features] = found[name].reshape(-1, len(chosen)).T
             have_z = ~np.isnan(outputs["zstatistic"][:, features])
@@ -102,20 +100,18 @@ class MarkerTests(_MarkerJob):
             if "plain_z" in outputs:
                 outputs["plain_z"][:, features] = np.where(have_z, z, np.nan)
 
-    def _test(self, ranked: Ranked, tallies: Array, weights: Array, batch: Batch) -> Outputs:
-        """Return the fields of some markers that have the same number of groups."""
-        (count, _, groups), options = tallies.shape, self._options
+    def _test(
+        self, ranked: Ranked, tallies: Array, weights: Array, chosen: Array, batch: Batch
+    ) -> Outputs:
+        """Return the fields of the `chosen` markers, which have the same number of groups."""
+        (count, _, groups), options, describe = tallies.shape, self._options, batch.describe
+        batch = batch._replace(describe=lambda test: describe(chosen[test % len(chosen)]))
         if groups == 2:
             sides = {"statistic": float, "max_statistic": float, "n1": np.int32, "n2": np.int32}
             own = allocate(count, _PVALUE_FIELDS | sides)
             EachComparison(options).fill(ranked, None, batch._replace(outputs=own))
-            n, carriers = own["n1"] + own["n2"], own["n1"]
-            return own | {
-                "zstatistic": finite_z(own),
-                "auc": auc_of(own),
-                "n": n,
-                "carriers": carriers,
-            }
+            sizes = {"n": own["n1"] + own["n2"], "carriers": own["n1"]}
+            return own | sizes | {"zstatistic": finite_z(own), "auc": auc_of(own)}
         by_group = {"mean_rank": (float, (groups,)), "group_size": (np.int32, (groups,))}
         own = allocate(count, _PVALUE_FIELDS | by_group | {"n": np.int32, "correlation": float})
         options = dataclasses.replace(options, continuity=False)

@@ -81,7 +81,7 @@ def relabelled(ordered: SortedColumns, places: Array) -> SortedColumns:
 
 
 def _shifted(bounds: Array, shifts: Array) -> Array:
-    positions = bounds.view(np.int64).reshape(-1, len(bounds.dtype))
+    positions = bounds.view(np.int64).reshape(len(bounds), -1)
     return np.asarray(positions + shifts[:, np.newaxis]).view(bounds.dtype).ravel()
 
 
@@ -111,7 +111,7 @@ def _walk(ordered: SortedColumns, codes: Array, totals: Array, sums: MarkerSums)
     of the `totals` at the end, and are then put between the negative and the positive values.
     """
     bounds, rows, ties = ordered
-    shape, (groups, markers) = totals.shape[1:], totals.shape[1:]
+    shape = groups, markers = totals.shape[1:]
     counts, places = np.empty(shape, np.int32), np.empty(shape, np.int32)
     negatives, zeros = np.empty(shape, np.int32), np.empty(shape, np.int32)
     for column in range(len(bounds)):

@@ -31,6 +31,9 @@ if TYPE_CHECKING:
 _COLUMNS, _ROWS = 600, 250
 """The axes are divided into a grid of this size, and one point of a colour stands for its cell."""
 
+_SIGNIFICANT = 2
+"""The shade of a significant test. The chromosomes take turns at the shades 0 and 1."""
+
 _GAP = 0.15
 """The room between two chromosomes, as a share of the mean length of one."""
 
@@ -62,11 +65,16 @@ def draw_manhattan(
         pyplot = import_extra("matplotlib.pyplot", "plot")
         ax = pyplot.subplots(figsize=(9, 4), layout="constrained")[1]
     colours, top = colours_for(ax), max(y.max(), 1)
-    shades = np.where(adjusted[marker, feature] <= LEVEL, 2, chromosomes.codes[marker] % 2)
+    shades = np.where(
+        adjusted[marker, feature] <= LEVEL, _SIGNIFICANT, chromosomes.codes[marker] % 2
+    )
     across, up = (x - x.min()) / (np.ptp(x) or 1), y / top
     drawn = _one_in_each_cell(across, up, shades)
     for shade, colour in enumerate((colours.blue, colours.faint, colours.red)):
-        own, label = drawn[shades[drawn] == shade], f"adjusted p ≤ {LEVEL}" * (shade == 2)
+        own, label = (
+            drawn[shades[drawn] == shade],
+            f"adjusted p ≤ {LEVEL}" * (shade == _SIGNIFICANT),
+        )
         style: dict[str, Any] = {"s": 16 if label else 8, "linewidths": 0, "label": label}
         ax.scatter(x[own], y[own], c=colour, rasterized=len(own) > _COLUMNS * 10, **style)
     ax.update_datalim([(x[0], 0), (x[0], top * (1 + 2 * _LINE))])  # That leaves room for a name.
@@ -80,29 +88,32 @@ def draw_manhattan(
     ax.set(xlabel="marker" if position is None else "position", ylabel="-log10(p)")
     if chromosome is not None:
         _name_chromosomes(ax, chromosomes.names, middles, room / (np.ptp(x) or 1))
-    best = drawn[shades[drawn] == 2]
+    best = drawn[shades[drawn] == _SIGNIFICANT]
     best = best[np.argsort(-y[best], kind="stable")[:_CANDIDATES]]
     columns = [list(map(label_text, markers[marker[best]]))]
     columns += place_columns(axes, features[feature[best]]) if len(features) > 1 else []
+    _name_points(ax, np.column_stack([x[best], y[best], across[best], up[best]]), columns, room)
+    return ax
+
+
+def _name_points(ax: "Axes", points: Array, columns: list[list[str]], room: int) -> None:
+    """Name the first few points whose names would not overlap. `room` characters span the axes.
+
+    A point is its two coordinates, and then the same as shares of the axes.
+    """
     taken: list[tuple[float, float, float]] = []
-    for i, *parts in zip(best, *columns, strict=True):
+    style: dict[str, Any] = {"fontsize": "small", "color": colours_for(ax).ink, **AS_PLAIN_TEXT}
+    for (x, y, across, up), *parts in zip(points, *columns, strict=True):
         name = ", ".join(column[0] for column in fitted([[own] for own in parts], room / 4))
         width = (len(name) + 2) / room
-        left = across[i] * (1 - width)  # So a name near either edge stays within the axes.
-        if all(left > b or left + width < a or abs(up[i] - c) > _LINE for a, b, c in taken):
-            taken.append((left, left + width, up[i]))
-            side = (
-                "left"
-                if across[i] < width / 2
-                else "right"
-                if across[i] > 1 - width / 2
-                else "center"
-            )
-            style = {"textcoords": "offset points", "fontsize": "small", "color": colours.ink}
-            ax.annotate(name, (x[i], y[i]), (0, 4), ha=side, **style, **AS_PLAIN_TEXT)
-            if len(taken) == _NAMED:
-                break
-    return ax
+        side = int(across > width / 2) + int(across > 1 - width / 2)
+        left = across - side * width / 2
+        if all(left > b or left + width < a or abs(up - c) > _LINE for a, b, c in taken):
+            taken.append((left, left + width, up))
+            alignment = ("left", "center", "right")[side]
+            ax.annotate(name, (x, y), (0, 4), textcoords="offset points", ha=alignment, **style)
+        if len(taken) == _NAMED:
+            break
 
 
 def _one_in_each_cell(across: Array, up: Array, shades: Array) -> Array:

@@ -21,7 +21,7 @@ METHODS = [
 ]
 FUNCTIONS = [*filter(inspect.isfunction, PUBLIC), *METHODS]
 MAIN = [rt.wilcoxon, rt.mannwhitneyu, rt.hodges_lehmann, rt.adjust_pvalues, rt.rank_genes_groups]
-MAIN += [rt.scan, rt.pairwise_scan, rt.omnibus_scan, rt.trend_scan]
+MAIN += [rt.scan, rt.pairwise_scan, rt.omnibus_scan, rt.trend_scan, rt.association_scan]
 
 
 def sections(documented):
@@ -80,6 +80,7 @@ def test_the_main_functions_teach(function):
         rt.pairwise_scan,
         rt.omnibus_scan,
         lambda x, groups: rt.trend_scan(x, groups, only=list("abcd")),
+        lambda x, _: rt.association_scan(x, [0, 1] * 4),
     ],
 )
 def test_every_field_of_a_result_is_described(make):

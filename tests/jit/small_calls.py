@@ -18,6 +18,7 @@ from ..samples import KINDS, draw
 
 DRAWN = rt.PermutationMethod(20, rng=0)
 GROUPS, BATCHES, IDS = np.arange(24) % 3, np.arange(24) // 12, np.arange(24) // 3
+MARKERS = np.ma.array([GROUPS, BATCHES, IDS % 2], mask=np.eye(3, 24)).T
 DESIGNS = {
     "rest": {},
     "reference": {"reference": 2},
@@ -57,6 +58,7 @@ def tiny_calls():
         yield lambda data=data: rt.omnibus_scan(data, GROUPS).dunn().pvalue
         for design in ({}, {"strata": BATCHES}, {"paired_by": IDS}):
             yield partial(rt.trend_scan, data, GROUPS, **design, **options)
+        yield partial(rt.association_scan, data, MARKERS, **options)
     for n, in_group in ((30, 14), (70, 9), (110, 50)):  # Each step of the default method.
         groups, rng = np.arange(n) < in_group, np.random.default_rng(0)
         smooth = rng.normal(np.outer(groups, [0, 1.5, 4]))
@@ -161,6 +163,9 @@ def other_calls():
         yield partial(
             test, gappy, GROUPS[:9], method=method, adjust="max-t", nan_policy="omit", **design
         )
+    yield partial(
+        rt.association_scan, gappy, MARKERS[:9], strata=IDS[:9] // 2, method=DRAWN, adjust="max-t"
+    )
     many = sparse.csc_array(np.hstack([columns, columns[::-1]]))
     for dtype in ("f4", "f8"):
         yield partial(rt.scan, abs(many).astype(dtype), position % 3)

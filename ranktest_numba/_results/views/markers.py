@@ -119,7 +119,8 @@ def _alternative_text(alternative: int) -> str:
 
 
 def _where_text(study: Study, axes: EntryAxes, tests: Array) -> str:
-    """Return which markers these tests belong to, unless that is all, and which features."""
+    """Return which markers these tests belong to and which features, unless that is all of them."""
     names = study.names[tests.reshape(len(tests), -1).any(axis=1)]
     markers = f", for {counted(len(names), 'marker')} ({listed(names)})"
-    return markers * (len(names) < len(tests)) + where_text(axes, tests)
+    features = "" if tests.any(axis=0).all() else where_text(axes, tests)
+    return markers * (len(names) < len(tests)) + features
