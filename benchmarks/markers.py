@@ -1,5 +1,7 @@
 """Many markers against many outcomes: speed, memory, growth, and the p-values of rare markers."""
 
+import time
+import timeit
 from functools import partial
 
 import numpy as np
@@ -73,14 +75,18 @@ def beside_a_product():
     )
 
 
+def cpu_seconds(call):
+    return min(timeit.repeat(partial(call, workers=1), timer=time.process_time, number=1, repeat=5))
+
+
 def growth():
     sizes = {"observations": 1500, "markers": 4000, "outcomes": 40}
     small = partial(scan, *screen(**sizes))
     for name, size in sizes.items():
         large = partial(scan, *screen(**sizes | {name: 10 * size}))
-        seconds = np.divide(*median_times([large, small], rounds=3))
+        seconds = cpu_seconds(large) / cpu_seconds(small)
         memory = kept_and_peak(large)[1] / kept_and_peak(small)[1]
-        yield f"ten times the {name}", f"{seconds:.1f}x the time, {memory:.1f}x the peak memory"
+        yield f"ten times the {name}", f"{seconds:.1f}x the CPU time, {memory:.1f}x the peak memory"
 
 
 def rare_markers(observations=1000, markers=20_000, outcomes=100):
