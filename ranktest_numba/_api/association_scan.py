@@ -108,7 +108,7 @@ def association_scan(
     >>> rt.association_scan(response, mutated).top()[["marker", "auc", "adjusted_pvalue"]]
       marker   auc  adjusted_pvalue
     0   BRAF  0.00         0.019048
-    1   TP53  0.48         1.000000
+    1   TP53  0.52         1.000000
     """
     # Only the tests of two sides use the continuity correction.
     options = dataclasses.replace(group_options(method, alternative, nan_policy), continuity=True)

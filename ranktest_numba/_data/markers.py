@@ -26,13 +26,16 @@ class Markers(NamedTuple):
     values: Array  # The value of each group. The groups that a marker lacks repeat its lowest.
 
     def weights(self) -> Array:
-        """Return the groups' scores in a trend test, which are their values less the lowest."""
+        """Return the groups' scores in a trend test, which are their values on a scale from 0."""
         values = self.values
         if values.dtype == np.float32 and (values != np.rint(values)).any():
             values = values.astype(str)  # As in `trend_scan`, a fraction is the decimal it prints.
         values = values if self.values.dtype == object else values.astype(np.float64)
         spans = np.where(self.counts > 2, values - values[0], values != values[0]).astype(float)
-        return np.asarray(spans / np.where(spans > 0, spans, np.inf).min(axis=0))
+        # The first step is the unit, unless the powers of the weights might then overflow.
+        return np.asarray(
+            spans / np.maximum(spans[1] + (self.counts < 2), spans.max(axis=0) / 2**31)
+        )
 
     def coding(self) -> Array:
         """Return whether each marker looks like a genotype with a number for its missing calls.

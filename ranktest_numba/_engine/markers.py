@@ -16,6 +16,7 @@ from .._designs.markers import ByMarker
 from .._inference.markers import Permutations, count_hits, standardise
 from .._inference.pvalues import nan_error
 from .._jit.interpreter import interpreted_if
+from .._jit.ranges import starts_from_lengths
 from .._jit.threads import run_interruptibly, thread_count
 from .._options import Options
 from .._ranking.markers import ranks_of, relabelled
@@ -59,7 +60,7 @@ class _MarkerJob(Job):
         markers = read_markers(batch.sources[0], batch.slices)
         if (are_refused := markers.counts > limits.MARKER_VALUES).any():
             raise ValueError(
-                f"Each value of a marker makes a group, but "
+                "Each value of a marker makes a group, but "
                 f"{batch.describe(int(are_refused.argmax()))} has more than "
                 f"{limits.MARKER_VALUES} values. Round or bin it, as `np.rint` does for dosages. "
                 "The measurements go in `data`, which is the first argument."
@@ -81,6 +82,10 @@ class MarkerTests(_MarkerJob):
         return is_small and self._options.is_quick(lengths[0])
 
     def run(self, batch: Batch) -> None:
+        """Fill the stored fields, and two that the plan drops: "nonzero" and "coding".
+
+        The first is the count for `min_count`, and the second is `Markers.coding`.
+        """
         (markers, weights, totals), design = self._read(batch), self._design
         outputs = {name: own.reshape(len(weights), -1) for name, own in batch.outputs.items()}
         sizes, counts = -np.diff(totals.sum(axis=0), axis=0, append=0), markers.counts.clip(2)
@@ -148,16 +153,18 @@ class MarkerPlan(Plan):
         return self.markers.geometry.slices * passes
 
     def test(self, done: Progress) -> Outputs:
-        self._check_nans()
+        if self.options.refuse_nans:
+            self._check_nans()
         dtypes = stored_dtypes((MARKERS,), self.study) | {"nonzero": np.int32, "coding": np.uint8}
         del dtypes["adjusted_pvalue"]
         outputs = self._run(MarkerTests(self._design, dtypes, self.options), done)
-        if (coding := outputs.pop("coding")).max() == SUSPECT:
+        if (coding := outputs.pop("coding")[:, 0, 0]).max() == SUSPECT:
+            name = self._naming.describe(coding.shape, 0, int(coding.argmax()))
             raise ValueError(
-                f"The markers hold genotypes, but {self._name(int(coding[:, 0, 0].argmax()))} also "
-                "has a number such as -1, -9, -127 or 9, which would count as a score. If it marks "
-                "a missing call, mask it, as in `np.ma.masked_equal(markers, -1)`, or replace it "
-                "by NaN. If it is a score, add 10 to all the markers, which changes no test."
+                f"The markers hold genotypes, but {name} also has a number such as -1, -9, -127 or "
+                "9, which would count as a score. If it marks a missing call, mask it, as in "
+                "`np.ma.masked_equal(markers, -1)`, or replace it by NaN. If it is a score, add 10 "
+                "to all the markers, which changes no test."
             )
         return outputs
 
@@ -173,9 +180,8 @@ class MarkerPlan(Plan):
         """Yield z-scores shaped (relabellings, markers, features), from one pass each."""
         ordered, tests = self._design.ordered, len(self.study.names) * self._design.features
         size = len(ordered.labels) + 4 * len(ordered.bounds) + len(self.strata.codes)
-        for places in self._permutations.iter_places(
-            max(_NUMBERS_IN_A_PASS // max(tests, size), 1)
-        ):
+        at_once = max(_NUMBERS_IN_A_PASS // max(tests, size), 1)
+        for places in self._permutations.iter_places(at_once):
             yield self._z_scores_under(places, done)
 
     def _z_scores_under(self, places: Array, done: Progress) -> Array:
@@ -191,18 +197,16 @@ class MarkerPlan(Plan):
 
     def _check_nans(self) -> None:
         bounds, _, ties = self._design.ordered
-        if self.options.refuse_nans:
-            nans_before = np.append(0, np.cumsum(ties))
-            if (have_nans := nans_before[bounds["stop"]] > nans_before[bounds["nans"]]).any():
-                names = EntryNames(None, self.table.axes, self.table.features.places)
-                raise nan_error(names.describe(0, have_nans.argmax() // len(self.strata.names)))
+        before = starts_from_lengths(
+            ties
+        )  # Among a column's missing values, `ties` marks the NaNs.
+        if (have_nans := before[bounds["stop"]] > before[bounds["nans"]]).any():
+            names = EntryNames(None, self.table.axes, self.table.features.places)
+            raise nan_error(names.describe(0, have_nans.argmax() // len(self.strata.names)))
 
     @property
     def _naming(self) -> Naming:
         return Naming(self.study.names, noun="marker")
-
-    def _name(self, marker: int) -> str:
-        return self._naming.describe(self.markers.geometry.outer_shape, 0, marker)
 
     @cached_property
     def _permutations(self) -> Permutations:

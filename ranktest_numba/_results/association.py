@@ -1,5 +1,7 @@
 """The result of `association_scan`."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -71,7 +73,7 @@ class AssociationResult(Result):
     >>> genotypes = {"rs1": [0] * 4 + [1] * 4 + [2] * 4, "rs2": [0, 1, None] * 4}
     >>> result = rt.association_scan(trait, genotypes)
     >>> print(result.markers, result.n, result.correlation.round(2))
-    ['rs1' 'rs2'] [12  8] [ 0.68 -0.22]
+    ['rs1' 'rs2'] [12  8] [0.68 0.  ]
     """
 
     _kinds = (MARKERS,)

@@ -144,6 +144,10 @@ class TestEachMarkerAlone:
         ):
             assert_close(rt.association_scan(trait, markers).pvalue, plain.pvalue)
 
+    def test_scores_of_very_different_sizes(self):
+        marker = np.resize([0, 1e-200, 1e200], 60)
+        assert_as_alone(*draw("continuous", (60, 2)), marker[:, np.newaxis])
+
     def test_constant_markers_give_nan_and_do_not_count(self):
         markers = np.column_stack([np.arange(8) > 3, np.ones(8), np.full(8, np.nan)])
         result = rt.association_scan(np.arange(8), markers, adjust="bonferroni")
