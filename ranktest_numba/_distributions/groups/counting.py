@@ -18,6 +18,9 @@ from .tables import covariances, whitening
 EQUAL = 1e-8
 """Statistics count as equal if they differ by this share, which is well above their rounding."""
 
+_MARGIN = 1.2
+"""Thinning errs either way, so its tails are raised by this empirical factor."""
+
 
 class Margins(NamedTuple):
     """The strata of one test, as `Tables` describes them, and the groups' weights if it has any."""
@@ -37,7 +40,7 @@ def count_tails(margins: Margins, statistics: Array, most_states: float) -> tupl
     stop_if_interrupted()
     parts = np.concatenate(margins.blocks), *margins[1:]
     key = "groups", most_states, *(None if part is None else part.tobytes() for part in parts)
-    values, at_most, at_least = fetch(key, lambda: _with_tails(*_outcomes(margins, most_states)))
+    values, at_most, at_least = fetch(key, lambda: _count(margins, most_states))
     slack = EQUAL * (1 + np.abs(statistics))
     last = np.searchsorted(values, statistics + slack, "right") - 1
     first = np.searchsorted(values, statistics - slack)
@@ -45,18 +48,20 @@ def count_tails(margins: Margins, statistics: Array, most_states: float) -> tupl
     return at_most.take(last, mode="clip"), at_least.take(first, mode="clip")
 
 
-def _with_tails(statistics: Array, chances: Array) -> Array:
+def _count(margins: Margins, most_states: float) -> Array:
     """Return three rows: the distinct statistics in order, and the lower and upper tail of each."""
+    statistics, chances, is_thinned = _outcomes(margins, most_states)
     order = np.argsort(statistics)
     values = statistics[order]
     firsts = np.flatnonzero(np.diff(values, prepend=-np.inf) > EQUAL / 100 * (1 + np.abs(values)))
     chances = np.add.reduceat(chances[order], firsts)
     at_most, at_least = np.cumsum(chances), np.cumsum(chances[::-1])[::-1]
-    return np.array([values[firsts], at_most / at_most[-1], at_least / at_least[0]])
+    tails = np.array([at_most / at_most[-1], at_least / at_least[0]])
+    return np.vstack([values[firsts], np.minimum(tails * _MARGIN, 1) if is_thinned else tails])
 
 
-def _outcomes(margins: Margins, most_states: float) -> tuple[Array, Array]:
-    """Return the statistic and the chance of each final state.
+def _outcomes(margins: Margins, most_states: float) -> tuple[Array, Array, bool]:
+    """Return the statistic and the chance of each final state, and whether any were thinned out.
 
     The quadratic form needs each group's sum. A weighted sum is kept in the first group's place.
     """
@@ -80,10 +85,15 @@ def _outcomes(margins: Margins, most_states: float) -> tuple[Array, Array]:
     for stratum in np.repeat(np.arange(len(repeats)), repeats):
         dealer.deal(scale * scores[stratum], sizes[stratum])
     z = (dealer.states.sums - dealer.mean) @ axes / scale
-    return (z**2).sum(axis=1) if weights is None else z[:, 0], dealer.states.chances
+    statistics = (z**2).sum(axis=1) if weights is None else z[:, 0]
+    return statistics, dealer.states.chances, dealer.has_thinned
 
 
 def _other_scores(blocks: Array) -> Array:
-    """Return the midranks of the values outside the largest tie block, less that block's."""
+    """Return the midranks of the values outside the largest tie block, less that block's.
+
+    The farthest come first, so that the values yet to be dealt differ less and less.
+    """
     midranks, largest = np.cumsum(blocks) - blocks / 2, blocks.argmax()
-    return np.repeat(midranks - midranks[largest], blocks * (np.arange(len(blocks)) != largest))
+    scores = np.repeat(midranks - midranks[largest], blocks * (np.arange(len(blocks)) != largest))
+    return scores[np.argsort(-np.abs(scores), kind="stable")]

@@ -47,7 +47,7 @@ class Dealer:
         self._effects, self._alike, self._axes, self._most = effects, alike, axes, most_states
         self._places = np.eye(len(effects), dtype=np.int64) << _COUNT_SHIFT
         self.states = States(np.zeros((1, len(effects)), np.int64), np.ones(1))
-        self.mean = np.zeros(len(effects))
+        self.mean, self.has_thinned = np.zeros(len(effects)), False
 
     def deal(self, scores: Array, sizes: Array) -> None:
         """Deal one more stratum, whose other values all have the score 0."""
@@ -69,7 +69,7 @@ class Dealer:
                 later = scores[dealt + 1 :].sum() / max(n - dealt - 1, 1)
                 expected = _without_counts(states.sums) + later * room @ self._effects - self.mean
                 kept, chances = self._thin(expected, score - later, parents, groups, chances)
-                parents, groups = parents[kept], groups[kept]
+                parents, groups, self.has_thinned = parents[kept], groups[kept], True
             sums = states.sums[parents] + (self._added(score) + self._places)[groups]
             states = self._merged(sums, chances)
         sums, chances = map(np.concatenate, zip(states, *finished, strict=True))

@@ -14,11 +14,11 @@ from ..._types import Array
 from .batch import GroupBatch
 from .counted import count
 
-_MOST_LUMPY, _MOST_SEPARATED = 20, 40
-"""The most values that may vary in a thinned count: of sparse data, and of separated groups."""
+_LUMPY = (8, 1), (12, 0.02), (20, 0.001)
+"""A mixture is too smooth where at most so many values vary, and p is at most so large."""
 
-_SEPARATED = 0.8
-"""Groups count as separated if they explain this share of the variance of the scores."""
+_MOST_SEPARATED, _SEPARATED = 40, 0.75
+"""So it is where at most so many vary, and the groups explain this share of what chance leaves."""
 
 _THINNED_NUMBERS = 20_000
 """A thinned count keeps this many sums, which is one for each group in each state."""
@@ -48,28 +48,29 @@ def _approximate_sums(
 
 
 def _approximate_forms(batch: GroupBatch, tests: Array, tables: Tables, options: Options) -> None:
-    """Approximate quadratic forms: as squares of one sum, by a thinned count, or by a mixture."""
-    statistics, varying = batch.statistic[tests], tables.count_varying()
-    n = tables.sum_over_strata(tables.sizes.sum(axis=1))
-    are_squares, freedom = (
-        batch.df[tests] == 1,
-        n - tables.sum_over_strata(np.ones_like(tables.repeats)),
-    )
-    # A mixture is too smooth where the statistic has only a few likely values, or is near its end.
-    are_thinned = (varying <= _MOST_LUMPY) & (2 * varying < n)
-    are_thinned |= (varying <= _MOST_SEPARATED) & (statistics > _SEPARATED * freedom)
+    """Approximate quadratic forms by a mixture, or as the squares of one sum."""
+    statistics, are_squares = batch.statistic[tests], batch.df[tests] == 1
     if len(own := np.flatnonzero(are_squares)):
-        _settle(
-            batch, tests[own], _log_both_tails(tables.select(own), statistics[own]), SADDLEPOINT
-        )
-    if len(own := np.flatnonzero(are_thinned & ~are_squares)):
+        logarithms = _log_both_tails(tables.select(own), statistics[own])
+        _settle(batch, tests[own], logarithms, SADDLEPOINT)
+    if len(own := np.flatnonzero(~are_squares)):
+        logarithms, mixed = np.empty(len(own)), tables.select(own)
+        fill_log_tails(mixed, statistics[own], logarithms)
+        _settle(batch, tests[own], logarithms, MIXTURE)
+        _recount_lumpy(batch, tests[own], mixed, options)
+
+
+def _recount_lumpy(batch: GroupBatch, tests: Array, tables: Tables, options: Options) -> None:
+    """Replace a mixture by a thinned count where only a few outcomes make up the tail."""
+    varying, df = tables.count_varying(), batch.df[tests]
+    room = tables.sum_over_strata(tables.sizes.sum(axis=1) - 1) - df
+    are_lumpy = (varying <= _MOST_SEPARATED) & (batch.statistic[tests] > df + _SEPARATED * room)
+    for most_varying, largest_pvalue in _LUMPY:
+        are_lumpy |= (varying <= most_varying) & (batch.pvalue[tests] <= largest_pvalue)
+    if len(own := np.flatnonzero(are_lumpy)):
         most_states = max(_THINNED_NUMBERS // tables.sizes.shape[1], 1000)
         count(batch, tests[own], tables.select(own), options, most_states)
         batch.method[tests[own]] = THINNED
-    if len(own := np.flatnonzero(~are_thinned & ~are_squares)):
-        logarithms = np.empty(len(own))
-        fill_log_tails(tables.select(own), statistics[own], logarithms)
-        _settle(batch, tests[own], logarithms, MIXTURE)
 
 
 def _log_both_tails(tables: Tables, statistics: Array) -> Array:
