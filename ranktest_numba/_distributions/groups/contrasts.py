@@ -74,10 +74,13 @@ def _plan_step(stand_in: StandIn, group: int, later: int, grid: Grid) -> _Step:
     """Return a step whose rows cover the counts that can be left, below the top of the grid."""
     size, n, variance = stand_in.sizes[group], stand_in.n, stand_in.variance
     unit, count = (size + later) / (variance * size * later), stand_in.ones
-    stride = int(grid.coarseness * min(0.04 * len(stand_in.sizes), 0.7) / math.sqrt(unit))
+    # Many groups smooth the distribution, and so does much noise.
+    smoothness = min(max(0.04 * len(stand_in.sizes), 3 * (1 - stand_in.share)), 0.7)
+    stride = int(grid.coarseness * smoothness / math.sqrt(unit))
     mean, reach = count * float(later) / n, math.sqrt(grid.top * variance * later * (n - later) / n)
     fewest, most = max(int(mean - reach), 0), min(int(mean + reach) + 1, count)
-    fine_enough = int(grid.coarseness * 2 * variance * later / grid.top)
+    # A few ones take only a few values, which merged rows would move.
+    fine_enough = int(grid.coarseness * 2 * variance * later / grid.top) if count > 40 else 0
     height = max((most - fewest) // _ROWS + 1, fine_enough)
     is_last = group == len(stand_in.sizes) - 2
     return _Step(size, later, unit, max(stride, 1), fewest, n if is_last else height)

@@ -17,8 +17,11 @@ from .contrasts import Grid, distribution_of_form, log_ways
 from .stand_in import StandIn, find_stand_in
 from .tables import Tables
 
-_DEEPEST = 400
+_DEEPEST = 550
 """Where -log(p) may be more than this, the grid holds roots of the chances, which errs upwards."""
+
+_LOG_FAR, _FAR_MARGIN = math.log(1e-7), 0.04
+"""Further out the grid is too coarse, so this share of the further depth is given up."""
 
 
 @gufunc("tables, (tests) -> (tests)")
@@ -26,7 +29,8 @@ def fill_log_tails(tables: Tables, statistics: Array, logarithms: Array) -> None
     """Fill `logarithms` with log P(H ≥ statistic) for each test."""
     for test in range(len(statistics)):
         stand_in = find_stand_in(tables, test)
-        logarithms[test] = min(_log_tail(stand_in, _with_margin(stand_in, statistics[test])), 0.0)
+        logarithm = min(_log_tail(stand_in, _with_margin(stand_in, statistics[test])), 0.0)
+        logarithms[test] = max(logarithm, logarithm + _FAR_MARGIN * (_LOG_FAR - logarithm))
 
 
 @inlined
@@ -36,10 +40,11 @@ def _with_margin(stand_in: StandIn, statistic: float) -> float:
     Normal noise cannot line up with the groups as real scores do when those are nearly separated.
     And the few values that sparse strata can give are not quite those of their stand-in.
     """
-    r = min(statistic / stand_in.freedom, 1.0)
-    separation = max(0.15 * r * r * r * r * stand_in.freedom - 1.5, 0.0)
+    df, statistic = len(stand_in.sizes) - 1, min(statistic, stand_in.freedom)
+    room = max(stand_in.freedom - df, 1.0)
+    excess = max(statistic - df - 0.75 * room, 0.0)
     mismatch = 0.02 * statistic * (stand_in.has_strata and stand_in.share > 0.9)
-    return max(min(statistic, stand_in.freedom) - separation - mismatch, 1e-3)
+    return max(statistic - 1.8 * excess * excess / room - mismatch, 1e-3)
 
 
 @kernel
@@ -51,19 +56,34 @@ def _log_tail(stand_in: StandIn, statistic: float) -> float:
     depth = _guess_depth(stand_in, statistic, top)
     root = max(depth / _DEEPEST, 1.0)
     depth /= root
-    columns = int(min(max(top / root * max(10 / groups, 1.0) * min(15 / depth, 1.0), 16), 1024))
+    # A column's width need not be much below the change that the noise makes.
+    blur = math.sqrt((1 - share) * statistic * (1 - statistic / stand_in.freedom)) / 2
+    width = max(root * min(groups / 10, 1.0) * max(depth / 15, 1.0), blur)
+    columns = int(min(max(top / width, 16), 1024))
     coarseness = 1.5 * min(max(math.sqrt(depth / 20), 1.0), 2.0) * math.sqrt(root)
     negligible = 1e-5 * math.exp(-depth)
     while True:
         grid = Grid(top, columns, coarseness, 1.4 * depth / top, negligible, root)
         points, tail = distribution_of_form(stand_in, grid)
+        reachable = statistic if tail else min(statistic, _largest_statistic(stand_in, points))
         for point in points:
-            tail += point.chance * math.exp(
-                _log_tail_given(stand_in, point.value, statistic) / root
-            )
+            given = _log_tail_given(stand_in, point.value, reachable)
+            tail += point.chance * math.exp(given / root)
         if tail > 1e4 * negligible or negligible < 1e-290:
             return root * math.log(tail)
         negligible = max(1e-5 * max(tail, 1e-10 * negligible), 1e-300)
+
+
+@inlined
+def _largest_statistic(stand_in: StandIn, points: Array) -> float:
+    """Return the largest statistic that the stand-in can be trusted to reach.
+
+    Real data can go a little further, as when one group has all the values that are not zero.
+    """
+    largest, noise = 0.0, 1 - stand_in.share
+    for point in points:
+        largest = max(largest, point.value)
+    return (stand_in.share - 1e-9) * largest + 4 * noise * math.sqrt(noise) * stand_in.freedom
 
 
 @inlined
@@ -73,7 +93,7 @@ def _guess_depth(stand_in: StandIn, statistic: float, top: float) -> float:
     depth = 2 + max(statistic - df - df * math.log(max(statistic / df, 1.0)), 0.0) / 2
     for size in stand_in.sizes:
         surplus = math.sqrt(top * stand_in.variance * size * (n - size) / n)
-        taken = int(ones * float(size) / n + surplus) + 1
+        taken = min(int(ones * float(size) / n + surplus) + 1, ones)
         depth = min(depth, log_choose(n, ones) - log_ways(size, n - size, ones, taken))
     return max(depth, 1.0)
 
