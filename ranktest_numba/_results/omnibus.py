@@ -127,8 +127,8 @@ class OmnibusResult(SeveralGroupsResult):
         The p-values come from the `method` of the scan. Unless that was ``"asymptotic"``, they
         refer Dunn's z to the relabellings of all the feature's observations.
 
-        A result that version 0.4 stored keeps the normal approximation, and ``"feature"`` as its
-        default family.
+        A result that version 0.3 or an earlier one stored keeps the normal approximation, and
+        ``"feature"`` as its default family.
 
         References
         ----------

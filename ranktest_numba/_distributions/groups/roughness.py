@@ -51,8 +51,8 @@ def imitate(strata: Strata, tilted: Tilted) -> Draws:
         rows, columns, cells = _tilted_table(
             strata, s, tilted, strata.scores[own], strata.counts[own]
         )
-        by_row, row_base = _least_variance(cells, rows, columns)
-        by_column, column_base = _least_variance(_transposed(cells), columns, rows)
+        by_row, row_base = _variance_and_base(cells, rows, columns)
+        by_column, column_base = _variance_and_base(_transposed(cells), columns, rows)
         if not strata.widths[s]:
             by_column, column_base = _line_moments(cells[:, 0], rows)[2], 0.0
         if by_column <= by_row or not strata.widths[s]:
@@ -120,19 +120,20 @@ def _line_moments(counts: Array, values: Array) -> tuple[float, float, float]:
 
 
 @kernel
-def _least_variance(cells: Array, rows: Array, columns: Array) -> tuple[float, float]:
+def _variance_and_base(cells: Array, rows: Array, columns: Array) -> tuple[float, float]:
     """Return the variance of the sum if each row's members draw their columns, and its base.
 
     Taking the value of one row, the base, off all the rows' values leaves the true sum as it is,
-    apart from a constant. The base is the one that gives the draws the least variance.
+    apart from a constant. The base is the median of the ascending rows, weighted by their variance.
+    So a row that is large enough to take whatever the others leave makes no draws.
     """
     squares = np.empty(len(rows))
     for row in range(len(rows)):
         squares[row] = _line_moments(cells[row], columns)[2] + 1e-300
     total, centre, about_centre = _line_moments(squares, rows)
-    base = rows[0]
-    for value in rows:
-        base = value if abs(value - centre) < abs(base - centre) else base
+    base, below = rows[0], 0.0
+    for row in range(len(rows)):
+        base, below = rows[row] if 2 * below < total else base, below + squares[row]
     return about_centre + total * (base - centre) * (base - centre), base
 
 

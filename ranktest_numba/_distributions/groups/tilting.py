@@ -171,7 +171,9 @@ def _sweep_sizes(matrix: Array, sizes: Array) -> float:
     free, log_ratio, n = len(sizes) - 1, math.log(sizes[-1]), sizes[-1]
     for g in range(free):
         pivot = max(matrix[g, g], 1e-9)
-        log_ratio, n = log_ratio + math.log(sizes[g] / max(pivot, _LEAST_VARIANCE)), n + sizes[g]
+        # Stirling's correction, a little enlarged, no longer cancels once a count is certain.
+        least = _LEAST_VARIANCE * math.exp(-0.2 / sizes[g])
+        log_ratio, n = log_ratio + math.log(sizes[g] / max(pivot, least)), n + sizes[g]
         for column in range(g + 1, free + 2):
             matrix[g, column] /= pivot
         for row in range(free + 2):

@@ -26,6 +26,9 @@ _CENTRE, _CENTRE_OF_ROUGH = 0.25, 0.6
 _ROUGH_KURTOSIS = 2
 """A sum with more excess kurtosis than this owes much of its variance to rare values."""
 
+_LOPSIDED_KURTOSIS = 8
+"""With more than this, a weighted sum can have a far tail within a deviation of its mean."""
+
 
 class _Moments(NamedTuple):
     """The scores of each test's strata: their variance, and bounds on their next two cumulants."""
@@ -68,6 +71,7 @@ def follow_smooth_curves(batch: GroupBatch, chosen: Array, options: Options) -> 
         gaps = np.cbrt(np.maximum(1 - corrections, 0)) / 2 + 1 / np.maximum(ranks, 1)
         error, kurtosis = _error_of_normal(sizes, moments, statistics, batch.scores[chosen], gaps)
         pvalues = pvalues * (1 if options.alternative == TWO_SIDED else 2)
+        pvalues[(kurtosis > _LOPSIDED_KURTOSIS) & (pvalues <= 1)] = 0
     centre = np.where(kurtosis > _ROUGH_KURTOSIS, _CENTRE_OF_ROUGH, _CENTRE)
     return chosen[(error > _TOLERANCE) & (pvalues < centre)]
 
