@@ -29,3 +29,39 @@ def trend_z(values, groups, strata, scores):
     sums, covariance = moments(values, groups, strata, len(scores))
     variance = scores @ covariance @ scores
     return sums @ scores / np.sqrt(variance) if variance > 1e-12 else 0.0
+
+
+def relabellings(groups, strata):
+    """Return every distinct way to rearrange the labels within their strata, one in each row."""
+    every = np.array([groups])
+    for stratum in np.unique(strata):
+        rows = np.flatnonzero(strata == stratum)
+        orders = np.array(list(_orders(np.bincount(groups[rows]).tolist())))
+        every = every.repeat(len(orders), axis=0)
+        every[:, rows] = np.tile(orders, (len(every) // len(orders), 1))
+    return every
+
+
+def _orders(counts):
+    if not any(counts):
+        yield ()
+    for group, count in enumerate(counts):
+        if count:
+            rest = _orders([*counts[:group], count - 1, *counts[group + 1 :]])
+            yield from ((group, *order) for order in rest)
+
+
+def enumerated_pvalue(values, groups, strata, weights=None, alternative="two-sided"):
+    """Return the exact p-value of the quadratic form, or of the sum with the groups' `weights`."""
+    count, scores = groups.max() + 1, np.zeros(len(values))
+    for stratum in np.unique(strata):
+        rows = strata == stratum
+        scores[rows] = stats.rankdata(values[rows]) / (rows.sum() + 1) - 0.5
+    observed, covariance = moments(values, groups, strata, count)
+    sums = scores @ np.eye(count)[relabellings(groups, strata)]
+    if weights is None:
+        inverse = np.linalg.pinv(covariance, 1e-10)
+        return np.mean((sums @ inverse * sums).sum(axis=1) >= observed @ inverse @ observed - 1e-9)
+    excess = (sums - observed) @ weights
+    tails = {"less": np.mean(excess <= 1e-11), "greater": np.mean(excess >= -1e-11)}
+    return tails.get(alternative, min(2 * min(tails.values()), 1))

@@ -21,7 +21,8 @@ METHODS = [
     "saddlepoint",
     rt.PermutationMethod(99, rng=0),
 ]
-SCANS = [rt.scan, rt.pairwise_scan, rt.omnibus_scan]
+OF_ALL_GROUPS = [rt.omnibus_scan, rt.trend_scan]
+SCANS = [rt.scan, rt.pairwise_scan, *OF_ALL_GROUPS]
 TWO_TESTS = [rt.mannwhitneyu, rt.wilcoxon]
 
 COUNTS = st.integers(0, 5)
@@ -112,8 +113,8 @@ def paired_labels(draw, groups, is_scan):
 @st.composite
 def options_for(draw, function, labels):
     options = {"nan_policy": draw(st.sampled_from(["omit", "propagate"]))}
-    if function is rt.omnibus_scan:
-        return options
+    if function in OF_ALL_GROUPS:
+        return options | {"method": draw(st.sampled_from([METHODS[0], "asymptotic", METHODS[-1]]))}
     methods = [method for method in METHODS if method != "exact" or "strata" not in labels]
     options["method"] = draw(st.sampled_from(methods))
     options["alternative"] = draw(st.sampled_from(ALTERNATIVES))

@@ -17,7 +17,17 @@ import ranktest_numba as rt
 from .. import reference
 from ..reference import ALTERNATIVES, ZERO_METHODS, assert_close, assert_same
 from ..samples import draw
-from ..strategies import METHODS, SCANS, TWO_TESTS, calls, codes, counts, floats, seeded
+from ..strategies import (
+    METHODS,
+    OF_ALL_GROUPS,
+    SCANS,
+    TWO_TESTS,
+    calls,
+    codes,
+    counts,
+    floats,
+    seeded,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:A sample is too small")
 EVERY_FUNCTION = pytest.mark.parametrize("function", SCANS + TWO_TESTS)
@@ -43,8 +53,11 @@ MIRROR = {"two-sided": "two-sided", "less": "greater", "greater": "less"}
 
 def fields_of(function):
     """Return the names of the fields that depend only on the ranks of one feature."""
-    own = ["df", "n", "mean_rank"] if function is rt.omnibus_scan else ["method", "rank_biserial"]
-    return ["statistic", "pvalue", "log_pvalue", *own]
+    own = {
+        rt.omnibus_scan: ["statistic", "df", "n", "mean_rank"],
+        rt.trend_scan: ["zstatistic", "correlation", "n", "mean_rank"],
+    }
+    return ["pvalue", "log_pvalue", "method", *own.get(function, ["statistic", "rank_biserial"])]
 
 
 def assert_same_answers(function, result, expected):
@@ -130,7 +143,8 @@ def test_swapping_the_sides_mirrors_the_answer(function, data):
 
 @given(call=calls(rt.omnibus_scan))
 def test_reversing_the_groups_reverses_only_their_mean_ranks(call):
-    result, mirrored = call.run(), call.with_labels(groups=-call.labels["groups"]).run()
+    mirror = call.with_labels(groups=-call.labels["groups"])
+    result, mirrored = call.run(method="calibrated"), mirror.run(method="calibrated")
     assert_close(mirrored.pvalue, result.pvalue)
     assert_close(mirrored.mean_rank[::-1], result.mean_rank)
 
@@ -138,7 +152,7 @@ def test_reversing_the_groups_reverses_only_their_mean_ranks(call):
 @pytest.mark.parametrize("function", [*SCANS, rt.mannwhitneyu])
 @given(data=st.data())
 def test_a_rising_transformation_leaves_a_rank_sum_test_alone(function, data):
-    call = data.draw(calls(function, may_be_paired=function is rt.omnibus_scan))
+    call = data.draw(calls(function, may_be_paired=function in OF_ALL_GROUPS))
     levels, places = np.unique(call.values, return_inverse=True)
     zero = data.draw(st.integers(0, len(levels)))
     step = data.draw(st.sampled_from([1, 0.1, 5e-324, 1e300]))

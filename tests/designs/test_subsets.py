@@ -153,7 +153,7 @@ class TestResults:
         assert_close(marker.pvalue, best.pvalue)
 
     def test_an_omnibus_test_counts_the_groups_that_a_subset_has(self, data):
-        result = rt.omnibus_scan(data, "dose", by="site")
+        result = rt.omnibus_scan(data, "dose", by="site", method="asymptotic")
         for position, (site, own) in enumerate(data.groupby("site")):
             expected = stats.kruskal(*(part[list("uvw")] for _, part in own.groupby("dose")))
             assert_close([result.statistic[position], result.pvalue[position]], expected)

@@ -40,7 +40,7 @@ def test_within_has_the_rows_of_one_subset(result):
 
 def test_the_method_is_named(result):
     assert np.shape(result.method) == np.shape(result.pvalue)
-    assert set(result.to_frame()["method"]) <= {"exact", "asymptotic"}
+    assert set(result.to_frame()["method"]) <= {"exact", "asymptotic", "mixture"}
 
 
 def test_a_pickle_keeps_the_users_own_attributes(result):
