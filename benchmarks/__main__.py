@@ -25,6 +25,7 @@ from . import (
     routes,
     scaling,
     scans,
+    several_groups,
     shapes,
     subsets,
     tables,
@@ -38,6 +39,7 @@ MANUAL = {
     "designs": designs.races,
     "subsets": subsets.races,
     "estimates": estimates.races,
+    "several-groups": several_groups.races,
 }
 SECTIONS = MANUAL | {
     "r": in_r.races,
