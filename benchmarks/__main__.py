@@ -26,6 +26,7 @@ from . import (
     routes,
     scaling,
     scans,
+    several_groups,
     shapes,
     subsets,
     tables,
@@ -39,6 +40,7 @@ MANUAL = {
     "designs": designs.races,
     "subsets": subsets.races,
     "estimates": estimates.races,
+    "several-groups": several_groups.races,
 }
 SECTIONS = MANUAL | {
     "r": in_r.races,
