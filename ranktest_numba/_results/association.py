@@ -1,7 +1,5 @@
 """The result of `association_scan`."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -91,8 +89,8 @@ class AssociationResult(Result):
     def plot_manhattan(
         self,
         feature: Hashable = None,
-        position: Column | None = None,
-        chromosome: Column | None = None,
+        position: "Column | None" = None,
+        chromosome: "Column | None" = None,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw the markers in order, at the height -log10(p), as a Manhattan plot.
