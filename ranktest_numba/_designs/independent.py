@@ -95,6 +95,12 @@ class Independent(ScanDesign):
         tallies = tallies.reshape(-1, self._strata_per_subset, tallies.shape[2])
         return ranked.reshaped(self._strata_per_subset, self.shape[1]), tallies
 
+    def sizes_of_sides(self) -> Array:
+        """Return the sizes if no value is missing, in the shape (2, comparisons, subsets)."""
+        sides = np.stack(self.sides.sizes_among(self._grouping.sizes))
+        sides = (sides * (sides.min(axis=0) > 0)).reshape(2, self.shape[0], -1, self.shape[1])
+        return np.asarray(sides.sum(axis=2).swapaxes(1, 2))
+
     def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
         rows, strata = self._members_of(subset)
         are_compared = np.logical_or(*self.sides.sides_of(comparison, self._grouping.codes[rows]))

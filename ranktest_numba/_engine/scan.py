@@ -17,10 +17,11 @@ from .._data.values.kinds import DATES, NUMBERS, TIMES_OF_DAY, ZONED_DATES, Kind
 from .._data.values.numbers import SECOND
 from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
+from .._designs.independent import Independent
 from .._inference.adjustment import adjust_over
 from .._inference.max_t import Family
 from .._jit.threads import run_interruptibly, thread_count
-from .._options import ADJUSTMENTS, FAMILIES, TWO_SIDED, Options
+from .._options import ADJUSTMENTS, BONFERRONI, FAMILIES, TWO_SIDED, Options
 from .._types import Array, Outputs
 from .combinations import Combination
 from .fields import FIELDS, Entries, map_fields, stored_dtypes, with_mirror
@@ -107,7 +108,14 @@ class ScanPlan(Plan):
         return entries
 
     def max_t(self, entries: Entries, done: Progress, z: Array) -> Array:
-        return _max_t(self, entries, done, z)
+        adjusted = _max_t(self, entries, done, z)
+        if isinstance(self.design, Independent):  # Subjects keep their own missing values.
+            pvalues = np.where(np.isnan(z), np.nan, entries["pvalue"])
+            bonferroni = adjust_over(pvalues, FAMILIES[self.study.adjust_within], BONFERRONI, 1)
+            np.maximum(
+                adjusted, bonferroni, out=adjusted, where=_are_lopsided(self.design, entries)
+            )
+        return adjusted
 
     def repeated_tests(self, comparisons: int) -> tuple[Array, Array, Array]:
         design, is_two_sided = self.design, self.options.alternative == TWO_SIDED
@@ -268,6 +276,20 @@ def _max_t(plan: ScanPlan, entries: Entries, done: Progress, z: Array) -> Array:
             run_interruptibly(relabel, samples.are_huge)
             done(features)
     return np.array([family.adjusted() for family in families]).reshape(z.shape)
+
+
+def _are_lopsided(design: Independent, entries: Entries) -> Array:
+    """Return whether in each test one side kept less than half the share of values of another.
+
+    Relabelling spreads the missing values over all the groups, so it cannot judge such a test.
+    """
+    whole = design.sizes_of_sides()
+    if "group_size" in entries:  # The first sides are the groups, which make one test.
+        kept, whole = entries["group_size"][:, np.newaxis], whole[0, :, np.newaxis]
+    else:
+        kept = np.stack([entries["n1"], entries["n2"]])
+    shares = kept / np.where(whole > 0, whole, np.nan)[..., np.newaxis]
+    return np.asarray(2 * np.fmin.reduce(shares) < np.fmax.reduce(shares))
 
 
 def family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:

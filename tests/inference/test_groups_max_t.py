@@ -23,7 +23,7 @@ DESIGNS = {
 def data_for(groups):
     data = np.random.default_rng(1).normal(np.outer(groups, [2, 1, 1, -1, 0, 0, 1]))
     data[:, 2], data[:, 3], data[:, 5] = data[:, 2].round(), np.minimum(data[:, 3], -1) + 1, 4
-    data[0, 1] = data[[1, 4], 6] = np.nan
+    data[0, 1] = data[[1, 2], 6] = np.nan
     return data
 
 
@@ -96,3 +96,22 @@ def test_subsets_are_relabelled_independently(design):
     stacked = np.vstack([data, data]), np.tile(groups, 2), None
     assert_close(run(*stacked, adjust_within="subset", **twice).adjusted_pvalue, [alone, alone])
     assert_close(run(*stacked, **twice).adjusted_pvalue.min(), 1 - (1 - alone.min()) ** 2)
+
+
+@pytest.mark.parametrize("side", [None, "two-sided"])
+def test_a_group_whose_values_are_all_missing_gives_no_evidence(side):
+    values = np.array([1, 2, 3, np.nan, np.nan, np.nan, 4, 5, 6])
+    assert_close(run(values, np.arange(9) // 3, side).adjusted_pvalue, 2 / 20)
+    assert_close(run(np.c_[values, values], np.arange(9) // 3, side).adjusted_pvalue, 4 / 20)
+
+
+def test_a_side_that_is_mostly_missing_gives_no_evidence():
+    values, groups = np.r_[1, 0, [np.nan] * 18, [0] * 20], np.arange(40) // 20
+    drawn = EVERY | {"method": rt.PermutationMethod(999, rng=0)}
+    assert_close(rt.scan(values, groups, reference=1, **drawn).adjusted_pvalue, 2 * 2 / 22)
+
+
+@pytest.mark.parametrize("test", [rt.scan, rt.omnibus_scan, rt.trend_scan])
+def test_a_result_of_all_permutations_prints(test):
+    result = test(np.arange(9), np.arange(9) // 3, method=rt.PermutationMethod(np.inf))
+    assert "P-values: exact" in " ".join(str(result).split())
