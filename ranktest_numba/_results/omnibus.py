@@ -125,7 +125,8 @@ class OmnibusResult(SeveralGroupsResult):
         Notes
         -----
         The p-values come from the `method` of the scan. Unless that was ``"asymptotic"``, they
-        refer Dunn's z to the relabellings of all the feature's observations.
+        refer Dunn's z to the relabellings of all the feature's observations, and are twice the
+        smaller tail.
 
         A result that version 0.3 or an earlier one stored keeps the normal approximation, and
         ``"feature"`` as its default family.
@@ -147,12 +148,14 @@ class OmnibusResult(SeveralGroupsResult):
         if self._study.is_paired:
             raise ValueError(
                 "Dunn's test is for independent groups, so it cannot follow Friedman's test. "
-                "Compare the groups with pairwise_scan(paired_by=...) instead."
+                "Compare the groups with pairwise_scan(paired_by=...) instead, or each with a "
+                "control by scan(reference=..., paired_by=...)."
             )
         if self._study.is_stratified:
             raise ValueError(
                 "Dunn's test ranks all the observations together, so it cannot follow a test with "
-                "`strata`. Compare the groups with pairwise_scan(strata=...) instead."
+                "`strata`. Compare the groups with pairwise_scan(strata=...) instead, or each with "
+                "a control by scan(reference=..., strata=...)."
             )
         method, size, count = check_adjustment(adjust), self._axes.size, len(self.groups)
         within = self._study.dunn_within if adjust_within is None else adjust_within

@@ -27,6 +27,8 @@ def summary_of_groups(
     positions = outcomes.requested_positions()
     if study.estimation.is_by_group:
         columns = _group_columns(study, axes, entries, outcomes, positions)
+        if wording.has_direction:
+            columns.append(statistic_columns(study, axes, outcomes, positions, wording)[-1])
     else:
         columns = statistic_columns(study, axes, outcomes, positions, wording)
     columns += summary_pvalue_columns(study, outcomes.at(positions))

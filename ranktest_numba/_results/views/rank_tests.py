@@ -99,7 +99,7 @@ def _method_text(code: int, options: Options | None) -> str:
     if code == codes.ASYMPTOTIC and options is not None:
         correction = f"{'with' if options.continuity else 'without'} continuity correction"
         return f"normal approximation {correction}"
-    if code == codes.PERMUTATION and options is not None:
+    if code == codes.PERMUTATION and options is not None and options.resamples < np.inf:
         return counted(int(options.resamples), "random permutation")
     if code == codes.EXACT and options is not None and options.method == codes.EXACT:
         return "exact, from the distribution without ties"
