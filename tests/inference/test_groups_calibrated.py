@@ -163,7 +163,9 @@ class TestFarTails:
     def assert_safe(result, log_truth):
         assert math.log(0.5) + log_truth <= result.log_pvalue <= log_truth / 3
 
-    @pytest.mark.parametrize(("count", "size"), [(3, 6), (3, 12), (3, 50), (5, 5), (10, 20)])
+    @pytest.mark.parametrize(
+        ("count", "size"), [(3, 6), (3, 12), (3, 50), (3, 300), (5, 5), (10, 20)]
+    )
     def test_separated_groups(self, count, size):
         values, groups = np.arange(count * size), np.arange(count * size) // size
         one_order = count * math.lgamma(size + 1) - math.lgamma(count * size + 1)
@@ -179,6 +181,11 @@ class TestFarTails:
         self.assert_safe(
             rt.trend_scan(groups, groups, paired_by=ids, alternative="greater"), one_order
         )
+
+    @pytest.mark.parametrize("size", [400, 700, 20_000])
+    def test_an_event_in_all_of_one_group(self, size):
+        groups, ways = labels_of(size, size, size), math.comb(3 * size, size)
+        self.assert_safe(rt.omnibus_scan(groups == 2, groups), math.log(3) - math.log(ways))
 
     @pytest.mark.parametrize(("count", "size"), [(3, 60), (10, 1000), (30, 100)])
     @pytest.mark.parametrize("expressed", [15, 30, 50])
@@ -208,6 +215,23 @@ def test_a_pvalue_depends_on_nothing_but_its_own_feature(test, design, method):
     assert_close(
         test(sparse.csr_array(data), method=method, **labels).pvalue, together.pvalue, 1e-9
     )
+
+
+@pytest.mark.parametrize("size", [50, 500])
+def test_a_group_of_one_beside_a_large_tie_in_the_middle(size):
+    """A test is at least as extreme whenever the lone value lies on either side of the tie."""
+    others = np.tile([0, 0, 2, 2] + [1] * 46, size // 50)
+    assert 0.5 <= omnibus([2], others, others).pvalue / 0.089 <= 3
+
+
+def test_a_trend_over_thousands_of_groups():
+    """Without ties it is Spearman's test, which Student's t approximates closely at this size."""
+    groups = np.arange(4000) // 2
+    data = np.random.default_rng(0).normal(np.outer(groups, [1.5e-4, 4e-4, 1e3]))
+    expected = [stats.spearmanr(groups, own).pvalue for own in data.T[:2]]
+    result = rt.trend_scan(data, groups)
+    assert_close(result.pvalue[:2], expected, 0.3)
+    assert -math.lgamma(4001) < result.log_pvalue[2] < -10_000
 
 
 def test_two_groups_get_the_tails_at_the_same_distance():

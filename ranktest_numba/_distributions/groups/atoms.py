@@ -21,6 +21,12 @@ _MOST_LISTED, _LONGEST_LISTED = 720, 32
 The first is the number for a subject with six visits. The second only bounds the time.
 """
 
+_MOST_UNPOOLED, _POOLED_WIDTH = 32, 1 / 8
+"""Among more groups than this, weights within so many standard deviations count as their mean.
+
+That loses under 0.4% of their variance, and bounds the time of a Newton step, which is cubic.
+"""
+
 
 class Strata(NamedTuple):
     """The strata of one test. The weights are scaled so that its sum has the variance 1."""
@@ -31,6 +37,7 @@ class Strata(NamedTuple):
     weights: Array  # Each stratum's distinct weights, centred and ascending, in a row.
     sizes: Array  # How many of its values have each of those weights.
     widths: Array  # How many distinct weights it has, or 0 if it is listed.
+    widest: int  # The most that any stratum has, and at least 1.
     repeats: Array
     largest_sum: float
     largest_step: float  # The most that the sum changes when two neighbouring values swap groups.
@@ -55,7 +62,7 @@ def reduce_strata(
         blocks = tables.blocks[tables.first_block[first + s] : tables.first_block[first + s + 1]]
         widths[s] = _pool_groups(tables.sizes[first + s], weights, order, pooled[s], sizes[s])
         variance += repeats[s] * _variance(blocks, pooled[s], sizes[s])
-    largest_sum = largest_step = blur = 0.0
+    largest_sum, largest_step, blur, widest = 0.0, 0.0, 0.0, 1
     for s in range(count):
         blocks = tables.blocks[tables.first_block[first + s] : tables.first_block[first + s + 1]]
         own_weights, own_sizes, start = pooled[s, : widths[s]], sizes[s, : widths[s]], first_atom[s]
@@ -80,8 +87,19 @@ def reduce_strata(
                 values, others = others, values
             atoms = _list_sums(values, others, scores[start:], counts[start:])
         first_atom[s + 1], widths[s] = start + atoms, 0 if is_listed else widths[s]
+        widest = max(widest, widths[s])
     return Strata(
-        first_atom, scores, counts, pooled, sizes, widths, repeats, largest_sum, largest_step, blur
+        first_atom,
+        scores,
+        counts,
+        pooled,
+        sizes,
+        widths,
+        widest,
+        repeats,
+        largest_sum,
+        largest_step,
+        blur,
     )
 
 
@@ -96,16 +114,21 @@ def _total(values: Array) -> float:
 @inlined
 def _pool_groups(sizes: Array, weights: Array, order: Array, pooled: Array, totals: Array) -> int:
     """Fill in a stratum's distinct centred weights and their sizes, and return their number."""
-    count, mean = 0, 0.0
+    n = mean = squares = start = 0.0
+    for group in order:
+        n, mean = n + sizes[group], mean + sizes[group] * weights[group]
+    mean, count = mean / n, 0
+    for group in order:
+        squares += sizes[group] * (weights[group] - mean) * (weights[group] - mean)
+    width = _POOLED_WIDTH * math.sqrt(squares / n) if len(order) > _MOST_UNPOOLED else 0.0
     for group in order:
         if sizes[group]:
-            count += count == 0 or weights[group] != pooled[count - 1]
-            pooled[count - 1] = weights[group]
+            if count == 0 or weights[group] > start + width:
+                start, count = weights[group], count + 1
             totals[count - 1] += sizes[group]
-            mean += sizes[group] * weights[group]
-    mean /= _total(totals)
-    for i in range(count):
-        pooled[i] = pooled[i] - mean if count > 1 else 0.0
+            change = weights[group] - mean - pooled[count - 1]
+            pooled[count - 1] += change * (sizes[group] / totals[count - 1])
+    pooled[0] *= count > 1
     return count
 
 

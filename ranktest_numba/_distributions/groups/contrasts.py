@@ -30,7 +30,6 @@ class Grid(NamedTuple):
     coarseness: float  # Large counts are visited in strides, which are in proportion to this.
     tilt: float  # Merged values keep their mean of exp(tilt·value), and so their tail.
     negligible: float  # A smaller chance is dropped.
-    root: float  # Every chance is held as this root of itself, so that none underflows.
 
 
 _POINT = np.dtype([("value", "f8"), ("chance", "f8"), ("tilted", "f8")])
@@ -46,7 +45,7 @@ class _Step(NamedTuple):
     size: int
     later: int
     unit: float  # It turns the square of the group's surplus into its squared contrast.
-    stride: int
+    stride: float  # How far apart the counts that are visited lie, in standard deviations.
     fewest_left: int  # Where the first row of the next grid begins.
     height: int  # How many counts share one of its rows.
 
@@ -76,14 +75,13 @@ def _plan_step(stand_in: StandIn, group: int, later: int, grid: Grid) -> _Step:
     unit, count = (size + later) / (variance * size * later), stand_in.ones
     # Many groups smooth the distribution, and so does much noise.
     smoothness = min(max(0.04 * len(stand_in.sizes), 3 * (1 - stand_in.share)), 0.7)
-    stride = int(grid.coarseness * smoothness / math.sqrt(unit))
     mean, reach = count * float(later) / n, math.sqrt(grid.top * variance * later * (n - later) / n)
     fewest, most = max(int(mean - reach), 0), min(int(mean + reach) + 1, count)
     # A few ones take only a few values, which merged rows would move.
     fine_enough = int(grid.coarseness * 2 * variance * later / grid.top) if count > 40 else 0
     height = max((most - fewest) // _ROWS + 1, fine_enough)
     is_last = group == len(stand_in.sizes) - 2
-    return _Step(size, later, unit, max(stride, 1), fewest, n if is_last else height)
+    return _Step(size, later, unit, grid.coarseness * smoothness, fewest, n if is_last else height)
 
 
 @leaf
@@ -108,17 +106,19 @@ def _spread(
 
     Return the chance of reaching the top, which so far was `beyond`.
     """
-    size, later, stride, left = step.size, step.later, step.stride, int(row.left + 0.5)
-    expected, of_all = left * float(size) / (size + later), log_choose(size + later, left)
+    size, later, left, n = step.size, step.later, int(row.left + 0.5), step.size + step.later
+    expected, of_all = left * float(size) / n, log_choose(n, left)
+    deviation = math.sqrt(expected * (n - left) * later / (n * (n - 1.0)))
+    stride = max(int(step.stride * deviation), 1)
     for direction in range(-1, 2, 2):
         taken = int(expected) + stride // 2 + 1 - stride * (direction < 0)
         while True:
-            chance = stride * math.exp((log_ways(size, later, left, taken) - of_all) / grid.root)
+            chance = stride * math.exp(log_ways(size, later, left, taken) - of_all)
             contrast, flow = (
                 (taken - expected) * (taken - expected) * step.unit,
                 chance * row.chance,
             )
-            if flow < grid.negligible or (contrast >= grid.top and flow < 1e-4 * beyond):
+            if not flow >= grid.negligible or (contrast >= grid.top and flow < 1e-4 * beyond):
                 break
             to = min(max((left - taken - step.fewest_left) // step.height, 0), _ROWS - 1)
             arriving[to].chance += flow
@@ -135,12 +135,12 @@ def _shift(points: Array, contrast: float, chance: float, grid: Grid, cells: Arr
     beyond, per_column = 0.0, grid.columns / grid.top * (1 - 1e-12)
     tilted = chance * math.exp(grid.tilt * min(contrast, grid.top))
     for point in points:
-        if point.value + contrast >= grid.top:
-            beyond += chance * point.chance
-        else:
+        if point.value + contrast < grid.top:
             cell = cells[np.uint64((point.value + contrast) * per_column)]
             cell.chance += chance * point.chance
             cell.tilted += tilted * point.tilted
+        else:
+            beyond += chance * point.chance
     return beyond
 
 
@@ -156,7 +156,7 @@ def _gather(arriving: Array, cells: Array, grid: Grid, rows: Array, points: Arra
         for cell in cells[place * grid.columns : (place + 1) * grid.columns]:
             if cell.chance > grid.negligible:
                 point, stop = points[stop], stop + 1
-                point.value = math.log(cell.tilted / cell.chance) / grid.tilt
+                point.value = max(math.log(cell.tilted / cell.chance) / grid.tilt, 0.0)
                 point.chance, point.tilted = cell.chance, cell.tilted
                 row.chance += cell.chance
             cell.chance = cell.tilted = 0.0

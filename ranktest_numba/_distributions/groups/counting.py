@@ -65,7 +65,8 @@ def _outcomes(margins: Margins, most_states: float) -> tuple[Array, Array, bool]
 
     The quadratic form needs each group's sum. A weighted sum is kept in the first group's place.
     """
-    blocks, sizes, repeats, weights = margins
+    (blocks, sizes, repeats, weights), have_values = margins, margins.sizes.any(axis=0)
+    sizes, weights = sizes[:, have_values], None if weights is None else weights[have_values]
     effects, alike, totals = np.eye(sizes.shape[1]), [], sizes.sum(axis=1)
     if weights is None:
         kinds = distinct_rows(sizes.T)[1]

@@ -9,16 +9,16 @@ Its constants are empirical. `python -m benchmarks.group_accuracy` checks them.
 
 import math
 
-from ..._jit.decorators import inlined, kernel
+from ..._jit.decorators import inlined, kernel, leaf
 from ..._jit.gufunc import gufunc
 from ..._types import Array
 from ..probability import log_choose, log_normal_tail
 from .contrasts import Grid, distribution_of_form, log_ways
-from .stand_in import StandIn, find_stand_in
+from .stand_in import LEAST_SHARE, StandIn, find_stand_in, shrunk
 from .tables import Tables
 
-_DEEPEST = 550
-"""Where -log(p) may be more than this, the grid holds roots of the chances, which errs upwards."""
+_DEEPEST = 250
+"""Where -log(p) may be more than this, it is scaled up from a smaller study, lest it underflow."""
 
 _LOG_FAR, _FAR_MARGIN = math.log(1e-7), 0.04
 """Further out the grid is too coarse, so this share of the further depth is given up."""
@@ -29,8 +29,10 @@ def fill_log_tails(tables: Tables, statistics: Array, logarithms: Array) -> None
     """Fill `logarithms` with log P(H ≥ statistic) for each test."""
     for test in range(len(statistics)):
         stand_in = find_stand_in(tables, test)
-        logarithm = min(_log_tail(stand_in, _with_margin(stand_in, statistics[test])), 0.0)
-        logarithms[test] = max(logarithm, logarithm + _FAR_MARGIN * (_LOG_FAR - logarithm))
+        mirrored = math.log1p(_mirror_image(stand_in))
+        logarithm = _log_tail(stand_in, _with_margin(stand_in, statistics[test]))
+        logarithm += _FAR_MARGIN * max(_LOG_FAR - logarithm, 0.0)
+        logarithms[test] = min(logarithm + mirrored, 0.0)
 
 
 @inlined
@@ -47,31 +49,50 @@ def _with_margin(stand_in: StandIn, statistic: float) -> float:
     return max(statistic - 1.8 * excess * excess / room - mismatch, 1e-3)
 
 
+@inlined
+def _mirror_image(stand_in: StandIn) -> float:
+    """Return the share by which rare values on the other side of a large tie add to the tail.
+
+    The stand-in takes them for noise, which they resemble only in a group that expects several.
+    """
+    if stand_in.share >= LEAST_SHARE:
+        return 0.0
+    expected = stand_in.sizes[0] * float(stand_in.ones) / stand_in.n
+    return min((1 - stand_in.share) / stand_in.share, 1.0) * math.exp(-expected)
+
+
 @kernel
 def _log_tail(stand_in: StandIn, statistic: float) -> float:
-    groups, share = len(stand_in.sizes), stand_in.share
-    # Beyond the top, the statistic is nearly sure to be reached, whatever the noise.
-    root_of_top = math.sqrt(statistic) + 2 * math.sqrt(1 - share)
-    top = root_of_top * root_of_top / share * (1 - 1e-9)
-    depth = _guess_depth(stand_in, statistic, top)
-    root = max(depth / _DEEPEST, 1.0)
-    depth /= root
+    """Return log P(H ≥ statistic). Far out, that is in proportion to the size of the study."""
+    df = len(stand_in.sizes) - 1
+    scale = max(_guess_depth(stand_in, statistic) / _DEEPEST, 1.0)
+    if scale > 1:
+        stand_in, statistic = shrunk(stand_in, scale), df + (statistic - df) / scale
+    top, depth = _top_of_grid(stand_in, statistic), min(_guess_depth(stand_in, statistic), _DEEPEST)
     # A column's width need not be much below the change that the noise makes.
-    blur = math.sqrt((1 - share) * statistic * (1 - statistic / stand_in.freedom)) / 2
-    width = max(root * min(groups / 10, 1.0) * max(depth / 15, 1.0), blur)
+    blur = (
+        math.sqrt((1 - stand_in.share) * statistic * max(1 - statistic / stand_in.freedom, 0.0)) / 2
+    )
+    width = max(min((df + 1) / 10, 1.0) * max(depth / 15, 1.0), blur)
     columns = int(min(max(top / width, 16), 1024))
-    coarseness = 1.5 * min(max(math.sqrt(depth / 20), 1.0), 2.0) * math.sqrt(root)
+    coarseness = 1.5 * min(max(math.sqrt(depth / 20), 1.0), 2.0)
     negligible = 1e-5 * math.exp(-depth)
     while True:
-        grid = Grid(top, columns, coarseness, 1.4 * depth / top, negligible, root)
+        grid = Grid(top, columns, coarseness, 1.4 * depth / top, negligible)
         points, tail = distribution_of_form(stand_in, grid)
         reachable = statistic if tail else min(statistic, _largest_statistic(stand_in, points))
         for point in points:
-            given = _log_tail_given(stand_in, point.value, reachable)
-            tail += point.chance * math.exp(given / root)
-        if tail > 1e4 * negligible or negligible < 1e-290:
-            return root * math.log(tail)
+            tail += point.chance * math.exp(_log_tail_given(stand_in, point.value, reachable))
+        if tail > 1e4 * negligible or not negligible > 1e-290:
+            return scale * math.log(max(tail, 1e-300))
         negligible = max(1e-5 * max(tail, 1e-10 * negligible), 1e-300)
+
+
+@inlined
+def _top_of_grid(stand_in: StandIn, statistic: float) -> float:
+    """Return the form beyond which the statistic is nearly sure to be reached, despite the noise."""
+    root = math.sqrt(statistic) + 2 * math.sqrt(1 - stand_in.share)
+    return root * root / stand_in.share * (1 - 1e-9)
 
 
 @inlined
@@ -86,10 +107,11 @@ def _largest_statistic(stand_in: StandIn, points: Array) -> float:
     return (stand_in.share - 1e-9) * largest + 4 * noise * math.sqrt(noise) * stand_in.freedom
 
 
-@inlined
-def _guess_depth(stand_in: StandIn, statistic: float, top: float) -> float:
+@leaf
+def _guess_depth(stand_in: StandIn, statistic: float) -> float:
     """Return a guess at -log(p): that of chi-squared, or that of one group's reaching the top."""
     n, ones, df = stand_in.n, stand_in.ones, len(stand_in.sizes) - 1
+    top = _top_of_grid(stand_in, statistic)
     depth = 2 + max(statistic - df - df * math.log(max(statistic / df, 1.0)), 0.0) / 2
     for size in stand_in.sizes:
         surplus = math.sqrt(top * stand_in.variance * size * (n - size) / n)

@@ -43,7 +43,7 @@ def imitate(strata: Strata, tilted: Tilted) -> Draws:
     In each stratum, either every value draws a group or every member of a group draws a value. The
     way with the smaller variance is taken, since it is the nearer to holding both margins fixed.
     """
-    (count, k), atoms = strata.weights.shape, strata.first_atom[-1]
+    count, k, atoms = len(strata.widths), strata.widest, strata.first_atom[-1]
     first, copies = np.zeros(atoms + count * k + 1, np.int64), np.empty(atoms + count * k, np.int64)
     outcomes, chances, used, variance = np.empty(atoms * k), np.empty(atoms * k), 0, 0.0
     for s in range(count):

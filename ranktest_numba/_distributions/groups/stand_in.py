@@ -12,7 +12,7 @@ from ..._jit.decorators import inlined, kernel
 from ..._types import Array
 from .tables import Tables
 
-_LEAST_SHARE = 0.72
+LEAST_SHARE = 0.72
 """The scores' moments are matched only if that leaves the ones this share of the variance.
 
 It is empirical. Scores without ties give √0.6, and a large tie block in the middle gives far less.
@@ -73,12 +73,27 @@ def find_stand_in(tables: Tables, test: int) -> StandIn:
     share = _matching_share(skew_squared, (fourths - 3 * crowding) / repulsion)
     of_ones = skew_squared / (share * share * share)
     ones = total * (1 - math.sqrt(of_ones / (of_ones + 4))) / 2
-    if share < _LEAST_SHARE:
+    if share < LEAST_SHARE:
         share, ones = min(explained / squares, 1.0), minority * squares / crowding
     count = min(max(int(ones + 0.5), 1), total - 1)
     variance = count * float(total - count) / (total * (total - 1.0))
     freedom = squares * squares / per_freedom
     return StandIn(sizes, total, count, variance, share, freedom, has_strata)
+
+
+@kernel
+def shrunk(stand_in: StandIn, scale: float) -> StandIn:
+    """Return the stand-in of a study that is `scale` times as small. It overwrites the sizes."""
+    sizes, df, n = stand_in.sizes, len(stand_in.sizes) - 1, 0
+    for group in range(len(sizes)):
+        sizes[group] = int(1.5 + (sizes[group] - 1) / scale)
+        n += sizes[group]
+    ones = min(max(int(stand_in.ones * float(n) / stand_in.n + 0.5), 1), n - 1)
+    variance, freedom = (
+        ones * float(n - ones) / (n * (n - 1.0)),
+        df + (stand_in.freedom - df) / scale,
+    )
+    return StandIn(sizes, n, ones, variance, stand_in.share, freedom, stand_in.has_strata)
 
 
 @inlined

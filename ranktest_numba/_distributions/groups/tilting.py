@@ -24,6 +24,9 @@ _MOST_STEPS = 300
 _CONVERGED = 1e-5
 """The squared distance from the saddlepoint, in standard deviations, at which the search stops."""
 
+LOG_UNDERFLOW = -700
+"""Below this only a p-value's logarithm is left, and a per cent of that is not worth a search."""
+
 _SAFE_STEP = 8.0
 """How far a first step may change the logarithm of a chance. It is empirical."""
 
@@ -46,7 +49,7 @@ def find_saddlepoint(strata: Strata, target: float) -> Tilted:
 
     The exponent of the bound is convex, so a step that fails to lower it is halved.
     """
-    count, k = strata.weights.shape
+    count, k = len(strata.widths), strata.widest
     offsets, moves, swept = (
         np.zeros((count, k)),
         np.zeros((count, k)),
@@ -70,7 +73,8 @@ def find_saddlepoint(strata: Strata, target: float) -> Tilted:
             excess += repeats * matrix[free, free + 1]
             distance -= repeats * matrix[free + 1, free + 1]
         variance = max(variance, 1e-30)
-        if distance + excess * excess / variance < _CONVERGED:
+        tolerance = _CONVERGED if exponent > LOG_UNDERFLOW else -exponent / 100
+        if distance + excess * excess / variance < tolerance:
             return Tilted(tilt, offsets, exponent + log_ratio, variance)
         if exponent <= least + 1e-12 * abs(least):
             least, move = exponent, -excess / variance

@@ -15,7 +15,7 @@ from ..probability import log_normal_tail
 from .atoms import reduce_strata
 from .roughness import damped_tail, imitate
 from .tables import Tables
-from .tilting import find_saddlepoint
+from .tilting import LOG_UNDERFLOW, find_saddlepoint
 
 _INSIDE = 1e-6
 """The saddlepoint is sought this far below z, since the largest sum itself has none."""
@@ -52,19 +52,25 @@ def _fill_tails(tables: Tables, weights: Array, orders: Array, z: Array, logarit
 @kernel
 def _log_tail(tables: Tables, test: int, weights: Array, order: Array, z: float) -> float:
     """Return the logarithm of Chernoff's bound, times the share of it that the tail really has."""
-    target, longest_run = max(z - _INSIDE, 0.0), _FIRST_RUN
+    longest_run = _FIRST_RUN
     while True:
         strata = reduce_strata(tables, test, weights, order, longest_run)
-        if not target + _INSIDE / 2 < strata.largest_sum:
-            if not strata.blur > 0:
-                return -math.inf
+        if (
+            z > strata.largest_sum + _INSIDE / 2
+            and strata.blur > 0
+            and longest_run > _FIRST_RUN / 50
+        ):
             longest_run /= 8
             continue
+        # Merged values or pooled weights may not quite reach the observed sum.
+        reached = min(z, strata.largest_sum)
+        target = max(reached - _INSIDE, 0.0)
         tilted = find_saddlepoint(strata, target)
-        tilt, threshold, deviation = tilted.tilt, z - target, math.sqrt(tilted.variance)
+        tilt, threshold, deviation = tilted.tilt, reached - target, math.sqrt(tilted.variance)
         steep = max(tilt * strata.largest_step / _STEEP_STEP, 1.0)
         resolution = max(_COARSEST / (steep * steep), _FINEST)
-        if tilt * strata.blur <= _RUN_IN_RESOLUTIONS * resolution:
+        is_resolved = tilt * strata.blur <= _RUN_IN_RESOLUTIONS * resolution
+        if is_resolved or tilted.log_bound < LOG_UNDERFLOW:
             break
         longest_run *= 0.7 * _RUN_IN_RESOLUTIONS * resolution / (tilt * strata.blur)
     logarithm = tilted.log_bound + _log_damped_normal_tail(tilt, threshold, deviation)

@@ -23,6 +23,9 @@ _MOST_SEPARATED, _SEPARATED = 40, 0.75
 _THINNED_NUMBERS = 20_000
 """A thinned count keeps this many sums, which is one for each group in each state."""
 
+_MOST_THINNED_GROUPS = 200
+"""With more groups it would take seconds, since its time grows with their square."""
+
 _TAILS_AT_ONCE = 256
 """One compiled call approximates this many tails, so that Ctrl-C acts soon."""
 
@@ -67,7 +70,7 @@ def _recount_lumpy(batch: GroupBatch, tests: Array, tables: Tables, options: Opt
     are_lumpy = (varying <= _MOST_SEPARATED) & (batch.statistic[tests] > df + _SEPARATED * room)
     for most_varying, largest_pvalue in _LUMPY:
         are_lumpy |= (varying <= most_varying) & (batch.pvalue[tests] <= largest_pvalue)
-    if len(own := np.flatnonzero(are_lumpy)):
+    if len(own := np.flatnonzero(are_lumpy & (df < _MOST_THINNED_GROUPS))):
         most_states = max(_THINNED_NUMBERS // tables.sizes.shape[1], 1000)
         count(batch, tests[own], tables.select(own), options, most_states)
         batch.method[tests[own]] = THINNED
