@@ -6,6 +6,7 @@ import sys
 from contextlib import contextmanager
 from functools import partial
 
+import numpy as np
 import pandas as pd
 
 import ranktest_numba as rt
@@ -57,6 +58,16 @@ def subsets():
             yield f"memory for {name}", f"{extra_megabytes(large) / extra_megabytes(small):.2f}x"
 
 
+def shifts():
+    data, rows = np.random.default_rng(0).normal(size=(20_000, 10)), np.arange(20_000)
+    for other, name in ((None, "the rest"), (-1, "a reference")):
+        labels = [np.where((rows < 10_000) & bool(other), -1, rows % n) for n in (5, 50, 500, 5000)]
+        scan = partial(rt.scan, data, reference=other, estimates="shift", progress=False)
+        for count, groups in zip((50, 500, 5000), labels[1:], strict=True):
+            growth = ratio(partial(scan, groups), partial(scan, labels[0]))
+            yield f"time for shifts against {name}, 20,000 x 10 in {count:,} groups over 5", growth
+
+
 def rows():
     yield from threads("idle")
     with a_busy_core():
@@ -68,3 +79,4 @@ def rows():
     for n, count in ((8, 5_000_000), (500_000, 100)):
         yield f"memory, {n:,} v {n:,} x {count:,}", f"{extra_megabytes(rank_sum(n, count)):.0f} MB"
     yield from subsets()
+    yield from shifts()

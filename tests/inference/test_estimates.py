@@ -156,6 +156,22 @@ def test_long_samples_and_a_pooled_reference(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("other", [None, 9])
+def test_shifts_of_tiny_groups_that_share_a_long_other_side(kind, other):
+    """A large group comes between the tiny ones, and the last of those lies in a gap of its own."""
+    (data,), groups = (
+        draw(kind, (9001, 3)),
+        np.repeat(range(10), [1, 2, 3, 4, 5, 2000, 6, 7, 4, 6969]),
+    )
+    data[:, 2] = np.where(groups == 8, np.arange(9001) % 4, np.where(data[:, 2] > 0, 99, -99))
+    result = rt.scan(data, groups, reference=other, estimates="shift", nan_policy="omit")
+    for group, feature in np.ndindex(9, 3):
+        x, y = data[groups == group], data[groups != group if other is None else groups == other]
+        expected = reference.shift(x[:, feature], y[:, feature], nan_policy="omit")
+        np.testing.assert_array_equal(fields(result, SHIFTS, (group, feature)), expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("count", [1, 3, 12])
 @pytest.mark.parametrize("reference_group", [None, 3])
 @pytest.mark.parametrize("auc_method", ["score", "delong"])

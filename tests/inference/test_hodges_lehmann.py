@@ -46,7 +46,7 @@ def by_sorting(differences, distribution):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(("n1", "n2"), [(25, 14), (64, 64), (65, 64)])
+@pytest.mark.parametrize(("n1", "n2"), [(25, 14), (64, 64), (65, 64), (9, 700), (700, 9)])
 def test_selection_finds_what_sorting_does(kind, n1, n2):
     x, y = draw(kind, (12, n1), (12, n2))
     x[np.abs(x) == 5e-324] = 0  # It has no half.

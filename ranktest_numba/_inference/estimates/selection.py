@@ -1,6 +1,6 @@
 """Finds order statistics of all the differences x[i] - y[j], without storing the differences.
 
-With both samples sorted, one pass over them counts the differences up to any bound. So the
+With both samples sorted, one pass over x counts the differences up to any bound. So the
 difference of a given rank is found by bisection. Each step moves an end of the bracket to a
 difference that really occurs, so the two ends meet exactly at the answer.
 """
@@ -76,6 +76,8 @@ class Differences(NamedTuple):
     paired: bool  # Whether y is -x, and each pair of values of x is to count only once.
     x_copies: int  # The number of further zeros in x. A sample that has any lists one.
     y_copies: int
+    # Whether y also holds the values of x, whose differences from each other then do not count.
+    is_pooled: bool
 
 
 def select_differences(x: Array, y: Array, sizes: Array, ranks: Array, paired: bool) -> Array:
@@ -100,7 +102,7 @@ def _narrow_rows(rows: _SortedRows, first: int, stop: int, brackets: Brackets) -
     """Narrow every bracket by the steps of bisection numbered from `first` up to `stop`."""
     for row in range(len(rows.x)):
         x, y = rows.x[row, : rows.sizes[row, 0]], rows.y[row, : rows.sizes[row, 1]]
-        differences = Differences(x, y, rows.paired, INT_0, INT_0)
+        differences = Differences(x, y, rows.paired, INT_0, INT_0, np.bool_(False))
         ranks, low, high = brackets.ranks[row], brackets.low[row], brackets.high[row]
         narrow_brackets(differences, ranks, low, high, first, stop)
 
@@ -113,13 +115,13 @@ def narrow_brackets(
 
     Step 0 starts from the least and the greatest difference. A rank that equals the previous one,
     or is one more, needs no bisection. Once the previous difference is known, the answer is either
-    that or the next one up.
+    that or the next one up. That does not hold for a pooled sample, whose next one may not count.
     """
-    x, y = differences.x, differences.y
+    x, y, reach = differences.x, differences.y, 0 if differences.is_pooled else 1
     for i, rank in enumerate(ranks):
         if first == 0 and low[i] < high[i]:
             low[i], high[i] = _difference(x[0], y[-1]), _difference(x[-1], y[0])
-        follows_previous = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= 1
+        follows_previous = i > 0 and ranks[i - 1] > 0 and 0 <= rank - ranks[i - 1] <= reach
         if not follows_previous:
             low[i], high[i] = _bisect(differences, rank, low[i], high[i], range(first, stop))
         elif low[i - 1] == high[i - 1] and low[i] < high[i]:
@@ -138,9 +140,9 @@ def _bisect(
     differences: Differences, rank: int, low: float, high: float, steps: range
 ) -> tuple[float, float]:
     """Return the bracket around the difference of this `rank`, narrowed by up to `steps`."""
-    x, y, paired, x_copies, y_copies = differences
-    total = len(x) * (len(x) + 1) // 2 if paired else (len(x) + x_copies) * (len(y) + y_copies)
-    before_low, up_to_high = 0, total
+    x, y, paired, x_copies, y_copies, is_pooled = differences
+    m, n = len(x) + x_copies, len(y) + y_copies
+    before_low, up_to_high = 0, m * (m + 1) // 2 if paired else m * (n - m * is_pooled)
     low_level, high_level = 0.0, 1.0  # The bracket, as levels of the quantiles on the diagonal.
     for step in steps:
         if not low < high:
@@ -167,53 +169,83 @@ def _on_diagonal(x: Array, y: Array, level: float) -> float:
     return _difference(x[int(level * (len(x) - 1) + 0.5)], y[int((1 - level) * (len(y) - 1) + 0.5)])
 
 
-@leaf
+@inlined
 def _count_around(differences: Differences, bound: float) -> tuple[int, float, float]:
-    """Return how many differences are at most `bound`, the largest of those, and the next up."""
-    x, y, paired, x_copies, y_copies = differences
-    if len(x) * len(y) <= _FEW_DIFFERENCES:
-        count, below, above = _count_in_lanes(x, y, bound)
-    else:
-        count, below, above = _count_by_two_pointers(x, y, bound)
+    """Return how many differences are at most `bound`, the largest of those, and the next up.
+
+    In a pooled sample, those two may be differences within x. The count still changes nowhere
+    between them, so the bisection ends at the answer.
+    """
+    x, y, paired, x_copies, y_copies, is_pooled = differences
+    count, below, above = _count_all(x, y, x_copies, y_copies, bound)
+    if is_pooled:
+        count -= _count_all(x, x, x_copies, x_copies, bound)[0]
     if paired:  # Each sum of two values of x was counted twice, but a value with itself only once.
         for value in x:
             count += (value + value) <= bound
         count //= 2
-    if x_copies or y_copies:
-        for value in y:
-            count += x_copies * (-value <= bound)
+    return count, below, above
+
+
+@leaf
+def _count_all(
+    x: Array, y: Array, x_copies: int, y_copies: int, bound: float
+) -> tuple[int, float, float]:
+    """Return what `_count_around` does, when every difference x[i] - y[j] counts."""
+    if len(x) * len(y) <= _FEW_DIFFERENCES:
+        count, below, above = _count_in_lanes(x, y, bound)
+    else:
+        count, below, above = _count_by_search(x, y, bound)
+    if x_copies:
+        count += x_copies * (len(y) - _first_within(0.0, y, bound, 0, len(y)))
+        count += x_copies * y_copies * (bound >= 0)
+    if y_copies:
         for value in x:
             count += y_copies * (value <= bound)
-        count += x_copies * y_copies * (bound >= 0)
     return count, below, above
 
 
 @inlined
-def _count_by_two_pointers(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
-    """Return the count, largest and next difference of `_count_around`, in len(x) + len(y) steps.
+def _count_by_search(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
+    """Return what `_count_all` does, for the values that are listed.
 
-    Differences rise with i and fall with j. If x[i] - y[j] is within the bound, so are the
-    differences of x[i] with every later y, and i advances. If not, no later x is within it for
-    y[j], and j advances. The differences on either side of the bound both lie on this path.
+    Differences rise with i and fall with j. So one pointer moves through y in strides, and each x
+    is placed by a binary search within one stride, which takes log₂(len(y) / len(x)) steps.
     """
-    count = i = j = 0
+    stride = max(len(y) // len(x), 2)  # Strides of 1 would mispredict more branches.
+    count = start = 0
     below, above = -math.inf, math.inf
-    while i < len(x) and j < len(y):
-        difference = _difference(x[np.uint64(i)], y[np.uint64(j)])
-        within = difference <= bound
-        below = max(below, difference if within else -math.inf)
-        above = min(above, math.inf if within else difference)
-        count += (len(y) - j) * within
-        i, j = i + within, j + 1 - within
+    for value in x:
+        while start + stride < len(y) and _difference(value, y[np.uint64(start + stride)]) > bound:
+            start += stride
+        j = _first_within(value, y, bound, start, min(stride, len(y) - start))
+        count += len(y) - j
+        if j < len(y):
+            below = max(below, _difference(value, y[np.uint64(j)]))
+        if j > 0:
+            above = min(above, _difference(value, y[np.uint64(j - 1)]))
     return count, below, above
+
+
+@inlined
+def _first_within(value: float, y: Array, bound: float, start: int, length: int) -> int:
+    """Return the first j for which value - y[j] ≤ `bound`. It is from `start` to `start + length`.
+
+    The search has no branch that depends on the data, so the processor overlaps several.
+    """
+    while length > 1:
+        half = length >> 1
+        start += half * (_difference(value, y[np.uint64(start + half)]) > bound)
+        length -= half
+    return start + int(_difference(value, y[np.uint64(start)]) > bound)
 
 
 @inlined
 def _count_in_lanes(x: Array, y: Array, bound: float) -> tuple[int, float, float]:
-    """Return the count, largest and next difference of `_count_around`, from every difference.
+    """Return what `_count_by_search` does, by looking at every difference.
 
     Each x is compared with `WIDTH` values of y at once. When the differences are few, that is
-    quicker than `_count_by_two_pointers`.
+    quicker than `_count_by_search`.
     """
     below, above = repeat(-math.inf), repeat(math.inf)
     count, largest, next_up = 0, -math.inf, math.inf

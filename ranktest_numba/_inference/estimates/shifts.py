@@ -3,13 +3,16 @@
 The answers are those of `hodges_lehmann`, but the zeros of a side are never written out. They take
 part as one value with a weight, so the memory is in proportion to the non-zero values. Only the
 columns that need `exact_selection.py` list their zeros, for a few tests at a time.
+
+Many groups share one other side: a reference, or the whole column in place of each one's rest. It
+is written out once for them all, so that each costs little more than its own size.
 """
 
 import numpy as np
 
 from ..._data.values.numbers import as_float64
 from ..._data.values.order import count_as_floats, fits_float64
-from ..._jit.decorators import INT_0, inlined, kernel, leaf
+from ..._jit.decorators import INT_0, inlined, leaf
 from ..._jit.gufunc import gufunc
 from ..._jit.ranges import split_by_cost, starts_from_lengths
 from ..._options import Options
@@ -29,6 +32,16 @@ from .selection import ENOUGH_STEPS, Brackets, Differences, narrow_brackets
 
 _VALUES_PER_CALL = 2**21
 """About how many values the comparisons of one compiled call have, so that Ctrl-C acts soon."""
+
+_POOLED_SHARE = 1 / 1000
+"""A group with less than this share of a column's values is compared with the whole column.
+
+Its differences within itself are then counted too, and subtracted. For a larger group it is quicker
+to write out the rest. The value is empirical, and changes no result.
+"""
+
+_NOBODY = -2
+"""A number that stands for no group, and is not REST."""
 
 
 def shifts_of_groups(
@@ -53,7 +66,10 @@ def shifts_of_groups(
     )
     floats, float_ranks = as_float64(values), ranks * ~are_exact[:, np.newaxis]
     brackets = Brackets(float_ranks, *np.empty((2, *ranks.shape)))
-    costs = np.add(*contrasts.sizes_among(tallies["nonzero"])).ravel()
+    m, n = contrasts.sizes_among(tallies["nonzero"])
+    # A comparison searches its other side, and writes it out only if the one before had another.
+    is_new = np.diff(contrasts.second, prepend=_NOBODY) != 0
+    costs = (m * np.log2(2 + n / np.maximum(m, 1)) + n * is_new).ravel()
     for tests in split_by_cost(costs, _VALUES_PER_CALL):
         _select(ordered, floats, group_sizes, contrasts, tests.start, tests.stop, brackets)
     shifts = estimate_and_bounds(brackets.low, float_ranks)
@@ -96,7 +112,7 @@ def _list_sides(
         owner = contrasts.second[i] if side % 2 else contrasts.first[i]
         sample = sides.members[sides.starts[side] : sides.starts[side + 1]]
         own_places = places[ordered.bounds[column].start :]
-        _gather(own_places, lists, contrasts.first[i], owner, len(sample), sample)
+        _gather(own_places, lists, owner, contrasts.first[i], len(sample), sample)
 
 
 @gufunc("ordered, (stored), (columns, groups), contrasts, (), () -> brackets")
@@ -112,28 +128,42 @@ def _select(
     """Fill `brackets.low` with the differences of the wanted ranks, for a range of the tests."""
     lists = allocate_lists(ordered, group_sizes.shape[1])
     room = len(lists.block_starts) + 1
-    placements, samples = np.empty(room, PLACEMENT), np.empty((2, room))
-    listed_column = -1
+    placements, x, y = np.empty(room, PLACEMENT), np.empty(room), np.empty(room)
+    listed_column, gathered, y_length, y_copies = -1, _NOBODY, 0, 0
     for test in range(first_test, stop_test):
         column, i = divmod(test, len(contrasts.first))
         if column != listed_column:
             list_groups(ordered, column, group_sizes[column], lists)
-            listed_column = column
-        group, other = contrasts.first[i], contrasts.second[i]
+            listed_column, gathered = column, _NOBODY
+        group, other = np.int64(contrasts.first[i]), np.int64(contrasts.second[i])
         ranks, low, high = brackets.ranks[test], brackets.low[test], brackets.high[test]
         placed = placements[: place_group(lists, group, other, placements)]
         pairs = _size_of(lists, group) * (
             _size_of(lists, other) - (_size_of(lists, group) if other == REST else 0)
         )
-        if not _settle_zeros(placed, pairs, ranks, low, high):
-            own_values = values[ordered.bounds[column].start :]
-            differences = _differences_of(own_values, lists, group, other, samples)
-            narrow_brackets(differences, ranks, low, high, INT_0, INT_0 + ENOUGH_STEPS)
+        if _settle_zeros(placed, pairs, ranks, low, high):
+            continue
+        own_values, nobody = values[ordered.bounds[column].start :], INT_0 + _NOBODY
+        is_pooled = other == REST and _POOLED_SHARE * _listed(lists, REST) > _listed(lists, group)
+        left_out = group if other == REST and not is_pooled else nobody
+        x_length, x_copies = _gather(own_values, lists, group, nobody, INT_0 + 1, x)
+        if other != gathered or left_out != nobody:
+            y_length, y_copies = _gather(own_values, lists, other, left_out, INT_0 + 1, y)
+            gathered = other if left_out == nobody else nobody
+        differences = Differences(
+            x[:x_length], y[:y_length], np.bool_(False), x_copies, y_copies, is_pooled
+        )
+        narrow_brackets(differences, ranks, low, high, INT_0, INT_0 + ENOUGH_STEPS)
+
+
+@inlined
+def _listed(lists: GroupLists, group: int) -> int:
+    return int(lists.stops[group] - lists.starts[group])
 
 
 @inlined
 def _size_of(lists: GroupLists, group: int) -> int:
-    return int(lists.stops[group] - lists.starts[group] + lists.zeros[group])
+    return _listed(lists, group) + int(lists.zeros[group])
 
 
 @inlined
@@ -155,30 +185,20 @@ def _settle_zeros(placements: Array, pairs: int, ranks: Array, low: Array, high:
     return are_settled
 
 
-@kernel
-def _differences_of(
-    values: Array, lists: GroupLists, group: int, other: int, samples: Array
-) -> Differences:
-    """Return a comparison's differences, after writing its sides into the rows of `samples`."""
-    x_length, x_copies = _gather(values, lists, group, group, INT_0 + 1, samples[0])
-    y_length, y_copies = _gather(values, lists, group, other, INT_0 + 1, samples[1])
-    return Differences(samples[0, :x_length], samples[1, :y_length], False, x_copies, y_copies)
-
-
 @leaf
 def _gather(
-    values: Array, lists: GroupLists, group: int, owner: int, most_zeros: int, sample: Array
+    values: Array, lists: GroupLists, owner: int, left_out: int, most_zeros: int, sample: Array
 ) -> tuple[int, int]:
     """Write the values of `owner` into `sample` in ascending order, with up to `most_zeros` zeros.
 
-    If `owner` is REST, those are the values outside `group`. Return the number of values that were
-    written, and the number of zeros that were not.
+    If `owner` is REST, those are the whole column but for the group `left_out`, which may be
+    `_NOBODY`. Return the number of values that were written, and the number of zeros that were not.
     """
     positions = lists.positions[lists.starts[owner] : lists.stops[owner]]
     negatives, zeros, skipped = lists.negatives[owner], lists.zeros[owner], positions[:0]
-    if owner == REST:
-        negatives, zeros = negatives - lists.negatives[group], zeros - lists.zeros[group]
-        skipped = lists.positions[lists.starts[group] : lists.stops[group]]
+    if owner == REST and left_out != _NOBODY:
+        negatives, zeros = negatives - lists.negatives[left_out], zeros - lists.zeros[left_out]
+        skipped = lists.positions[lists.starts[left_out] : lists.stops[left_out]]
     count = passed = 0
     written_zeros = min(zeros, most_zeros)
     for position in positions:
