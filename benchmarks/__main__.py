@@ -11,7 +11,7 @@ from pathlib import Path
 os.environ["NUMBA_NUM_THREADS"] = "2"  # For the peers too.
 os.environ["TQDM_DISABLE"] = "1"
 
-from ranktest_numba._jit import interpreter
+from ranktest_numba._jit import allowance
 
 from . import (
     against,
@@ -75,7 +75,7 @@ def main():
     arguments = parser.parse_args()
     chosen, matching = arguments.only, arguments.matching
     warnings.simplefilter("ignore")
-    interpreter.seconds_left = 0  # A loop of tiny calls gets there by itself, within seconds.
+    allowance.is_granted = False  # A loop of small calls gets there by itself, within seconds.
     print(describe_machine())
     if arguments.against:
         if others := OWN_TABLES.keys() & chosen:

@@ -33,11 +33,41 @@ rng = np.random.default_rng(0)
 cells = sparse.csr_array(np.log1p(rng.poisson(0.2, (3000, 300)) * rng.random((3000, 1))))
 groups, batches = rng.integers(6, size=3000), rng.integers(4, size=3000)
 """
+_COUNTS = """
+import numpy as np, ranktest_numba as rt
+print(rt.scan(np.random.default_rng(0).poisson(3, (60, 8)), np.arange(60) % 2))
+"""
+_CLINICAL = """
+import numpy as np, pandas as pd, ranktest_numba as rt
+rng, arm, site = np.random.default_rng(0), np.arange(310) % 2, np.arange(310) % 5
+readings = rng.normal(np.outer(arm, [0, 0, 0.2, 0.6]))
+counts = rng.poisson(np.outer(1 + arm / 2, [0.1, 4]))
+table = pd.DataFrame(
+    np.c_[(60 + 10 * readings).round(), np.exp(readings).round(1), counts, readings[:, 1::2] > 1]
+)
+"""
+_CELLS = """
+import numpy as np, ranktest_numba as rt
+from scipy import sparse
+rng, groups = np.random.default_rng(0), np.arange(3000) % 6
+rates = rng.lognormal(-2, 1.3, 400) * np.exp(rng.normal(size=(6, 400)) * (rng.random(400) < 0.1))
+cells = np.log1p(rng.poisson(rates[groups]) * rng.uniform(0.5, 2, (3000, 1)), dtype=np.float32)
+rt.scan(sparse.csr_array(cells), groups)
+"""
 _README = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)[0]
 
 PROGRAMS = {
     "three tests of about fifteen values": _SMALL.format("ranktest_numba"),
     "the README's first snippet": _README,
+    "a printed scan of 60 rows and 8 columns of counts": _COUNTS,
+    "a printed scan of a clinical table, 310 rows and 12 columns": _CLINICAL
+    + "print(rt.scan(table, arm))",
+    "the same with strata, pairs, estimates and five groups": _CLINICAL
+    + "print(rt.scan(table, arm, strata=site), rt.scan(table, arm, estimates='all'))\n"
+    + "print(rt.scan(table, arm, paired_by=np.arange(310) // 2, reference=0))\n"
+    + "print(rt.pairwise_scan(table, site), rt.trend_scan(table, site))\n"
+    + "print(rt.omnibus_scan(table, site).dunn())",
+    "a sparse scan of 3,000 cells and 400 genes": _CELLS,
     "a rank-sum test and a scan of 20,000 columns": _DENSE
     + "rt.mannwhitneyu(x, y), rt.scan(table, groups)",
     "a signed-rank test of them": _DENSE + "rt.wilcoxon(x, y)",

@@ -1,6 +1,5 @@
 """Holds the checked options of a call, and the integer codes by which kernels know the choices."""
 
-import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -31,9 +30,6 @@ FAMILIES = {"group": (1, 2), "subset": (2,), "feature": (0,), "all": (0, 1, 2)}
 
 Axis 0 is the comparisons, axis 1 the subsets and axis 2 the features.
 """
-
-_FEW_OBSERVATIONS = 50
-"""The longest slice whose exact p-value counts as quick enough for plain Python."""
 
 PACKED_OPTIONS = np.dtype(
     [
@@ -97,17 +93,6 @@ class Options:
     def is_light(self) -> bool:
         """Return whether the p-values mostly cost little beside the ranking."""
         return self.method in (AUTO, ASYMPTOTIC, CALIBRATED)
-
-    def is_quick(self, observations: int) -> bool:
-        """Return whether testing a slice of this length is little work even for plain Python."""
-        if self.method in (AUTO, ASYMPTOTIC) or (self.method == CALIBRATED and not self.stratified):
-            return True
-        if observations > _FEW_OBSERVATIONS or self.stratified:
-            return False
-        # Two samples have the most relabellings when their sizes are equal.
-        most = 2**observations if self.paired else math.comb(observations, observations // 2)
-        is_exhaustive = self.method == PERMUTATION and most <= self.resamples
-        return is_exhaustive or self.method in (EXACT, EXACT_TIES)
 
     @cached_property
     def packed(self) -> Array:

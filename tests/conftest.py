@@ -5,10 +5,10 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import ranktest_numba as rt
-from ranktest_numba._jit import interpreter
+from ranktest_numba._jit import allowance
 from ranktest_numba._ranking.sorting import tiles
 
-interpreter.seconds_left = 0  # The tests are small, but it is compiled code that they must reach.
+allowance.is_granted = False  # The tests are small, but they must reach compiled code.
 tiles._LEAST_WORK = 0  # Likewise, they must reach the sort that serves large batches.
 os.environ.setdefault("MPLBACKEND", "Agg")
 

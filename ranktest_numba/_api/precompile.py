@@ -12,7 +12,7 @@ from .._data.sources.backed import BySlice
 from .._data.sources.on_disk import Selection
 from .._data.sources.source import Columns
 from .._errors import import_extra
-from .._jit import interpreter
+from .._jit import allowance
 from .._types import Array
 from .distributions import rank_sum_distribution
 from .hodges_lehmann import hodges_lehmann
@@ -46,7 +46,7 @@ def precompile() -> None:
     >>> import ranktest_numba as rt
     >>> rt.precompile()  # doctest: +SKIP
     """
-    interpreter.seconds_left = 0  # Or small calls would leave their kernels uncompiled.
+    allowance.is_granted = False  # Or small calls would leave their kernels uncompiled.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         _run_tests()

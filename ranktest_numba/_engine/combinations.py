@@ -32,7 +32,7 @@ from .._inference.repeats import find_repeats
 from .._inference.statistics import compute_statistics
 from .._inference.tests import TEST_DTYPES, TestBatch, Tests
 from .._jit.ranges import split_by_cost
-from .._options import AUTO, HAS_NAN, PERMUTATION, Options
+from .._options import AUTO, HAS_NAN, Options
 from .._ranking.ranks import Ranked
 from .._types import Array, Outputs
 from .fields import SEVERAL_GROUPS, TWO_SIDES, WITH_STATISTIC, Entries
@@ -75,10 +75,6 @@ class Combination(ABC):
 
         `ScanDesign.shuffle` describes `held`.
         """
-
-    def is_quick(self, observations: int) -> bool:
-        """Return whether a test of this many observations is little work even for plain Python."""
-        return self.options.is_quick(observations)
 
     def may_refuse(self, observations: int) -> bool:
         """Return whether a test of this many observations, or pairs, might be beyond a limit."""
@@ -185,9 +181,6 @@ class AllGroups(Combination):
             "fewer than two groups have values, or no id has a value in all of those "
             "(pairwise_scan(paired_by=...) needs only two at a time)"
         )
-
-    def is_quick(self, observations: int) -> bool:
-        return self.options.method != PERMUTATION
 
     def relabeller(
         self, design: ScanDesign, subset: int, row: int, held: Array, entries: Entries

@@ -13,18 +13,14 @@ import numpy as np
 from .._inference.groups.batch import GroupBatch
 from .._inference.groups.outlines import iter_outlined_tables
 from .._inference.groups.steps import find_pvalues
-from .._jit.interpreter import interpreted_if
 from .._jit.threads import run_tasks, thread_count
-from .._options import ASYMPTOTIC, HAS_NAN, PERMUTATION, TWO_SIDED, Options
+from .._options import ASYMPTOTIC, HAS_NAN, TWO_SIDED, Options
 from .._ranking.ranks import Contrasts
 from .._types import Array
 from .fields import Entries
 
 _PLAIN_TESTS_AT_ONCE, _TESTS_AT_ONCE = 2**15, 2**11
 """The most tests in a batch, for normal p-values and for any others. They change no result."""
-
-_MOST_INTERPRETED = 1000
-"""Up to this many tests, of up to this many values in all, do not wait for the compiler."""
 
 
 def dunns_tests(entries: Entries, pairs: Contrasts, options: Options | None) -> tuple[Array, Array]:
@@ -37,9 +33,6 @@ def dunns_tests(entries: Entries, pairs: Contrasts, options: Options | None) -> 
     names = {"n", "method", "mean_rank", "group_size", "tie_correction", "outline"} & {*entries}
     stored = {name: entries[name].reshape(len(entries[name]), -1) for name in names}
     z, pvalues = np.empty((2, len(pairs.first), stored["n"].size))
-    is_tiny = z.size <= _MOST_INTERPRETED and options.method != PERMUTATION
-    is_tiny &= options.method == ASYMPTOTIC or stored["n"].sum() <= _MOST_INTERPRETED
-
     at_once = _PLAIN_TESTS_AT_ONCE if options.method == ASYMPTOTIC else _TESTS_AT_ONCE
     width = max(at_once // len(z), 1)
 
@@ -50,8 +43,7 @@ def dunns_tests(entries: Entries, pairs: Contrasts, options: Options | None) -> 
         are_made = (
             (batch.method > HAS_NAN) & (batch.sizes[:, 0, 0] > 0) & (batch.sizes[:, 0, 1] > 0)
         )
-        with interpreted_if(is_tiny):
-            find_pvalues(batch, np.flatnonzero(are_made), options)
+        find_pvalues(batch, np.flatnonzero(are_made), options)
         shape = z[rows, tests].shape
         z[rows, tests], pvalues[rows, tests] = (
             batch.statistic.reshape(shape),

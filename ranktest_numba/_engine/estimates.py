@@ -23,9 +23,6 @@ from .job import Batch, Job
 
 _FIELDS = ("estimate", "low", "high")
 
-_FEW_OBSERVATIONS = 100
-"""The most observations in a slice that is estimated in plain Python. The bound is empirical."""
-
 _COPIES = 4
 """About how many copies of a batch are in memory at once."""
 
@@ -63,9 +60,6 @@ class Estimates(Job):
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         length = _COPIES * sum(source.shape[1] for source in sources)
         return dense_batches(sources[0].shape[0], length, threads)
-
-    def is_quick(self, lengths: list[int]) -> bool:
-        return sum(lengths) <= _FEW_OBSERVATIONS and self.options.is_quick(sum(lengths))
 
     def run(self, batch: Batch) -> None:
         x, *others = (source.dense(batch.slices) for source in batch.sources)

@@ -88,14 +88,6 @@ class Job(ABC):
         chunk.
         """
 
-    def is_quick(self, lengths: list[int]) -> bool:
-        """Return whether a few slices are so little work that they can run in plain Python.
-
-        `lengths` has the number of observations in one slice of each sample. A tiny call of a quick
-        job does not wait for the compiler.
-        """
-        return self.is_light
-
     def may_refuse(self, sources: list[Source]) -> bool:
         """Return whether a slice of these sources might be beyond a limit of the job.
 

@@ -36,9 +36,6 @@ class RankJob(Job):
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         return self._design.batches(sources, threads)
 
-    def is_quick(self, lengths: list[int]) -> bool:
-        return self._combination.is_quick(self._count_observations(lengths))
-
     def may_refuse(self, sources: list[Source]) -> bool:
         lengths = [source.shape[1] for source in sources]
         return self._combination.may_refuse(self._count_observations(lengths))

@@ -18,7 +18,6 @@ from .._inference.statistics import compute_statistics
 from .._inference.tests import TEST_DTYPES, TestBatch, Tests
 from .._jit.decorators import template
 from .._jit.gufunc import gufunc
-from .._jit.interpreter import interpreted_if
 from .._options import ASYMPTOTIC, PACKED_OPTIONS, TOO_SMALL, Options
 from .._ranking.ranks import RANKS, Ranked
 from .._ranking.routes import LONGEST_IN_LANES
@@ -62,8 +61,7 @@ def run_single(first: Any, second: Any, options: Options) -> Any:
         return None
     ranked = Ranked(ranks.reshape(1, 1, 1), partial(long.find_patterns, slices, ranks))
     tests = Tests._make(result[name] for name in Tests._fields)
-    with interpreted_if(options.is_quick(length)):
-        assign_pvalues(TestBatch(tests, ranked), method_counts, options)
+    assign_pvalues(TestBatch(tests, ranked), method_counts, options)
     warn_if_too_small(method_counts[TOO_SMALL])
     return result[0]
 

@@ -9,16 +9,12 @@ import numpy as np
 
 from .._data.sources.batches import FEWEST_VALUES_FOR_THREADS, dense_batches
 from .._jit.gufunc import gufunc
-from .._jit.interpreter import interpreted_if
 from .._jit.threads import LONGEST_QUICK_STEP, run_interruptibly, run_tasks, thread_count
 from .._options import BONFERRONI, BY, HOLM
 from .._types import Array
 
 _COPIES = 4
 """About how many arrays the size of a batch are in use: input, copy, sort order and output."""
-
-_MOST_INTERPRETED = 100
-"""Up to this many p-values are adjusted in plain Python, rather than wait for the compiler."""
 
 _COST_OF_A_PVALUE = 8
 """The time to adjust one p-value, in units of the time to rank one dense value.
@@ -53,10 +49,9 @@ def _adjust_rows(pvalues: Array, method: int, workers: int | None) -> Array:
     are_many = _COST_OF_A_PVALUE * pvalues.size >= FEWEST_VALUES_FOR_THREADS
     threads = thread_count(workers) if are_many else 1
     batches = dense_batches(len(pvalues), _COPIES * pvalues.shape[1], threads)
-    with interpreted_if(pvalues.size <= _MOST_INTERPRETED):
-        run_interruptibly(
-            lambda: run_tasks(process, batches, threads), pvalues.shape[1] > LONGEST_QUICK_STEP
-        )
+    run_interruptibly(
+        lambda: run_tasks(process, batches, threads), pvalues.shape[1] > LONGEST_QUICK_STEP
+    )
     return adjusted
 
 

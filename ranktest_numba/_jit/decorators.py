@@ -24,6 +24,8 @@ KERNEL_FUNCTIONS: dict[object, Any] = {}
 PYTHON_PRIMITIVES: dict[object, Callable[..., Any]] = {}
 """The Python function that the interpreter runs in place of each primitive of `lanes.py`."""
 
+MAY_OVERFLOW: set[object] = set()
+"""The Python functions that are marked with `may_overflow`."""
 
 INT_0 = cast(int, np.int64(0))
 """A zero to pass to a `leaf`. Numba gives a literal 0 its own type, and would compile again."""
@@ -59,6 +61,15 @@ def leaf(function: _Function) -> _Function:
 def template(function: _Function) -> _Function:
     """Make a kernel that Numba expands in its caller, so it can take other kernels as arguments."""
     return _register(function, numba.njit(inline="always", **_SETTINGS))
+
+
+def may_overflow(function: _Function) -> _Function:
+    """Mark a kernel whose numbers overflow on purpose, below its other decorator.
+
+    Any other kernel is compiled as soon as it overflows in plain Python.
+    """
+    MAY_OVERFLOW.add(function)
+    return function
 
 
 def target_processor() -> tuple[str, str]:

@@ -108,6 +108,11 @@ def is_cached(name: str) -> bool:
     return False
 
 
+def ledger_for(name: str) -> Path:
+    """Return the path of the file that records how long the shell `name` has been interpreted."""
+    return _archive_for(name).with_suffix(".spent")
+
+
 def define(name: str, source: str, scope: dict[str, Any], file: str = "<shell>") -> Any:
     """Execute `source` with the globals `scope`, and return the function `name` that it defines."""
     exec(compile(source, file, "exec"), scope)

@@ -8,16 +8,16 @@ shell is what `numba.guvectorize` compiles.
 
 import re
 import threading
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Generic, NamedTuple, ParamSpec, cast
 
 import numba
 import numpy as np
 
-from . import interpreter
+from . import allowance
 from .decorators import template
 from .disk_cache import build_cached, define, digest, is_cached
+from .interpreter import interpret, stand_in_for
 from .threads import stop_if_interrupted
 
 _Arguments = ParamSpec("_Arguments")
@@ -99,6 +99,10 @@ class Shell:
         """Return the global names that the shell's source needs, with `body` as the kernel."""
         return {"__name__": __name__, "body": body, **self.tuples}
 
+    def in_python(self, body: Any) -> Any:
+        """Return the shell as a Python function, which interprets the kernel `body`."""
+        return define(self.name, self.source, self.scope_with(stand_in_for(body)))
+
     def as_ufunc(self, function: Any, cache: bool) -> Any:
         """Compile `function`, which was defined from this shell's source, into a NumPy ufunc."""
         types = [operand.numba_type() for operand in self.operands]
@@ -125,6 +129,7 @@ class Gufunc(Generic[_Arguments]):
         self._items, self._first_written = read + written, len(read)
         self._shells: dict[tuple[object, ...], Shell] = {}
         self._built: dict[Shell, Callable[..., object]] = {}
+        self._allowances: dict[Shell, allowance.Allowance] = {}
 
     def __call__(self, *arguments: _Arguments.args, **_: _Arguments.kwargs) -> None:
         stop_if_interrupted()
@@ -132,7 +137,8 @@ class Gufunc(Generic[_Arguments]):
         shell = self._shell_for(arguments, values)
         for position in shell.contiguous:
             assert values[position].flags.c_contiguous, (self._name, position)
-        (self._built.get(shell) or self._interpret_or_build(shell))(*values, *_BALLAST)
+        if shell in self._built or not self._interpret_or_build(shell, values):
+            self._built[shell](*values, *_BALLAST)
 
     def bind(self, *example: _Arguments.args, **_: _Arguments.kwargs) -> Callable[..., None]:
         """Return a quicker function for arguments of the same types as `example`.
@@ -143,10 +149,8 @@ class Gufunc(Generic[_Arguments]):
         shell, built = self._shell_for(example, _flattened(example)), self._built
 
         def call(*values: Any) -> None:
-            if (ufunc := built.get(shell)) is None:
-                with interpreter.interpreted_if(is_tiny=True):
-                    ufunc = self._interpret_or_build(shell)
-            ufunc(*values, *_BALLAST)
+            if shell in built or not self._interpret_or_build(shell, values):
+                built[shell](*values, *_BALLAST)
 
         return call
 
@@ -157,20 +161,34 @@ class Gufunc(Generic[_Arguments]):
             key, Shell(self._name, self._items, self._first_written, arguments)
         )
 
-    def _interpret_or_build(self, shell: Shell) -> Callable[..., object]:
-        """Return a function of the operands, for a shell that has no compiled ufunc yet.
+    def _interpret_or_build(self, shell: Shell, values: Sequence[Any]) -> bool:
+        """Make the call in plain Python and return True, or else build its ufunc and return False.
 
-        The function is interpreted if the JIT is off, or if the call is tiny and the code is not on
-        disk. Otherwise the ufunc is loaded or compiled, and kept for later calls.
+        Threads may share an output among their calls of one gufunc. The lock keeps the others out
+        of it while an attempt in Python may still be undone.
         """
-        is_jit_off = numba.config.DISABLE_JIT or _IMPORTED_WITHOUT_JIT
-        if is_jit_off or (interpreter.should_interpret() and not is_cached(shell.name)):
-            scope = shell.scope_with(interpreter.stand_in_for(self.body))
-            return partial(interpreter.interpret, define(shell.name, shell.source, scope))
+        operands = *values, *_BALLAST
+        if numba.config.DISABLE_JIT or _IMPORTED_WITHOUT_JIT:
+            with np.errstate(all="ignore"):
+                interpret(shell.in_python(self.body), operands, shell.written)
+            return True
         with _build_lock:
-            if shell not in self._built:
-                self._built[shell] = self._build(shell)
-        return self._built[shell]
+            if shell in self._built:
+                return False
+            granted = self._allowance_of(shell)
+            if granted and granted.try_to_interpret(operands, shell.written):
+                return True
+            self._built[shell] = self._build(shell)
+        return False
+
+    def _allowance_of(self, shell: Shell) -> allowance.Allowance | None:
+        """Return the shell's allowance, or None if its compiled code is on disk or is wanted."""
+        if not allowance.is_granted:
+            return None
+        if shell not in self._allowances and not is_cached(shell.name):
+            function = shell.in_python(self.body)
+            self._allowances[shell] = allowance.Allowance(shell.name, function, self.body)
+        return self._allowances.get(shell)
 
     def _build(self, shell: Shell) -> Callable[..., object]:
         """Return the shell's ufunc, which is loaded from disk or else compiled."""

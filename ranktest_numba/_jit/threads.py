@@ -31,6 +31,9 @@ LONGEST_QUICK_STEP = 2**21
 A step on more values should go through `run_interruptibly`.
 """
 
+TASK_COUNT = contextvars.ContextVar("task_count", default=1)
+"""Within a task of `run_tasks`, the number of all its tasks."""
+
 
 def _openmp_limit() -> float:
     """Return the first number in `OMP_NUM_THREADS`, or infinity if it has no valid one."""
@@ -100,7 +103,13 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
 
     If tasks fail, the error is that of the earliest one, as it would be in a serial run.
     """
-    work = np.errstate(all="ignore")(work)  # Overflow and NaN are values here, not faults.
+    context = contextvars.copy_context()
+    context.run(TASK_COUNT.set, len(tasks))
+    context.run(_share_tasks, work, tasks, threads)
+
+
+@np.errstate(all="ignore")  # Overflow and NaN are values here, not faults.
+def _share_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int) -> None:
     if threads == 1:
         for task in tasks:
             work(task)

@@ -21,6 +21,8 @@ pytestmark = [
 PRELUDE = """
 import os, sys, numpy as np, ranktest_numba as rt
 
+rt._jit.allowance.is_granted = False  # As in conftest.py.
+
 def work(seed):
     x, y = np.random.default_rng(seed).normal(size=(2, 9 + seed % 5, 30_000))
     return np.array([rt.mannwhitneyu(x, y, method="exact").pvalue, rt.wilcoxon(x, y).pvalue])

@@ -27,7 +27,6 @@ DESIGNS = {
 
 
 def tiny_calls():
-    """Those that a new process answers without compiling."""
     for kind, method, side in product(
         KINDS, ("auto", "exact", "exact-ties"), ("two-sided", "less")
     ):
@@ -136,6 +135,7 @@ def other_calls():
     tenths = rng.normal(size=4200).round(1)
     yield partial(rt.scan, tenths, visits, reference=0, paired_by=subjects, method="asymptotic")
     yield partial(rt.scan, 2**60 + rng.integers(99, size=24), GROUPS, estimates="shift")
+    yield partial(rt.scan, tenths, np.minimum(np.arange(4200) // 2, 2), estimates="shift")
     delong = {"estimates": "all", "auc_method": "delong", "method": "asymptotic"}
     yield partial(rt.scan, columns[28:52], GROUPS, strata=np.arange(24) // 2, **delong)
     yield partial(
@@ -191,7 +191,7 @@ def numbers_of(result):
 
 def answers():
     with warnings.catch_warnings(action="ignore"):
-        return [[numbers_of(call()) for call in calls()] for calls in (tiny_calls, other_calls)]
+        return [numbers_of(call()) for calls in (tiny_calls, other_calls) for call in calls()]
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ pytestmark = [
 QUARTER = """
 from numba.core import event
 import ranktest_numba as rt
+rt._jit.allowance.is_granted = False
 with event.install_recorder("numba:compile") as compiled:
     print(rt.signed_rank_distribution(2).cdf(0), "cold" if compiled.buffer else "warm")
 """

@@ -12,7 +12,11 @@ pytestmark = [
     pytest.mark.process,
     pytest.mark.skipif(sys.platform != "linux", reason="needs Linux"),
 ]
-TWO_KERNELS = "import ranktest_numba as rt; rt.signed_rank_distribution(3).cdf(1)"
+TWO_KERNELS = """
+import ranktest_numba as rt
+rt._jit.allowance.is_granted = False
+rt.signed_rank_distribution(3).cdf(1)
+"""
 
 
 def said_on_a_terminal(cache):

@@ -32,6 +32,30 @@ with event.install_recorder("numba:compile") as compiled:
     print(bool(compiled.buffer))
 """
 
+TABLES = """
+import numpy as np, ranktest_numba as rt
+from numba.core import event
+
+rng, rows = np.random.default_rng(0), np.arange(300)
+groups, effects = rows % 3, np.outer(rows % 3, [0, 0.1, 0.5])
+smooth = rng.normal(effects)
+table = np.c_[smooth, smooth.round(1), rng.poisson(0.1 + effects), smooth > 1]
+with event.install_recorder("numba:compile") as compiled:
+    for design in ({}, {"strata": rows // 75}, {"paired_by": rows // 3}):
+        estimates = ["median", "auc"] if "strata" in design else "all"
+        str(rt.scan(table, groups, reference=0, estimates=estimates, **design))
+        str(rt.pairwise_scan(table, groups, **design))
+        str(rt.omnibus_scan(table, groups, estimates="median", **design))
+        str(rt.trend_scan(table, groups, **design))
+    str(rt.omnibus_scan(table, groups).dunn())
+print(len(compiled.buffer))
+"""
+
+
+def in_a_new_process(code, cache):
+    folders = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(cache))
+    return output_of(python("-c", code, NUMBA_DISABLE_JIT="0", **folders))
+
 
 @pytest.mark.slow
 def test_with_the_jit_off(tmp_path):
@@ -39,17 +63,17 @@ def test_with_the_jit_off(tmp_path):
     setting, file = str(int(not numba.config.DISABLE_JIT)), tmp_path / "answers.pickle"
     root = Path(__file__).parents[2]
     other = python("-m", "tests.jit.small_calls", file, cwd=root, NUMBA_DISABLE_JIT=setting)
-    tiny, others = answers()
+    own_answers = answers()
     output_of(other)
-    their_tiny, their_others = pickle.loads(file.read_bytes())
-    for own, theirs in zip(tiny, their_tiny, strict=True):
+    for own, theirs in zip(own_answers, pickle.loads(file.read_bytes()), strict=True):
         np.testing.assert_array_equal(own, theirs)
-    for own, theirs in zip(others, their_others, strict=True):
-        assert_close(own, theirs)
 
 
 def test_tiny_calls_compile_nothing_until_they_are_a_loop(tmp_path):
-    empty = dict.fromkeys(["NUMBA_CACHE_DIR", "XDG_CACHE_HOME"], str(tmp_path))
-    *pvalues, at_first, later = output_of(python("-c", FIRST_CALLS, NUMBA_DISABLE_JIT="0", **empty))
+    *pvalues, at_first, later = in_a_new_process(FIRST_CALLS, tmp_path)
     assert_close(np.array(pvalues, float), [14 / 126, 2 / 32, 1, 2 / 20, 2 / 20])
     assert (at_first, later) == ("False", "True")
+
+
+def test_a_table_of_a_few_thousand_values_compiles_nothing(tmp_path):
+    assert in_a_new_process(TABLES, tmp_path) == ["0"]

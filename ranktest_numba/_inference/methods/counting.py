@@ -32,9 +32,8 @@ from ..._distributions.relabellings import (
     relabellings_of,
     sum_resolution,
 )
-from ..._jit.decorators import inlined
+from ..._jit.decorators import inlined, may_overflow
 from ..._jit.gufunc import gufunc
-from ..._jit.interpreter import interpreted_if, should_interpret
 from ..._jit.ranges import split_by_cost
 from ..._jit.threads import run_interruptibly
 from ..._options import EXACT_TIES, TWO_SIDED, Options
@@ -45,9 +44,6 @@ from ..tests import Tests
 
 _WORK_PER_CALL = 5e8
 """The most additions in one compiled call of several tests. Ctrl-C acts only between calls."""
-
-_WORK_WORTH_COMPILING = 5e6
-"""Python takes about as long over this many additions as Numba takes to compile the counting."""
 
 _WORK_WORTH_STORING = 1e7
 """Tables that take more additions than this are stored, however few tests share them."""
@@ -77,8 +73,7 @@ def count_within(budget: float, tests: Tests, ties: Ties, options: Options) -> N
     are_within = (plans["work"] <= budget) & (plans["exceeds"] == NO_LIMIT)
     if are_within.any():
         plans = plans.compress(are_within)
-        with interpreted_if(should_interpret() and plans["work"].sum() <= _WORK_WORTH_COMPILING):
-            set_exact_pvalues(tests, ties.select(are_within), plans, options)
+        set_exact_pvalues(tests, ties.select(are_within), plans, options)
         tests.method[ties.chosen[are_within]] = EXACT_TIES
 
 
@@ -271,6 +266,7 @@ EVALUATORS: dict[int, Callable[..., None]] = {
 
 
 @inlined
+@may_overflow
 def _fingerprint(sizes: Array, plan: Record) -> int:
     """Return a hash of what a test's tables depend on: its flanks, and the plan's `variant`.
 

@@ -23,6 +23,7 @@ from typing import Annotated, Any, NamedTuple
 import numpy as np
 
 from ..._data.sources.source import Columns
+from ..._jit.decorators import may_overflow
 from ..._jit.gufunc import gufunc
 from ..._types import Array
 from .sorted_columns import Layout, SortedColumns
@@ -58,6 +59,7 @@ def infinity_in(words: Array) -> Any:
 
 
 @gufunc("bits, () -> (columns), survey")
+@may_overflow
 def survey_bits(bits: Columns, infinity: Any, counts: Array, survey: Survey) -> None:
     """Fill `survey`, and fill `counts` with each column's number of non-zeros, including NaNs.
 
@@ -107,6 +109,7 @@ def coding_for(survey: Survey, labels: Array) -> tuple[Coding, str] | None:
 
 
 @gufunc("bits, (observations), coding -> layout, (keys)")
+@may_overflow
 def pack(bits: Columns, labels: Array, coding: Coding, layout: Layout, keys: Array) -> None:
     """Fill `keys` with the keys of each column's non-zeros, followed by padding.
 
@@ -161,6 +164,7 @@ def unpack(keys: Array, coding: Coding, layout: Layout, ordered: SortedColumns) 
 
 
 @gufunc("(keys), coding, layout, (columns) -> (stored)")
+@may_overflow
 def decode(keys: Array, coding: Coding, layout: Layout, bounds: Array, bits: Array) -> None:
     """Fill `bits` with the values of the sorted `keys`, at the places that `bounds` gives.
 
