@@ -102,7 +102,7 @@ def _narrow_rows(rows: _SortedRows, first: int, stop: int, brackets: Brackets) -
     """Narrow every bracket by the steps of bisection numbered from `first` up to `stop`."""
     for row in range(len(rows.x)):
         x, y = rows.x[row, : rows.sizes[row, 0]], rows.y[row, : rows.sizes[row, 1]]
-        differences = Differences(x, y, rows.paired, INT_0, INT_0, np.bool_(False))
+        differences = Differences(x, y, rows.paired, INT_0, INT_0, False)
         ranks, low, high = brackets.ranks[row], brackets.low[row], brackets.high[row]
         narrow_brackets(differences, ranks, low, high, first, stop)
 

@@ -4,8 +4,8 @@ The answers are those of `hodges_lehmann`, but the zeros of a side are never wri
 part as one value with a weight, so the memory is in proportion to the non-zero values. Only the
 columns that need `exact_selection.py` list their zeros, for a few tests at a time.
 
-Many groups share one other side: a reference, or the whole column in place of each one's rest. It
-is written out once for them all, so that each costs little more than its own size.
+Many groups may share their other side: a reference, or the whole column in place of a tiny group's
+rest. It is written out once for them all, so that each costs little more than its own size.
 """
 
 import numpy as np
@@ -129,13 +129,14 @@ def _select(
     lists = allocate_lists(ordered, group_sizes.shape[1])
     room = len(lists.block_starts) + 1
     placements, x, y = np.empty(room, PLACEMENT), np.empty(room), np.empty(room)
-    listed_column, gathered, y_length, y_copies = -1, _NOBODY, 0, 0
+    nobody, one_zero = INT_0 + _NOBODY, INT_0 + 1
+    listed_column, held_in_y, y_length, y_copies = -1, (nobody, nobody), 0, 0
     for test in range(first_test, stop_test):
         column, i = divmod(test, len(contrasts.first))
         if column != listed_column:
             list_groups(ordered, column, group_sizes[column], lists)
-            listed_column, gathered = column, _NOBODY
-        group, other = np.int64(contrasts.first[i]), np.int64(contrasts.second[i])
+            listed_column, held_in_y = column, (nobody, nobody)
+        group, other = INT_0 + contrasts.first[i], INT_0 + contrasts.second[i]
         ranks, low, high = brackets.ranks[test], brackets.low[test], brackets.high[test]
         placed = placements[: place_group(lists, group, other, placements)]
         pairs = _size_of(lists, group) * (
@@ -143,27 +144,21 @@ def _select(
         )
         if _settle_zeros(placed, pairs, ranks, low, high):
             continue
-        own_values, nobody = values[ordered.bounds[column].start :], INT_0 + _NOBODY
-        is_pooled = other == REST and _POOLED_SHARE * _listed(lists, REST) > _listed(lists, group)
+        own_values = values[ordered.bounds[column].start :]
+        x_length, x_copies = _gather(own_values, lists, group, nobody, one_zero, x)
+        column_length = lists.stops[REST] - lists.starts[REST]
+        is_pooled = other == REST and x_length < _POOLED_SHARE * column_length
         left_out = group if other == REST and not is_pooled else nobody
-        x_length, x_copies = _gather(own_values, lists, group, nobody, INT_0 + 1, x)
-        if other != gathered or left_out != nobody:
-            y_length, y_copies = _gather(own_values, lists, other, left_out, INT_0 + 1, y)
-            gathered = other if left_out == nobody else nobody
-        differences = Differences(
-            x[:x_length], y[:y_length], np.bool_(False), x_copies, y_copies, is_pooled
-        )
+        if held_in_y != (other, left_out):
+            y_length, y_copies = _gather(own_values, lists, other, left_out, one_zero, y)
+            held_in_y = other, left_out
+        differences = Differences(x[:x_length], y[:y_length], False, x_copies, y_copies, is_pooled)
         narrow_brackets(differences, ranks, low, high, INT_0, INT_0 + ENOUGH_STEPS)
 
 
 @inlined
-def _listed(lists: GroupLists, group: int) -> int:
-    return int(lists.stops[group] - lists.starts[group])
-
-
-@inlined
 def _size_of(lists: GroupLists, group: int) -> int:
-    return _listed(lists, group) + int(lists.zeros[group])
+    return int(lists.stops[group] - lists.starts[group] + lists.zeros[group])
 
 
 @inlined
