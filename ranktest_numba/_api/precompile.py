@@ -30,9 +30,9 @@ _METHODS: list[Any] = ["auto", "calibrated", "exact", "exact-ties", "saddlepoint
 def precompile() -> None:
     """Compile every method now, and keep the compiled code on disk.
 
-    Without this, each method is compiled when it is first used, which takes from five seconds to
-    about thirty. Call it when you build a container image or set up the nodes of a cluster, so that
-    no later call has to wait. It takes a few minutes, and covers the common dtypes.
+    Without this, each method is compiled by the first large call that uses it, which takes some
+    seconds. Call it when you build a container image or set up the nodes of a cluster, so that no
+    later call has to wait. It takes a few minutes, and covers the common dtypes.
 
     Notes
     -----

@@ -1,11 +1,14 @@
 """Each kernel is interpreted until that would take longer than compiling it."""
 
+import dis
+from itertools import pairwise
+
 import numba
 import numpy as np
 import pytest
 
 from ranktest_numba._jit import allowance
-from ranktest_numba._jit.decorators import inlined, may_overflow
+from ranktest_numba._jit.decorators import KERNEL_FUNCTIONS, inlined, may_overflow
 from ranktest_numba._jit.gufunc import Gufunc
 from ranktest_numba._jit.threads import run_tasks
 
@@ -69,6 +72,13 @@ def test_an_overflow_on_purpose_is_interpreted():
 def test_squares_have_the_bits_of_compiled_code():
     values = 10 + np.random.default_rng(0).random(10_000)
     assert call(add_squares, values) == ((1 + values * values - 1).tolist(), False)
+
+
+def test_no_kernel_has_arithmetic_whose_bits_depend_on_how_it_runs():
+    for function in KERNEL_FUNCTIONS.values():
+        assert "lgamma" not in function.__code__.co_names, function
+        for exponent, operation in pairwise(dis.get_instructions(function)):
+            assert operation.argrepr != "**" or exponent.argval == 2, function
 
 
 def test_later_processes_inherit_the_time_that_was_spent(monkeypatch):
