@@ -1,7 +1,8 @@
 """Each kernel is interpreted until that would take longer than compiling it."""
 
-import dis
-from itertools import pairwise
+import ast
+import inspect
+import textwrap
 
 import numba
 import numpy as np
@@ -77,8 +78,10 @@ def test_squares_have_the_bits_of_compiled_code():
 def test_no_kernel_has_arithmetic_whose_bits_depend_on_how_it_runs():
     for function in KERNEL_FUNCTIONS.values():
         assert "lgamma" not in function.__code__.co_names, function
-        for exponent, operation in pairwise(dis.get_instructions(function)):
-            assert operation.argrepr != "**" or exponent.argval == 2, function
+        for node in ast.walk(ast.parse(textwrap.dedent(inspect.getsource(function)))):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Pow):
+                is_square, base = ast.unparse(node.right) == "2", ast.unparse(node.left)
+                assert is_square or base in ("2", "2.0"), function
 
 
 def test_later_processes_inherit_the_time_that_was_spent(monkeypatch):
