@@ -1,4 +1,4 @@
-"""New processes, first with nothing compiled and then with the compiled code on disk."""
+"""New processes, first with nothing compiled and then with what the first one left on disk."""
 
 import os
 import re
@@ -12,7 +12,7 @@ import numpy as np
 from .against import ROOT
 from .measure import duration
 
-HEADER = ("program", "the first process", "its memory", "a later process")
+HEADER = ("program", "the first process", "its memory", "the second process")
 ROUNDS = 3
 
 _SMALL = """
