@@ -15,7 +15,6 @@ from .._data.sources.source import Source
 from .._designs.markers import ByMarker
 from .._inference.markers import Permutations, count_hits, standardise
 from .._inference.pvalues import nan_error
-from .._jit.interpreter import interpreted_if
 from .._jit.ranges import starts_from_lengths
 from .._jit.threads import run_interruptibly, thread_count
 from .._options import Options
@@ -29,9 +28,6 @@ from .local import allocate
 from .progress import Progress
 from .run import run
 from .scan import Plan
-
-_FEW_VALUES = 1000
-"""Features with no more values than this are little work even for plain Python."""
 
 _NUMBERS_IN_A_PASS = 2**23
 """Max-t holds about so many z-scores, or reordered observations, for each pass over the markers."""
@@ -76,10 +72,6 @@ class _MarkerJob(Job):
 
 class MarkerTests(_MarkerJob):
     """Tests each marker as `scan` would if it has two values, and otherwise as `trend_scan`."""
-
-    def is_quick(self, lengths: list[int]) -> bool:
-        is_small = lengths[0] * self._design.features <= _FEW_VALUES
-        return is_small and self._options.is_quick(lengths[0])
 
     def run(self, batch: Batch) -> None:
         """Fill the stored fields, and two that the plan drops: "nonzero" and "coding".
@@ -215,10 +207,6 @@ class MarkerPlan(Plan):
     @cached_property
     def _design(self) -> ByMarker:
         samples, threads = self.table.samples, thread_count(self.workers)
-        is_tiny = samples.geometry.slices * len(self.strata.codes) <= _FEW_VALUES
-        threads = 1 if is_tiny else threads
-        with interpreted_if(is_tiny):
-            return run_interruptibly(
-                lambda: ByMarker.of(self.strata, samples.open(threads)[0], threads),
-                samples.are_huge,
-            )
+        return run_interruptibly(
+            lambda: ByMarker.of(self.strata, samples.open(threads)[0], threads), samples.are_huge
+        )

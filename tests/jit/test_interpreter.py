@@ -48,6 +48,7 @@ with event.install_recorder("numba:compile") as compiled:
         str(rt.omnibus_scan(table, groups, estimates="median", **design))
         str(rt.trend_scan(table, groups, **design))
     str(rt.omnibus_scan(table, groups).dunn())
+    str(rt.association_scan(table, rng.binomial(2, 0.3, (300, 5))))
 print(len(compiled.buffer))
 """
 
