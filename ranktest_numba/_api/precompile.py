@@ -12,7 +12,7 @@ from .._data.sources.backed import BySlice
 from .._data.sources.on_disk import Selection
 from .._data.sources.source import Columns
 from .._errors import import_extra
-from .._jit import interpreter
+from .._jit import allowance
 from .._types import Array
 from .association_scan import association_scan
 from .distributions import rank_sum_distribution
@@ -31,9 +31,9 @@ _METHODS: list[Any] = ["auto", "calibrated", "exact", "exact-ties", "saddlepoint
 def precompile() -> None:
     """Compile every method now, and keep the compiled code on disk.
 
-    Without this, each method is compiled when it is first used, which takes from five seconds to
-    about thirty. Call it when you build a container image or set up the nodes of a cluster, so that
-    no later call has to wait. It takes a few minutes, and covers the common dtypes.
+    Without this, each method is compiled by the first large call that uses it, which takes some
+    seconds. Call it when you build a container image or set up the nodes of a cluster, so that no
+    later call has to wait. It takes a few minutes, and covers the common dtypes.
 
     Notes
     -----
@@ -47,7 +47,7 @@ def precompile() -> None:
     >>> import ranktest_numba as rt
     >>> rt.precompile()  # doctest: +SKIP
     """
-    interpreter.seconds_left = 0  # Or small calls would leave their kernels uncompiled.
+    allowance.is_granted = False  # Or small calls would leave their kernels uncompiled.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         _run_tests()
