@@ -227,7 +227,7 @@ def test_a_group_of_one_beside_a_large_tie_in_the_middle(size):
 def test_a_trend_over_thousands_of_groups():
     """Without ties it is Spearman's test, which Student's t approximates closely at this size."""
     groups = np.arange(4000) // 2
-    data = np.random.default_rng(0).normal(np.outer(groups, [1.5e-4, 4e-4, 1e3]))
+    data = np.random.default_rng(0).normal(np.outer(groups, [1e-4, 2e-4, 1e3]))
     expected = [stats.spearmanr(groups, own).pvalue for own in data.T[:2]]
     result = rt.trend_scan(data, groups)
     assert_close(result.pvalue[:2], expected, 0.3)

@@ -90,7 +90,7 @@ def _log_tail(stand_in: StandIn, statistic: float) -> float:
 
 @inlined
 def _top_of_grid(stand_in: StandIn, statistic: float) -> float:
-    """Return the form beyond which the statistic is nearly sure to be reached, despite the noise."""
+    """Return the form beyond which the statistic is nearly sure to be reached, with any noise."""
     root = math.sqrt(statistic) + 2 * math.sqrt(1 - stand_in.share)
     return root * root / stand_in.share * (1 - 1e-9)
 

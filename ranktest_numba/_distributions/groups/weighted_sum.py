@@ -36,21 +36,29 @@ Beyond the second, which is about a z-score, that would be slow, and the tail ge
 """
 
 
-def log_upper_tails(tables: Tables, weights: Array, z: Array) -> Array:
-    """Return log P(Z ≥ z) for each test, which has a row of `weights`."""
+def log_upper_tails(tables: Tables, weights: Array, z: Array, slack: float = math.inf) -> Array:
+    """Return log P(Z ≥ z) for each test, which has a row of `weights`.
+
+    Merged values or pooled weights may not quite reach an observed sum. So a z that exceeds the
+    largest sum by no more than the share `slack` gets the tail of that sum.
+    """
     logarithms, weights = np.empty(len(z)), np.ascontiguousarray(weights)
-    _fill_tails(tables, weights, np.argsort(weights, kind="stable"), z, logarithms)
+    _fill_tails(tables, weights, np.argsort(weights, kind="stable"), z, slack, logarithms)
     return logarithms
 
 
-@gufunc("tables, (tests, groups), (tests, groups), (tests) -> (tests)")
-def _fill_tails(tables: Tables, weights: Array, orders: Array, z: Array, logarithms: Array) -> None:
+@gufunc("tables, (tests, groups), (tests, groups), (tests), () -> (tests)")
+def _fill_tails(
+    tables: Tables, weights: Array, orders: Array, z: Array, slack: float, logarithms: Array
+) -> None:
     for i in range(len(z)):
-        logarithms[i] = min(_log_tail(tables, i, weights[i], orders[i], z[i]), 0.0)
+        logarithms[i] = min(_log_tail(tables, i, weights[i], orders[i], z[i], slack), 0.0)
 
 
 @kernel
-def _log_tail(tables: Tables, test: int, weights: Array, order: Array, z: float) -> float:
+def _log_tail(
+    tables: Tables, test: int, weights: Array, order: Array, z: float, slack: float
+) -> float:
     """Return the logarithm of Chernoff's bound, times the share of it that the tail really has."""
     longest_run = _FIRST_RUN
     while True:
@@ -62,7 +70,8 @@ def _log_tail(tables: Tables, test: int, weights: Array, order: Array, z: float)
         ):
             longest_run /= 8
             continue
-        # Merged values or pooled weights may not quite reach the observed sum.
+        if z > strata.largest_sum * (1 + slack):
+            return -math.inf
         reached = min(z, strata.largest_sum)
         target = max(reached - _INSIDE, 0.0)
         tilted = find_saddlepoint(strata, target)

@@ -80,9 +80,9 @@ def _log_both_tails(tables: Tables, statistics: Array) -> Array:
     """Return the tails of forms with one degree of freedom, which are the squares of a z-score."""
     sizes = tables.sizes[tables.first_stratum[:-1]]
     weights, z = np.eye(sizes.shape[1])[sizes.argmax(axis=1)], np.sqrt(statistics)
-    return np.asarray(
-        np.logaddexp(*(log_upper_tails(tables, sign * weights, z) for sign in (1, -1)))
-    )
+    # One of the two sides may be out of reach altogether.
+    upper, lower = (log_upper_tails(tables, sign * weights, z, slack=0.005) for sign in (1, -1))
+    return np.asarray(np.logaddexp(upper, lower))
 
 
 def _settle(batch: GroupBatch, tests: Array, logarithms: Array, method: int) -> None:
