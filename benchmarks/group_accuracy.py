@@ -18,7 +18,7 @@ NEAR, FAR = np.geomspace(0.1, 1e-6, 16), np.geomspace(1e-7, 1e-13, 4)
 """The true p-values that are sought: those that the promise covers, and some far beyond."""
 
 STEPS = 4_000_000
-"""The length of the last chain. It gives the true p-values to within about a tenth."""
+"""The length of the last chain. It gives most true p-values to within a tenth."""
 
 
 class Sample(NamedTuple):
@@ -100,7 +100,7 @@ def print_shuffles(count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=12, help="cases of each design and kind")
-    parser.add_argument("--seed", type=int, default=10, help="the constants were tuned on 0 to 4")
+    parser.add_argument("--seed", type=int, default=11, help="the constants were tuned on others")
     parser.add_argument("--shuffles", type=int, default=400)
     arguments = parser.parse_args()
     print_errors(arguments.repeats, arguments.seed)

@@ -120,6 +120,8 @@ def _run_estimates_and_omnibus_tests() -> None:
     methods: list[Any] = [{}, {"method": "asymptotic"}, {"method": _DRAWN, "adjust": "max-t"}]
     for test, design, method in product((omnibus_scan, trend_scan), designs, methods):
         test(values, position % 3, progress=False, **design, **method)
+    for test in (omnibus_scan, trend_scan):  # These groups differ, so no curve will do.
+        test(values, position // 20, progress=False)
     for dtype, method in product(("i1", "f4", "f8"), methods):
         association_scan(
             values, (position[:, None] % [2, 3]).astype(dtype), progress=False, **method

@@ -154,6 +154,15 @@ def other_calls():
         paired_by=np.arange(260) % 2,
         method="asymptotic",
     )
+    thirds, rising = position * 3 // 160, np.outer(position / 40, [0.3, 1, 99])
+    graded = np.hstack([rng.normal(rising), rng.normal(rising).round(), rare, smooth * rare])
+    for design in ({}, {"strata": position % 2}, {"strata": position % 32}):
+        yield partial(rt.omnibus_scan, graded[:, ::2], thirds, **design)
+        yield partial(rt.trend_scan, graded[:, 1::2], thirds, **design)
+    yield partial(rt.trend_scan, graded[:, :3], position // 4)
+    yield partial(rt.trend_scan, graded[:60, :6], position[:60] // 20, paired_by=position[:60] % 20)
+    yield partial(rt.omnibus_scan, np.arange(900), np.arange(900) // 300)
+    yield partial(rt.omnibus_scan, rare, position < 20)
     gappy = np.where(np.eye(9, 2), np.nan, smooth[:9, :2].round())
     for test, design, method in product(
         (rt.omnibus_scan, rt.trend_scan),
