@@ -107,7 +107,8 @@ class AssociationResult(Result):
             default the markers are evenly spaced, in their own order.
         chromosome : array_like, optional
             The chromosome of each marker. They are drawn side by side, with the numbered ones
-            first. A marker whose position or chromosome is missing is not drawn.
+            first, or in the order of their categories. A marker whose position or chromosome is
+            missing is not drawn.
         ax : matplotlib.axes.Axes, optional
             The axes to draw on. By default a new figure is made.
 

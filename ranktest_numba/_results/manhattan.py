@@ -10,6 +10,7 @@ from .._data.axes import EntryAxes
 from .._data.containers.container import Container, recognise
 from .._data.labels.alignment import check_observations
 from .._data.labels.factors import Factor, constant_factor, parse_factor, renumbered, shape_of
+from .._data.labels.matching import is_missing_label
 from .._data.labels.reading import Labels, read_labels
 from .._data.values.numbers import as_float64, as_numbers
 from .._errors import import_extra
@@ -59,7 +60,10 @@ def draw_manhattan(
     places, middles = _lay_out(_positions_of(position, markers), chromosomes)
     marker, feature = np.nonzero(~np.isnan(log_pvalues) & ~np.isnan(places)[:, np.newaxis])
     if not len(marker):
-        raise ValueError("No test to draw has a p-value. Print the result to see why.")
+        raise ValueError(
+            "No test can be drawn, since each lacks a p-value, a position or a chromosome, or was "
+            "left out by `min_count`."
+        )
     x, y = places[marker], log_pvalues[marker, feature] / -math.log(10)
     if ax is None:
         pyplot = import_extra("matplotlib.pyplot", "plot")
@@ -154,10 +158,22 @@ def _chromosomes_of(chromosome: Any, markers: Array) -> Factor:
     if chromosome is None:
         return constant_factor("", len(markers))
     labels = _for_each_marker(chromosome, "`chromosome`", markers)
+    if getattr(labels, "dtype", None) == np.dtype(object):  # It may mix numbers and text.
+        labels = np.array([None if is_missing_label(own) else _as_name(own) for own in labels])
     names, codes = parse_factor(labels, len(markers), "`chromosome`")
-    texts = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), str(name)) for name in names]
-    order = np.argsort(texts)
+    was_sorted, names = (
+        names.tolist() == sorted(names.tolist(), key=str),
+        np.array([*map(_as_name, names)]),
+    )
+    if not was_sorted:  # Numbers are in order already, and so are categories that someone arranged.
+        return Factor(names, codes)
+    order = np.argsort([re.sub(r"\d+", lambda digits: digits[0].zfill(20), own) for own in names])
     return Factor(names[order], renumbered(codes, len(names), order))
+
+
+def _as_name(chromosome: Any) -> str:
+    """Return a label as text. A missing label beside it may have made a number a float."""
+    return label_text(chromosome).removesuffix(".0")
 
 
 def _lay_out(positions: Array | None, chromosomes: Factor) -> tuple[Array, Array]:
@@ -177,8 +193,9 @@ def _name_chromosomes(ax: "Axes", names: Array, middles: Array, scale: float) ->
     """Name the chromosomes for which there is room. One unit of the axis is `scale` characters."""
     ticks, end = {}, -math.inf
     for middle, name in zip(middles, names, strict=True):
-        text = re.sub("^chr(?=.)", "", label_text(name))
-        if middle * scale - len(text) / 2 > end:
-            ticks[middle], end = text, middle * scale + len(text) / 2 + 1.5
+        text = re.sub("^chr(?=.)", "", name)
+        reach = 0.6 * len(text)  # The gaps must allow for wide letters too.
+        if middle * scale - reach > end:
+            ticks[middle], end = text, middle * scale + reach + 1.5
     ax.set_xticks([*ticks], ticks.values(), fontsize="small", **AS_PLAIN_TEXT)
     ax.set_xlabel("chromosome")

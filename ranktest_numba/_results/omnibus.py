@@ -54,7 +54,7 @@ class OmnibusResult(SeveralGroupsResult):
     pvalue : ndarray
         The p-value, before any adjustment.
     log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+        The natural logarithm of the p-value. It stays finite below 1e-308, where `pvalue` is 0.
     adjusted_pvalue : ndarray
         The p-value, adjusted within its family.
     method : ndarray

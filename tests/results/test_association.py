@@ -128,6 +128,21 @@ class TestManhattan:
         assert_close(points_of(ax)[1], -np.log10(result.pvalue[[3, 2, 0, 1]]))
 
     @pytest.mark.parametrize(
+        ("chromosome", "names"),
+        [
+            ([10, 2, "X"], ["2", "10", "X"]),
+            (pd.Series([10, "10", "X"]), ["10", "X"]),
+            ([10, np.nan, 2], ["2", "10"]),
+            (pd.Categorical(["IX", "X", "V"], ["V", "IX", "X"]), ["V", "IX", "X"]),
+            (pd.Categorical(["chr10", "chrX", "chr2"]), ["2", "10", "X"]),
+        ],
+    )
+    def test_chromosomes_as_files_give_them(self, chromosome, names):
+        result = rt.association_scan(DATA["up"], np.arange(40)[:, None] % [2, 3, 4])
+        ax = result.plot_manhattan(chromosome=chromosome)
+        assert [own.get_text() for own in ax.get_xticklabels()] == names
+
+    @pytest.mark.parametrize(
         ("options", "message"),
         [
             ({"feature": "sideways"}, "sideways"),
