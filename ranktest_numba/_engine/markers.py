@@ -14,6 +14,7 @@ from .._data.samples import Samples
 from .._data.sources.source import Source
 from .._designs.markers import ByMarker
 from .._inference.markers import Permutations, count_hits, standardise
+from .._inference.max_t import are_lopsided
 from .._inference.pvalues import nan_error
 from .._jit.ranges import starts_from_lengths
 from .._jit.threads import run_interruptibly, thread_count
@@ -74,9 +75,10 @@ class MarkerTests(_MarkerJob):
     """Tests each marker as `scan` would if it has two values, and otherwise as `trend_scan`."""
 
     def run(self, batch: Batch) -> None:
-        """Fill the stored fields, and two that the plan drops: "nonzero" and "coding".
+        """Fill the stored fields, and some that the plan drops.
 
-        The first is the count for `min_count`, and the second is `Markers.coding`.
+        "nonzero" is the count for `min_count`, "coding" is `Markers.coding`, and "is_lopsided" is
+        for max-t.
         """
         (markers, weights, totals), design = self._read(batch), self._design
         outputs = {name: own.reshape(len(weights), -1) for name, own in batch.outputs.items()}
@@ -96,6 +98,10 @@ class MarkerTests(_MarkerJob):
             outputs["correlation"][:, features] = np.where(have_z, correlation, np.nan)
             if "plain_z" in outputs:
                 outputs["plain_z"][:, features] = np.where(have_z, z, np.nan)
+                kept = sums.sizes.reshape(-1, len(totals), *sizes.shape).sum(axis=1)
+                outputs["is_lopsided"][:, features] = are_lopsided(
+                    kept.transpose(1, 2, 0), sizes[..., np.newaxis]
+                )
 
     def _test(
         self, ranked: Ranked, tallies: Array, weights: Array, chosen: Array, batch: Batch
@@ -149,6 +155,8 @@ class MarkerPlan(Plan):
             self._check_nans()
         dtypes = stored_dtypes((MARKERS,), self.study) | {"nonzero": np.int32, "coding": np.uint8}
         del dtypes["adjusted_pvalue"]
+        if self.study.adjust == "max-t":
+            dtypes["is_lopsided"] = bool
         outputs = self._run(MarkerTests(self._design, dtypes, self.options), done)
         if (coding := outputs.pop("coding")[:, 0, 0]).max() == SUSPECT:
             name = self._naming.describe(coding.shape, 0, int(coding.argmax()))
@@ -167,6 +175,9 @@ class MarkerPlan(Plan):
         # Random draws get the observed arrangement as one more hit. An exhaustive list includes it.
         observed = not permutations.are_all
         return np.asarray((hits[:, np.newaxis] + observed) / (permutations.count + observed))
+
+    def find_lopsided(self, entries: Entries) -> Array:
+        return entries.pop("is_lopsided")
 
     def _relabel(self, done: Progress) -> Iterator[Array]:
         """Yield z-scores shaped (relabellings, markers, features), from one pass each."""
@@ -189,9 +200,8 @@ class MarkerPlan(Plan):
 
     def _check_nans(self) -> None:
         bounds, _, ties = self._design.ordered
-        before = starts_from_lengths(
-            ties
-        )  # Among a column's missing values, `ties` marks the NaNs.
+        # Among a column's missing values, `ties` marks the NaNs.
+        before = starts_from_lengths(ties)
         if (have_nans := before[bounds["stop"]] > before[bounds["nans"]]).any():
             names = EntryNames(None, self.table.axes, self.table.features.places)
             raise nan_error(names.describe(0, have_nans.argmax() // len(self.strata.names)))

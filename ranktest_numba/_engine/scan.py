@@ -19,7 +19,7 @@ from .._designs.comparisons import positions_among, reverses_of
 from .._designs.design import ScanDesign
 from .._designs.independent import Independent
 from .._inference.adjustment import adjust_over
-from .._inference.max_t import Family
+from .._inference.max_t import Family, are_lopsided
 from .._jit.threads import run_interruptibly, thread_count
 from .._options import ADJUSTMENTS, BONFERRONI, FAMILIES, TWO_SIDED, Options
 from .._types import Array, Outputs
@@ -60,6 +60,10 @@ class Plan(ABC):
     @abstractmethod
     def max_t(self, entries: Entries, done: Progress, z: Array) -> Array:
         """Return the p-values adjusted by max-t. A test whose `z` is NaN is left out."""
+
+    @abstractmethod
+    def find_lopsided(self, entries: Entries) -> Array | bool:
+        """Return which tests `are_lopsided` in their missing values."""
 
     def repeated_tests(self, comparisons: int) -> tuple[Array, Array, Array]:
         """Return the comparisons that would put the same two-sided test into a family again.
@@ -108,14 +112,15 @@ class ScanPlan(Plan):
         return entries
 
     def max_t(self, entries: Entries, done: Progress, z: Array) -> Array:
-        adjusted = _max_t(self, entries, done, z)
-        if isinstance(self.design, Independent):  # Subjects keep their own missing values.
-            pvalues = np.where(np.isnan(z), np.nan, entries["pvalue"])
-            bonferroni = adjust_over(pvalues, FAMILIES[self.study.adjust_within], BONFERRONI, 1)
-            np.maximum(
-                adjusted, bonferroni, out=adjusted, where=_are_lopsided(self.design, entries)
-            )
-        return adjusted
+        return _max_t(self, entries, done, z)
+
+    def find_lopsided(self, entries: Entries) -> Array | bool:
+        if not isinstance(self.design, Independent):  # Subjects keep their own missing values.
+            return False
+        whole = self.design.sizes_of_sides()[..., np.newaxis]
+        if "group_size" in entries:  # The first sides are the groups, which make one test.
+            return are_lopsided(entries["group_size"], whole[0])
+        return are_lopsided(np.stack([entries["n1"], entries["n2"]]), whole)
 
     def repeated_tests(self, comparisons: int) -> tuple[Array, Array, Array]:
         design, is_two_sided = self.design, self.options.alternative == TWO_SIDED
@@ -237,7 +242,14 @@ def _adjust(entries: Outputs, plan: Plan) -> Array:
 def _adjust_by_max_t(entries: Outputs, plan: Plan, done: Progress) -> Array:
     """Add the p-values adjusted by max-t. Return the z-scores that counted, as `_adjust` does."""
     z = _filtered("plain_z", entries, plan.min_nonzero)
-    return _adjust_each_test_once(z, partial(plan.max_t, entries, done), entries, plan)
+
+    def adjust(counted: Array) -> Array:
+        adjusted, family = plan.max_t(entries, done, counted), FAMILIES[plan.study.adjust_within]
+        pvalues = np.where(np.isnan(counted), np.nan, entries["pvalue"])
+        bonferroni = adjust_over(pvalues, family, BONFERRONI, plan.workers)
+        return np.where(plan.find_lopsided(entries), np.maximum(adjusted, bonferroni), adjusted)
+
+    return _adjust_each_test_once(z, adjust, entries, plan)
 
 
 def _adjust_each_test_once(
@@ -276,20 +288,6 @@ def _max_t(plan: ScanPlan, entries: Entries, done: Progress, z: Array) -> Array:
             run_interruptibly(relabel, samples.are_huge)
             done(features)
     return np.array([family.adjusted() for family in families]).reshape(z.shape)
-
-
-def _are_lopsided(design: Independent, entries: Entries) -> Array:
-    """Return whether in each test one side kept less than half the share of values of another.
-
-    Relabelling spreads the missing values over all the groups, so it cannot judge such a test.
-    """
-    whole = design.sizes_of_sides()
-    if "group_size" in entries:  # The first sides are the groups, which make one test.
-        kept, whole = entries["group_size"][:, np.newaxis], whole[0, :, np.newaxis]
-    else:
-        kept = np.stack([entries["n1"], entries["n2"]])
-    shares = kept / np.where(whole > 0, whole, np.nan)[..., np.newaxis]
-    return np.asarray(2 * np.fmin.reduce(shares) < np.fmax.reduce(shares))
 
 
 def family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:

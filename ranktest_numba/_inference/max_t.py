@@ -163,6 +163,16 @@ def thresholds_for(extremities: Array) -> Array:
     return np.asarray(extremities - _ROUNDING * np.maximum(np.abs(extremities), 1))
 
 
+def are_lopsided(kept: Array, whole: Array) -> Array:
+    """Return whether one group kept less than half the share of its values that another kept.
+
+    The first axis goes by group. Relabelling spreads the missing values over all the groups, so it
+    cannot judge such a test.
+    """
+    shares = kept / np.where(whole > 0, whole, np.nan)
+    return np.asarray(2 * np.fmin.reduce(shares) < np.fmax.reduce(shares))
+
+
 def count_relabellings(possible: float, options: Options) -> tuple[int, bool]:
     """Return how many of the `possible` relabellings to make, and whether those are all."""
     is_exhaustive, count = possible <= options.resamples, min(possible, options.resamples)

@@ -405,3 +405,10 @@ class TestErrors:
     def test_markers_as_groups_point_here(self, scan, hold):
         with pytest.raises(ValueError, match="association_scan"):
             scan(DATA, hold(CALLS))
+
+
+def test_max_t_does_not_judge_a_marker_whose_carriers_are_mostly_missing():
+    outcome, carriers = np.r_[1, [np.nan] * 99, [1] * 10, [0] * 90], np.arange(200) < 100
+    options = {"adjust": "max-t", "method": rt.PermutationMethod(999, rng=0), "nan_policy": "omit"}
+    result = rt.association_scan(outcome, np.c_[carriers, ~carriers], **options)
+    assert_close(result.adjusted_pvalue, [2 * 2 * 11 / 101] * 2)
