@@ -10,7 +10,6 @@ from ..._types import Array, Index
 from ..labels.factors import Factor, factor_from_codes
 from ..labels.matching import format_labels, is_single_label
 from ..sources.source import Source
-from ..sources.tables import FrameSource
 from ..values.kinds import ZONED_DATES, Kind
 from .arrow import ArrowColumn, python_values
 from .container import Column, Container, InMemory, contents_of, recognise, recognised
@@ -131,8 +130,7 @@ class Frame(NamedColumns):
         """Return a source that reads one array as a view, and any other frame through pandas."""
         if self._is_one_array:
             return InMemory(self.data.to_numpy(), self.name).open(axes, threads)
-        converted = {position: values for position, (values, _) in self._converted.items()}
-        return FrameSource(self.data, axes[0], self.name, self._kept, converted)
+        return super().open(axes, threads)
 
     def choose(self, positions: Array, axis: int) -> Container:
         if axis == 0:

@@ -17,7 +17,7 @@ from ..labels.factors import Factor
 from ..labels.matching import format_labels, is_same_label, is_single_label, to_python_scalar
 from ..labels.reading import read_labels
 from ..sources.source import Source
-from ..sources.tables import ColumnarSource
+from ..sources.tables import TableSource
 from ..values.kinds import NUMBERS, Kind, kind_of_value, ordered_categories, unrankable_error
 from ..values.numbers import as_numbers
 from .container import Container, container_for, recognise, recognised
@@ -67,8 +67,8 @@ class NamedColumns(Container):
         return self.open((1,), 1).dense(slice(None))
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
-        columns = [values for values, _ in self._converted.values()]
-        return ColumnarSource(columns, self.shape[0], axes[0], self.name)
+        converted = {position: values for position, (values, _) in self._converted.items()}
+        return TableSource(self.data, self.shape, axes[0], self.name, self._kept, converted)
 
     def choose(self, positions: Array, axis: int) -> Container:
         """Return the chosen rows or columns. Columns that are left out are never converted."""
@@ -116,7 +116,7 @@ class NamedColumns(Container):
     def _converted(self) -> dict[int, tuple[Array, Kind]]:
         """Return the kept columns as numbers, each with its kind, keyed by position.
 
-        A subclass with its own `open` may leave out columns that hold numbers already.
+        A pandas DataFrame leaves out the columns that hold numbers already.
         """
         return self._convert(self._kept.tolist())
 

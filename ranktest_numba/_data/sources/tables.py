@@ -1,4 +1,4 @@
-"""Sources for tables, whose columns may differ in dtype. They are converted a batch at a time."""
+"""The source for tables, whose columns may differ in dtype. It stacks them a batch at a time."""
 
 import threading
 from typing import Any
@@ -12,60 +12,47 @@ from ..values.pairs import float_size
 from .source import DenseSource, Source
 
 
-class ColumnarSource(Source):
-    """A table whose columns are separate NumPy arrays, each of length `rows`.
+class TableSource(Source):
+    """A table of the given `shape`, whose observations lie along `axis`.
 
-    `axis` holds the observations, so the slices are the columns if it is 0, and the rows if it is
-    1. `name` is the argument's name, for error messages.
-    """
-
-    def __init__(self, columns: list[Array], rows: int, axis: int, name: str) -> None:
-        self._columns, self._axis, self._name = columns, axis, name
-        self.shape = (rows, len(columns)) if axis else (len(columns), rows)
-        self.float_sizes = _float_sizes([column.dtype for column in columns], self.shape, axis)
-
-    def take(self, which: slice | Array) -> Source:
-        positions = positions_of(which, self.shape[0])
-        if self._axis:
-            values = stack_rows([column[None, which] for column in self._columns], len(positions)).T
-        else:
-            values = stack_rows([self._columns[i][None] for i in positions.tolist()], self.shape[1])
-        return DenseSource(values, self._name, float_sizes=self.float_sizes_of(which))
-
-
-class FrameSource(Source):
-    """A pandas DataFrame, with its observations along `axis`.
-
-    `kept` has the positions of the columns that are data. `converted` maps the position of each
-    such column whose dtype is not numeric to the numbers that stand for its values. `name` is the
-    argument's name, for error messages.
+    `kept` has the positions of the columns that are data, and `converted` maps such positions to
+    the columns' numbers. It must have them all, unless `table` is a pandas DataFrame: the columns
+    of numbers in that are read many at a time. `name` is the argument's name, for error messages.
     """
 
     def __init__(
-        self, frame: Any, axis: int, name: str, kept: Array, converted: dict[int, Array]
+        self,
+        table: Any,
+        shape: tuple[int, ...],
+        axis: int,
+        name: str,
+        kept: Array,
+        converted: dict[int, Array],
     ) -> None:
-        self._frame, self._axis, self._name = frame, axis, name
+        self._table, self._axis, self._name = table, axis, name
         self._kept, self._converted = kept, converted
-        self.shape = (len(frame), len(kept)) if axis else (len(kept), len(frame))
+        self._are_converted = np.isin(kept, list(converted))
+        self.shape = shape[1 - axis], shape[axis]
         self._lock = threading.Lock()  # Reading is not thread-safe: pandas fills its own caches.
-        dtypes = frame.dtypes.to_numpy(copy=True)
-        dtypes[list(converted)] = [values.dtype for values in converted.values()]
-        self.float_sizes = _float_sizes(dtypes[kept].tolist(), self.shape, axis)
+        dtypes = np.empty(len(kept), object)
+        dtypes[self._are_converted] = [values.dtype for values in converted.values()]
+        if len(others := kept[~self._are_converted]):
+            dtypes[~self._are_converted] = table.dtypes.to_numpy()[others]
+        self.float_sizes = _float_sizes(dtypes.tolist(), self.shape, axis)
 
     def take(self, which: slice | Array) -> Source:
-        rows, columns = (which, self._kept) if self._axis else (slice(None), self._kept[which])
-        is_converted = np.isin(columns, list(self._converted))
-        with self._lock:
-            values = _frame_values(
-                self._frame.iloc[rows, slice_if_consecutive(columns[~is_converted])]
-            ).T
-        if is_converted.any():
-            others = [self._converted[i][None, rows] for i in columns[is_converted].tolist()]
-            # The converted columns are stacked last, so restore the table's order.
-            places = np.argsort(np.argsort(is_converted, kind="stable"))
-            values = stack_rows([values, *others] if len(values) else others, values.shape[1])[
-                places
-            ]
+        rows, chosen = (which, slice(None)) if self._axis else (slice(None), which)
+        columns, are_converted = self._kept[chosen], self._are_converted[chosen]
+        parts = [self._converted[i][None, rows] for i in columns[are_converted].tolist()]
+        if len(others := columns[~are_converted]):
+            with self._lock:
+                parts.insert(
+                    0, _frame_values(self._table.iloc[rows, slice_if_consecutive(others)]).T
+                )
+        length = len(positions_of(which, self.shape[0])) if self._axis else self.shape[1]
+        # The converted columns are stacked last, so restore the table's order.
+        places = np.argsort(np.argsort(are_converted, kind="stable"))
+        values = stack_rows(parts, length)[slice_if_consecutive(places)]
         values = values.T if self._axis else values
         return DenseSource(values, self._name, float_sizes=self.float_sizes_of(which))
 
