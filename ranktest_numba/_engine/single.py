@@ -11,7 +11,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from .._data.values.numbers import EXACT_INTEGERS
+from .._data.values.numbers import may_hide_integers
 from .._inference.methods.asymptotic import normal_pvalue
 from .._inference.pvalues import assign_pvalues, empty_method_counts, warn_if_too_small
 from .._inference.statistics import compute_statistics
@@ -164,4 +164,4 @@ def _from_numbers(numbers: Any) -> Array | None:
 
 def _unless_rounded(floats: Array) -> Array | None:
     """Return the floats, or None if any is so large that it may be a rounded integer."""
-    return None if np.count_nonzero(np.abs(floats) >= EXACT_INTEGERS) else floats
+    return None if may_hide_integers(floats) else floats

@@ -12,7 +12,7 @@ from ..._types import Array
 from ..labels.factors import Factor, factor_from_codes, renumbered
 from ..labels.matching import comparison_key, is_missing_label
 from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, unrankable_error
-from ..values.numbers import EXACT_INTEGERS
+from ..values.numbers import may_hide_integers
 from .container import Column, InMemory, contents_of, recognise, recognised
 from .tables import NamedColumns, are_ranked_by_position, category_positions
 
@@ -158,12 +158,7 @@ def _values(column: Any) -> Array:
     Integers with nulls therefore become floats, or Python objects if floats might round them.
     """
     values: Array = column.to_numpy(zero_copy_only=False)
-    may_be_rounded = column.null_count and values.dtype == np.float64
-    return (
-        python_values(column)
-        if may_be_rounded and (abs(values) >= EXACT_INTEGERS).any()
-        else values
-    )
+    return python_values(column) if column.null_count and may_hide_integers(values) else values
 
 
 def python_values(column: Any) -> Array:

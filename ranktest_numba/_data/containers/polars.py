@@ -8,7 +8,7 @@ from ..._errors import BadTypeError, import_extra, is_instance
 from ..._types import Array
 from ..labels.factors import Factor, factor_from_codes, number_few
 from ..values.kinds import TIMES_OF_DAY, ZONED_DATES, Kind, unrankable_error
-from ..values.numbers import EXACT_INTEGERS
+from ..values.numbers import may_hide_integers
 from .container import Column, InMemory, contents_of, recognised
 from .tables import NamedColumns, category_positions
 
@@ -141,8 +141,7 @@ def _values(column: Any) -> Array:
     if "128" in str(column.dtype):  # NumPy has no such type.
         return _python_values(column)
     values: Array = column.to_numpy()
-    are_rounded = column.null_count() and (np.abs(values) >= EXACT_INTEGERS).any()
-    return _python_values(column) if are_rounded else values
+    return _python_values(column) if may_hide_integers(values) else values
 
 
 def _python_values(column: Any) -> Array:

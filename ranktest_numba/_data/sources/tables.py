@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._jit.ranges import positions_of, slice_if_consecutive
 from ..._types import Array
-from ..values.numbers import EXACT_INTEGERS
+from ..values.numbers import may_hide_integers
 from ..values.pairs import float_size
 from .source import DenseSource, Source
 
@@ -77,7 +77,7 @@ def stack_rows(matrices: list[Array], length: int) -> Array:
     concatenate = np.ma.concatenate if any(map(np.ma.isMaskedArray, matrices)) else np.concatenate
     values: Array = concatenate(matrices)
     mixed = any(matrix.dtype != values.dtype for matrix in matrices)
-    if mixed and values.dtype == np.float64 and (np.abs(values) >= EXACT_INTEGERS).any():
+    if mixed and may_hide_integers(values):
         values = concatenate([matrix.astype(object) for matrix in matrices])
     return values
 
@@ -93,7 +93,7 @@ def _frame_values(frame: Any) -> Array:
         return np.asarray(frame)
     if all(getattr(dtype, "itemsize", 8) <= 8 for dtype in dtypes):
         values = np.asarray(frame.to_numpy(np.float64, na_value=np.nan))
-        if not (np.abs(values) >= EXACT_INTEGERS).any():
+        if not may_hide_integers(values):
             return values
     # Copy column by column, because pandas rounds long doubles in `astype(object)`.
     values = np.empty(frame.shape, object)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._errors import BadTypeError, is_instance
 from ..._types import Array
-from .numbers import EXACT_INTEGERS
+from .numbers import may_hide_integers
 
 _MASKED = type(np.ma.masked)
 _NESTED = (list, tuple, deque)
@@ -30,7 +30,7 @@ def as_array(data: Any, name: str) -> Array:
         ) from error
     # NumPy rounds large integers that share a list with floats, and so does pandas with NA.
     lacks_numpy_dtype = not isinstance(getattr(data, "dtype", None), np.dtype)
-    if lacks_numpy_dtype and array.dtype == float and (np.abs(array) >= EXACT_INTEGERS).any():
+    if lacks_numpy_dtype and may_hide_integers(array):
         array = with_masks(data.astype(object) if hasattr(data, "isna") else data, object)
     return array
 

@@ -56,6 +56,11 @@ _UNITS: dict[str, int | Fraction] = {
 """The length of each of NumPy's units of time, in nanoseconds."""
 
 
+def may_hide_integers(values: Array) -> bool:
+    """Return whether these are float64, and any is so large that it may be a rounded integer."""
+    return values.dtype == np.float64 and bool(np.count_nonzero(np.abs(values) >= EXACT_INTEGERS))
+
+
 def as_float64(values: Array) -> Array:
     """Return the values as float64, rounded if need be, and without a copy if they already are."""
     if values.dtype == np.float64:
