@@ -13,6 +13,9 @@ import numpy as np
 from ..._errors import is_instance
 from ..._types import Array
 
+_MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
+"""The types of None, NA, NaT and `np.ma.masked`, by name so that pandas need not be imported."""
+
 _DATES = (datetime.date, np.datetime64)
 _FRACTIONAL = (float, np.floating, Decimal)
 _BEYOND_MICROSECONDS = re.compile(r"[.,]\d{7}")
@@ -52,10 +55,10 @@ def is_expression(value: Any) -> bool:
 
 
 def is_missing_label(label: Any) -> bool:
-    """Return whether a label is None, masked, pandas's NA, or unequal to itself, as NaN is."""
-    if label is None or label is np.ma.masked or type(label).__name__ == "NAType":
-        return True
-    return not isinstance(label, np.ndarray) and bool(label != label)
+    """Return whether a label or a value is NaN, NaT, None, pandas's NA or `np.ma.masked`."""
+    if isinstance(label, float | complex | np.generic):
+        return bool(label != label)
+    return label.is_nan() if isinstance(label, Decimal) else type(label).__name__ in _MISSING_TYPES
 
 
 def is_same_label(a: Any, b: Any) -> bool:

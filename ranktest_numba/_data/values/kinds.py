@@ -13,7 +13,7 @@ import numpy as np
 
 from ..._errors import BadTypeError, is_instance
 from ..._types import Array
-from ..labels.matching import format_labels
+from ..labels.matching import format_labels, is_missing_label
 
 
 class Kind(NamedTuple):
@@ -40,9 +40,6 @@ DURATIONS = Kind("durations", has_zero=True)
 DATES = Kind("dates without a zone")
 ZONED_DATES = Kind("dates with a zone")
 TIMES_OF_DAY = Kind("times of day")
-
-_MISSING_TYPES = {"NoneType", "NAType", "NaTType", "MaskedConstant"}
-"""The types of None, NA, NaT and `np.ma.masked`, by name so that pandas need not be imported."""
 
 _REFUSED = {"c": "complex numbers", "U": "text", "S": "text", "T": "text"}
 """What error messages call the values of some dtypes that cannot be ranked, by `dtype.kind`."""
@@ -71,7 +68,7 @@ def kind_of_array(values: Array, name: str) -> Kind:
     """
     if values.dtype != object:
         return kind_of_dtype(values.dtype, name)
-    kinds = (kind_of_value(value, name) for value in values.flat if not is_missing(value))
+    kinds = (kind_of_value(value, name) for value in values.flat if not is_missing_label(value))
     return next(kinds, NUMBERS)
 
 
@@ -89,13 +86,6 @@ def kind_of_value(value: Any, name: str) -> Kind:
         return TIMES_OF_DAY
     description = "text" if isinstance(value, str | bytes) else type(value).__name__
     raise unrankable_error(name, description, f", such as {value!r:.60}")
-
-
-def is_missing(value: Any) -> bool:
-    """Return whether a value is a float's NaN, NaT, None, pandas's NA or `np.ma.masked`."""
-    if isinstance(value, float | np.floating | np.datetime64 | np.timedelta64):
-        return bool(value != value)
-    return type(value).__name__ in _MISSING_TYPES
 
 
 def unrankable_error(name: str, found: str, detail: str) -> Exception:

@@ -16,7 +16,8 @@ import numpy as np
 from ..._errors import BadTypeError
 from ..._types import Array
 from .. import buffers
-from .kinds import NUMBERS, Kind, is_missing, kind_of_value, mixed_kinds_error
+from ..labels.matching import is_missing_label
+from .kinds import NUMBERS, Kind, kind_of_value, mixed_kinds_error
 
 EXACT_INTEGERS = 2**49
 """The greatest magnitude at which integers and times may be converted to float64.
@@ -100,14 +101,14 @@ def _as_python_number(value: Any, name: str, kind: Kind) -> Any:
 
     Python compares its own numbers exactly, whereas NumPy's scalars would round.
     """
-    if is_missing(value):
+    if is_missing_label(value):
         return math.nan
     if (value_kind := kind_of_value(value, name)) != kind:
         raise mixed_kinds_error(name, kind, value_kind)
     if kind.is_time:
         return nanoseconds_of(value, name)
-    if isinstance(value, Decimal) and not value.is_finite():
-        return math.nan if value.is_nan() else float(value)
+    if isinstance(value, Decimal) and value.is_infinite():
+        return float(value)
     return value.item() if isinstance(value, np.generic) else value
 
 
