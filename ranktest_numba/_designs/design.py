@@ -9,7 +9,7 @@ from .._data.labels.factors import Factor
 from .._data.sources.source import Source
 from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import Shuffle
-from .._options import Estimation, Options
+from .._options import NO_ESTIMATES, Estimation, Options
 from .._ranking.ranks import Contrasts, Ranked
 from .._types import Array, Outputs
 from .comparisons import Comparisons
@@ -51,8 +51,8 @@ class ScanDesign(Design):
     """The design of a scan, which makes the same comparisons for every feature in every subset.
 
     A subclass decides what is held fixed under the null hypothesis, such as strata or partners. It
-    sets `sides` and `left_out`, and implements the abstract methods. The last three methods serve
-    only estimates and max-t. There is one source, of the shape (features, observations).
+    sets `sides` and `left_out`, and implements the abstract methods. The last two methods serve
+    only max-t. There is one source, of the shape (features, observations).
 
     Attributes
     ----------
@@ -87,24 +87,18 @@ class ScanDesign(Design):
 
     @abstractmethod
     def rank_and_tally(
-        self, source: Source, batch: slice, options: Options
-    ) -> tuple[Ranked, Array]:
-        """Return the ranks and the tallies of the features in the range `batch` of `source`.
+        self, source: Source, batch: slice, options: Options, estimation: Estimation = NO_ESTIMATES
+    ) -> tuple[Ranked, Array, Outputs]:
+        """Return the ranks, tallies and estimates of the features in the range `batch` of `source`.
 
         Each feature becomes one slice in each subset, so both arrays begin with an axis of length
         features * subsets, along which the subset changes fastest. The ranks have the shape
         (slices, strata, comparisons). The tallies are `TALLY` records of the shape (slices, strata,
         cells), and `sides` says which cells each comparison uses.
-        """
 
-    def rank_and_estimate(
-        self, source: Source, batch: slice, options: Options, estimation: Estimation
-    ) -> tuple[Ranked, Array, Outputs]:
-        """Return what `rank_and_tally` does, and the estimates as `estimates.py` describes them.
-
-        The source must not have been through `prepare`, which may keep too little for estimates.
+        `estimates.py` describes the estimates. If any are asked for, the source must not have been
+        through `prepare`, which may keep too little for them.
         """
-        raise NotImplementedError
 
     def shuffle(self, subset: int, comparison: int, held: Array, options: Options) -> Shuffle:
         """Return the relabellings that max-t applies to one comparison in one subset.

@@ -10,7 +10,7 @@ from .._data.sources.source import Source
 from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import LabelShuffle, Shuffle
 from .._jit.ranges import positions_by_code
-from .._options import Estimation, Options
+from .._options import NO_ESTIMATES, Estimation, Options
 from .._ranking.groups.histograms import with_histograms
 from .._ranking.groups.sorted_groups import sort_groups
 from .._ranking.ranks import Grouping, Ranked
@@ -65,15 +65,11 @@ class Independent(ScanDesign):
         )
 
     def rank_and_tally(
-        self, source: Source, batch: slice, options: Options
-    ) -> tuple[Ranked, Array]:
-        ranked, tallies = rank_groups(source, batch, self._grouping, self.sides)
-        return self._by_subset(ranked, tallies, options)
-
-    def rank_and_estimate(
-        self, source: Source, batch: slice, options: Options, estimation: Estimation
+        self, source: Source, batch: slice, options: Options, estimation: Estimation = NO_ESTIMATES
     ) -> tuple[Ranked, Array, Outputs]:
         grouping = self._grouping
+        if not estimation.names:
+            return *self._by_subset(*rank_groups(source, batch, grouping, self.sides), options), {}
         by_stratum = by_subset = sort_groups(source, batch, grouping, with_values=True)
         ranked = rank_sorted(
             by_stratum.ordered, by_stratum.tallies, len(grouping.sizes), self.sides

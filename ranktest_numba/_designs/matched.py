@@ -51,13 +51,7 @@ class Matched(ScanDesign):
         )
 
     def rank_and_tally(
-        self, source: Source, batch: slice, options: Options
-    ) -> tuple[Ranked, Array]:
-        ranked, tallies, _ = self.rank_and_estimate(source, batch, options, NO_ESTIMATES)
-        return ranked, tallies
-
-    def rank_and_estimate(
-        self, source: Source, batch: slice, options: Options, estimation: Estimation
+        self, source: Source, batch: slice, options: Options, estimation: Estimation = NO_ESTIMATES
     ) -> tuple[Ranked, Array, Outputs]:
         values, sizes = source.dense(batch), source.float_sizes_of(batch)
         ranked_by_size, tests = [], []

@@ -10,7 +10,7 @@ from .._data.sources.source import Source
 from .._data.values.order import as_rankable, split_mask
 from .._inference.groups.max_t import GroupShuffle
 from .._jit.ranges import count_codes, positions_by_code
-from .._options import Estimation, Options
+from .._options import NO_ESTIMATES, Estimation, Options
 from .._ranking.groups.subject_patterns import count_patterns
 from .._ranking.groups.tallies import TALLY
 from .._ranking.groups.within_subjects import Subjects, rank_within_subjects
@@ -35,22 +35,19 @@ class WithinSubjects(ScanDesign):
         self.sides, self.left_out = comparisons.contrasts, (subsets.codes < 0) | (ids.codes < 0)
         self._subjects = _subjects_of(comparisons.groups, subsets, ids)
 
-    def rank_and_estimate(
-        self, source: Source, batch: slice, options: Options, estimation: Estimation
-    ) -> tuple[Ranked, Array, Outputs]:
-        estimates = estimate_subjects(
-            source.dense(batch), self._subjects, self.comparisons.groups, self.subsets, options
-        )
-        return *self.rank_and_tally(source, batch, options), estimates
-
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         subsets, groups = self.shape
         return dense_batches(*sources[0].shape, threads, max(MOST_SLICES // (subsets * groups), 1))
 
     def rank_and_tally(
-        self, source: Source, batch: slice, options: Options
-    ) -> tuple[Ranked, Array]:
-        values, mask = split_mask(source.dense(batch))
+        self, source: Source, batch: slice, options: Options, estimation: Estimation = NO_ESTIMATES
+    ) -> tuple[Ranked, Array, Outputs]:
+        given, estimates = source.dense(batch), {}
+        if estimation.names:
+            estimates = estimate_subjects(
+                given, self._subjects, self.comparisons.groups, self.subsets, options
+            )
+        values, mask = split_mask(given)
         values = as_rankable(values)
         presence = np.broadcast_to(np.zeros((len(values), 1)), values.shape)
         if mask is not None:
@@ -63,7 +60,7 @@ class WithinSubjects(ScanDesign):
             Matrix(values), Matrix(presence), self._subjects, ranks[:, 0], tallies[:, 0]
         )
         counter = partial(count_patterns, values, self._subjects, ranks[:, 0])
-        return Ranked(ranks, _no_patterns, counter), tallies
+        return Ranked(ranks, _no_patterns, counter), tallies, estimates
 
     def shuffle_groups(self, subset: int, held: Array) -> GroupShuffle:
         firsts, starts, rows, groups = self._subjects
@@ -81,8 +78,6 @@ def _no_patterns(chosen: Array) -> Patterns:
 def count_ids(groups: Factor, subsets: Factor, ids: Factor) -> Array:
     """Return the number of ids in each subset that have an observation in any of the groups."""
     in_groups = ids._replace(codes=np.where(groups.codes < 0, -1, ids.codes))
-    if len(subsets.names) == 1 and subsets.codes.min() == 0:  # This is quicker on tall tables.
-        return np.array([np.count_nonzero(count_codes(in_groups.codes, len(ids.names)))])
     return count_codes(combinations_of(subsets, in_groups).names[:, 0], len(subsets.names))
 
 

@@ -134,13 +134,9 @@ class ScanTests(RankJob):
         Several threads run this method at once, so it must change nothing but `batch.outputs`.
         """
         (source,), design, options = batch.sources, self._design, self._options
-        estimates: Outputs = {}
-        if self._estimation.names:
-            ranked, tallies, estimates = design.rank_and_estimate(
-                source, batch.slices, options, self._estimation
-            )
-        else:
-            ranked, tallies = design.rank_and_tally(source, batch.slices, options)
+        ranked, tallies, estimates = design.rank_and_tally(
+            source, batch.slices, options, self._estimation
+        )
         if "mean" in batch.outputs:
             describe_sides(tallies, design.sides, options, batch.outputs)
         self._combination.fill(ranked, tallies, batch)

@@ -103,7 +103,7 @@ def test_strata_are_pooled_even_if_one_has_a_single_group():
     options = rank_sum_options("asymptotic", False, "two-sided", "propagate", "double")
     plan = plan_scan(table, options, combination=Omnibus, adjust=None, estimates="median")
     (source,), estimation = table.samples.open(1), plan.study.estimation
-    *_, estimates = plan.design.rank_and_estimate(source, slice(0, 6), plan.options, estimation)
+    *_, estimates = plan.design.rank_and_tally(source, slice(0, 6), plan.options, estimation)
     expected = pd.DataFrame(VALUES).groupby([SITES, GROUPS]).median()
     assert_close(estimates["median"].reshape(6, 6), expected.to_numpy().T)
 
