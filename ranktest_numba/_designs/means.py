@@ -9,7 +9,7 @@ from .._jit.decorators import inlined
 from .._jit.gufunc import gufunc
 from .._options import Options
 from .._ranking.ranks import REST, Contrasts
-from .._types import Array, Outputs, Record
+from .._types import Array, Outputs
 
 
 class Means(NamedTuple):
@@ -24,9 +24,9 @@ class Means(NamedTuple):
 class Pooled(NamedTuple):
     """The unweighted outputs of a scan within strata, which the weighted `Means` cannot give."""
 
-    pooled_mean: Annotated[Array, "tests"]
-    pooled_mean_other: Annotated[Array, "tests"]
-    nonzero: Annotated[Array, "tests"]  # Both sides' non-zeros, in the strata that have both.
+    pooled_mean: Annotated[Array, "pooled"]
+    pooled_mean_other: Annotated[Array, "pooled"]
+    nonzero: Annotated[Array, "pooled"]  # Both sides' non-zeros, in the strata that have both.
 
 
 def fields_of(options: Options) -> dict[str, type]:
@@ -54,11 +54,10 @@ def describe_sides(tallies: Array, sides: Contrasts, options: Options, outputs: 
     """
     means = Means._make(outputs[name] for name in Means._fields)
     others, sides = _other_sides(tallies, sides)
-    if options.stratified:
-        pooled = Pooled._make(outputs[name] for name in Pooled._fields)
-        _describe_weighted(tallies, others, sides, options.omit_nans, means, pooled)
-    else:
-        _describe_plain(tallies[:, 0], others[:, 0], sides, options.omit_nans, means)
+    pooled = Pooled._make(
+        outputs[name] if options.stratified else np.empty(0) for name in Pooled._fields
+    )
+    _describe(tallies, others, sides, options.omit_nans, options.stratified, means, pooled)
 
 
 def _other_sides(tallies: Array, sides: Contrasts) -> tuple[Array, Contrasts]:
@@ -102,31 +101,17 @@ def _tally_rests(tallies: Array, rests: Array) -> None:
             later += tally.total
 
 
-@gufunc("(slices, groups), (slices, groups), sides, () -> means")
-def _describe_plain(
-    tallies: Array, others: Array, sides: Contrasts, omit_nans: bool, means: Means
+@gufunc("(slices, strata, groups), (slices, strata, groups), sides, (), () -> means, pooled")
+def _describe(
+    tallies: Array,
+    others: Array,
+    sides: Contrasts,
+    omit_nans: bool,
+    stratified: bool,
+    means: Means,
+    pooled: Pooled,
 ) -> None:
-    """Fill `means` for a scan without strata, by slice and then by comparison.
-
-    The first side of comparison i is `tallies[:, sides.first[i]]`, and its second side is
-    `others[:, sides.second[i]]`.
-    """
-    test = np.uint64(0)
-    for row in range(len(tallies)):
-        for i in range(len(sides.first)):
-            first, second = tallies[row, sides.first[i]], others[row, sides.second[i]]
-            means.mean[test], means.fraction_nonzero[test] = _mean_and_fraction(first, omit_nans)
-            means.mean_other[test], means.fraction_nonzero_other[test] = _mean_and_fraction(
-                second, omit_nans
-            )
-            test += np.uint64(1)
-
-
-@gufunc("(slices, strata, groups), (slices, strata, groups), sides, () -> means, pooled")
-def _describe_weighted(
-    tallies: Array, others: Array, sides: Contrasts, omit_nans: bool, means: Means, pooled: Pooled
-) -> None:
-    """Fill `means` and `pooled` for a scan within strata, by slice and then by comparison.
+    """Fill `means`, and if `stratified` also `pooled`, by slice and then by comparison.
 
     Each of `means` is Σ weight·value / Σ weight over the strata, with the same weights for both
     sides. The first sides are read from `tallies`, and the second sides from `others`.
@@ -134,31 +119,22 @@ def _describe_weighted(
     test = np.uint64(0)
     for row in range(len(tallies)):
         for i in range(len(sides.first)):
-            first, second = (
-                tallies[row, :, sides.first[i]],
-                others[row, :, sides.second[i]],
-            )
-            sums = _sum_over_strata(first, second, omit_nans)
-            other_sums = _sum_over_strata(second, first, omit_nans)
+            first, second = tallies[row, :, sides.first[i]], others[row, :, sides.second[i]]
+            sums = _sum_over_strata(first, second, omit_nans, stratified)
+            other_sums = _sum_over_strata(second, first, omit_nans, stratified)
             means.mean[test] = sums.mean / sums.weight
             means.mean_other[test] = other_sums.mean / sums.weight
             means.fraction_nonzero[test] = sums.fraction / sums.weight
             means.fraction_nonzero_other[test] = other_sums.fraction / sums.weight
-            pooled.pooled_mean[test] = sums.total / sums.present
-            pooled.pooled_mean_other[test] = other_sums.total / other_sums.present
-            pooled.nonzero[test] = sums.nonzero + other_sums.nonzero
+            if stratified:
+                pooled.pooled_mean[test] = sums.total / sums.present
+                pooled.pooled_mean_other[test] = other_sums.total / other_sums.present
+                pooled.nonzero[test] = sums.nonzero + other_sums.nonzero
             test += np.uint64(1)
 
 
 @inlined
-def _mean_and_fraction(tally: Record, omit_nans: bool) -> tuple[float, float]:
-    """Return a tally's mean and its fraction of non-zeros. Both are NaN if a NaN propagates."""
-    count = math.nan if tally.nans and not omit_nans else float(tally.present)
-    return tally.total / count, tally.nonzero / count
-
-
-@inlined
-def _sum_over_strata(tallies: Array, others: Array, omit_nans: bool) -> _SideSums:
+def _sum_over_strata(tallies: Array, others: Array, omit_nans: bool, stratified: bool) -> _SideSums:
     """Return the sums for one side of a test. The two arrays have a tally for each stratum.
 
     `tallies` describes this side and `others` the opposite one. A stratum has the weight
@@ -168,7 +144,10 @@ def _sum_over_strata(tallies: Array, others: Array, omit_nans: bool) -> _SideSum
     weights = mean = fraction = nonzero = present = total = 0.0
     for stratum in range(len(tallies)):
         tally, other = tallies[stratum], others[stratum]
-        stratum_mean, stratum_fraction = _mean_and_fraction(tally, omit_nans)
+        count = math.nan if tally.nans and not omit_nans else float(tally.present)
+        stratum_mean, stratum_fraction = tally.total / count, tally.nonzero / count
+        if not stratified:  # There is one stratum, and it counts even if the other side is empty.
+            return _SideSums(1.0, stratum_mean, stratum_fraction, 0.0, 0.0, 0.0)
         if tally.present:
             present, total = present + tally.present, total + tally.present * stratum_mean
         if tally.present and other.present:
