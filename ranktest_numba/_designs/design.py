@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from .._data.labels.factors import Factor
+from .._data.sources.batches import batches_of
 from .._data.sources.source import Source
 from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import Shuffle
@@ -30,13 +31,13 @@ class Design(ABC):
         """
         return sources
 
-    @abstractmethod
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
         """Return consecutive ranges that cover the slices of `sources`. Each is ranked at once.
 
         `sources` hold one band of each sample, and `threads` is the number of threads that will
         share the batches.
         """
+        return batches_of(sources, threads)
 
     @abstractmethod
     def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:

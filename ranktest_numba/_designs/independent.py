@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from .._data.labels.factors import Factor
-from .._data.sources.batches import MOST_SLICES, dense_batches, sparse_batches
+from .._data.sources.batches import MOST_SLICES, batches_of
 from .._data.sources.source import Source
 from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import LabelShuffle, Shuffle
@@ -55,14 +55,10 @@ class Independent(ScanDesign):
         return [with_histograms(sources[0], self._grouping)]
 
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
-        (band,), (strata, groups) = sources, self._grouping.sizes.shape
+        strata, groups = self._grouping.sizes.shape
         # Each stratum of a feature has a record for every comparison, and a tally for every group.
         most_features = max(MOST_SLICES // (strata * max(self.shape[1], groups - 1)), 1)
-        if band.stored is not None:
-            return sparse_batches(band.stored, threads, most_features)
-        return dense_batches(
-            band.shape[0], _COPIES_OF_A_DENSE_BATCH * band.shape[1], threads, most_features
-        )
+        return batches_of(sources, threads, _COPIES_OF_A_DENSE_BATCH, most_features)
 
     def rank_and_tally(
         self, source: Source, batch: slice, options: Options, estimation: Estimation = NO_ESTIMATES

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _limits as limits
 from .._data.labels.factors import Factor
-from .._data.sources.batches import dense_batches, sparse_batches
+from .._data.sources.batches import batches_of
 from .._data.sources.source import Source
 from .._jit.ranges import positions_by_code
 from .._jit.threads import run_tasks
@@ -51,10 +51,7 @@ class ByMarker:
 
         for band in features.bands():
             source = features.load(band)
-            if source.stored is None:
-                batches = dense_batches(*source.shape, threads)
-            else:
-                batches = sparse_batches(source.stored, threads)
+            batches = batches_of([source], threads)
             run_tasks(sort, [(band.start, source, batch) for batch in batches], threads)
         return cls(strata, joined([parts[first] for first in sorted(parts)]))
 

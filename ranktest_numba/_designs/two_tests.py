@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._data.sources.batches import dense_batches, sparse_batches, stored_per_slice
+from .._data.sources.batches import dense_batches, stored_per_slice
 from .._data.sources.source import Columns, Source
 from .._data.values.order import as_comparable
 from .._jit.gufunc import gufunc
@@ -18,12 +18,6 @@ _X_AGAINST_Y = Contrasts(np.array([0]), np.array([1]))
 
 class TwoSamples(Design):
     """The design of `mannwhitneyu`, which ranks each slice of x together with that of y."""
-
-    def batches(self, sources: list[Source], threads: int) -> list[slice]:
-        if (stored := stored_per_slice(sources)) is not None:
-            return sparse_batches(stored, threads)
-        x, y = sources
-        return dense_batches(x.shape[0], x.shape[1] + y.shape[1], threads)
 
     def rank(self, sources: list[Source], batch: slice, options: Options) -> Ranked:
         x, y = sources

@@ -38,6 +38,20 @@ _SPARSE_VALUES = 2**19
 """The number of stored values that a sparse batch should hold."""
 
 
+def batches_of(
+    sources: Sequence[Source], threads: int, copies: int = 1, most: int = MOST_SLICES
+) -> list[slice]:
+    """Return batches of about `most` slices or fewer, which go by stored values if all are sparse.
+
+    `copies` is how many copies of a dense batch are in memory while it is worked on.
+    """
+    if (stored := stored_per_slice(sources)) is None:
+        length = copies * sum(source.shape[1] for source in sources)
+        return dense_batches(sources[0].shape[0], length, threads, most)
+    costs = np.maximum(stored, _SPARSE_VALUES // most)  # Even an empty slice has a cost.
+    return split_evenly(costs, math.ceil(costs.sum() / (_SPARSE_VALUES * threads)) * threads)
+
+
 def dense_batches(count: int, length: int, threads: int, most: int = MOST_SLICES) -> list[slice]:
     """Return batches of equal size, but for the last, that cover `count` slices of `length` values.
 
@@ -53,16 +67,6 @@ def dense_batches(count: int, length: int, threads: int, most: int = MOST_SLICES
     if width > WIDTH and most > WIDTH:
         width = math.ceil(width / WIDTH) * WIDTH
     return [slice(start, min(start + width, count)) for start in range(0, count, max(width, 1))]
-
-
-def sparse_batches(stored: Array, threads: int, most: int = MOST_SLICES) -> list[slice]:
-    """Return batches of about equal cost in stored values, the same number for each thread.
-
-    `stored` has the number of stored values in each slice. Even an empty slice is given a cost, so
-    that a batch has no more than about `most` slices.
-    """
-    costs = np.maximum(stored, _SPARSE_VALUES // most)
-    return split_evenly(costs, math.ceil(costs.sum() / (_SPARSE_VALUES * threads)) * threads)
 
 
 def are_worth_threads(sources: Sequence[Source], tests: int) -> bool:
