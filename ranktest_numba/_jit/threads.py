@@ -53,18 +53,13 @@ class _Abandoned(BaseException):
     """The exception that unwinds a helper thread whose caller was interrupted."""
 
 
-class _Helper(threading.local):
-    """In a helper thread, the event that is set when its caller stops waiting; otherwise None."""
-
-    abandoned: threading.Event | None = None
-
-
-_helper = _Helper()
+_abandoned = contextvars.ContextVar[threading.Event | None]("abandoned", default=None)
+"""In a helper thread, the event that is set when its caller stops waiting."""
 
 
 def stop_if_interrupted() -> None:
     """Stop this thread if it works for a caller that has been interrupted."""
-    if _helper.abandoned is not None and _helper.abandoned.is_set():
+    if (abandoned := _abandoned.get()) and abandoned.is_set():
         raise _Abandoned
 
 
@@ -81,7 +76,7 @@ def run_interruptibly(work: Callable[[], _Result], is_slow: bool) -> _Result:
     abandoned = threading.Event()
 
     def assist() -> None:
-        _helper.abandoned = abandoned
+        _abandoned.set(abandoned)
         try:
             outcome.set_result(work())
         except BaseException as error:
@@ -110,10 +105,6 @@ def run_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: 
 
 @np.errstate(all="ignore")  # Overflow and NaN are values here, not faults.
 def _share_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], threads: int) -> None:
-    if threads == 1:
-        for task in tasks:
-            work(task)
-        return
     waiting, abandoned = deque(enumerate(tasks)), threading.Event()
     failures: dict[int, BaseException] = {}
 
@@ -134,7 +125,7 @@ def _share_tasks(work: Callable[[_Task], object], tasks: Sequence[_Task], thread
                 failures[position] = error
 
     def assist() -> None:
-        _helper.abandoned = abandoned
+        _abandoned.set(abandoned)
         drain(BaseException)
 
     try:
