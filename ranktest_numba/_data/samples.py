@@ -10,7 +10,7 @@ from .._errors import BadTypeError
 from .._jit.threads import LONGEST_QUICK_STEP
 from .._types import Array, Index
 from .containers.container import Container, recognise
-from .containers.dask import recognise_chunk
+from .containers.dask import DaskArray, recognise_chunk
 from .containers.xarray import Grid, grid_of, line_up, names_dimensions
 from .geometry import Geometry, geometry_of
 from .labels.alignment import check_samples, slice_labels
@@ -79,7 +79,7 @@ class Samples:
         It should for a bare Dask array, and for a DataArray around one if `axis` was given by name.
         """
         named_and_lazy = self.grid is not None and self.are_lazy
-        return named_and_lazy or any(sample.gives_lazy_results for sample in self.containers)
+        return named_and_lazy or any(isinstance(sample, DaskArray) for sample in self.containers)
 
     @property
     def are_huge(self) -> bool:

@@ -90,12 +90,28 @@ class Table:
 
     @cached_property
     def axes(self) -> EntryAxes:
-        return _axes_of(self._data, self._axis, self.features, self._by)
+        data, axis, features, by = self._data, self._axis, self.features, self._by
+        dimensions = tuple(data.dimension(i) for i in range(len(data.shape)) if i != axis)
+        axes = EntryAxes(features.labels, dimensions)
+        if features.read is not None and len(dimensions) > 1:
+            axes = axes._replace(mask=features.arrange(np.ones(len(features.read), bool)))
+        if isinstance(data, DataArray) and len(dimensions) > 1:
+            axes = axes._replace(coords=grid_of(data.data, None, (axis,), keepdims=False)["coords"])
+        return axes if by is None else axes._replace(subsets=by.factor.names, by=by.columns)
 
     @cached_property
     def unnamed(self) -> int | None:
-        """Return the number of features in the data if they have no names, and otherwise None."""
-        return _count_if_unnamed(self._data, self._axis)
+        """Return the number of a matrix's features if they have no names, and otherwise None.
+
+        The labels 0, 1, 2 and so on do not count as names. Data that are not a matrix give None.
+        """
+        if len(self._data.shape) != 2:
+            return None
+        names, count = self._data.labels(1 - self._axis), self._data.shape[1 - self._axis]
+        if names is None or not count:
+            return count
+        are_named = isinstance(names[0], str) or not np.array_equal(names, np.arange(count))
+        return None if are_named else count
 
     @cached_property
     def samples(self) -> Samples:
@@ -123,32 +139,6 @@ def _factors_of(given: dict[str, Labelling], observations: int) -> dict[str, Fac
     if "by" in factors and "strata" in factors:
         factors["strata"] = numbered_within(factors["strata"], factors["by"])
     return dict.fromkeys(("groups", "by"), constant_factor("all", observations)) | factors
-
-
-def _axes_of(data: Container, axis: int, features: Features, by: Labelling | None) -> EntryAxes:
-    """Return the result's axes of subsets and features. The observations lie along `axis`."""
-    dimensions = tuple(data.dimension(i) for i in range(len(data.shape)) if i != axis)
-    axes = EntryAxes(features.labels, dimensions)
-    if features.read is not None and len(dimensions) > 1:
-        axes = axes._replace(mask=features.arrange(np.ones(len(features.read), bool)))
-    if isinstance(data, DataArray) and len(dimensions) > 1:
-        axes = axes._replace(coords=grid_of(data.data, None, (axis,), keepdims=False)["coords"])
-    return axes if by is None else axes._replace(subsets=by.factor.names, by=by.columns)
-
-
-def _count_if_unnamed(data: Container, axis: int) -> int | None:
-    """Return the number of a matrix's features if they have no names, and otherwise None.
-
-    The labels 0, 1, 2 and so on do not count as names. Data that are not a matrix give None.
-    """
-    if len(data.shape) != 2:
-        return None
-    names, count = data.labels(1 - axis), data.shape[1 - axis]
-    if names is None or not count:
-        return count
-    return (
-        None if isinstance(names[0], str) or not np.array_equal(names, np.arange(count)) else count
-    )
 
 
 def _check_axis(axis: Any, data: Container) -> int:

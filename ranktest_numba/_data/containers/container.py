@@ -39,11 +39,9 @@ class Container:
     - `data` is the library's own object.
     - `name` is the argument's name, in backticks, for error messages.
     - `shape` is the shape of the values. An input without a `shape` needs its own `__init__`.
-    - `gives_lazy_results` says whether `wilcoxon` and `mannwhitneyu` return Dask arrays for it.
     - `origin` says which matrix is read, if the input is an AnnData.
     """
 
-    gives_lazy_results = False
     origin = Origin()
 
     def __init__(self, data: Any, name: str) -> None:

@@ -1,8 +1,6 @@
 """Reads Dask arrays, whose chunks may be of any type that has a container."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 from ..._errors import BadTypeError, is_instance
@@ -15,8 +13,6 @@ from .container import Container, recognise, recognised
 @recognised
 class DaskArray(Container):
     """A Dask array, whose chunks must have known sizes."""
-
-    gives_lazy_results = True
 
     def __init__(self, data: Any, name: str) -> None:
         if hasattr(data, "expr"):  # Such an array has no `reshape` and no `to_delayed`.
@@ -45,7 +41,7 @@ class DaskArray(Container):
         return recognise_chunk(self.data.compute(), self.name).load()
 
     def open(self, axes: tuple[int, ...], threads: int) -> Source:
-        return LazySource(self.data, axes[0], partial(_open_chunk, self.name, axes))
+        return LazySource(self.data, axes[0], self.name)
 
     def choose(self, positions: Array, axis: int) -> Container:
         return DaskArray(self.data[:, positions] if axis else self.data[positions], self.name)
@@ -54,10 +50,6 @@ class DaskArray(Container):
         others = [i for i in range(len(self.shape)) if i != axis]
         shape = math.prod(self.shape[i] for i in others), self.shape[axis]
         return DaskArray(self.data.transpose([*others, axis]).reshape(shape), self.name)
-
-
-def _open_chunk(name: str, axes: tuple[int, ...], chunk: Any) -> Source:
-    return recognise_chunk(chunk, name).open(axes, 1)
 
 
 def recognise_chunk(chunk: Any, name: str) -> Container:
@@ -93,14 +85,14 @@ def whole_slices(array: Any, axes: tuple[int, ...]) -> Any:
 class LazySource(Source):
     """A two-dimensional Dask array as a source, for work that needs a few computed slices.
 
-    Each `take` computes its slices immediately, and `open_chunk` makes a source of them. The
-    observations lie along `axis`.
+    Each `take` computes its slices immediately. The observations lie along `axis`, and `name` is
+    the argument's name, for error messages.
     """
 
-    def __init__(self, array: Any, axis: int, open_chunk: Callable[[Any], Source]) -> None:
-        self._array, self._axis = whole_slices(array, (axis,)), axis
-        self._open = open_chunk
+    def __init__(self, array: Any, axis: int, name: str) -> None:
+        self._array, self._axis, self._name = whole_slices(array, (axis,)), axis, name
         self.shape = array.shape[1 - axis], array.shape[axis]
 
     def take(self, which: slice | Array) -> Source:
-        return self._open((self._array[which] if self._axis else self._array[:, which]).compute())
+        chunk = (self._array[which] if self._axis else self._array[:, which]).compute()
+        return recognise_chunk(chunk, self._name).open((self._axis,), 1)
