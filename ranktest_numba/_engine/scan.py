@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Self
@@ -107,12 +106,35 @@ class ScanPlan(Plan):
         dtypes = stored_dtypes(self.combination.kinds, self.study)
         del dtypes["adjusted_pvalue"]
         job = ScanTests(self.design, self.combination, dtypes, self.study.estimation)
-        entries = _run_tests(job, self, done)
+        table, (subsets, comparisons) = self.table, self.design.shape
+        tests, features = self.combination.count_tests(comparisons), table.samples.geometry.slices
+        labels = self.design.comparisons.names if tests == comparisons else None
+        naming = Naming(entries=EntryNames(labels, table.axes, table.features.places))
+        # In memory the entries still go feature by feature, as the job fills them.
+        entries = map_fields(
+            lambda values: values.reshape(features, subsets, *values.shape[1:] or [tests]).T,
+            run(job, table.samples, naming, self.workers, done),
+        )
         _convert_units(entries, self.table.samples.kinds)
         return entries
 
     def max_t(self, entries: Entries, done: Progress, z: Array) -> Array:
-        return _max_t(self, entries, done, z)
+        """Relabel each comparison in each subset, as one part of a family."""
+        samples, threads = self.table.samples, thread_count(self.workers)
+        (whole,), codes = samples.open(threads), self.design.subsets.codes
+        comparisons, subsets, features = z.shape
+        # Parts are numbered by comparison and then by subset. Every family has consecutive ones.
+        size = math.prod(z.shape[axis] for axis in FAMILIES[self.study.adjust_within][:-1])
+        by_family = z.reshape(comparisons * subsets // size, size, features)
+        families = [Family(parts, self.options) for parts in by_family]
+        for subset, source, held in by_subset(whole, np.arange(len(codes)), codes, range(subsets)):
+            for row in range(comparisons):
+                family, part = divmod(row * subsets + subset, size)
+                relabeller = self.combination.relabeller(self.design, subset, row, held, entries)
+                relabel = partial(families[family].add_part, part, source, relabeller, threads)
+                run_interruptibly(relabel, samples.are_huge)
+                done(features)
+        return np.array([family.adjusted() for family in families]).reshape(z.shape)
 
     def find_lopsided(self, entries: Entries) -> Array | bool:
         if not isinstance(self.design, Independent):  # Subjects keep their own missing values.
@@ -139,14 +161,13 @@ class ScanPlan(Plan):
 
 def run_scan(plan: Plan) -> tuple[Study, EntryAxes, Entries]:
     """Run a scan, and return the three things that its result is made of."""
-    table, study, is_max_t = plan.table, plan.study, plan.study.adjust == "max-t"
+    table, study = plan.table, plan.study
     with progress_bar(plan.progress, plan.work, plan.unit) as done:
         entries = plan.test(done)
-        if is_max_t:
-            counted = _adjust_by_max_t(entries, plan, done)
-    table.samples.close()  # This frees any transposed copy before the adjustment takes its memory.
-    if not is_max_t:
-        counted = _adjust(entries, plan)
+        if study.adjust != "max-t":  # Free any transposed copy before the adjustment takes memory.
+            table.samples.close()
+        counted = _adjust(entries, plan, done)
+    table.samples.close()
     study = study._replace(family_sizes=family_sizes(counted, study.adjust_within))
     if study.estimation.names:
         study = study._replace(are_in_seconds=_are_in_seconds(table))
@@ -155,21 +176,6 @@ def run_scan(plan: Plan) -> tuple[Study, EntryAxes, Entries]:
     entries.pop("nonzero", None)
     entries = map_fields(table.arrange, entries)
     return study, table.axes, with_mirror(entries) if plan.mirrors else entries
-
-
-def _run_tests(job: ScanTests, plan: ScanPlan, done: Progress) -> Outputs:
-    """Run the job, and return its outputs in the shape (comparisons, subsets, features).
-
-    In memory they go feature by feature, as the job fills them.
-    """
-    table, (subsets, comparisons) = plan.table, plan.design.shape
-    tests, features = plan.combination.count_tests(comparisons), table.samples.geometry.slices
-    labels = plan.design.comparisons.names if tests == comparisons else None
-    naming = Naming(entries=EntryNames(labels, table.axes, table.features.places))
-    return map_fields(
-        lambda values: values.reshape(features, subsets, *values.shape[1:] or [tests]).T,
-        run(job, table.samples, naming, plan.workers, done),
-    )
 
 
 def _convert_units(entries: Outputs, kinds: list[Kind]) -> None:
@@ -220,74 +226,33 @@ def _count_nonzero(entries: Entries) -> Array:
     return np.asarray(np.rint(in_group + entries["fraction_nonzero_other"] * entries["n2"]))
 
 
-def _filtered(name: str, entries: Entries, min_nonzero: int) -> Array:
-    """Return a field with NaN for the tests that `min_nonzero` leaves out of the adjustment."""
-    if not min_nonzero:
-        return entries[name]
-    return np.where(_count_nonzero(entries) >= min_nonzero, entries[name], np.nan)
+def _adjust(entries: Outputs, plan: Plan, done: Progress) -> Array:
+    """Add the adjusted p-values. Return the p-values that counted, or for max-t the z-scores.
 
-
-def _adjust(entries: Outputs, plan: Plan) -> Array:
-    """Add the adjusted p-values. Return the p-values that counted, with NaN for the others."""
-    pvalues = _filtered("pvalue", entries, plan.min_nonzero)
-    if plan.study.adjust is None:
-        entries["adjusted_pvalue"] = pvalues.copy()
-        return pvalues
-    family, method = FAMILIES[plan.study.adjust_within], ADJUSTMENTS[plan.study.adjust]
-    return _adjust_each_test_once(
-        pvalues, lambda counted: adjust_over(counted, family, method, plan.workers), entries, plan
-    )
-
-
-def _adjust_by_max_t(entries: Outputs, plan: Plan, done: Progress) -> Array:
-    """Add the p-values adjusted by max-t. Return the z-scores that counted, as `_adjust` does."""
-    z = _filtered("plain_z", entries, plan.min_nonzero)
-
-    def adjust(counted: Array) -> Array:
-        adjusted, family = plan.max_t(entries, done, counted), FAMILIES[plan.study.adjust_within]
+    The others are NaN. They are those that `min_nonzero` leaves out, and any test that is a repeat,
+    which takes the adjusted p-value of its original.
+    """
+    name, family = plan.study.adjust, FAMILIES[plan.study.adjust_within]
+    counted = entries["plain_z" if name == "max-t" else "pvalue"]
+    if plan.min_nonzero:
+        counted = np.where(_count_nonzero(entries) >= plan.min_nonzero, counted, np.nan)
+    if name is None:
+        entries["adjusted_pvalue"] = counted.copy()
+        return counted
+    repeated, originals, subsets = plan.repeated_tests(len(counted))
+    if len(repeated):
+        counted = counted.copy()
+        counted[repeated, subsets] = np.nan
+    if name == "max-t":
+        adjusted = plan.max_t(entries, done, counted)
         pvalues = np.where(np.isnan(counted), np.nan, entries["pvalue"])
         bonferroni = adjust_over(pvalues, family, BONFERRONI, plan.workers)
-        return np.where(plan.find_lopsided(entries), np.maximum(adjusted, bonferroni), adjusted)
-
-    return _adjust_each_test_once(z, adjust, entries, plan)
-
-
-def _adjust_each_test_once(
-    values: Array, adjust: Callable[[Array], Array], entries: Outputs, plan: Plan
-) -> Array:
-    """Add the p-values that `adjust` makes of `values`, with NaN for any test that is a repeat.
-
-    A repeat then takes the adjusted p-value of its original. Return what `adjust` was given.
-    """
-    repeated, originals, subsets = plan.repeated_tests(len(values))
-    if len(repeated):
-        values = values.copy()
-        values[repeated, subsets] = np.nan
-    adjusted = entries["adjusted_pvalue"] = adjust(values)
+        adjusted = np.where(plan.find_lopsided(entries), np.maximum(adjusted, bonferroni), adjusted)
+    else:
+        adjusted = adjust_over(counted, family, ADJUSTMENTS[name], plan.workers)
     adjusted[repeated, subsets] = adjusted[originals, subsets]
-    return values
-
-
-def _max_t(plan: ScanPlan, entries: Entries, done: Progress, z: Array) -> Array:
-    """Return the p-values adjusted by max-t, for z-scores shaped (comparisons, subsets, features).
-
-    Each comparison in each subset is one part of a family.
-    """
-    samples, threads = plan.table.samples, thread_count(plan.workers)
-    (whole,), codes = samples.open(threads), plan.design.subsets.codes
-    comparisons, subsets, features = z.shape
-    # Parts are numbered by comparison and then by subset, and every family has consecutive ones.
-    size = math.prod(z.shape[axis] for axis in FAMILIES[plan.study.adjust_within][:-1])
-    by_family = z.reshape(comparisons * subsets // size, size, features)
-    families = [Family(parts, plan.options) for parts in by_family]
-    for subset, source, held in by_subset(whole, np.arange(len(codes)), codes, range(subsets)):
-        for row in range(comparisons):
-            family, part = divmod(row * subsets + subset, size)
-            relabeller = plan.combination.relabeller(plan.design, subset, row, held, entries)
-            relabel = partial(families[family].add_part, part, source, relabeller, threads)
-            run_interruptibly(relabel, samples.are_huge)
-            done(features)
-    return np.array([family.adjusted() for family in families]).reshape(z.shape)
+    entries["adjusted_pvalue"] = adjusted
+    return counted
 
 
 def family_sizes(pvalues: Array, family: str) -> tuple[int, int] | None:
