@@ -9,15 +9,15 @@ from typing import Literal
 from .._data.table import Table
 from .._engine.scan import run_scan
 from .._results.association import AssociationResult
+from .._results.shared_text import other_text_from
 from .._types import Adjustment, Alternative, Column, Data, NanPolicy
 from .arguments import group_options
 from .permutation_method import GroupMethod
 from .planning import plan_markers
-from .shared_text import other_parameters_from
 from .trend_scan import trend_scan
 
 
-@other_parameters_from(trend_scan)
+@other_text_from(trend_scan)
 def association_scan(
     data: Data,
     markers: Data,

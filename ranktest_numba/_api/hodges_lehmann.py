@@ -11,11 +11,14 @@ from .._engine.estimates import Estimates, with_durations
 from .._engine.job import Naming
 from .._engine.run import run, run_lazily
 from .._results.hodges_lehmann import HodgesLehmannResult
+from .._results.shared_text import other_text_from
 from .._results.views.slices import IntervalRecord
 from .._types import Alternative, Axes, Data, NanPolicy
 from .arguments import check_level, interval_options, worker_limit
+from .two_tests import wilcoxon
 
 
+@other_text_from(wilcoxon)
 def hodges_lehmann(
     x: Data,
     y: Data | None = None,
@@ -55,19 +58,10 @@ def hodges_lehmann(
     method : {"auto", "exact", "asymptotic"}, default "auto"
         Whether the bounds come from the test's exact distribution or from its normal approximation.
         ``"auto"`` is exact if every sample has fewer than 50 values, or if one has at most 8.
-    axis : int, str, tuple or None, default 0
-        The axis along which the observations lie. By default, each column gets its own result. A
-        tuple pools several axes, and None pools all the values. For xarray's DataArrays it may name
-        dimensions, and every field of the result is then a DataArray.
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         What to do with a NaN. With ``"propagate"`` the result of its slice is NaN. With ``"omit"``
         it is left out, along with any partner, and with ``"raise"`` it is an error. A masked value
         is always left out.
-    keepdims : bool, default False
-        Whether the results keep `axis`, with length one, so that they broadcast against the input.
-    workers : int, optional
-        The most threads to use. By default, or with -1, it is every core that the process may use.
-        The answers do not depend on it.
 
     Returns
     -------

@@ -13,12 +13,15 @@ from .._engine.scan import run_scan
 from .._inference.groups.outlines import outline_width
 from .._options import ASYMPTOTIC
 from .._results.omnibus import OmnibusResult
+from .._results.shared_text import other_text_from
 from .._types import Adjustment, Column, Data, NanPolicy
 from .arguments import group_options
+from .pairwise_scan import pairwise_scan
 from .permutation_method import GroupMethod
 from .planning import plan_scan
 
 
+@other_text_from(pairwise_scan)
 def omnibus_scan(
     data: Data,
     groups: Column,
@@ -45,15 +48,6 @@ def omnibus_scan(
 
     Parameters
     ----------
-    data : table, array or column
-        The measurements, with one row for each observation and one column for each feature. It may
-        be a pandas, Polars or Arrow table, a dict of columns, a NumPy, sparse, xarray, Dask, HDF5
-        or Zarr array, or an AnnData or its ``raw``. Every column that is not named in another
-        argument is tested, so use `features` to leave out ids and other text.
-    groups : array_like, str or list
-        The group of each observation. Give one label for each observation, or the name of a column,
-        of an index level, of an ``obs`` column or of a coordinate. With a list of columns, each
-        combination of their labels is a group. Observations with a missing label are left out.
     strata : array_like, str or list, optional
         The stratum of each observation, such as its site or its batch, as labels or as the name of
         a column. Values are then ranked within each stratum, and the strata are combined into one
@@ -68,15 +62,6 @@ def omnibus_scan(
         the features. Each subset compares the groups that it has.
     only : list of labels, optional
         The groups that take part, in this order. The other observations are left out altogether.
-    features : iterable of names, or boolean mask, optional
-        The features to test, in this order. By default all are tested. If the features have no
-        names, give their positions. If there are several axes of features, give a mask of their
-        shape. Only the chosen features count in the adjustment.
-    axis : int or str, default 0
-        The axis along which the observations lie, or the name of an xarray dimension. Every other
-        axis holds features.
-    layer : str, optional
-        The layer of an AnnData to test, in place of ``X``.
     method : {"calibrated", "asymptotic"} or PermutationMethod, default "calibrated"
         How the p-values are found. ``"calibrated"`` counts exactly where that is cheap, and
         otherwise takes an approximation that holds for small groups and heavy ties.
@@ -98,12 +83,6 @@ def omnibus_scan(
         With ``"median"``, the result has each group's ``median``, ``q1`` and ``q3``, and its
         ``summary()`` has a column for each group. With `paired_by`, they describe the subjects that
         the test used.
-    workers : int, optional
-        The most threads to use. By default, or with -1, it is every core that the process may use.
-        The answers do not depend on it.
-    progress : bool, optional
-        Whether to show a progress bar, which needs tqdm. By default one appears after a second, in
-        a terminal or a notebook.
 
     Returns
     -------

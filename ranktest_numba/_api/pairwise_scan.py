@@ -8,6 +8,7 @@ from .._data.table import Table
 from .._designs.comparisons import check_groups
 from .._engine.scan import run_scan
 from .._results.pairwise import PairwiseResult
+from .._results.shared_text import other_text_from
 from .._types import (
     Adjustment,
     Alternative,
@@ -23,10 +24,9 @@ from .arguments import rank_sum_options
 from .permutation_method import Method
 from .planning import plan_scan
 from .scan import scan
-from .shared_text import other_parameters_from
 
 
-@other_parameters_from(scan)
+@other_text_from(scan)
 def pairwise_scan(
     data: Data,
     groups: Column,

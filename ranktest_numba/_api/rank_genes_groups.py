@@ -17,6 +17,7 @@ from .._engine.scan import run_scan
 from .._engine.study import scanpys_fold_change, scanpys_log2_ratio
 from .._errors import BadTypeError, is_instance
 from .._options import ASYMPTOTIC
+from .._results.shared_text import other_text_from
 from .._scanpy.arguments import (
     choose_genes,
     choose_groups,
@@ -30,12 +31,14 @@ from .._types import Column, Shaped
 from .arguments import rank_sum_options
 from .permutation_method import Method
 from .planning import plan_scan
+from .scan import scan
 
 _AnnData = TypeVar("_AnnData", bound=Shaped)
 _Accessor: TypeAlias = Hashable  # From `anndata.acc`, which older AnnData lacks.
 _CORRECTIONS = {"benjamini-hochberg": "bh", "bonferroni": "bonferroni"}
 
 
+@other_text_from(scan)
 def rank_genes_groups(
     adata: _AnnData,
     groupby: str | _Accessor,
@@ -129,12 +132,6 @@ def rank_genes_groups(
     strata : array_like or str, optional
         The batch of each cell, as labels or as the name of a column of ``adata.obs``. Cells are
         then compared only within their batch, by van Elteren's test.
-    workers : int, optional
-        The most threads to use. By default, or with -1, it is every core that the process may use.
-        The answers do not depend on it.
-    progress : bool, optional
-        Whether to show a progress bar, which needs tqdm. By default one appears after a second, in
-        a terminal or a notebook.
     n_jobs : int, optional
         It is accepted and ignored, as it is by scanpy for this test. Use `workers` to limit
         threads.

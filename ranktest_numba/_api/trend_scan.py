@@ -9,14 +9,17 @@ from .._data.table import Table
 from .._designs.comparisons import check_groups
 from .._engine.combinations import Trend
 from .._engine.scan import run_scan
+from .._results.shared_text import other_text_from
 from .._results.trend import TrendResult
 from .._types import Adjustment, Alternative, Column, Data, NanPolicy
 from .arguments import group_options
+from .omnibus_scan import omnibus_scan
 from .permutation_method import GroupMethod
 from .planning import plan_scan
 from .trend_scores import parse_scores
 
 
+@other_text_from(omnibus_scan)
 def trend_scan(
     data: Data,
     groups: Column,
@@ -46,11 +49,6 @@ def trend_scan(
 
     Parameters
     ----------
-    data : table, array or column
-        The measurements, with one row for each observation and one column for each feature. It may
-        be a pandas, Polars or Arrow table, a dict of columns, a NumPy, sparse, xarray, Dask, HDF5
-        or Zarr array, or an AnnData or its ``raw``. Every column that is not named in another
-        argument is tested, so use `features` to leave out ids and other text.
     groups : array_like, str or list
         The group of each observation. Give one label for each observation, or the name of a column,
         of an index level, of an ``obs`` column or of a coordinate. Numbers, dates and ordered
@@ -59,30 +57,9 @@ def trend_scan(
     scores : mapping, optional
         The score of each group's label, such as its dose. A score may also be a date or a duration.
         Only their spacing matters. By default the groups score 1, 2, 3 and so on, in their order.
-    strata : array_like, str or list, optional
-        The stratum of each observation, such as its site or its batch, as labels or as the name of
-        a column. Values are then ranked within each stratum, and the strata are combined into one
-        test with van Elteren's weights. A stratum with only one group is left out, with its NaNs.
-    paired_by : array_like, str or list, optional
-        The subject of each observation, as ids or as the name of a column. The groups are then
-        ranked within each subject. A feature's test uses the subjects that have a value of that
-        feature in every group. A group that has no values at all is dropped first.
-    by : array_like, str or list, optional
-        The subset of each observation, such as its visit or its cell type, as labels or as the name
-        of a column. Each subset gets its own tests, and the result gains an axis of subsets before
-        the features. Each subset compares the groups that it has.
     only : list of labels, optional
         The groups that take part, from the lowest to the highest unless there are `scores`. The
         other observations are left out altogether.
-    features : iterable of names, or boolean mask, optional
-        The features to test, in this order. By default all are tested. If the features have no
-        names, give their positions. If there are several axes of features, give a mask of their
-        shape. Only the chosen features count in the adjustment.
-    axis : int or str, default 0
-        The axis along which the observations lie, or the name of an xarray dimension. Every other
-        axis holds features.
-    layer : str, optional
-        The layer of an AnnData to test, in place of ``X``.
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         The direction to look for. ``"greater"`` means that values rise with the scores. A two-sided
         p-value is twice the smaller tail.
@@ -91,27 +68,6 @@ def trend_scan(
         otherwise takes an approximation that holds for small groups and heavy ties.
         ``"asymptotic"`` is the normal approximation, with no continuity correction. A
         `PermutationMethod` relabels the observations, within any strata or subjects.
-    nan_policy : {"propagate", "omit", "raise"}, default "propagate"
-        What to do with a NaN. With ``"propagate"`` its test is NaN. With ``"omit"`` it is left out
-        of that feature's test, and with ``"raise"`` it is an error. A masked value is always left
-        out.
-    adjust : {"bh", "by", "holm", "bonferroni", "max-t"} or None, default "bh"
-        How the p-values are adjusted for their number. Benjamini-Hochberg (``"bh"``) and
-        Benjamini-Yekutieli (``"by"``) control the false discovery rate. ``"holm"`` and
-        ``"bonferroni"`` control the chance of any false discovery. So does ``"max-t"``, which
-        allows for correlated features and needs a `PermutationMethod`. None makes no adjustment.
-    adjust_within : {"all", "subset"}, optional
-        Which tests are adjusted together, as one family. By default all of them are. With
-        ``"subset"``, each subset of `by` is a family.
-    estimates : {"median"}, optional
-        With ``"median"``, the result has each group's ``median``, ``q1`` and ``q3``, and its
-        ``summary()`` has a column for each group.
-    workers : int, optional
-        The most threads to use. By default, or with -1, it is every core that the process may use.
-        The answers do not depend on it.
-    progress : bool, optional
-        Whether to show a progress bar, which needs tqdm. By default one appears after a second, in
-        a terminal or a notebook.
 
     Returns
     -------

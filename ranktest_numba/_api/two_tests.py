@@ -10,6 +10,7 @@ from .._engine.rank_tests import SampleTests
 from .._engine.run import run, run_lazily
 from .._engine.single import run_single
 from .._options import ASYMPTOTIC, Options
+from .._results.shared_text import other_text_from
 from .._results.two_tests import MannwhitneyuResult, WilcoxonResult
 from .._types import Alternative, Axes, Data, NanPolicy, ZeroMethod
 from .arguments import rank_sum_options, signed_rank_options, worker_limit
@@ -173,6 +174,7 @@ def wilcoxon(
     return _run(WilcoxonResult, x, y, axis, keepdims, options, workers)
 
 
+@other_text_from(wilcoxon)
 def mannwhitneyu(
     x: Data,
     y: Data,
@@ -205,10 +207,6 @@ def mannwhitneyu(
     alternative : {"two-sided", "less", "greater"}, default "two-sided"
         The alternative hypothesis. With ``"greater"`` it is that `x` tends to be larger than `y`.
         With ``"less"`` it is that `x` tends to be smaller.
-    axis : int, str, tuple or None, default 0
-        The axis along which the observations lie. By default, each column gets its own result. A
-        tuple pools several axes, and None pools all the values. For xarray's DataArrays it may name
-        dimensions, and every field of the result is then a DataArray.
     method : str or PermutationMethod, default "auto"
         How the p-value is found.
 
@@ -229,15 +227,10 @@ def mannwhitneyu(
     nan_policy : {"propagate", "omit", "raise"}, default "propagate"
         What to do with a NaN. With ``"propagate"`` the result of its slice is NaN. With ``"omit"``
         it is left out, and with ``"raise"`` it is an error. A masked value is always left out.
-    keepdims : bool, default False
-        Whether the results keep `axis`, with length one, so that they broadcast against the input.
     two_sided : {"double", "distance"}, default "double"
         How a two-sided p-value is defined. ``"double"`` is twice the smaller tail, as in SciPy and
         R. ``"distance"`` is the chance of a U at least as far from its mean, as in R's coin. They
         differ only where ties make the distribution of U lopsided.
-    workers : int, optional
-        The most threads to use. By default, or with -1, it is every core that the process may use.
-        The answers do not depend on it.
 
     Returns
     -------

@@ -13,6 +13,8 @@ from .._pickling import public
 from .._types import Array, Column, Floats, Integers
 from .base import Result
 from .manhattan import draw_manhattan
+from .scan import ScanResult
+from .shared_text import other_text_from
 from .views.layout import View
 from .views.markers import summary_of_markers, view_of_markers
 from .views.outcomes import at
@@ -24,6 +26,7 @@ else:
 
 
 @public
+@other_text_from(ScanResult)
 class AssociationResult(Result):
     """The result of `association_scan`: one test for each marker and feature.
 
@@ -37,9 +40,7 @@ class AssociationResult(Result):
     ----------
     markers : ndarray
         The labels of the markers.
-    features : ndarray or tuple
-        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
-        the labels of each axis.
+    features
     subsets : None
         This scan has no subsets.
     zstatistic : ndarray
@@ -51,14 +52,10 @@ class AssociationResult(Result):
     auc : ndarray
         The chance that a value with the marker's higher value exceeds one with its lower, with ties
         counting half. It is NaN for a marker with more than two values.
-    pvalue : ndarray
-        The p-value, before any adjustment.
-    log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
+    pvalue, log_pvalue
     adjusted_pvalue : ndarray
         The p-value, adjusted within its family. It is NaN where `min_count` left the marker out.
-    method : ndarray
-        The name of the method that gave the p-value, or ``""`` if there is none.
+    method
     n : ndarray
         The number of observations that the test used.
     carriers : ndarray

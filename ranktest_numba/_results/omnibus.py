@@ -16,13 +16,16 @@ from .._pickling import public
 from .._ranking.ranks import Contrasts
 from .._types import Adjustment, Family, Floats, Frame, Integers, Library
 from .frames import frame_of
+from .scan import ScanResult
 from .several_groups import SeveralGroupsResult
+from .shared_text import other_text_from
 from .views.several_groups import Wording
 
 _DUNN_COLUMNS = ("group", "reference", "zstatistic", "pvalue", "adjusted_pvalue")
 
 
 @public
+@other_text_from(ScanResult)
 class OmnibusResult(SeveralGroupsResult):
     """The result of `omnibus_scan`: the Kruskal-Wallis test, or Friedman's test, of each feature.
 
@@ -37,12 +40,7 @@ class OmnibusResult(SeveralGroupsResult):
     groups : ndarray
         The labels of the groups that took part. They keep the order of a categorical, or of
         `only`, and are otherwise sorted.
-    subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
-        are otherwise sorted.
-    features : ndarray or tuple
-        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
-        the labels of each axis.
+    subsets, features
     statistic : ndarray
         Kruskal and Wallis's H, or Friedman's chi-squared. With `strata` it is the quadratic form of
         van Elteren's scores. Each is corrected for ties. A constant feature has 0, or with
@@ -51,14 +49,7 @@ class OmnibusResult(SeveralGroupsResult):
         The degrees of freedom, which are one less than the number of groups in the test. With
         `strata` they are the rank of the quadratic form, which is lower if the strata do not
         connect all the groups.
-    pvalue : ndarray
-        The p-value, before any adjustment.
-    log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
-    adjusted_pvalue : ndarray
-        The p-value, adjusted within its family.
-    method : ndarray
-        The name of the method that gave the p-value, or ``""`` if there is none.
+    pvalue, log_pvalue, adjusted_pvalue, method
     n : ndarray
         The number of observations that the test used, or for Friedman's test of subjects.
     effect_size : ndarray

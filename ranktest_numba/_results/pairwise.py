@@ -22,6 +22,7 @@ from .each_pair_once import EachPairOnce
 from .forest import chosen_estimate, draw_forest
 from .frames import frame_of
 from .scan import ScanResult
+from .shared_text import other_text_from
 from .views.layout import View
 from .views.scans import ShownScan, view_of_pairs
 from .views.summary import summary_of
@@ -35,6 +36,7 @@ _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
 
 @public
+@other_text_from(ScanResult)
 class PairwiseResult(Result, SideArrays):
     """The result of `pairwise_scan`: one test for each pair of groups and each feature.
 
@@ -52,52 +54,10 @@ class PairwiseResult(Result, SideArrays):
     groups : ndarray
         The labels along each of the first two axes. They keep the order of a categorical, or of
         `only`, and are otherwise sorted.
-    subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
-        are otherwise sorted.
-    features : ndarray or tuple
-        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
-        the labels of each axis.
-    statistic : ndarray
-        The group's U, or for a signed-rank test the statistic of `wilcoxon`. With `strata` it is a
-        weighted sum of the strata's U.
-    pvalue : ndarray
-        The p-value, before any adjustment.
-    log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
-    adjusted_pvalue : ndarray
-        The p-value, adjusted within its family. Tests that are NaN do not count. With
-        ``adjust=None`` it equals `pvalue`.
-    zstatistic : ndarray
-        The z-score, with any continuity correction, whichever method ran. It is positive if the
-        group is higher than the other side, and 0 for a constant feature.
-    method : ndarray
-        The name of the method that gave the p-value, or ``""`` if there is none.
-    auc : ndarray
-        The chance that a value of the group exceeds one of the other side, with ties counting half.
-        For a signed-rank test it is only (1 + `rank_biserial`) / 2, so report that field instead.
-    rank_biserial : ndarray
-        The rank-biserial correlation, from -1 to 1. It is positive if the group is higher.
-    n1, n2 : ndarray
-        The numbers of observations that the test used, in the group and on the other side. For a
-        signed-rank test, both are the number of pairs.
-    mean, mean_other : ndarray
-        The mean of the group, and of the other side.
-    fraction_nonzero, fraction_nonzero_other : ndarray
-        The share of each side's values that are not zero.
-    log2_fold_change : ndarray
-        The base-2 logarithm of the ratio of the two sides' means, or NaN if either is negative.
-        With `log_base` it is the difference of the means, converted to base 2. For logarithms of
-        1 + x it is scanpy's, which compares ``expm1(mean) + 1e-9``. It is NaN for an AnnData that
-        does not show whether it holds such logarithms, unless you pass `log1p`.
-    median, q1, q3, median_other, q1_other, q3_other : ndarray
-        The median and the quartiles of the group, and of the other side. They need
-        ``estimates="median"``.
-    shift, shift_low, shift_high : ndarray
-        The Hodges-Lehmann estimate of the group minus the other side, and its confidence interval.
-        They need ``estimates="shift"``.
-    auc_low, auc_high, rank_biserial_low, rank_biserial_high : ndarray
-        The confidence intervals of the two effect sizes. They need ``estimates="auc"``.
+    subsets, features, statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, method, auc
+    rank_biserial, n1, n2, mean, mean_other, fraction_nonzero, fraction_nonzero_other
+    log2_fold_change, median, q1, q3, median_other, q1_other, q3_other, shift, shift_low
+    shift_high, auc_low, auc_high, rank_biserial_low, rank_biserial_high
 
     Examples
     --------
@@ -203,6 +163,7 @@ class PairwiseResult(Result, SideArrays):
         pairs = self._pairs.made if check_flag("unique", unique) else self._pairs.in_both_orders()
         return self._frame(*self._listed(pairs), library)
 
+    @other_text_from(ScanResult.plot_forest)
     def plot_forest(
         self,
         estimate: Literal["auc", "shift"] | None = None,
@@ -219,16 +180,8 @@ class PairwiseResult(Result, SideArrays):
 
         Parameters
         ----------
-        estimate : {"auc", "shift"}, optional
-            What to draw. The scan must have had it among its `estimates`, and it may be left out if
-            the scan had only one of the two. For signed-rank tests, ``"auc"`` draws the
-            rank-biserial correlation. Shifts share one axis, so draw them only for features that
-            have the same unit.
         group : label, optional
             One group, to draw against each of the others. By default all the pairs are drawn.
-        ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made. If they share their vertical axis
-            with another forest plot, the two must have the same rows.
 
         Returns
         -------

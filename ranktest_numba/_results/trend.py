@@ -6,7 +6,9 @@ from .._engine.combinations import Trend
 from .._options import GREATER, LESS, TWO_SIDED
 from .._pickling import public
 from .._types import Floats
+from .omnibus import OmnibusResult
 from .several_groups import SeveralGroupsResult
+from .shared_text import other_text_from
 from .views.several_groups import Wording
 from .views.wording import listed
 
@@ -18,6 +20,7 @@ _ALTERNATIVES = {
 
 
 @public
+@other_text_from(OmnibusResult)
 class TrendResult(SeveralGroupsResult):
     """The result of `trend_scan`: Cuzick's test, or Page's test, of each feature.
 
@@ -31,12 +34,7 @@ class TrendResult(SeveralGroupsResult):
     ----------
     groups : ndarray
         The labels of the groups that took part, in the order of `only`, or else of their scores.
-    subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
-        are otherwise sorted.
-    features : ndarray or tuple
-        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
-        the labels of each axis.
+    subsets, features
     zstatistic : ndarray
         The sum of each midrank times its group's score, standardised with no continuity correction.
         It is positive if values rise with the scores. A constant feature has 0, or with
@@ -45,23 +43,14 @@ class TrendResult(SeveralGroupsResult):
         Pearson's correlation of the midranks and the scores. With `strata` or `paired_by`, both are
         centred within each stratum or subject, and a stratum's midranks are divided by its size
         plus 1.
-    pvalue : ndarray
-        The p-value, before any adjustment.
-    log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
-    adjusted_pvalue : ndarray
-        The p-value, adjusted within its family.
-    method : ndarray
-        The name of the method that gave the p-value, or ``""`` if there is none.
+    pvalue, log_pvalue, adjusted_pvalue, method
     n : ndarray
         The number of observations that the test used, or for Page's test of subjects.
     mean_rank : ndarray
         Each group's mean rank, along a further first axis of groups. Page's test takes the ranks
         within each subject. With `strata` they are taken within each stratum, and stretched to the
         scale of all `n` observations. A group that took no part in a test has NaN.
-    median, q1, q3 : ndarray
-        Each group's median and quartiles, along a further first axis of groups. They need
-        ``estimates="median"``.
+    median, q1, q3
 
     Examples
     --------

@@ -12,6 +12,7 @@ from .._options import ASYMPTOTIC, TWO_SIDED, Options
 from .._pickling import public, upgraded, with_format
 from .._types import Floats, Frame, Index, Integers, Library, Strings
 from .frames import frame_of, on_grid
+from .shared_text import other_text_from
 from .views.layout import View, as_html, as_text
 from .views.rank_tests import Sides
 from .views.slices import view_of_tests
@@ -307,6 +308,7 @@ class WilcoxonResult(_TestResult):
 
 
 @public
+@other_text_from(WilcoxonResult)
 class MannwhitneyuResult(_TestResult):
     """The result of `mannwhitneyu`.
 
@@ -318,13 +320,7 @@ class MannwhitneyuResult(_TestResult):
     ----------
     statistic : float or ndarray
         U, the number of pairs of an x and a y in which the x is larger. A tie counts half.
-    pvalue : float or ndarray
-        The p-value. It is not adjusted for the number of slices.
-    log_pvalue : float or ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
-    method : str or ndarray
-        The method that ran: ``"exact"``, ``"exact-ties"``, ``"asymptotic"``, ``"saddlepoint"`` or
-        ``"permutation"``. It is ``""`` for a slice without a result.
+    pvalue, log_pvalue, method
     auc : float or ndarray
         The chance that an x exceeds a y, with ties counting half. It is U / (n1·n2), and 0.5 means
         that neither sample tends to be larger.

@@ -9,7 +9,7 @@ import pytest
 from numpydoc.docscrape import NumpyDocString
 
 import ranktest_numba as rt
-from ranktest_numba._api.shared_text import other_parameters_from
+from ranktest_numba._results.shared_text import other_text_from
 
 PUBLIC = [getattr(rt, name) for name in rt.__all__]
 CLASSES = [*filter(inspect.isclass, PUBLIC), type(rt.signed_rank_distribution(1))]
@@ -91,7 +91,7 @@ def test_every_field_of_a_result_is_described(make):
 
 
 def test_a_function_borrows_only_the_descriptions_that_it_lacks():
-    @other_parameters_from(rt.scan)
+    @other_text_from(rt.scan)
     def toy(method, groups, dose, workers):
         """Do nothing.
 
@@ -113,6 +113,28 @@ def test_a_function_borrows_only_the_descriptions_that_it_lacks():
     ]
     assert (groups.desc, dose.type) == (["It means something else here."], "float")
     assert sections(toy)["Notes"] == ["This stays."]
+
+
+def test_a_class_borrows_the_attributes_that_it_only_names():
+    @other_text_from(rt.ScanResult)
+    class Toy:
+        """Hold nothing.
+
+        Attributes
+        ----------
+        n1, n2, pvalue
+        auc : float
+            It means something else here.
+
+        Notes
+        -----
+        This stays.
+        """
+
+    sizes, pvalue, auc = sections(Toy)["Attributes"]
+    model = {entry.name: entry for entry in sections(rt.ScanResult)["Attributes"]}
+    assert [sizes, pvalue] == [model["n1, n2"], model["pvalue"]]
+    assert auc.desc == ["It means something else here."]
 
 
 def test_the_reference_lists_every_public_name():
