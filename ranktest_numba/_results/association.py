@@ -15,8 +15,7 @@ from .base import Result
 from .manhattan import draw_manhattan
 from .scan import ScanResult
 from .shared_text import other_text_from
-from .views.layout import View
-from .views.markers import summary_of_markers, view_of_markers
+from .views.markers import MarkersReport
 from .views.outcomes import at
 
 if TYPE_CHECKING:
@@ -153,11 +152,8 @@ class AssociationResult(Result):
     def _distinct_log_pvalues(self) -> Array:
         return _counted_log_pvalues(self._entries)
 
-    def _view(self) -> View:
-        return view_of_markers(self._study, self._axes, self._entries)
-
-    def _summary(self) -> dict[Any, Array]:
-        return summary_of_markers(self._study, self._axes, self._entries)
+    def _report(self) -> MarkersReport:
+        return MarkersReport(self._study, self._axes, self._entries)
 
 
 _PVALUES = "pvalue", "log_pvalue", "adjusted_pvalue"

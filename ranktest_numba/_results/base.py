@@ -25,8 +25,9 @@ from .._pickling import upgraded, with_format
 from .._types import Array, Frame, Library
 from .frames import frame_of
 from .qq import draw_qq
-from .views.layout import View, as_html, as_text
+from .views.layout import as_html, as_text
 from .views.outcomes import Outcomes
+from .views.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,12 +43,8 @@ class Result(FieldArrays, ABC):
         """Return the columns that name each comparison, and entries with a row for each."""
 
     @abstractmethod
-    def _view(self) -> View:
-        """Return what is printed."""
-
-    @abstractmethod
-    def _summary(self) -> dict[Any, Array]:
-        """Return the columns of the table for a paper."""
+    def _report(self) -> Report:
+        """Return what describes the tests, in print and in the table for a paper."""
 
     def to_frame(self, library: Library = "pandas") -> Frame:
         """Return all the numbers as a table, with one row for each test.
@@ -142,7 +139,7 @@ class Result(FieldArrays, ABC):
         0  glucose                -1.0 (-1.8 to -0.3)  0.0159
         1   weight                      2 (-19 to 18)       1
         """
-        return frame_of(self._summary(), library)
+        return frame_of(self._report().summary(), library)
 
     def within(self, label: Hashable) -> Self:
         """Return the result for one subset of `by`.
@@ -199,10 +196,10 @@ class Result(FieldArrays, ABC):
         return log_pvalue_of(self._listed()[1])
 
     def __repr__(self) -> str:
-        return as_text(self._view())
+        return as_text(self._report().view())
 
     def _repr_html_(self) -> str:
-        return as_html(self._view())
+        return as_html(self._report().view())
 
     def __getstate__(self) -> dict[str, Any]:
         own = vars(self).items()

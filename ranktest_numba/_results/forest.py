@@ -21,7 +21,8 @@ from .plotting import (
 from .views import estimates
 from .views.outcomes import LEVEL, ROWS_SHOWN, Outcomes, at, most_significant
 from .views.rank_tests import Sides
-from .views.scans import ShownScan, name_of
+from .views.report import name_of
+from .views.scans import SidesReport
 from .views.wording import label_text
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 """Groups side by side differ in both. The first six are from Okabe and Ito's palette."""
 
 
-def draw_forest(scan: ShownScan, estimate: str, ax: "Axes | None") -> "Axes":
+def draw_forest(scan: SidesReport, estimate: str, ax: "Axes | None") -> "Axes":
     """Draw every test of `scan`, or the most significant if there are many. Return the axes.
 
     `estimate` comes from `chosen_estimate`. A few groups that have the same other side lie side by

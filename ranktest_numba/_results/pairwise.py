@@ -23,9 +23,7 @@ from .forest import chosen_estimate, draw_forest
 from .frames import frame_of
 from .scan import ScanResult
 from .shared_text import other_text_from
-from .views.layout import View
-from .views.scans import ShownScan, view_of_pairs
-from .views.summary import summary_of
+from .views.scans import SidesReport
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -190,27 +188,25 @@ class PairwiseResult(Result, SideArrays):
         """
         chosen = chosen_estimate(estimate, self._study)
         if group is None:
-            return draw_forest(self._shown(), chosen, ax)
+            return draw_forest(self._report(), chosen, ax)
         (first, second), row = self._pairs.in_both_orders(), required_position(group, self.groups)
         if not len(others := second[first == row]):
             raise ValueError(f"No pair in `pairs` tests {group!r} against another group.")
         pairs = Contrasts.of(np.full(len(others), row), others)
         entries = dict(self._pairs.entries(*pairs))
-        return draw_forest(ShownScan.of_pairs(self._study, self._axes, pairs, entries), chosen, ax)
+        return draw_forest(
+            SidesReport.of_pairs(self._study, self._axes, pairs, entries), chosen, ax
+        )
 
     def _listed(self, pairs: Contrasts | None = None) -> tuple[dict[str, Array], Entries]:
         first, second = pairs or self._pairs.made
         labels = {"group": self.groups[first], "reference": self.groups[second]}
         return labels, self._pairs.entries(first, second)
 
-    def _view(self) -> View:
-        return view_of_pairs(self._shown())
-
-    def _summary(self) -> dict[Any, Array]:
-        return summary_of(self._shown())
-
-    def _shown(self) -> ShownScan:
-        return ShownScan.of_pairs(self._study, self._axes, self._pairs.made, self._pairs.as_made())
+    def _report(self) -> SidesReport:
+        return SidesReport.of_pairs(
+            self._study, self._axes, self._pairs.made, self._pairs.as_made()
+        )
 
     def _read(self, name: str) -> Any:
         """Return one field as a square array over the groups, blank where there is no test."""

@@ -7,16 +7,13 @@ import numpy as np
 
 from .._data.labels.matching import required_position
 from .._engine.arrays import ScanArrays
-from .._engine.fields import Entries, map_fields
-from .._options import TWO_SIDED
+from .._engine.fields import Entries, log_pvalue_of, map_fields
 from .._pickling import public
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Shaped
 from .base import Result
 from .forest import chosen_estimate, draw_forest
-from .views.layout import View
-from .views.scans import ShownScan, view_of_scan
-from .views.summary import summary_of
+from .views.scans import SidesReport, repeated_tests
 from .volcano import draw_volcano
 
 if TYPE_CHECKING:
@@ -143,7 +140,7 @@ class ScanResult(Result, ScanArrays):
                 raise ValueError("`group` must name at least one group; got an empty list.")
             study = study._replace(tested=study.tested[rows])
             entries = map_fields(lambda values: values[rows], entries)
-        return draw_forest(ShownScan.of_scan(study, self._axes, entries), chosen, ax)
+        return draw_forest(SidesReport.of_scan(study, self._axes, entries), chosen, ax)
 
     def plot_volcano(self, group: Hashable = None, ax: Axes | None = None) -> Axes:
         """Draw one group's p-values against its fold changes, as a volcano plot.
@@ -204,20 +201,12 @@ class ScanResult(Result, ScanArrays):
         return {"group": self.groups}, self._entries
 
     def _distinct_log_pvalues(self) -> Array:
-        """Leave out the second of two groups that are each other's rest, in a two-sided scan."""
-        study, logarithms = self._study, super()._distinct_log_pvalues()
-        if len(study.reference) or study.options is None or study.options.alternative != TWO_SIDED:
-            return logarithms
-        all_groups = study._replace(tested=np.arange(len(study.names)))
-        have_two_groups = all_groups.presence(self._axes).sum(axis=0) == 2
-        are_repeats = have_two_groups & (study.presence(self._axes).cumsum(axis=0) == 2)
-        return np.where(are_repeats, np.nan, logarithms)
+        return np.where(
+            repeated_tests(self._study, self._axes), np.nan, log_pvalue_of(self._entries)
+        )
 
-    def _view(self) -> View:
-        return view_of_scan(self._study, self._axes, self._entries)
-
-    def _summary(self) -> dict[Any, Array]:
-        return summary_of(ShownScan.of_scan(self._study, self._axes, self._entries))
+    def _report(self) -> SidesReport:
+        return SidesReport.of_scan(self._study, self._axes, self._entries)
 
     def _row_of(self, group: Hashable) -> int:
         return (

@@ -7,9 +7,7 @@ from .._engine.arrays import GroupArrays
 from .._engine.fields import FIELDS, SEVERAL_GROUPS, Entries, read_field
 from .._types import Array, Floats, Integers
 from .base import Result
-from .views.groups_summary import summary_of_groups
-from .views.layout import View
-from .views.several_groups import Wording, view_of_groups
+from .views.several_groups import GroupsReport, Wording
 
 
 class SeveralGroupsResult(Result, GroupArrays):
@@ -36,8 +34,5 @@ class SeveralGroupsResult(Result, GroupArrays):
     def _listed(self) -> tuple[dict[str, Array], Entries]:
         return {}, self._entries
 
-    def _view(self) -> View:
-        return view_of_groups(self._study, self._axes, self._entries, self._wording())
-
-    def _summary(self) -> dict[Any, Array]:
-        return summary_of_groups(self._study, self._axes, self._entries, self._wording())
+    def _report(self) -> GroupsReport:
+        return GroupsReport(self._study, self._axes, self._entries, self._wording())

@@ -3,20 +3,14 @@
 import numpy as np
 
 from .._engine.combinations import Trend
-from .._options import GREATER, LESS, TWO_SIDED
 from .._pickling import public
 from .._types import Floats
 from .omnibus import OmnibusResult
 from .several_groups import SeveralGroupsResult
 from .shared_text import other_text_from
+from .views.rank_tests import alternative_text
 from .views.several_groups import Wording
 from .views.wording import listed
-
-_ALTERNATIVES = {
-    TWO_SIDED: "two-sided",
-    GREATER: "greater (one-sided: it asks only whether values tend to rise with the scores)",
-    LESS: "less (one-sided: it asks only whether values tend to fall as the scores rise)",
-}
 
 
 @public
@@ -71,6 +65,7 @@ class TrendResult(SeveralGroupsResult):
         assert study.options is not None
         title = "Page's test for trend" if study.is_paired else "Cuzick's test for trend"
         within = " within each id" * study.is_paired + " within strata" * study.is_stratified
+        questions = "rise with the scores", "fall as the scores rise"
         return Wording(
             title + " within strata" * study.is_stratified,
             "normal approximation without continuity correction",
@@ -81,7 +76,7 @@ class TrendResult(SeveralGroupsResult):
             ],
             facts=(
                 ("Scores", listed(np.fromiter(study.scores, object))),
-                ("Alternative", _ALTERNATIVES[study.options.alternative]),
+                ("Alternative", alternative_text(study.options.alternative, *questions)),
             ),
             has_direction=True,
         )

@@ -1,4 +1,4 @@
-"""The table for a paper of a test of several groups, with a row for each subset and feature."""
+"""The columns that describe each of several groups, in the table for a paper."""
 
 from typing import Any
 
@@ -11,32 +11,12 @@ from ..._engine.study import Study
 from ..._types import Array
 from .estimates import texts_in_step, units_at
 from .layout import Column
-from .left_out import usage_of_ids
-from .outcomes import Outcomes
-from .scans import name_of
-from .several_groups import Wording, outcomes_of, statistic_columns
-from .summary import as_summary, summary_pvalue_columns
+from .report import name_of
 from .wording import NO_NUMBER, label_text, span
 
 
-def summary_of_groups(
-    study: Study, axes: EntryAxes, entries: Entries, wording: Wording
-) -> dict[Any, Array]:
-    """Return a column for each group if the scan has medians, or else the test's statistics."""
-    outcomes = outcomes_of(study, axes, entries, wording)
-    positions = outcomes.requested_positions()
-    if study.estimation.is_by_group:
-        columns = _group_columns(study, axes, entries, outcomes, positions)
-        if wording.has_direction:
-            columns.append(statistic_columns(study, axes, outcomes, positions, wording)[-1])
-    else:
-        columns = statistic_columns(study, axes, outcomes, positions, wording)
-    columns += summary_pvalue_columns(study, outcomes.at(positions))
-    return as_summary({}, axes, positions, columns)
-
-
-def _group_columns(
-    study: Study, axes: EntryAxes, entries: Entries, outcomes: Outcomes, positions: Array
+def group_columns(
+    study: Study, axes: EntryAxes, entries: Entries, positions: Array
 ) -> list[Column]:
     """Return what each row shows, each group's cells, and the counts that a heading cannot give."""
     sizes = study.sizes(study.codes, axes)[study.tested]
@@ -52,7 +32,7 @@ def _group_columns(
         columns.append(Column("n", _count_texts(size_by_row)))
     if (missing := size_by_row - _by_row(entries["present_count"], positions)).any():
         columns.append(Column("missing", _count_texts(missing)))
-    return columns + usage_of_ids(study, axes, entries["n"], outcomes.were_made).columns(positions)
+    return columns
 
 
 def _by_row(values: Array, positions: Array) -> Array:

@@ -1,14 +1,13 @@
 """The parts of a view that all rank tests share: what was asked, the table, and the notes."""
 
 import math
-from collections.abc import Callable
-from itertools import repeat
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ... import _options as codes
-from ..._engine.fields import FIELDS, rank_biserial_of
+from ..._engine.fields import FIELDS, Entries
 from ..._inference.pvalues import names_of_codes
 from ..._options import Options
 from ..._types import Array
@@ -19,14 +18,12 @@ from .wording import (
     counted,
     counted_between,
     counts_by_name,
-    number_text,
+    number_column,
     pvalue_text,
     share_of_tests,
     span,
 )
 
-RANK_SUM = "Wilcoxon rank-sum test (Mann-Whitney U test)"
-SIGNED_RANK = "Wilcoxon signed-rank test"
 _ZERO_METHODS = {
     codes.WILCOX: "zero differences count in the sample size, but are dropped before ranking",
     codes.PRATT: "zero differences are dropped after ranking (Pratt's method)",
@@ -51,16 +48,29 @@ class Sides(NamedTuple):
         return [name.removeprefix("the ") if is_ours else name for name, is_ours in names]
 
     @property
+    def title(self) -> str:
+        if self.are_paired:
+            return f"Wilcoxon signed-rank test, {'one sample' if self.second is None else 'paired'}"
+        if self.are_in_strata:
+            return "Van Elteren's test (Wilcoxon rank-sum test within strata)"
+        return "Wilcoxon rank-sum test (Mann-Whitney U test)"
+
+    @property
+    def directions(self) -> tuple[str, str]:
+        """Return the words for a positive and for a negative effect. The first side fills "{}"."""
+        if self.second is None:
+            return "above zero", "below zero"
+        return "higher in {}", "lower in {}"
+
+    @property
+    def size_headings(self) -> list[str]:
+        """Return the headings of n1 and of n2, or of n1 alone where the two are always equal."""
+        return ["n" if self.second is None else "pairs"] if self.are_paired else ["n1", "n2"]
+
+    @property
     def all_equal(self) -> str:
         """Return the words for constant data."""
         return "all the differences are zero" if self.are_paired else "all the values are equal"
-
-
-def facts_about(outcomes: Outcomes, sides: Sides, options: Options | None) -> dict[str, str]:
-    """Return the lines on the sample sizes, the alternative and the way to the p-values."""
-    facts = {"Sample sizes": sample_sizes(*outcomes.sizes, outcomes.were_made, sides)}
-    facts |= request_facts(sides, options)
-    return facts | {"P-values": methods_text(outcomes, options)}
 
 
 def methods_text(outcomes: Outcomes, options: Options | None, approximation: str = "") -> str:
@@ -75,7 +85,9 @@ def request_facts(sides: Sides, options: Options | None) -> dict[str, str]:
     """Return the lines that depend only on the options, which are None in an older result."""
     if options is None:
         return {"Alternative": NOT_RECORDED}
-    facts = {"Alternative": _alternative_text(sides, options.alternative)}
+    where = f"{sides.first} than in {sides.second}"
+    questions = (f"be {direction.format(where)}" for direction in sides.directions)
+    facts = {"Alternative": alternative_text(options.alternative, *questions)}
     if sides.are_paired:
         steps = [f"{sides.first} minus {sides.second or 'zero'}"]
         if options.decimals is not None:
@@ -84,15 +96,12 @@ def request_facts(sides: Sides, options: Options | None) -> dict[str, str]:
     return facts
 
 
-def _alternative_text(sides: Sides, alternative: int) -> str:
+def alternative_text(alternative: int, if_greater: str, if_less: str) -> str:
+    """Return the name of the alternative. The two texts complete "values tend to"."""
     if alternative == codes.TWO_SIDED:
         return "two-sided"
-    is_greater = alternative == codes.GREATER
-    question = f"{'higher' if is_greater else 'lower'} in {sides.first} than in {sides.second}"
-    if sides.second is None:
-        question = f"{'above' if is_greater else 'below'} zero"
-    name = "greater" if is_greater else "less"
-    return f"{name} (one-sided: it asks only whether values tend to be {question})"
+    name, question = ("greater", if_greater) if alternative == codes.GREATER else ("less", if_less)
+    return f"{name} (one-sided: it asks only whether values tend to {question})"
 
 
 def _method_text(code: int, options: Options | None) -> str:
@@ -136,21 +145,15 @@ def size_columns(
     """Return the columns of sample sizes, or none if all the tests that were made have the same."""
     if not n1.size or all(len({*_range_of(sizes, were_made)}) == 1 for sizes in (n1, n2)):
         return []
-    sizes = {"n1": n1, "n2": n2}
-    if sides.are_paired:
-        sizes = {"n" if sides.second is None else "pairs": n1}
-    return [
-        Column(heading, [f"{size:,}" for size in at(values, positions)], is_numeric=True)
-        for heading, values in sizes.items()
-    ]
+    sizes = zip(sides.size_headings, (n1, n2), strict=False)
+    return [number_column(heading, at(values, positions)) for heading, values in sizes]
 
 
 def field_column(name: str, values: Array) -> Column:
-    """Return the column that the table of fields describes. Infinite values are left blank."""
+    """Return the column that the table of fields describes."""
     shown = FIELDS[name].shown
     assert shown is not None
-    cells = [number_text(own if math.isfinite(own) else math.nan, shown.style) for own in values]
-    return Column(shown.heading, cells, is_numeric=True)
+    return number_column(shown.heading, values, shown.style)
 
 
 def effect_note(sides: Sides, options: Options | None) -> str:
@@ -169,32 +172,32 @@ def effect_note(sides: Sides, options: Options | None) -> str:
     )
 
 
-def pvalue_columns(outcomes: Outcomes, positions: Array, is_adjusted: bool) -> list[Column]:
-    pvalues, adjusted = at(outcomes.pvalue, positions), at(outcomes.adjusted, positions)
-    texts = list(map(pvalue_text, pvalues, outcomes.at(positions)["log_pvalue"]))
-    columns = [Column("p-value", texts, is_numeric=True)]
-    if is_adjusted:
-        columns.append(Column("adjusted p", list(map(pvalue_text, adjusted)), is_numeric=True))
-    return columns
+def pvalue_columns(shown: Entries, heading: str, adjusted_heading: str | None) -> list[Column]:
+    """Return a column of p-values, and one of the adjusted ones if that has a heading."""
+    cells = {heading: map(pvalue_text, shown["pvalue"].tolist(), shown["log_pvalue"].tolist())}
+    if adjusted_heading is not None:
+        cells[adjusted_heading] = map(pvalue_text, shown["adjusted_pvalue"].tolist())
+    return [Column(name, list(texts), is_numeric=True) for name, texts in cells.items()]
 
 
-def verdict_column(outcomes: Outcomes, positions: Array, firsts: list[str] | None) -> Column:
-    """Return whether each test is significant. `firsts` names its first side, if it has two."""
-    shown, names = outcomes.at(positions), repeat(None) if firsts is None else firsts
-    verdicts = map(
-        _verdict, shown["pvalue"], shown["adjusted_pvalue"], rank_biserial_of(shown), names
-    )
-    return Column("significant", list(verdicts))
+def verdict_column(
+    outcomes: Outcomes, positions: Array, directions: tuple[str, str] | None, names: Iterable[str]
+) -> Column:
+    """Return whether each test is significant, and in which of any `directions`.
 
+    Each test's own item of `names` fills any "{}" in its direction.
+    """
 
-def _verdict(pvalue: float, adjusted: float, effect: float, first: str | None) -> str:
-    if math.isnan(adjusted):
-        return "not tested" if math.isnan(pvalue) else "filtered out"
-    if adjusted > LEVEL:
-        return "no"
-    if first is None:
-        return f"yes, {'above' if effect > 0 else 'below'} zero"
-    return f"yes, {'higher' if effect > 0 else 'lower'} in {first}"
+    def verdict(pvalue: float, adjusted: float, effect: float, name: str) -> str:
+        if math.isnan(adjusted):
+            return "not tested" if math.isnan(pvalue) else "filtered out"
+        if adjusted > LEVEL:
+            return "no"
+        return f"yes, {directions[0 if effect > 0 else 1].format(name)}" if directions else "yes"
+
+    shown = outcomes.at(positions)
+    numbers = shown["pvalue"], shown["adjusted_pvalue"], outcomes.effect_of(shown)
+    return Column("significant", list(map(verdict, *numbers, names)))
 
 
 def significance_notes(outcomes: Outcomes, rows: Rows, is_adjusted: bool, each: str) -> list[str]:

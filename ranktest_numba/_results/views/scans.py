@@ -1,7 +1,6 @@
-"""The view of a scan, or of a scan of every pair of groups."""
+"""The report of a scan whose tests each have two sides."""
 
-from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -9,24 +8,22 @@ from ..._data.axes import EntryAxes
 from ..._designs.comparisons import are_each_others_reverse
 from ..._engine.fields import FIELDS, Entries, has_field, map_fields, read_field
 from ..._engine.study import Study
-from ..._options import HAS_NAN, TWO_SIDED
+from ..._options import TWO_SIDED
 from ..._ranking.ranks import REST, Contrasts
 from ..._types import Array
 from . import estimates, rank_tests
-from .layout import Column, View
+from .layout import Column
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
-from .outcomes import Outcomes, choose_rows
+from .outcomes import Outcomes
 from .rank_tests import Sides
-from .wording import counted, counted_between, joined, label_text, listed
+from .report import Report, name_of
+from .wording import counted, listed, number_column
 
 _LONGEST_REPEATED_NAME = 25
-ADJUSTMENT_NAMES = {
-    "bh": "Benjamini-Hochberg",
-    "by": "Benjamini-Yekutieli",
-    "holm": "Holm",
-    "bonferroni": "Bonferroni",
-    "max-t": "Westfall-Young max-t",
-}
+_MIRROR_NOTE = (
+    "In a subset with only two groups, each is the other's rest. Their two rows then show the same "
+    "test from either side, and are not two findings."
+)
 
 
 class _Compared(NamedTuple):
@@ -36,47 +33,42 @@ class _Compared(NamedTuple):
     second: Array | None  # None if all have the same other side: the reference, the rest or zero.
 
 
-class ShownScan(NamedTuple):
+class SidesReport(Report):
     """The comparisons that a view, a summary or a plot shows. The entries have a row for each."""
 
-    study: Study
-    axes: EntryAxes
-    entries: Entries
-    compared: _Compared
+    why_filtered = "too few non-zero values for min_nonzero"
+
+    def __init__(
+        self, study: Study, axes: EntryAxes, entries: Entries, compared: _Compared, further: str
+    ) -> None:
+        """`further` is the last note of the view."""
+        super().__init__(study, axes, entries)
+        self.compared, self._further, self.sides = compared, further, _sides_of(study, compared)
+        self.outcomes = Outcomes(entries, self.requested)
+        self.title, self.directions = self.sides.title, self.sides.directions
+        self.comparisons = len(compared.first)
+        self.each = "group" if compared.second is None else "pair"
+        self._ids = usage_of_ids(study, axes, entries["n1"], self.outcomes.were_made)
 
     @classmethod
-    def of_scan(cls, study: Study, axes: EntryAxes, entries: Entries) -> "ShownScan":
+    def of_scan(cls, study: Study, axes: EntryAxes, entries: Entries) -> Self:
         """Return a scan's comparisons. Two groups that mirror each other are one comparison."""
-        if len(study.names) != 2 or len(study.reference):
-            return cls(study, axes, entries, _Compared(study.tested, None))
-        # Each of two groups is the other's rest.
-        is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
-        if is_two_sided and are_each_others_reverse(study.tested, 2):
-            study = study._replace(tested=study.tested[:1])
-            entries = map_fields(lambda own: own[:1], entries)
-        if len(study.tested) == 2:
-            return cls(study, axes, entries, _Compared(study.tested, 1 - study.tested))
-        return cls.of_scan(study._replace(reference=1 - study.tested), axes, entries)
+        further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
+        if len(study.names) == 2 and not len(study.reference):  # Each group is the other's rest.
+            if _is_two_sided(study) and are_each_others_reverse(study.tested, 2):
+                study = study._replace(tested=study.tested[:1])
+                entries = map_fields(lambda own: own[:1], entries)
+                further = f"The result also lists each test with the two groups swapped. {further}"
+            if len(study.tested) == 2:
+                return cls(study, axes, entries, _Compared(study.tested, 1 - study.tested), further)
+            study = study._replace(reference=1 - study.tested)
+        return cls(study, axes, entries, _Compared(study.tested, None), further)
 
     @classmethod
-    def of_pairs(
-        cls, study: Study, axes: EntryAxes, pairs: Contrasts, entries: Entries
-    ) -> "ShownScan":
+    def of_pairs(cls, study: Study, axes: EntryAxes, pairs: Contrasts, entries: Entries) -> Self:
         """Return these `pairs`, whose sides are positions among the tested groups."""
-        return cls(study, axes, entries, _Compared(*(study.tested[side] for side in pairs)))
-
-    @property
-    def outcomes(self) -> Outcomes:
-        mask, shape = self.axes.mask, self.entries["pvalue"].shape
-        return Outcomes(self.entries, None if mask is None else np.broadcast_to(mask, shape))
-
-    @property
-    def sides(self) -> Sides:
-        return _sides_of(self.study, self.compared)
-
-    @property
-    def ids(self) -> Usage:
-        return usage_of_ids(self.study, self.axes, self.entries["n1"], self.outcomes.were_made)
+        further = "See .to_frame() for all the numbers, and .against(group) for one reference."
+        return cls(study, axes, entries, _Compared(*(study.tested[own] for own in pairs)), further)
 
     def group_labels(self, positions: Array) -> dict[str, Array]:
         """Return the columns "group" and "reference" of these tests, where they are needed."""
@@ -88,86 +80,95 @@ class ShownScan(NamedTuple):
             labels["reference"] = self.study.names[second[rows]]
         return labels
 
+    def _comparison(self) -> str:
+        study, sides, count, are_pairs = (
+            self.study,
+            self.sides,
+            self.comparisons,
+            self.each == "pair",
+        )
+        text = (
+            f"{sides.first if count == 1 else f'each of {count:,} groups'} against {sides.second}"
+        )
+        if study.is_one_sample:
+            text = "the values against zero"
+        elif are_pairs and count > 1:
+            groups = len(study.tested)
+            text = f"{counted(groups * (groups - 1) // 2, 'pair')} among {groups:,} groups"
+            text += ", each in both directions" if count == groups * (groups - 1) else ""
+            text = text if study.pairs is None else f"{count:,} planned pairs of groups"
+        elif len(study.reference) > 1:
+            text += f" ({listed(study.names[study.reference])}, pooled)"
+        elif not are_pairs and not len(study.reference):
+            text += " (all the other groups, pooled)"
+        return text
 
-def view_of_scan(study: Study, axes: EntryAxes, entries: Entries) -> View:
-    scan = ShownScan.of_scan(study, axes, entries)
-    further = "See .to_frame() for all the numbers, and .top(n) for the smallest p-values."
-    if len(scan.study.tested) < len(study.tested):
-        further = f"The result also lists each test with the two groups swapped. {further}"
-    return _view(scan, further)
+    def _facts(self) -> dict[str, str]:
+        sizes = rank_tests.sample_sizes(*self.outcomes.sizes, self.outcomes.were_made, self.sides)
+        request = rank_tests.request_facts(self.sides, self.study.options)
+        return {"Sample sizes": sizes + self._ids.out_of} | request
 
-
-def view_of_pairs(scan: ShownScan) -> View:
-    return _view(
-        scan, "See .to_frame() for all the numbers, and .against(group) for one reference."
-    )
-
-
-def _view(scan: ShownScan, further: str) -> View:
-    """Return the view of a scan's comparisons. `further` is the last note."""
-    (study, axes, entries, compared), outcomes, sides = scan, scan.outcomes, scan.sides
-    rows, is_adjusted = choose_rows(outcomes, len(compared.first)), study.adjust is not None
-    firsts = compared.first[rows.positions // max(axes.size, 1)]
-    names = [name_of(study, group) for group in firsts]
-    if compared.second is not None:
-        seconds = compared.second[rows.positions // max(axes.size, 1)]
-        names = [
-            f"{own} than in {name_of(study, other)}"
-            for own, other in zip(names, seconds, strict=True)
+    def _columns(self, positions: Array) -> list[Column]:
+        outcomes, shown = self.outcomes, self.outcomes.at(positions)
+        return [
+            *rank_tests.size_columns(*outcomes.sizes, outcomes.were_made, positions, self.sides),
+            *self._ids.columns(positions),
+            *estimates.location_columns(self.study, shown, positions, self.sides),
+            *_field_columns(self.study, shown),
         ]
-    if max(map(len, names), default=0) > _LONGEST_REPEATED_NAME:
-        names = [sides.first] * len(names)
-    columns = [
-        *label_columns(scan.group_labels(rows.positions), axes, rows.positions),
-        *rank_tests.size_columns(
-            entries["n1"], entries["n2"], outcomes.were_made, rows.positions, sides
-        ),
-        *scan.ids.columns(rows.positions),
-        *estimates.location_columns(study, outcomes.at(rows.positions), rows.positions, sides),
-        *_field_columns(study, outcomes.at(rows.positions)),
-        *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
-        rank_tests.verdict_column(outcomes, rows.positions, None if study.is_one_sample else names),
-    ]
-    facts = {"Comparison": _comparison_text(study, axes, compared, sides)}
-    facts |= rank_tests.facts_about(outcomes, sides, study.options)
-    facts["Sample sizes"] += scan.ids.out_of
-    # A part of a result keeps the adjustment of the whole, so what it hides still counts.
-    is_part = study.is_of_every_pair and compared.second is None
-    facts["Adjustment"] = adjustment_text(study, axes, len(compared.first) > 1 or is_part)
-    multiplies = is_adjusted and study.adjust != "max-t"
-    family_size = study.family_sizes[1] if study.family_sizes and multiplies else 1
-    each = "group" if compared.second is None else "pair"
-    notes = [
-        *rank_tests.significance_notes(outcomes, rows, is_adjusted, each),
-        *rank_tests.untested_notes(
-            outcomes, _why_empty(study), sides.all_equal, partial(where_text, axes)
-        ),
-        *_mirror_notes(study),
-        *filter_notes(outcomes, "too few non-zero values for min_nonzero"),
-        *filter(None, [study.why_no_fold_changes]),
-        *max_t_notes(study, entries),
-        *_observation_notes(scan),
-        *rank_tests.least_pvalue_notes(outcomes, sides, study.options, family_size),
-        rank_tests.effect_note(sides, study.options),
-        *estimates.estimate_notes(study, entries, sides),
-        further,
-    ]
-    return View(_title_of(study), facts, columns if len(rows.positions) else [], notes)
 
+    def _summary_columns(self, positions: Array) -> list[Column]:
+        """A side that is the same in every row is named in the headings."""
+        study, sides, shown = self.study, self.sides, self.outcomes.at(positions)
+        first, second = sides.bare_names
+        headings = sides.size_headings if study.is_paired else [f"{first}: n", f"{second}: n"]
+        minus = "" if study.is_one_sample else f", {first} minus {second}"
+        over = f" of {first} over {second}{' within strata' * study.is_stratified}"
+        return [
+            *map(number_column, headings, (shown["n1"], shown["n2"])),
+            *self._ids.columns(positions),
+            *estimates.location_columns(study, shown, positions, sides, minus),
+            estimates.effect_column(study, shown, minus if study.is_paired else over),
+        ]
 
-def _title_of(study: Study) -> str:
-    if study.is_paired:
-        return f"{rank_tests.SIGNED_RANK}, {'one sample' if study.is_one_sample else 'paired'}"
-    if study.is_stratified:
-        return "Van Elteren's test (Wilcoxon rank-sum test within strata)"
-    return rank_tests.RANK_SUM
+    def _names(self, positions: Array) -> list[str]:
+        """Return, for example, "drug", or for a pair "drug than in placebo"."""
+        rows = positions // max(self.axes.size, 1)
+        sides = [groups[rows] for groups in self.compared if groups is not None]
+        names = [
+            " than in ".join(name_of(self.study, group) for group in groups)
+            for groups in zip(*sides, strict=True)
+        ]
+        are_long = max(map(len, names), default=0) > _LONGEST_REPEATED_NAME
+        return [self.sides.first] * len(names) if are_long else names
 
+    def _why_untested(self) -> tuple[str, str]:
+        return _why_empty(self.study), self.sides.all_equal
 
-def name_of(study: Study, group: int) -> str:
-    """Return a group's name for a sentence, where a bare number would read as a count."""
-    text = label_text(study.names[group])
-    is_bare = text in ("True", "False") or text.lstrip("-").replace(".", "", 1).isdigit()
-    return f"{label_text(study.groupby or 'group')} {text}" if is_bare else text
+    def _notes(self) -> list[str]:
+        study, sides = self.study, self.sides
+        multiplies = study.adjust not in (None, "max-t")
+        family_size = study.family_sizes[1] if study.family_sizes and multiplies else 1
+        has_repeats = study.are_present is not None and repeated_tests(study, self.axes).any()
+        return [
+            *self._usage().notes(_why_unused(study)),
+            *([_MIRROR_NOTE] if has_repeats else []),
+            *filter(None, [study.why_no_fold_changes]),
+            *rank_tests.least_pvalue_notes(self.outcomes, sides, study.options, family_size),
+            rank_tests.effect_note(sides, study.options),
+            *estimates.estimate_notes(study, self.entries, sides),
+            self._further,
+        ]
+
+    def _usage(self) -> Usage:
+        """Return the ids that each test used, or without ids the observations."""
+        study, (n1, n2), axes = self.study, self.outcomes.sizes, len(self.axes.features)
+        if study.id_counts is not None:
+            return self._ids
+        available = _available_to(self.compared, study, self._labelled_sizes())
+        available = available.reshape(*n1.shape[: n1.ndim - axes], *[1] * axes)
+        used = n1 if study.is_one_sample else n1 + n2
+        return Usage(used, available, self.outcomes.were_made, OBSERVATIONS)
 
 
 def _sides_of(study: Study, compared: _Compared) -> Sides:
@@ -183,76 +184,6 @@ def _sides_of(study: Study, compared: _Compared) -> Sides:
         second = name_of(study, seconds[0])
     are_placeholders = len(firsts) != 1, len(seconds) != 1
     return Sides(first, second, study.is_paired, study.is_stratified, are_placeholders)
-
-
-def _comparison_text(study: Study, axes: EntryAxes, compared: _Compared, sides: Sides) -> str:
-    """Return which groups were compared with which, for how many features and subsets."""
-    count = len(compared.first)
-    text = f"{sides.first if count == 1 else f'each of {count:,} groups'} against {sides.second}"
-    if study.is_one_sample:
-        text = "the values against zero"
-    elif compared.second is not None and count > 1:
-        groups = len(study.tested)
-        text = f"{counted(groups * (groups - 1) // 2, 'pair')} among {groups:,} groups"
-        text += ", each in both directions" if count == groups * (groups - 1) else ""
-        text = text if study.pairs is None else f"{count:,} planned pairs of groups"
-    elif len(study.reference) > 1:
-        text += f" ({listed(study.names[study.reference])}, pooled)"
-    elif compared.second is None and not len(study.reference):
-        text += " (all the other groups, pooled)"
-    text += ", within each stratum" * study.is_stratified
-    return text + extent_text(study, axes)
-
-
-def extent_text(study: Study, axes: EntryAxes) -> str:
-    """Return for how many features and subsets the tests were made, to end a sentence."""
-    text = ""
-    if axes.features:
-        size = " x ".join(f"{length:,}" for length in axes.feature_shape)
-        text += f", for {size} feature{'' if size == '1' else 's'}"
-    if axes.mask is not None:
-        text += f" (of which the mask chose {np.count_nonzero(axes.mask):,})"
-    if axes.subsets is not None:
-        text += f", separately in {counted(len(axes.subsets), 'subset')}"
-    return text if study.subset is None else f"{text}, in the subset {label_text(study.subset)}"
-
-
-def adjustment_text(study: Study, axes: EntryAxes, are_several: bool) -> str:
-    """Return the method, the number of tests in a family, and what they have in common.
-
-    `are_several` says whether the scan made several comparisons.
-    """
-    if study.adjust is None:
-        return "none"
-    name = ADJUSTMENT_NAMES[study.adjust]
-    comparison = "marker" if study.is_of_markers else "pair" if study.is_of_every_pair else "group"
-    varying = {
-        comparison: are_several,
-        "subset": axes.counts[0] > 1 or study.subset is not None,
-        "feature": axes.counts[1] > 1,
-    }
-    within = {"feature": ["subset", "feature"], "subset": [comparison, "subset"], "all": []}.get(
-        study.adjust_within, [comparison]
-    )
-    fixed = [noun for noun, varies in varying.items() if varies and noun in within]
-    pooled = [f"{noun}s" for noun, varies in varying.items() if varies and noun not in within]
-    text = name
-    if study.family_sizes is not None:
-        text += f", over {counted_between(*study.family_sizes, 'test')}"
-    if pooled:
-        is_part = (study.is_of_every_pair and len(study.reference) > 0) or study.subset is not None
-        text += f" (all {joined(pooled)}{' of the whole scan' * is_part})"
-    if fixed:
-        text += f", separately for each {joined(fixed)}"
-    if study.family_sizes == (1, 1) and study.adjust != "max-t":
-        text += ", which changes nothing"
-    return text
-
-
-def label_columns(groups: dict[str, Array], axes: EntryAxes, positions: Array) -> list[Column]:
-    """Return the columns of `groups`, and then those of these tests' subsets and features."""
-    labels = groups | axes.columns_at(positions % axes.size, groups) if len(positions) else groups
-    return [Column(label_text(name), list(map(label_text, own))) for name, own in labels.items()]
 
 
 def _field_columns(study: Study, shown: Entries) -> list[Column]:
@@ -282,81 +213,20 @@ def _why_empty(study: Study) -> str:
     )
 
 
-def where_text(axes: EntryAxes, tests: Array) -> str:
-    """Return which features and subsets these tests are in, for the middle of a sentence."""
-    occur, phrases = np.reshape(tests.any(axis=0), axes.counts), []
-    if axes.features:
-        found = np.flatnonzero(occur.any(axis=0))
-        names = f" ({listed(axes.features[0][found])})" if len(axes.features) == 1 else ""
-        phrases.append(counted(len(found), "feature") + names)
-    if axes.subsets is not None:
-        found = np.flatnonzero(occur.any(axis=1))
-        phrases.append(f"{counted(len(found), 'subset')} ({listed(axes.subsets[found])})")
-    return f", in {joined(phrases)}" if phrases else ""
+def repeated_tests(study: Study, axes: EntryAxes) -> Array:
+    """Mark the second of two groups that are each other's rest in a subset, in a two-sided scan.
+
+    The array broadcasts against the entries.
+    """
+    if len(study.reference) or study.is_of_every_pair or not _is_two_sided(study):
+        return np.array(False)
+    all_groups = study._replace(tested=np.arange(len(study.names)))
+    have_two_groups = all_groups.presence(axes).sum(axis=0) == 2
+    return np.asarray(have_two_groups & (study.presence(axes).cumsum(axis=0) == 2))
 
 
-def _mirror_notes(study: Study) -> list[str]:
-    """Return a note if a subset has just two groups, whose tests against the rest are one test."""
-    is_two_sided = study.options is not None and study.options.alternative == TWO_SIDED
-    is_against_rest = not (len(study.reference) or study.is_of_every_pair)
-    if study.are_present is None or not (is_two_sided and is_against_rest):
-        return []
-    present, tested = study.are_present.sum(axis=0), study.are_present[study.tested].sum(axis=0)
-    if not np.any((present == 2) & (tested == 2)):
-        return []
-    return [
-        "In a subset with only two groups, each is the other's rest. Their two rows then show the "
-        "same test from either side, and are not two findings."
-    ]
-
-
-def filter_notes(outcomes: Outcomes, lack: str) -> list[str]:
-    count = int(np.count_nonzero(np.isnan(outcomes.adjusted) & ~np.isnan(outcomes.pvalue)))
-    note = (
-        f"{counted(count, 'test')} {'has' if count == 1 else 'have'} {lack}. Such a test is "
-        "filtered out before the adjustment, and is never significant."
-    )
-    return [note] if count else []
-
-
-def max_t_notes(study: Study, entries: Entries) -> list[str]:
-    note = (
-        "Max-t draws permutations of its own, and counts both tails together, so an adjusted "
-        "p-value can be below the p-value."
-    )
-    return (
-        [note]
-        if study.adjust == "max-t" and (entries["adjusted_pvalue"] < entries["pvalue"]).any()
-        else []
-    )
-
-
-def _observation_notes(scan: ShownScan) -> list[str]:
-    """Return notes on the observations that have no label, and on those that tests did not use."""
-    study, axes, entries, compared = scan
-    codes = study.codes if study.labelled_codes is None else study.labelled_codes
-    sizes = study.sizes(codes, axes)
-    notes = unlabelled_notes(study, codes, sizes)
-    if study.id_counts is not None:
-        return notes + scan.ids.notes(_why_unused(study))
-    available = _available_to(compared, study, sizes).reshape(
-        len(compared.first), *axes.shape[: axes.subsets is not None], *[1] * len(axes.features)
-    )
-    used = entries["n1"] if study.is_one_sample else entries["n1"] + entries["n2"]
-    usage = Usage(used, available, entries["method"] > HAS_NAN, OBSERVATIONS)
-    return notes + usage.notes(_why_unused(study))
-
-
-def unlabelled_notes(study: Study, codes: Array, sizes: Array) -> list[str]:
-    """Return a note if the groups' `sizes` do not cover all the observations in `codes`."""
-    if not (unlabelled := len(codes) - int(sizes.sum())):
-        return []
-    # Older results of paired scans do not tell a missing label from a missing partner.
-    why = "a label is missing" if study.options or not study.is_paired else "of their labels"
-    return [
-        f"{unlabelled:,} of the {len(codes):,} observations "
-        f"{'was' if unlabelled == 1 else 'were'} left out, because {why}."
-    ]
+def _is_two_sided(study: Study) -> bool:
+    return study.options is not None and study.options.alternative == TWO_SIDED
 
 
 def _available_to(compared: _Compared, study: Study, sizes: Array) -> Array:

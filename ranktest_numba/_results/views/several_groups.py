@@ -1,4 +1,4 @@
-"""The view of a test of several groups."""
+"""The report of a test of several groups."""
 
 from functools import partial
 from typing import NamedTuple
@@ -9,12 +9,12 @@ from ..._data.axes import EntryAxes
 from ..._engine.fields import FIELDS, Entries, read_field
 from ..._engine.study import Study
 from ..._types import Array
-from . import rank_tests
-from .layout import Column, View
+from .groups_summary import group_columns
+from .layout import Column
 from .left_out import OBSERVATIONS, Usage, usage_of_ids
-from .outcomes import LEVEL, Outcomes, at, choose_rows
-from .scans import adjustment_text, extent_text, label_columns, unlabelled_notes, where_text
-from .wording import NO_NUMBER, counted, counted_between, listed, number_text
+from .outcomes import Outcomes
+from .report import Report
+from .wording import NO_NUMBER, counted, listed, number_column, range_text
 
 
 class Wording(NamedTuple):
@@ -29,93 +29,99 @@ class Wording(NamedTuple):
     has_direction: bool = False  # Whether the last column's sign tells a rise from a fall.
 
 
-def outcomes_of(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> Outcomes:
-    requested = None if axes.mask is None else np.broadcast_to(axes.mask, entries["pvalue"].shape)
-    stored = {name: values for name, values in entries.items() if not FIELDS[name].is_by_group}
-    return Outcomes(stored, requested, partial(read_field, [*wording.columns][-1], study=study))
+class GroupsReport(Report):
+    """Describes tests that each compare all the groups."""
 
+    def __init__(self, study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> None:
+        super().__init__(study, axes, entries)
+        self.wording, self.title, self.approximation = wording, wording.title, wording.approximation
+        self.directions = ("rising", "falling") if wording.has_direction else None
+        stored = {name: own for name, own in entries.items() if not FIELDS[name].is_by_group}
+        effect_of = partial(read_field, [*wording.columns][-1], study=study)
+        self.outcomes = Outcomes(stored, self.requested, effect_of)
+        self._ids = usage_of_ids(study, axes, entries["n"], self.outcomes.were_made)
 
-def statistic_columns(
-    study: Study, axes: EntryAxes, outcomes: Outcomes, positions: Array, wording: Wording
-) -> list[Column]:
-    """Return the columns of the sample size, and then those of the test's own fields."""
-    shown, fields = outcomes.at(positions), {"n": ("ids" if study.is_paired else "n", ",")}
-    size, *others = (
-        Column(
-            heading,
-            [number_text(own, style) for own in read_field(name, shown, study).tolist()],
-            is_numeric=True,
+    def _comparison(self) -> str:
+        groups, within = (
+            self.study.names[self.study.tested],
+            ", within each id" * self.study.is_paired,
         )
-        for name, (heading, style) in (fields | wording.columns).items()
-    )
-    ids = usage_of_ids(study, axes, outcomes.stored["n"], outcomes.were_made)
-    return [size, *ids.columns(positions), *others]
+        return f"{counted(len(groups), 'group')} ({listed(groups)}){within}"
 
-
-def view_of_groups(study: Study, axes: EntryAxes, entries: Entries, wording: Wording) -> View:
-    outcomes, is_adjusted = outcomes_of(study, axes, entries, wording), study.adjust is not None
-    rows, groups = choose_rows(outcomes), study.names[study.tested]
-    facts = {
-        "Comparison": f"{counted(len(groups), 'group')} ({listed(groups)})"
-        + ", within each id" * study.is_paired
-        + ", within each stratum" * study.is_stratified
-        + extent_text(study, axes),
-        "Sample sizes": _sizes_text(study, axes, entries, outcomes.were_made),
-        **dict(wording.facts),
-        "P-values": rank_tests.methods_text(outcomes, study.options, wording.approximation),
-        "Adjustment": adjustment_text(study, axes, are_several=False),
-    }
-    columns = [
-        *label_columns({}, axes, rows.positions),
-        *statistic_columns(study, axes, outcomes, rows.positions, wording),
-        *_extreme_columns(groups, entries["mean_rank"], rows.positions),
-        *rank_tests.pvalue_columns(outcomes, rows.positions, is_adjusted),
-        verdict_column(outcomes, rows.positions, wording.has_direction),
-    ]
-    groups_needed = "two groups" + " with different scores" * bool(study.scores)
-    why_empty, all_equal = f"fewer than {groups_needed} have values", "all the values are equal"
-    if study.is_paired:
-        why_empty += (
-            ", or no id has a value in all of those. To compare each two groups on the ids that "
-            "have both, use pairwise_scan(paired_by=...)"
+    def _facts(self) -> dict[str, str]:
+        """The sizes are those in the tests that were made, or if there are none in all tests."""
+        sizes, were_made = self.entries["group_size"], self.outcomes.were_made
+        sizes = sizes[(sizes > 0) & (were_made | ~were_made.any())]
+        words = (
+            ("id", self._ids.out_of) if self.study.is_paired else ("observation", " in each group")
         )
-        all_equal += " within each id"
-    if study.is_stratified:
-        why_empty += " in any stratum"
-        all_equal += " within each stratum"
-    notes = [
-        *rank_tests.significance_notes(outcomes, rows, is_adjusted, "test"),
-        *rank_tests.untested_notes(outcomes, why_empty, all_equal, partial(where_text, axes)),
-        *unlabelled_notes(study, study.codes, study.sizes(study.codes, axes)),
-        *_left_out_notes(study, axes, entries, outcomes.were_made),
-        *wording.notes,
-        "See .to_frame() for all the numbers, and .mean_rank for each group's mean rank.",
-        "For a table with each group's median, "
-        + 'scan with estimates="median" and ' * (not study.estimation.names)
-        + "call .summary().",
-    ]
-    return View(wording.title, facts, columns if len(rows.positions) else [], notes)
+        return {"Sample sizes": range_text(sizes, *words), **dict(self.wording.facts)}
 
+    def _columns(self, positions: Array) -> list[Column]:
+        groups = self.study.names[self.study.tested]
+        extremes = _extreme_columns(groups, self.entries["mean_rank"], positions)
+        return self._statistic_columns(positions) + extremes
 
-def verdict_column(outcomes: Outcomes, positions: Array, has_direction: bool) -> Column:
-    adjusted, found = at(outcomes.adjusted, positions), np.full(len(positions), "yes")
-    if has_direction:
-        are_rising = outcomes.effect_of(outcomes.at(positions)) > 0
-        found = np.where(are_rising, "yes, rising", "yes, falling")
-    cases = [np.isnan(at(outcomes.pvalue, positions)), np.isnan(adjusted), adjusted <= LEVEL]
-    verdicts = np.select(cases, ["not tested", "filtered out", found], "no")
-    return Column("significant", verdicts.tolist())
+    def _summary_columns(self, positions: Array) -> list[Column]:
+        """Return a column for each group if the scan has medians, or else the test's statistics."""
+        statistics = self._statistic_columns(positions)
+        if not self.study.estimation.is_by_group:
+            return statistics
+        groups = group_columns(self.study, self.axes, self.entries, positions)
+        return groups + self._ids.columns(positions) + statistics[-1:] * self.wording.has_direction
 
+    def _statistic_columns(self, positions: Array) -> list[Column]:
+        """Return the columns of the sample size, and then those of the test's own fields."""
+        study, shown = self.study, self.outcomes.at(positions)
+        size = number_column("ids" if study.is_paired else "n", shown["n"])
+        fields = (
+            number_column(heading, read_field(name, shown, study), style)
+            for name, (heading, style) in self.wording.columns.items()
+        )
+        return [size, *self._ids.columns(positions), *fields]
 
-def _sizes_text(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> str:
-    """Return the sizes in the tests that were made, or if there are none in all the tests."""
-    sizes = entries["group_size"][(entries["group_size"] > 0) & (were_made | ~were_made.any())]
-    if not sizes.size:
-        return "none"
-    if study.is_paired:
-        out_of = usage_of_ids(study, axes, entries["n"], were_made).out_of
-        return counted_between(int(sizes.min()), int(sizes.max()), "id") + out_of
-    return f"{counted_between(int(sizes.min()), int(sizes.max()), 'observation')} in each group"
+    def _why_untested(self) -> tuple[str, str]:
+        groups_needed = "two groups" + " with different scores" * bool(self.study.scores)
+        why_empty, all_equal = f"fewer than {groups_needed} have values", "all the values are equal"
+        if self.study.is_paired:
+            why_empty += (
+                ", or no id has a value in all of those. To compare each two groups on the ids "
+                "that have both, use pairwise_scan(paired_by=...)"
+            )
+            all_equal += " within each id"
+        if self.study.is_stratified:
+            why_empty += " in any stratum"
+            all_equal += " within each stratum"
+        return why_empty, all_equal
+
+    def _notes(self) -> list[str]:
+        return [
+            *self._left_out_notes(),
+            *self.wording.notes,
+            "See .to_frame() for all the numbers, and .mean_rank for each group's mean rank.",
+            "For a table with each group's median, "
+            + 'scan with estimates="median" and ' * (not self.study.estimation.names)
+            + "call .summary().",
+        ]
+
+    def _left_out_notes(self) -> list[str]:
+        """Return notes on the tests that lacked a group, and on those that left values out."""
+        study, sizes, were_made = self.study, self.entries["group_size"], self.outcomes.were_made
+        notes, lack_a_group = [], were_made & (sizes == 0).any(axis=0)
+        if count := int(np.count_nonzero(lack_a_group)):
+            notes.append(
+                f"{counted(count, 'test')}{self._where(lack_a_group)}"
+                f"{',' * bool(self.axes.shape)} left out a group that has no values there."
+            )
+        available = self._labelled_sizes()[study.tested].sum(axis=0)
+        available = available.reshape(-1, *[1] * len(self.axes.features))
+        usage = Usage(sizes.sum(axis=0, keepdims=True), available, were_made, OBSERVATIONS)
+        why = "Missing values are left out."
+        if study.is_paired:
+            why = "An id is used only if it has a value in every group."
+        if study.is_stratified:
+            why = "A stratum is used only if at least two groups have values in it. " + why
+        return notes + (usage if study.id_counts is None else self._ids).notes(why)
 
 
 def _extreme_columns(groups: Array, mean_ranks: Array, positions: Array) -> list[Column]:
@@ -127,26 +133,3 @@ def _extreme_columns(groups: Array, mean_ranks: Array, positions: Array) -> list
         lowest.append(listed(groups[own == least]) if least < most else NO_NUMBER)
         highest.append(listed(groups[own == most]) if least < most else NO_NUMBER)
     return [Column("ranks lowest", lowest), Column("ranks highest", highest)]
-
-
-def _left_out_notes(study: Study, axes: EntryAxes, entries: Entries, were_made: Array) -> list[str]:
-    """Return notes on the tests that lacked a group, and on those that left observations out."""
-    notes, lack_a_group = [], were_made & (entries["group_size"] == 0).any(axis=0)
-    if count := int(np.count_nonzero(lack_a_group)):
-        notes.append(
-            f"{counted(count, 'test')}{where_text(axes, lack_a_group)}"
-            f"{',' * bool(axes.shape)} left out a group that has no values there."
-        )
-    available = study.sizes(study.codes, axes)[study.tested].sum(axis=0)
-    available = available.reshape(-1, *[1] * len(axes.features))
-    usage = Usage(
-        entries["group_size"].sum(axis=0, keepdims=True), available, were_made, OBSERVATIONS
-    )
-    if study.id_counts is not None:
-        usage = usage_of_ids(study, axes, entries["n"], were_made)
-    why = "Missing values are left out."
-    if study.is_paired:
-        why = "An id is used only if it has a value in every group."
-    if study.is_stratified:
-        why = "A stratum is used only if at least two groups have values in it. " + why
-    return notes + usage.notes(why)

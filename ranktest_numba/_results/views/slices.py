@@ -1,6 +1,7 @@
 """The views of `wilcoxon`, `mannwhitneyu` and `hodges_lehmann`, with a row for each slice."""
 
 import math
+from itertools import repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +16,15 @@ from .layout import Column, View
 from .left_out import Usage
 from .outcomes import LONGEST_WHOLE_TABLE, ROWS_SHOWN, Outcomes, at, choose_rows
 from .rank_tests import Sides, sample_sizes, size_columns
-from .wording import NO_NUMBER, counted, counts_by_name, label_text, listed, number_text
+from .wording import (
+    NO_NUMBER,
+    counted,
+    counts_by_name,
+    extent,
+    label_columns,
+    listed,
+    number_column,
+)
 
 _NOT_COMPUTED = "The result is lazy, so it has no numbers yet. Pass it to dask.compute() for those."
 _FURTHER = "See .to_frame() for all the numbers."
@@ -30,31 +39,30 @@ def view_of_tests(
 
     `length` counts a slice's pairs or values before any were left out, if that is known.
     """
-    title, shape = rank_tests.RANK_SUM, np.shape(details["pvalue"])
-    if sides.are_paired:
-        title = f"{rank_tests.SIGNED_RANK}, {'one sample' if sides.second is None else 'paired'}"
-    facts = {"Comparison": f"{sides.first} against {sides.second or 'zero'}{_extent(shape)}"}
+    title, shape = sides.title, np.shape(details["pvalue"])
+    facts = {
+        "Comparison": f"{sides.first} against {sides.second or 'zero'}{extent(shape, 'slice')}"
+    }
     if is_lazy(details["pvalue"]):
         return View(title, facts | rank_tests.request_facts(sides, options), [], [_NOT_COMPUTED])
     outcomes = _outcomes_of(details)
-    facts |= rank_tests.facts_about(outcomes, sides, options)
     usage = _usage_of(*outcomes.sizes, outcomes.were_made, sides, length)
-    facts["Sample sizes"] += usage.out_of * sides.are_paired
+    sizes = sample_sizes(*outcomes.sizes, outcomes.were_made, sides)
+    facts["Sample sizes"] = sizes + usage.out_of * sides.are_paired
+    facts |= rank_tests.request_facts(sides, options)
+    facts["P-values"] = rank_tests.methods_text(outcomes, options)
     if outcomes.total > 1:
         facts["Adjustment"] = "none. To allow for the number of tests, use adjust_pvalues."
     rows = choose_rows(outcomes)
     shown = outcomes.at(rows.positions)
     effect, read = ("rank_biserial", rank_biserial_of) if sides.are_paired else ("auc", auc_of)
-    names = None if sides.second is None else [sides.first] * len(rows.positions)
     columns = [
         *_label_columns(labels, shape, rows.positions),
         *rank_tests.size_columns(*outcomes.sizes, outcomes.were_made, rows.positions, sides),
-        Column(
-            "statistic", [number_text(own, ",.15g") for own in shown["statistic"]], is_numeric=True
-        ),
+        number_column("statistic", shown["statistic"], ",.15g"),
         rank_tests.field_column(effect, read(shown)),
-        *rank_tests.pvalue_columns(outcomes, rows.positions, False),
-        rank_tests.verdict_column(outcomes, rows.positions, names),
+        *rank_tests.pvalue_columns(shown, "p-value", None),
+        rank_tests.verdict_column(outcomes, rows.positions, sides.directions, repeat(sides.first)),
     ]
     notes = [
         *rank_tests.significance_notes(outcomes, rows, False, "slice"),
@@ -97,12 +105,6 @@ def _omission_notes(usage: Usage, options: Options, each: str = "test") -> list[
     return usage.notes(rule, each) or [rule] * options.omit_nans
 
 
-def _extent(shape: tuple[int, ...]) -> str:
-    """Return, for example, ", for 2 x 3 slices", or nothing for a single test."""
-    size = " x ".join(f"{length:,}" for length in shape)
-    return f", for {size} slice{'' if size == '1' else 's'}" if shape else ""
-
-
 def _where(labels: Any, slices: Array) -> str:
     """Return the labels of the marked slices in brackets, if the slices lie along one axis."""
     if isinstance(labels, dict) or slices.ndim > 1 or slices.size == 1:
@@ -126,7 +128,7 @@ def _label_columns(labels: Any, shape: tuple[int, ...], positions: Array) -> lis
         found = {getattr(labels, "name", None) or "slice": labels[positions]}
     else:
         found = {"slice": positions if len(shape) == 1 else list(zip(*indices, strict=True))}
-    return [Column(label_text(name), list(map(label_text, own))) for name, own in found.items()]
+    return label_columns(found)
 
 
 class IntervalRecord(NamedTuple):
@@ -148,7 +150,7 @@ def view_of_intervals(fields: Outputs, labels: Any, record: IntervalRecord) -> V
     shape, options = np.shape(fields["estimate"]), record.options
     sides = Sides("x", "y" if record.has_y else None, record.is_paired)
     facts = {
-        "Estimate": _estimate_text(sides) + _extent(shape),
+        "Estimate": _estimate_text(sides) + extent(shape, "slice"),
         "Interval": _level_text(record.level, options.alternative),
     }
     if is_lazy(fields["estimate"]):

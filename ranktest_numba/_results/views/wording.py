@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._data.labels.matching import as_typed
 from ..._types import Array
+from .layout import Column
 from .outcomes import LEVEL
 
 NO_NUMBER = "-"
@@ -31,6 +32,11 @@ def counted_between(least: int, most: int, noun: str) -> str:
     return f"{span(least, most)} {noun}{'' if least == most == 1 else 's'}"
 
 
+def range_text(sizes: Array, noun: str, end: str = "") -> str:
+    """Return, for example, "3 to 5 ids" and then `end`, or "none" if there are no sizes."""
+    return counted_between(int(sizes.min()), int(sizes.max()), noun) + end if sizes.size else "none"
+
+
 def counts_by_name(counts: dict[str, int], noun: str) -> str:
     """Return, for example, "exact for 2 tests; permuted for 1 test", or just the only name."""
     counts = {name: count for name, count in counts.items() if count}
@@ -48,6 +54,12 @@ def share_of_tests(count: int, total: int, which: str = "") -> str:
 
 def span(least: int, most: int) -> str:
     return f"{most:,}" if least == most else f"{least:,} to {most:,}"
+
+
+def extent(shape: tuple[int, ...], noun: str) -> str:
+    """Return, for example, ", for 2 x 3 slices", or nothing if there are no axes."""
+    size = " x ".join(f"{length:,}" for length in shape)
+    return f", for {size} {noun}{'' if size == '1' else 's'}" if shape else ""
 
 
 def joined(words: Sequence[str]) -> str:
@@ -79,8 +91,14 @@ def label_text(label: Any) -> str:
     return text if text.strip() == text != "" else repr(text)
 
 
-def number_text(value: float, style: str) -> str:
-    return NO_NUMBER if math.isnan(value) else format(value, style)
+def number_column(heading: str, values: Array, style: str = ",") -> Column:
+    """Return a column of numbers in this format. One that is not finite is left blank."""
+    cells = [format(own, style) if math.isfinite(own) else NO_NUMBER for own in values.tolist()]
+    return Column(heading, cells, is_numeric=True)
+
+
+def label_columns(labels: dict[Any, Any]) -> list[Column]:
+    return [Column(label_text(name), list(map(label_text, own))) for name, own in labels.items()]
 
 
 def pvalue_text(pvalue: float, logarithm: float = 0) -> str:
