@@ -49,7 +49,10 @@ class OmnibusResult(SeveralGroupsResult):
         The degrees of freedom, which are one less than the number of groups in the test. With
         `strata` they are the rank of the quadratic form, which is lower if the strata do not
         connect all the groups.
-    pvalue, log_pvalue, adjusted_pvalue, method
+    pvalue
+    log_pvalue : ndarray
+        The natural logarithm of the p-value. It stays finite below 1e-308, where `pvalue` is 0.
+    adjusted_pvalue, method
     n : ndarray
         The number of observations that the test used, or for Friedman's test of subjects.
     effect_size : ndarray

@@ -5,7 +5,7 @@ import numpy as np
 from .._engine.combinations import Trend
 from .._pickling import public
 from .._types import Floats
-from .omnibus import OmnibusResult
+from .scan import ScanResult
 from .several_groups import SeveralGroupsResult
 from .shared_text import other_text_from
 from .views.rank_tests import alternative_text
@@ -14,7 +14,7 @@ from .views.wording import listed
 
 
 @public
-@other_text_from(OmnibusResult)
+@other_text_from(ScanResult)
 class TrendResult(SeveralGroupsResult):
     """The result of `trend_scan`: Cuzick's test, or Page's test, of each feature.
 
@@ -44,7 +44,9 @@ class TrendResult(SeveralGroupsResult):
         Each group's mean rank, along a further first axis of groups. Page's test takes the ranks
         within each subject. With `strata` they are taken within each stratum, and stretched to the
         scale of all `n` observations. A group that took no part in a test has NaN.
-    median, q1, q3
+    median, q1, q3 : ndarray
+        Each group's median and quartiles, along a further first axis of groups. They need
+        ``estimates="median"``.
 
     Examples
     --------
