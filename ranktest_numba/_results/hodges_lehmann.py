@@ -4,9 +4,10 @@ from typing import Any, NamedTuple, Self
 
 from .._options import Options
 from .._pickling import public, upgraded, with_format
-from .._types import Floats, Frame, Index, Library, Outputs
-from .frames import frame_of, on_grid
-from .views.layout import View, as_html, as_text
+from .._types import Floats, Outputs
+from .frames import on_grid
+from .slices import SlicesResult
+from .views.layout import View
 from .views.slices import IntervalRecord, view_of_intervals
 
 
@@ -17,7 +18,7 @@ class _Interval(NamedTuple):
 
 
 @public
-class HodgesLehmannResult(_Interval):
+class HodgesLehmannResult(_Interval, SlicesResult):
     """The result of `hodges_lehmann`: the named tuple ``(estimate, low, high)``.
 
     ``print(result)`` describes it in words. Each field has one value for each slice.
@@ -38,7 +39,7 @@ class HodgesLehmannResult(_Interval):
     0      -6.5 -12.0  -1.0
     """
 
-    _labels: Index | None = None
+    _labels: Any = None
     _record: IntervalRecord | None = None  # Formats 1 to 3 did not keep one.
 
     @classmethod
@@ -59,29 +60,8 @@ class HodgesLehmannResult(_Interval):
         if record := state.get("record"):
             self._record = IntervalRecord(**record | {"options": Options(**record["options"])})
 
-    def __str__(self) -> str:
-        return repr(self) if (view := self._view()) is None else as_text(view)
-
-    def _repr_html_(self) -> str | None:
-        return None if (view := self._view()) is None else as_html(view)
-
     def _view(self) -> View | None:
-        """Return None if the result does not know how it was made."""
         return self._record and view_of_intervals(self._asdict(), self._labels, self._record)
 
-    def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return the results as a table, with one row for each slice.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            It has a column for each field. If the input had labels, such as the names of a table's
-            columns, they label the rows. In pandas they are the index, and otherwise the first
-            columns.
-        """
-        return frame_of(self._asdict(), library, self._labels)
+    def _frame_columns(self) -> dict[str, Any]:
+        return self._asdict()

@@ -3,24 +3,34 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 
 from .._engine.fields import Entries, auc_of, log_pvalue_of, method_names, rank_biserial_of
 from .._options import ASYMPTOTIC, TWO_SIDED, Options
 from .._pickling import public, upgraded, with_format
-from .._types import Floats, Frame, Index, Integers, Library, Strings
-from .frames import frame_of, on_grid
+from .._types import Floats, Index, Integers, Strings
+from .frames import on_grid
 from .shared_text import other_text_from
-from .views.layout import View, as_html, as_text
+from .slices import SlicesResult
+from .views.layout import View
 from .views.rank_tests import Sides
 from .views.slices import view_of_tests
 
 _Field = TypeVar("_Field")
 
 
-class _TestResult(tuple[Floats, Floats]):
+class _Record(NamedTuple):
+    """How some tests were made."""
+
+    has_z: bool  # Whether `zstatistic` may be read.
+    options: Options | None = None  # For the views. Formats 1 to 3 and `_replace` do not keep them.
+    has_y: bool = True
+    length: int | None = None  # A slice's pairs or values, used or not. Formats 1 to 4 lack it.
+
+
+class _TestResult(tuple[Floats, Floats], SlicesResult):
     """The pair of a statistic and a p-value, with further fields that are computed when read.
 
     It behaves like a named tuple but is not one, because Dask would rebuild a named tuple from its
@@ -32,14 +42,10 @@ class _TestResult(tuple[Floats, Floats]):
     _extra_fields: ClassVar[dict[str, str]]  # More fields of `Tests`, with their pickled names.
     _folds_z: ClassVar[bool] = False  # Whether a two-sided z is reported as -|z|, as SciPy does.
     _details: Any  # Fields of `Tests` by name: arrays, or the record of a single test.
-    _has_z: bool  # Whether `zstatistic` may be read.
-    _labels: Any  # An index for `to_frame`, or a grid that makes every field a DataArray.
-    _options: Options | None  # For the views. Formats 1 to 3 and `_replace` do not keep them.
-    _has_y: bool
-    _length: int | None  # A slice's pairs or values, used or not. Formats 1 to 4 do not keep it.
+    _record: _Record
 
     def __new__(cls, statistic: Floats, pvalue: Floats) -> Self:
-        return cls._of({"statistic": statistic, "pvalue": pvalue}, has_z=False)
+        return cls._of({"statistic": statistic, "pvalue": pvalue}, None, _Record(has_z=False))
 
     @classmethod
     def _kept(cls, has_z: bool) -> tuple[str, ...]:
@@ -60,62 +66,38 @@ class _TestResult(tuple[Floats, Floats]):
         has_z = options.method == ASYMPTOTIC
         if has_z and cls._folds_z and options.alternative == TWO_SIDED:
             details["zstatistic"] = -abs(details["zstatistic"])
-        return cls._of(details, has_z, labels, options, has_y, length)
+        return cls._of(details, labels, _Record(has_z, options, has_y, length))
 
     @classmethod
-    def _of(
-        cls,
-        details: Any,
-        has_z: bool,
-        labels: Index | None = None,
-        options: Options | None = None,
-        has_y: bool = True,
-        length: int | None = None,
-    ) -> Self:
+    def _of(cls, details: Any, labels: Index | None, record: _Record) -> Self:
         pair = details["statistic"], details["pvalue"]
         if labels is not None:
             pair = on_grid(pair[0], "statistic", labels), on_grid(pair[1], "pvalue", labels)
         result = tuple.__new__(cls, pair)
-        result._adopt(details, has_z, labels, options, has_y, length)
+        result._adopt(details, labels, record)
         return result
 
-    def _adopt(
-        self,
-        details: Any,
-        has_z: bool,
-        labels: Index | None,
-        options: Options | None,
-        has_y: bool,
-        length: int | None,
-    ) -> None:
+    def _adopt(self, details: Any, labels: Index | None, record: _Record) -> None:
         """Store everything beside the pair. A result of Dask arrays changes to its lazy class."""
-        self.__dict__ = {
-            "_details": details,
-            "_has_z": has_z,
-            "_labels": labels,
-            "_options": options,
-            "_has_y": has_y,
-            "_length": length,
-        }
+        self._details, self._labels, self._record = details, labels, record
         if hasattr(details["pvalue"], "dask"):
             self.__class__ = _lazy_twin(self._public_class())  # type: ignore[arg-type]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The record of a single test has working fields too, which do not belong in a pickle.
-        is_record = isinstance(self._details, np.void)
-        names = self._kept(self._has_z) if is_record else self._details
-        details = {self._extra_fields.get(name, name): self._details[name] for name in names}
-        state = with_format(details=details, has_z=self._has_z, labels=self._labels)
-        state |= {"options": self._options and self._options.pickled(), "has_y": self._has_y}
-        return self._public_class(), tuple(self), state | {"length": self._length}
+        # A pair that was made by hand or by `_replace` has no `_stored`.
+        stored = self._stored if isinstance(self._details, np.void) else self._details
+        details = {self._extra_fields.get(name, name): values for name, values in stored.items()}
+        state = with_format(details=details, labels=self._labels, **self._record._asdict())
+        state["options"] = self._record.options and self._record.options.pickled()
+        return self._public_class(), tuple(self), state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = upgraded(self._public_class(), state)
         field_of = {stored: name for name, stored in self._extra_fields.items()}
         details = {field_of.get(name, name): values for name, values in state["details"].items()}
         options = Options.unpickled(state.get("options"))
-        has_y, length = state.get("has_y", True), state.get("length")
-        self._adopt(details, state["has_z"], state["labels"], options, has_y, length)
+        record = _Record(state["has_z"], options, state.get("has_y", True), state.get("length"))
+        self._adopt(details, state["labels"], record)
 
     @classmethod
     def _public_class(cls) -> type[Self]:
@@ -136,24 +118,18 @@ class _TestResult(tuple[Floats, Floats]):
         """Return SciPy's own text, so that doctests written for SciPy keep passing."""
         return f"{self._public_class().__name__}(statistic={self[0]!r}, pvalue={self[1]!r})"
 
-    def __str__(self) -> str:
-        return repr(self) if (view := self._view()) is None else as_text(view)
-
-    def _repr_html_(self) -> str | None:
-        return None if (view := self._view()) is None else as_html(view)
-
     def _view(self) -> View | None:
-        """Return None if the result does not know how it was made."""
-        if self._options is None:
+        _, options, has_y, length = self._record
+        if options is None:
             return None
-        sides = Sides("x", "y" if self._has_y else None, isinstance(self, WilcoxonResult))
-        return view_of_tests(self._stored, self._labels, self._options, sides, self._length)
+        sides = Sides("x", "y" if has_y else None, isinstance(self, WilcoxonResult))
+        return view_of_tests(self._stored, self._labels, options, sides, length)
 
     @property
     def _stored(self) -> Entries:
         """The fields of `Tests` that were kept, by name."""
         if isinstance(self._details, np.void):  # The record of a single test has other fields too.
-            return {name: self._details[name] for name in self._kept(self._has_z)}
+            return {name: self._details[name] for name in self._kept(self._record.has_z)}
         if len(self._details) == len(self._fields):
             raise AttributeError("This result has only a statistic and a p-value.")
         stored: Entries = self._details
@@ -179,7 +155,7 @@ class _TestResult(tuple[Floats, Floats]):
     @property
     def zstatistic(self) -> Floats:
         """The z-score behind the p-value. It is there only with ``method="asymptotic"``."""
-        if not self._has_z:
+        if not self._record.has_z:
             raise AttributeError("`zstatistic` is only there with method='asymptotic'.")
         return self._labelled(self._stored["zstatistic"], "zstatistic")
 
@@ -193,29 +169,10 @@ class _TestResult(tuple[Floats, Floats]):
         """The natural logarithm of the p-value. It stays accurate where the p-value underflows."""
         return self._labelled(log_pvalue_of(self._stored), "log_pvalue")
 
-    def to_frame(self, library: Library = "pandas") -> Frame:
-        """Return the results as a table, with one row for each slice.
-
-        Parameters
-        ----------
-        library : {"pandas", "polars", "pyarrow"}, default "pandas"
-            The library whose kind of table is returned.
-
-        Returns
-        -------
-        DataFrame or Table
-            It has a column for each field. If the input had labels, such as the names of a table's
-            columns, they label the rows. In pandas they are the index, and otherwise the first
-            columns.
-        """
-        names = [
-            *self._fields,
-            *["zstatistic"] * self._has_z,
-            "log_pvalue",
-            *self._columns,
-            "method",
-        ]
-        return frame_of({name: getattr(self, name) for name in names}, library, self._labels)
+    def _frame_columns(self) -> dict[str, Any]:
+        z = ["zstatistic"] * self._record.has_z
+        names = [*self._fields, *z, "log_pvalue", *self._columns, "method"]
+        return {name: getattr(self, name) for name in names}
 
 
 @cache
@@ -230,22 +187,11 @@ def _lazy_twin(kind: type[_TestResult]) -> type[Any]:
     @dataclass(init=False, repr=False, eq=False)
     class Lazy(kind):  # type: ignore[misc, valid-type]
         _details: Any
-        _has_z: bool
         _labels: Any
-        _options: Any
-        _has_y: bool
-        _length: Any
+        _record: Any
 
-        def __new__(
-            cls,
-            _details: Any,
-            _has_z: bool,
-            _labels: Any,
-            _options: Any,
-            _has_y: bool,
-            _length: Any,
-        ) -> Any:
-            return kind._of(_details, _has_z, _labels, _options, _has_y, _length)
+        def __new__(cls, _details: Any, _labels: Any, _record: Any) -> Any:
+            return kind._of(_details, _labels, _record)
 
         @classmethod
         def _public_class(cls) -> Any:
