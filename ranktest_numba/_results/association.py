@@ -1,7 +1,7 @@
 """The result of `association_scan`."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,15 +13,11 @@ from .._pickling import public
 from .._types import Array, Column, Floats, Integers
 from .base import Result
 from .manhattan import draw_manhattan
+from .plotting import Axes
 from .scan import ScanResult
 from .shared_text import other_text_from
 from .views.markers import MarkersReport
 from .views.outcomes import at
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:
-    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
 @public

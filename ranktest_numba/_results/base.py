@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -24,15 +24,11 @@ from .._engine.study import Study
 from .._pickling import upgraded, with_format
 from .._types import Array, Frame, Library
 from .frames import frame_of
+from .plotting import Axes
 from .qq import draw_qq
 from .views.layout import as_html, as_text
 from .views.outcomes import Outcomes
 from .views.report import Report
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:
-    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
 class Result(FieldArrays, ABC):

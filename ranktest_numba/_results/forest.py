@@ -1,7 +1,7 @@
 """Draws a forest plot: one estimate of each test, with its confidence interval."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,12 @@ from .._errors import import_extra
 from .._types import Array
 from .plotting import (
     AS_PLAIN_TEXT,
+    Axes,
     characters_across,
     colours_for,
     fitted,
     fitted_pair,
+    new_axes,
     place_columns,
 )
 from .views import estimates
@@ -24,9 +26,6 @@ from .views.rank_tests import Sides
 from .views.report import name_of
 from .views.scans import SidesReport
 from .views.wording import label_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _INCHES_PER_ROW, _INCHES_AROUND_ROWS = 0.27, 1.5
 _LEAST_INCHES_WIDE, _MOST_INCHES_WIDE = 7.5, 12
@@ -41,12 +40,13 @@ _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#
 """Groups side by side differ in both. The first six are from Okabe and Ito's palette."""
 
 
-def draw_forest(scan: SidesReport, estimate: str, ax: "Axes | None") -> "Axes":
+def draw_forest(scan: SidesReport, estimate: str | None, ax: Axes | None) -> Axes:
     """Draw every test of `scan`, or the most significant if there are many. Return the axes.
 
-    `estimate` comes from `chosen_estimate`. A few groups that have the same other side lie side by
-    side in the row of each subset and feature. Otherwise each test has a row.
+    A few groups that have the same other side lie side by side in the row of each subset and
+    feature. Otherwise each test has a row.
     """
+    estimate = _chosen_estimate(estimate, scan.study)
     study, outcomes, are_pairs = scan.study, scan.outcomes, scan.compared.second is not None
     lines = len(scan.compared.first)
     if are_pairs or lines > len(_MARKERS) or not scan.axes.shape:
@@ -60,7 +60,7 @@ def draw_forest(scan: SidesReport, estimate: str, ax: "Axes | None") -> "Axes":
     heights = np.add.outer((np.arange(lines) - (lines - 1) / 2) / (lines + 1), range(len(rows)))
     size = import_extra("matplotlib", "plot").rcParams["ytick.labelsize"]
     if ax is None:
-        ax = _new_axes(
+        ax = _axes_for(
             len(rows) * (1 if lines == 1 else _LINE_SPACING * (lines + 1)), groups + places, size
         )
     characters = characters_across(ax, size)
@@ -114,7 +114,7 @@ def _chosen_rows(outcomes: Outcomes, lines: int) -> tuple[Array, str]:
     return rows, f"\nthe {len(rows)} most significant of {total:,} {noun}"
 
 
-def chosen_estimate(estimate: str | None, study: Study) -> str:
+def _chosen_estimate(estimate: str | None, study: Study) -> str:
     """Return "auc" or "shift", or raise an error unless the scan has that interval."""
     available = [name for name in ("auc", "shift") if name in study.estimation.names]
     if estimate is None and len(available) == 2:
@@ -133,19 +133,17 @@ def chosen_estimate(estimate: str | None, study: Study) -> str:
     return wanted
 
 
-def _new_axes(rows: float, columns: list[list[str]], size: str | float) -> "Axes":
+def _axes_for(rows: float, columns: list[list[str]], size: str | float) -> Axes:
     """Return the axes of a new figure, which is wider if the rows have long names."""
-    height = _INCHES_AROUND_ROWS + _INCHES_PER_ROW * max(rows, 2)
-    pyplot = import_extra("matplotlib.pyplot", "plot")
-    figure = pyplot.figure(figsize=(_LEAST_INCHES_WIDE, height), layout="constrained")
-    ax: Axes = figure.add_subplot()
+    ax = new_axes((_LEAST_INCHES_WIDE, _INCHES_AROUND_ROWS + _INCHES_PER_ROW * max(rows, 2)))
+    figure: Any = ax.figure
     wanted = sum(max(map(len, column), default=0) for column in columns) + 1
     growth = max(wanted / (_SHARE_FOR_NAMES * characters_across(ax, size)), 1)
     figure.set_figwidth(min(growth * _LEAST_INCHES_WIDE, _MOST_INCHES_WIDE))
     return ax
 
 
-def _check_rows(ax: "Axes", names: list[str]) -> None:
+def _check_rows(ax: Axes, names: list[str]) -> None:
     """Raise a ValueError if the vertical axis, which may be shared, already names other rows."""
     if isinstance(
         ax.yaxis.get_major_locator(), import_extra("matplotlib.ticker", "plot").AutoLocator
@@ -170,7 +168,7 @@ def _limits_around(numbers: Array) -> tuple[float, float]:
 
 
 def _draw_intervals(
-    ax: "Axes",
+    ax: Axes,
     numbers: Array,
     rows: Array,
     limits: tuple[float, float],
@@ -197,7 +195,7 @@ def _draw_intervals(
         ax.scatter(middle[chosen], rows[chosen], facecolors=fill, **style)
 
 
-def _draw_legend(ax: "Axes", names: list[str], styles: list[tuple[str, str]], room: float) -> float:
+def _draw_legend(ax: Axes, names: list[str], styles: list[tuple[str, str]], room: float) -> float:
     """Name the groups above the axes, in `room` characters. Return the height taken, in points."""
     (names,), line = fitted([names], room), import_extra("matplotlib.lines", "plot").Line2D
     handles = [line([], [], color=ink, marker=shape) for ink, shape in styles[: len(names)]]
@@ -219,7 +217,7 @@ def _draw_legend(ax: "Axes", names: list[str], styles: list[tuple[str, str]], ro
     return legend.get_window_extent().height * 72 / ax.figure.dpi + _POINTS_BELOW_THE_TITLE
 
 
-def _label_rows(ax: "Axes", names: list[str], heights: Array, texts: list[str]) -> None:
+def _label_rows(ax: Axes, names: list[str], heights: Array, texts: list[str]) -> None:
     """Name each row on the left, and write the numbers on the right at their lines' `heights`."""
     for own in ax.get_shared_y_axes().get_siblings(ax):  # Each draws the names with its own style.
         own.set_yticks(range(len(names)), names, **AS_PLAIN_TEXT)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,21 +13,19 @@ from .._data.labels.factors import Factor, constant_factor, parse_factor, renumb
 from .._data.labels.matching import is_missing_label
 from .._data.labels.reading import Labels, read_labels
 from .._data.values.numbers import as_float64, as_numbers
-from .._errors import import_extra
 from .._jit.ranges import positions_by_code
 from .._types import Array
 from .plotting import (
     AS_PLAIN_TEXT,
+    Axes,
     characters_across,
     colours_for,
     fitted,
+    new_axes,
     place_columns,
 )
 from .views.outcomes import LEVEL
 from .views.wording import counted, label_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _COLUMNS, _ROWS = 600, 250
 """The axes are divided into a grid of this size, and one point of a colour stands for its cell."""
@@ -53,8 +51,8 @@ def draw_manhattan(
     features: Array,
     position: Any,
     chromosome: Any,
-    ax: "Axes | None",
-) -> "Axes":
+    ax: Axes | None,
+) -> Axes:
     """Draw tests that go by marker and then by `features`, which are positions among `axes`."""
     chromosomes = _chromosomes_of(chromosome, markers)
     places, middles = _lay_out(_positions_of(position, markers), chromosomes)
@@ -65,9 +63,7 @@ def draw_manhattan(
             "left out by `min_count`."
         )
     x, y = places[marker], log_pvalues[marker, feature] / -math.log(10)
-    if ax is None:
-        pyplot = import_extra("matplotlib.pyplot", "plot")
-        ax = pyplot.subplots(figsize=(9, 4), layout="constrained")[1]
+    ax = ax or new_axes((9, 4))
     colours, top = colours_for(ax), max(y.max(), 1)
     shades = np.where(
         adjusted[marker, feature] <= LEVEL, _SIGNIFICANT, chromosomes.codes[marker] % 2
@@ -100,7 +96,7 @@ def draw_manhattan(
     return ax
 
 
-def _name_points(ax: "Axes", points: Array, columns: list[list[str]], room: int) -> None:
+def _name_points(ax: Axes, points: Array, columns: list[list[str]], room: int) -> None:
     """Name the first few points whose names would not overlap. `room` characters span the axes.
 
     A point is its two coordinates, and then the same as shares of the axes.
@@ -189,7 +185,7 @@ def _lay_out(positions: Array | None, chromosomes: Factor) -> tuple[Array, Array
     return places, firsts + lengths / 2
 
 
-def _name_chromosomes(ax: "Axes", names: Array, middles: Array, scale: float) -> None:
+def _name_chromosomes(ax: Axes, names: Array, middles: Array, scale: float) -> None:
     """Name the chromosomes for which there is room. One unit of the axis is `scale` characters."""
     ticks, end = {}, -math.inf
     for middle, name in zip(middles, names, strict=True):

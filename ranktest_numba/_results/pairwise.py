@@ -1,7 +1,7 @@
 """The result of `pairwise_scan`, and the markers that set one group apart from every other."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,16 +19,12 @@ from .._ranking.ranks import Contrasts
 from .._types import Array, Frame, Library
 from .base import Result
 from .each_pair_once import EachPairOnce
-from .forest import chosen_estimate, draw_forest
+from .forest import draw_forest
 from .frames import frame_of
+from .plotting import Axes
 from .scan import ScanResult
 from .shared_text import other_text_from
 from .views.scans import SidesReport
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:
-    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
@@ -186,16 +182,15 @@ class PairwiseResult(Result, SideArrays):
         matplotlib.axes.Axes
             The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
-        chosen = chosen_estimate(estimate, self._study)
         if group is None:
-            return draw_forest(self._report(), chosen, ax)
+            return draw_forest(self._report(), estimate, ax)
         (first, second), row = self._pairs.in_both_orders(), required_position(group, self.groups)
         if not len(others := second[first == row]):
             raise ValueError(f"No pair in `pairs` tests {group!r} against another group.")
         pairs = Contrasts.of(np.full(len(others), row), others)
         entries = dict(self._pairs.entries(*pairs))
         return draw_forest(
-            SidesReport.of_pairs(self._study, self._axes, pairs, entries), chosen, ax
+            SidesReport.of_pairs(self._study, self._axes, pairs, entries), estimate, ax
         )
 
     def _listed(self, pairs: Contrasts | None = None) -> tuple[dict[str, Array], Entries]:

@@ -11,7 +11,9 @@ from .._types import Array
 from .views.wording import label_text
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 AS_PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 """The properties of any text that holds a user's label, in which "$" and "_" mean nothing."""
@@ -34,7 +36,22 @@ _ON_LIGHT = Colours("#202020", "#b0b0b0", "#c0392b", "#2166ac")
 _ON_DARK = Colours("#f0f0f0", "#707070", "#f4796b", "#67a9e8")
 
 
-def colours_for(ax: "Axes") -> Colours:
+def new_axes(inches: tuple[float, float] | None = None) -> Axes:
+    """Return the axes of a new figure, of this width and height or else of the default size."""
+    ax: Axes = import_extra("matplotlib.pyplot", "plot").subplots(
+        figsize=inches, layout="constrained"
+    )[1]
+    return ax
+
+
+def font_size(size: str | float) -> float:
+    """Return a size such as "small" in points."""
+    return float(
+        import_extra("matplotlib.font_manager", "plot").FontProperties(size=size).get_size()
+    )
+
+
+def colours_for(ax: Axes) -> Colours:
     """Return colours that stand out on the axes. Transparent axes go by their labels' colour."""
     to_rgba = import_extra("matplotlib.colors", "plot").to_rgba
     *face, opacity = to_rgba(ax.get_facecolor())
@@ -43,14 +60,14 @@ def colours_for(ax: "Axes") -> Colours:
     return _ON_DARK if is_dark else _ON_LIGHT
 
 
-def characters_across(ax: "Axes", size: str | float) -> int:
+def characters_across(ax: Axes, size: str | float) -> int:
     """Return about how many characters of this font size span the subplot, with its margins.
 
     A layout engine does not change the number, and it is the same for all the subplots of a grid.
     """
-    spec, font = ax.get_subplotspec(), import_extra("matplotlib.font_manager", "plot")
+    spec = ax.get_subplotspec()
     pixels = ax.bbox.width if spec is None else ax.figure.bbox.width / spec.get_gridspec().ncols
-    em = font.FontProperties(size=size).get_size() * ax.figure.dpi / 72
+    em = font_size(size) * ax.figure.dpi / 72
     return int(pixels / (EMS_PER_CHARACTER * em))
 
 

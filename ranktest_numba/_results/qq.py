@@ -1,17 +1,12 @@
 """Draws the observed p-values of a scan against those that chance alone would give."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._errors import import_extra
 from .._types import Array
-from .plotting import colours_for
+from .plotting import Axes, colours_for, new_axes
 from .views.wording import counted
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _STEPS = 1000
 """Each axis is divided into so many steps. A step is far narrower than a marker."""
@@ -26,7 +21,7 @@ The longest tail, that of the least or the greatest p-value, then loses about ex
 """
 
 
-def draw_qq(log_pvalues: Array, ax: "Axes | None") -> "Axes":
+def draw_qq(log_pvalues: Array, ax: Axes | None) -> Axes:
     """Draw the natural logarithms of p-values that are not NaN, and return the axes.
 
     The i-th least of n uniform p-values has the mean i / (n + 1), which is its expected value here.
@@ -34,8 +29,7 @@ def draw_qq(log_pvalues: Array, ax: "Axes | None") -> "Axes":
     observed = np.sort(log_pvalues[~np.isnan(log_pvalues)]) / -math.log(10)
     if not (count := len(observed)):
         raise ValueError("No test of this result has a p-value. Print it to see why.")
-    if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    ax = ax or new_axes()
     colours, expected = colours_for(ax), np.log10((count + 1) / np.arange(1, count + 1))
     ranks = np.unique(np.geomspace(1, count, _RANKS_IN_THE_BAND).round())
     ax.fill_between(

@@ -1,7 +1,7 @@
 """The result of `scan`."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -12,14 +12,10 @@ from .._pickling import public
 from .._scanpy.entry import write_to_scanpy
 from .._types import Array, Shaped
 from .base import Result
-from .forest import chosen_estimate, draw_forest
+from .forest import draw_forest
+from .plotting import Axes
 from .views.scans import SidesReport, repeated_tests
 from .volcano import draw_volcano
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:
-    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
 
 
 @public
@@ -131,7 +127,7 @@ class ScanResult(Result, ScanArrays):
         matplotlib.axes.Axes
             The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
-        chosen, study, entries = chosen_estimate(estimate, self._study), self._study, self._entries
+        study, entries = self._study, self._entries
         if group is not None:
             labels = group if isinstance(group, list) else [group]
             if not (
@@ -140,7 +136,7 @@ class ScanResult(Result, ScanArrays):
                 raise ValueError("`group` must name at least one group; got an empty list.")
             study = study._replace(tested=study.tested[rows])
             entries = map_fields(lambda values: values[rows], entries)
-        return draw_forest(SidesReport.of_scan(study, self._axes, entries), chosen, ax)
+        return draw_forest(SidesReport.of_scan(study, self._axes, entries), estimate, ax)
 
     def plot_volcano(self, group: Hashable = None, ax: Axes | None = None) -> Axes:
         """Draw one group's p-values against its fold changes, as a volcano plot.

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +12,17 @@ from .._errors import import_extra
 from .._types import Array
 from .plotting import (
     AS_PLAIN_TEXT,
+    Axes,
     characters_across,
     colours_for,
     fitted,
     fitted_pair,
+    font_size,
+    new_axes,
     place_columns,
 )
 from .views.outcomes import LEVEL
 from .views.wording import label_text
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _NAMED = 8  # So many of the most significant points are labelled.
 _BESIDE_ZERO = 0.02  # Where a hollow circle goes, as a share of the horizontal half-axis.
@@ -33,10 +33,9 @@ _SHARE_FOR_A_NAME = 0.35  # A name takes about this share of the subplot's width
 _SHARE_FOR_SIDES = 0.7  # The same for the two groups' names together, in the title.
 
 
-def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
+def draw_volcano(result: ScanArrays, row: int, ax: Axes | None) -> Axes:
     """Draw the group in this row of the result, on `ax` or in a new figure, and return the axes."""
-    if ax is None:
-        ax = import_extra("matplotlib.pyplot", "plot").subplots(layout="constrained")[1]
+    ax = ax or new_axes()
     of_group = partial(result._of_group, row=row)
     height, direction = -of_group("log_pvalue") / math.log(10), of_group("auc") - 0.5
     effect, edge, axis_name = _effects(of_group)
@@ -75,14 +74,14 @@ def draw_volcano(result: ScanArrays, row: int, ax: "Axes | None") -> "Axes":
     return ax
 
 
-def _title_of(result: ScanArrays, row: int, ax: "Axes") -> str:
+def _title_of(result: ScanArrays, row: int, ax: Axes) -> str:
     study = result._study
     other = " + ".join(map(label_text, study.names[study.reference])) or study.against
     room = _SHARE_FOR_SIDES * characters_across(ax, ax.title.get_fontsize())
     return " against ".join(fitted_pair(label_text(result.groups[row]), other, room))
 
 
-def _draw_at_the_edges(ax: "Axes", x: Array, height: Array, colour: str) -> None:
+def _draw_at_the_edges(ax: Axes, x: Array, height: Array, colour: str) -> None:
     """Draw triangles at the edges of the axes, wherever another plot may yet move those."""
     style: dict[str, Any] = {"s": 18, "linewidths": 0, "transform": ax.get_yaxis_transform()}
     ax.update_datalim(np.c_[x, height], updatex=False)  # Matplotlib counts only data coordinates.
@@ -113,7 +112,7 @@ def _effects(of_group: Callable[[str], Array]) -> tuple[Array, float, str]:
     return np.where(all_zero, 0.0, change), edge, "log2 fold change"
 
 
-def _add_legend(ax: "Axes") -> float:
+def _add_legend(ax: Axes) -> float:
     """Add a legend along the top, in as few rows as fit, and return its depth in points.
 
     It lies inside the axes, because outside it could be cut off or cover the next subplot.
@@ -145,7 +144,7 @@ def _add_legend(ax: "Axes") -> float:
     return _in_points(ax, ax.bbox.y1 - box.y0)
 
 
-def _keep_points_below(ax: "Axes", legend_depth: float) -> None:
+def _keep_points_below(ax: Axes, legend_depth: float) -> None:
     """Extend the vertical axis, so that no feature lies within `legend_depth` points of the top.
 
     It changes the data limits, so that a shared axis still grows and a fixed one stays fixed.
@@ -157,12 +156,12 @@ def _keep_points_below(ax: "Axes", legend_depth: float) -> None:
     ax.autoscale_view()
 
 
-def _in_points(ax: "Axes", pixels: float) -> float:
+def _in_points(ax: Axes, pixels: float) -> float:
     return pixels * 72 / ax.figure.dpi
 
 
 def _name_points(
-    ax: "Axes", named: list[tuple[float, float, str]], edge: float, legend_depth: float
+    ax: Axes, named: list[tuple[float, float, str]], edge: float, legend_depth: float
 ) -> None:
     """Label each (x, y, name) on a line of its own below the legend, as far as there is room.
 
@@ -170,7 +169,7 @@ def _name_points(
     They are a fixed distance apart on the page, so resizing the figure cannot join them.
     """
     transforms = import_extra("matplotlib.transforms", "plot")
-    size = import_extra("matplotlib.font_manager", "plot").FontProperties(size="small").get_size()
+    size = font_size("small")
     figure: Any = ax.figure
     colours, line = colours_for(ax), 1.5 * size
     lines = max(int((_in_points(ax, ax.bbox.height) - legend_depth) / line), 1)
