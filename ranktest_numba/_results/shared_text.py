@@ -22,8 +22,8 @@ def other_text_from(model: Callable[..., Any]) -> Callable[[_Documented], _Docum
     """
 
     def complete(documented: _Documented) -> _Documented:
-        own, borrowed = inspect.getdoc(documented), inspect.getdoc(model)
-        if own and borrowed:  # `python -OO` strips docstrings.
+        if documented.__doc__ and model.__doc__:  # `python -OO` strips docstrings.
+            own, borrowed = inspect.cleandoc(documented.__doc__), inspect.cleandoc(model.__doc__)
             entries = _entries_in(own)
             texts = _entries_in(borrowed) | {n: text for n, text in entries.items() if ":" in text}
             is_class = inspect.isclass(documented)

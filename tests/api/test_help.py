@@ -2,6 +2,8 @@
 
 import inspect
 import re
+import subprocess
+import sys
 import typing
 from pathlib import Path
 
@@ -135,6 +137,12 @@ def test_a_class_borrows_the_attributes_that_it_only_names():
     model = {entry.name: entry for entry in sections(rt.ScanResult)["Attributes"]}
     assert [sizes, pvalue] == [model["n1, n2"], model["pvalue"]]
     assert auc.desc == ["It means something else here."]
+
+
+@pytest.mark.process
+def test_the_package_imports_without_docstrings():
+    program = "import ranktest_numba as rt; assert rt.TrendResult.__doc__ is None"
+    subprocess.run([sys.executable, "-OO", "-c", program], check=True)
 
 
 def test_the_reference_lists_every_public_name():
