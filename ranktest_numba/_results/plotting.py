@@ -38,17 +38,15 @@ _ON_DARK = Colours("#f0f0f0", "#707070", "#f4796b", "#67a9e8")
 
 def new_axes(inches: tuple[float, float] | None = None) -> Axes:
     """Return the axes of a new figure, of this width and height or else of the default size."""
-    ax: Axes = import_extra("matplotlib.pyplot", "plot").subplots(
-        figsize=inches, layout="constrained"
-    )[1]
+    pyplot = import_extra("matplotlib.pyplot", "plot")
+    ax: Axes = pyplot.subplots(figsize=inches, layout="constrained")[1]
     return ax
 
 
 def font_size(size: str | float) -> float:
     """Return a size such as "small" in points."""
-    return float(
-        import_extra("matplotlib.font_manager", "plot").FontProperties(size=size).get_size()
-    )
+    fonts = import_extra("matplotlib.font_manager", "plot")
+    return float(fonts.FontProperties(size=size).get_size())
 
 
 def colours_for(ax: Axes) -> Colours:

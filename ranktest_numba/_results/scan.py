@@ -197,9 +197,8 @@ class ScanResult(Result, ScanArrays):
         return {"group": self.groups}, self._entries
 
     def _distinct_log_pvalues(self) -> Array:
-        return np.where(
-            repeated_tests(self._study, self._axes), np.nan, log_pvalue_of(self._entries)
-        )
+        are_repeats = repeated_tests(self._study, self._axes)
+        return np.where(are_repeats, np.nan, log_pvalue_of(self._entries))
 
     def _report(self) -> SidesReport:
         return SidesReport.of_scan(self._study, self._axes, self._entries)

@@ -65,7 +65,7 @@ class Report(ABC):
 
     @abstractmethod
     def _why_untested(self) -> tuple[str, str]:
-        """Return the words for a test that has too few values, and for one whose are all equal."""
+        """Return the words for a test with too few values, and for one with only equal values."""
 
     @abstractmethod
     def _notes(self) -> list[str]:

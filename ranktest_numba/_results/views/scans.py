@@ -81,15 +81,9 @@ class SidesReport(Report):
         return labels
 
     def _comparison(self) -> str:
-        study, sides, count, are_pairs = (
-            self.study,
-            self.sides,
-            self.comparisons,
-            self.each == "pair",
-        )
-        text = (
-            f"{sides.first if count == 1 else f'each of {count:,} groups'} against {sides.second}"
-        )
+        study, sides, count = self.study, self.sides, self.comparisons
+        first = sides.first if count == 1 else f"each of {count:,} groups"
+        text, are_pairs = f"{first} against {sides.second}", self.compared.second is not None
         if study.is_one_sample:
             text = "the values against zero"
         elif are_pairs and count > 1:
@@ -118,7 +112,7 @@ class SidesReport(Report):
         ]
 
     def _summary_columns(self, positions: Array) -> list[Column]:
-        """A side that is the same in every row is named in the headings."""
+        """Name in the headings any side that is the same in every row."""
         study, sides, shown = self.study, self.sides, self.outcomes.at(positions)
         first, second = sides.bare_names
         headings = sides.size_headings if study.is_paired else [f"{first}: n", f"{second}: n"]

@@ -42,20 +42,18 @@ class GroupsReport(Report):
         self._ids = usage_of_ids(study, axes, entries["n"], self.outcomes.were_made)
 
     def _comparison(self) -> str:
-        groups, within = (
-            self.study.names[self.study.tested],
-            ", within each id" * self.study.is_paired,
-        )
+        groups = self.study.names[self.study.tested]
+        within = ", within each id" * self.study.is_paired
         return f"{counted(len(groups), 'group')} ({listed(groups)}){within}"
 
     def _facts(self) -> dict[str, str]:
-        """The sizes are those in the tests that were made, or if there are none in all tests."""
+        """Give the sizes in the tests that were made, or if there are none in all the tests."""
         sizes, were_made = self.entries["group_size"], self.outcomes.were_made
         sizes = sizes[(sizes > 0) & (were_made | ~were_made.any())]
-        words = (
-            ("id", self._ids.out_of) if self.study.is_paired else ("observation", " in each group")
-        )
-        return {"Sample sizes": range_text(sizes, *words), **dict(self.wording.facts)}
+        text = range_text(sizes, "observation", " in each group")
+        if self.study.is_paired:
+            text = range_text(sizes, "id", self._ids.out_of)
+        return {"Sample sizes": text, **dict(self.wording.facts)}
 
     def _columns(self, positions: Array) -> list[Column]:
         groups = self.study.names[self.study.tested]
