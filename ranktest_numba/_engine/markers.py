@@ -177,7 +177,7 @@ class MarkerPlan(Plan):
         return np.asarray((hits[:, np.newaxis] + observed) / (permutations.count + observed))
 
     def find_lopsided(self, entries: Entries) -> Array:
-        return entries.pop("is_lopsided")
+        return entries["is_lopsided"]
 
     def _relabel(self, done: Progress) -> Iterator[Array]:
         """Yield z-scores shaped (relabellings, markers, features), from one pass each."""

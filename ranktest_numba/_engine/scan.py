@@ -152,7 +152,8 @@ def run_scan(plan: Plan) -> tuple[Study, EntryAxes, Entries]:
         study = study._replace(are_in_seconds=_are_in_seconds(table))
     if study.estimation.is_by_group:
         study = study._replace(scales=_scales_of(table))
-    entries.pop("nonzero", None)
+    for name in ("nonzero", "is_lopsided"):  # These served only the adjustment.
+        entries.pop(name, None)
     entries = map_fields(table.arrange, entries)
     return study, table.axes, with_mirror(entries) if plan.mirrors else entries
 
