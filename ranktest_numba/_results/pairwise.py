@@ -1,7 +1,7 @@
 """The result of `pairwise_scan`, and the markers that set one group apart from every other."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -19,22 +19,18 @@ from .._ranking.ranks import Contrasts
 from .._types import Array, Frame, Library
 from .base import Result
 from .each_pair_once import EachPairOnce
-from .forest import chosen_estimate, draw_forest
+from .forest import draw_forest
 from .frames import frame_of
+from .plotting import Axes
 from .scan import ScanResult
-from .views.layout import View
-from .views.scans import ShownScan, view_of_pairs
-from .views.summary import summary_of
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-else:
-    Axes = Any  # So that `typing.get_type_hints` works without importing matplotlib.
+from .shared_text import other_text_from
+from .views.scans import SidesReport
 
 _MEASURES = ("min_auc", "mean_auc", "pvalue", "adjusted_pvalue")
 
 
 @public
+@other_text_from(ScanResult)
 class PairwiseResult(Result, SideArrays):
     """The result of `pairwise_scan`: one test for each pair of groups and each feature.
 
@@ -52,52 +48,10 @@ class PairwiseResult(Result, SideArrays):
     groups : ndarray
         The labels along each of the first two axes. They keep the order of a categorical, or of
         `only`, and are otherwise sorted.
-    subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
-        are otherwise sorted.
-    features : ndarray or tuple
-        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
-        the labels of each axis.
-    statistic : ndarray
-        The group's U, or for a signed-rank test the statistic of `wilcoxon`. With `strata` it is a
-        weighted sum of the strata's U.
-    pvalue : ndarray
-        The p-value, before any adjustment.
-    log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
-    adjusted_pvalue : ndarray
-        The p-value, adjusted within its family. Tests that are NaN do not count. With
-        ``adjust=None`` it equals `pvalue`.
-    zstatistic : ndarray
-        The z-score, with any continuity correction, whichever method ran. It is positive if the
-        group is higher than the other side, and 0 for a constant feature.
-    method : ndarray
-        The name of the method that gave the p-value, or ``""`` if there is none.
-    auc : ndarray
-        The chance that a value of the group exceeds one of the other side, with ties counting half.
-        For a signed-rank test it is only (1 + `rank_biserial`) / 2, so report that field instead.
-    rank_biserial : ndarray
-        The rank-biserial correlation, from -1 to 1. It is positive if the group is higher.
-    n1, n2 : ndarray
-        The numbers of observations that the test used, in the group and on the other side. For a
-        signed-rank test, both are the number of pairs.
-    mean, mean_other : ndarray
-        The mean of the group, and of the other side.
-    fraction_nonzero, fraction_nonzero_other : ndarray
-        The share of each side's values that are not zero.
-    log2_fold_change : ndarray
-        The base-2 logarithm of the ratio of the two sides' means, or NaN if either is negative.
-        With `log_base` it is the difference of the means, converted to base 2. For logarithms of
-        1 + x it is scanpy's, which compares ``expm1(mean) + 1e-9``. It is NaN for an AnnData that
-        does not show whether it holds such logarithms, unless you pass `log1p`.
-    median, q1, q3, median_other, q1_other, q3_other : ndarray
-        The median and the quartiles of the group, and of the other side. They need
-        ``estimates="median"``.
-    shift, shift_low, shift_high : ndarray
-        The Hodges-Lehmann estimate of the group minus the other side, and its confidence interval.
-        They need ``estimates="shift"``.
-    auc_low, auc_high, rank_biserial_low, rank_biserial_high : ndarray
-        The confidence intervals of the two effect sizes. They need ``estimates="auc"``.
+    subsets, features, statistic, pvalue, log_pvalue, adjusted_pvalue, zstatistic, method, auc
+    rank_biserial, n1, n2, mean, mean_other, fraction_nonzero, fraction_nonzero_other
+    log2_fold_change, median, q1, q3, median_other, q1_other, q3_other, shift, shift_low
+    shift_high, auc_low, auc_high, rank_biserial_low, rank_biserial_high
 
     Examples
     --------
@@ -203,6 +157,7 @@ class PairwiseResult(Result, SideArrays):
         pairs = self._pairs.made if check_flag("unique", unique) else self._pairs.in_both_orders()
         return self._frame(*self._listed(pairs), library)
 
+    @other_text_from(ScanResult.plot_forest)
     def plot_forest(
         self,
         estimate: Literal["auc", "shift"] | None = None,
@@ -219,45 +174,34 @@ class PairwiseResult(Result, SideArrays):
 
         Parameters
         ----------
-        estimate : {"auc", "shift"}, optional
-            What to draw. The scan must have had it among its `estimates`, and it may be left out if
-            the scan had only one of the two. For signed-rank tests, ``"auc"`` draws the
-            rank-biserial correlation. Shifts share one axis, so draw them only for features that
-            have the same unit.
         group : label, optional
             One group, to draw against each of the others. By default all the pairs are drawn.
-        ax : matplotlib.axes.Axes, optional
-            The axes to draw on. By default a new figure is made. If they share their vertical axis
-            with another forest plot, the two must have the same rows.
 
         Returns
         -------
         matplotlib.axes.Axes
             The axes. Save the plot with ``ax.figure.savefig("forest.png")``.
         """
-        chosen = chosen_estimate(estimate, self._study)
         if group is None:
-            return draw_forest(self._shown(), chosen, ax)
+            return draw_forest(self._report(), estimate, ax)
         (first, second), row = self._pairs.in_both_orders(), required_position(group, self.groups)
         if not len(others := second[first == row]):
             raise ValueError(f"No pair in `pairs` tests {group!r} against another group.")
         pairs = Contrasts.of(np.full(len(others), row), others)
         entries = dict(self._pairs.entries(*pairs))
-        return draw_forest(ShownScan.of_pairs(self._study, self._axes, pairs, entries), chosen, ax)
+        return draw_forest(
+            SidesReport.of_pairs(self._study, self._axes, pairs, entries), estimate, ax
+        )
 
     def _listed(self, pairs: Contrasts | None = None) -> tuple[dict[str, Array], Entries]:
         first, second = pairs or self._pairs.made
         labels = {"group": self.groups[first], "reference": self.groups[second]}
         return labels, self._pairs.entries(first, second)
 
-    def _view(self) -> View:
-        return view_of_pairs(self._shown())
-
-    def _summary(self) -> dict[Any, Array]:
-        return summary_of(self._shown())
-
-    def _shown(self) -> ShownScan:
-        return ShownScan.of_pairs(self._study, self._axes, self._pairs.made, self._pairs.as_made())
+    def _report(self) -> SidesReport:
+        return SidesReport.of_pairs(
+            self._study, self._axes, self._pairs.made, self._pairs.as_made()
+        )
 
     def _read(self, name: str) -> Any:
         """Return one field as a square array over the groups, blank where there is no test."""

@@ -3,21 +3,18 @@
 import numpy as np
 
 from .._engine.combinations import Trend
-from .._options import GREATER, LESS, TWO_SIDED
 from .._pickling import public
 from .._types import Floats
+from .scan import ScanResult
 from .several_groups import SeveralGroupsResult
+from .shared_text import other_text_from
+from .views.rank_tests import alternative_text
 from .views.several_groups import Wording
 from .views.wording import listed
 
-_ALTERNATIVES = {
-    TWO_SIDED: "two-sided",
-    GREATER: "greater (one-sided: it asks only whether values tend to rise with the scores)",
-    LESS: "less (one-sided: it asks only whether values tend to fall as the scores rise)",
-}
-
 
 @public
+@other_text_from(ScanResult)
 class TrendResult(SeveralGroupsResult):
     """The result of `trend_scan`: Cuzick's test, or Page's test, of each feature.
 
@@ -31,12 +28,7 @@ class TrendResult(SeveralGroupsResult):
     ----------
     groups : ndarray
         The labels of the groups that took part, in the order of `only`, or else of their scores.
-    subsets : ndarray or None
-        The labels of the subsets, or None without `by`. They keep the order of a categorical, and
-        are otherwise sorted.
-    features : ndarray or tuple
-        The labels of the features. Unless there is exactly one axis of features, it is a tuple with
-        the labels of each axis.
+    subsets, features
     zstatistic : ndarray
         The sum of each midrank times its group's score, standardised with no continuity correction.
         It is positive if values rise with the scores. A constant feature has 0, or with
@@ -45,14 +37,7 @@ class TrendResult(SeveralGroupsResult):
         Pearson's correlation of the midranks and the scores. With `strata` or `paired_by`, both are
         centred within each stratum or subject, and a stratum's midranks are divided by its size
         plus 1.
-    pvalue : ndarray
-        The p-value, before any adjustment.
-    log_pvalue : ndarray
-        The natural logarithm of the p-value. It stays accurate below 1e-308, where `pvalue` is 0.
-    adjusted_pvalue : ndarray
-        The p-value, adjusted within its family.
-    method : ndarray
-        The name of the method that gave the p-value, or ``""`` if there is none.
+    pvalue, log_pvalue, adjusted_pvalue, method
     n : ndarray
         The number of observations that the test used, or for Page's test of subjects.
     mean_rank : ndarray
@@ -82,6 +67,7 @@ class TrendResult(SeveralGroupsResult):
         assert study.options is not None
         title = "Page's test for trend" if study.is_paired else "Cuzick's test for trend"
         within = " within each id" * study.is_paired + " within strata" * study.is_stratified
+        questions = "rise with the scores", "fall as the scores rise"
         return Wording(
             title + " within strata" * study.is_stratified,
             "normal approximation without continuity correction",
@@ -92,7 +78,7 @@ class TrendResult(SeveralGroupsResult):
             ],
             facts=(
                 ("Scores", listed(np.fromiter(study.scores, object))),
-                ("Alternative", _ALTERNATIVES[study.options.alternative]),
+                ("Alternative", alternative_text(study.options.alternative, *questions)),
             ),
             has_direction=True,
         )
