@@ -176,7 +176,7 @@ class MarkerPlan(Plan):
         observed = not permutations.are_all
         return np.asarray((hits[:, np.newaxis] + observed) / (permutations.count + observed))
 
-    def find_lopsided(self, entries: Entries) -> Array:
+    def find_lopsided(self, entries: Outputs) -> Array:
         return entries["is_lopsided"]
 
     def _relabel(self, done: Progress) -> Iterator[Array]:

@@ -61,7 +61,7 @@ class Plan(ABC):
         """Return the p-values adjusted by max-t. A test whose `z` is NaN is left out."""
 
     @abstractmethod
-    def find_lopsided(self, entries: Entries) -> Array | bool:
+    def find_lopsided(self, entries: Outputs) -> Array | bool:
         """Return which tests `are_lopsided` in their missing values."""
 
     def repeated_tests(self, comparisons: int) -> tuple[Array, Array, Array]:
@@ -136,7 +136,7 @@ class ScanPlan(Plan):
                 done(features)
         return np.array([family.adjusted() for family in families]).reshape(z.shape)
 
-    def find_lopsided(self, entries: Entries) -> Array | bool:
+    def find_lopsided(self, entries: Outputs) -> Array | bool:
         if not isinstance(self.design, Independent):  # Subjects keep their own missing values.
             return False
         whole = self.design.sizes_of_sides()[..., np.newaxis]
