@@ -14,11 +14,14 @@ from ..._types import Array
 from .batch import GroupBatch
 from .counted import count
 
-_LUMPY = (8, 1), (12, 0.02), (20, 0.001)
+_LUMPY = (10, 1), (12, 0.02), (20, 0.001)
 """A mixture is too smooth where at most so many values vary, and p is at most so large."""
 
 _MOST_SEPARATED, _SEPARATED = 40, 0.75
-"""So it is where at most so many vary, and the groups explain this share of what chance leaves."""
+"""So it is where at most so many vary, and the groups explain this share of what chance leaves.
+
+Groups with about two values or fewer always count as separated.
+"""
 
 _THINNED_NUMBERS = 20_000
 """A thinned count keeps this many sums, which is one for each group in each state."""
@@ -67,7 +70,8 @@ def _recount_lumpy(batch: GroupBatch, tests: Array, tables: Tables, options: Opt
     """Replace a mixture by a thinned count where only a few outcomes make up the tail."""
     varying, df = tables.count_varying(), batch.df[tests]
     room = tables.sum_over_strata(tables.sizes.sum(axis=1) - 1) - df
-    are_lumpy = (varying <= _MOST_SEPARATED) & (batch.statistic[tests] > df + _SEPARATED * room)
+    are_separated = (batch.statistic[tests] > df + _SEPARATED * room) | (room <= df)
+    are_lumpy = are_separated & (varying <= _MOST_SEPARATED)
     for most_varying, largest_pvalue in _LUMPY:
         are_lumpy |= (varying <= most_varying) & (batch.pvalue[tests] <= largest_pvalue)
     if len(own := np.flatnonzero(are_lumpy & (df < _MOST_THINNED_GROUPS))):
