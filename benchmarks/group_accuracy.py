@@ -17,7 +17,7 @@ from .relabelling import sample_tails
 NEAR, FAR = np.geomspace(0.1, 1e-6, 16), np.geomspace(1e-7, 1e-13, 4)
 """The true p-values that are sought: those that the promise covers, and some far beyond."""
 
-STEPS = 4_000_000
+STEPS, STEPS_FOR_A_VALUE = 3_000_000, 15_000
 """The length of the last chain. It gives most true p-values to within a tenth."""
 
 
@@ -31,7 +31,9 @@ class Sample(NamedTuple):
 
 def sample_of(case, levels, seed):
     sides = 2 if case.test == "Dunn" else 1
-    found = sample_tails(*case[3:], levels / sides, STEPS, seed)
+    varying = len(case.values) - np.unique(case.values, return_counts=True)[1].max()
+    steps = STEPS + STEPS_FOR_A_VALUE * min(varying, 1000)
+    found = sample_tails(*case[3:], levels / sides, steps, seed)
     # The case's own labels ascend within each stratum.
     features = [case.values[np.lexsort((own, case.strata))] for own in found.labels]
     return Sample(case, np.transpose(features), sides * found.tails)
@@ -100,7 +102,7 @@ def print_shuffles(count):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=12, help="cases of each design and kind")
-    parser.add_argument("--seed", type=int, default=11, help="the constants were tuned on others")
+    parser.add_argument("--seed", type=int, default=12, help="the constants were tuned on others")
     parser.add_argument("--shuffles", type=int, default=400)
     arguments = parser.parse_args()
     print_errors(arguments.repeats, arguments.seed)

@@ -47,11 +47,15 @@ def sample_tails(values, labels, strata, weights, levels, steps, seed):
     first, stop = (np.searchsorted(strata, strata, side) for side in ("left", "right"))
     # Swapping two equal values changes nothing, so one of each pair is outside the commonest.
     common = np.r_[*(np.repeat(stats.mode(own).mode, len(own)) for own in _split(scores, strata))]
-    chain = scores, rows, first, stop, np.flatnonzero(scores != common), weights is not None
-    labels, favour, rng = labels.copy(), np.ones(BINS), np.random.default_rng(seed)
+    # Or it is in a place that moves the statistic much, as those of a tiny group do.
+    centred = rows[labels] - np.median(rows[labels], axis=0)
+    influence = np.cumsum((centred**2).sum(axis=1))
+    places = np.searchsorted(influence, (np.arange(4096) + 0.5) / 4096 * influence[-1])
+    chain = scores, rows, first, stop, np.flatnonzero(scores != common), places, weights is not None
+    holders, favour, rng = np.arange(len(labels)), np.ones(BINS), np.random.default_rng(seed)
     # Each short chain reaches a few powers of ten further than the one before.
     for length in [steps // 10] * round(2 - np.log10(min(levels)) / 2) + [steps]:
-        visits, least, examples = _walk(*chain, labels, favour, length, rng)
+        visits, least, examples = _walk(*chain, labels, holders, favour, length, rng)
         tails = np.cumsum((visits / favour)[::-1])[::-1]
         tails /= tails[0]
         favour = 1 / np.maximum(tails, max(min(levels) / 30, tails[tails > 0].min()))
@@ -67,8 +71,15 @@ def _split(values, strata):
 
 
 @numba.njit(fastmath={"reassoc", "contract"})
-def _walk(scores, rows, first, stop, movers, is_signed, labels, favour, steps, rng):
-    """Return each bin's visits, the least statistic seen in it, and the labels that gave that."""
+def _walk(
+    scores, rows, first, stop, movers, places, is_signed, groups, holders, favour, steps, rng
+):
+    """Return each bin's visits, the least statistic seen in it, and the labels that gave that.
+
+    Place i belongs to `groups[i]`, and the observation `holders[i]` is in it.
+    """
+    place_of = np.argsort(holders)
+    labels = groups[place_of]
     visits, least = np.zeros(BINS), np.full(BINS, np.inf)
     examples = np.empty((BINS, len(labels)), np.int8)
     total, scale = np.zeros(rows.shape[1]), (BINS - 1) / np.sqrt(len(labels))
@@ -76,7 +87,10 @@ def _walk(scores, rows, first, stop, movers, is_signed, labels, favour, steps, r
         total += scores[i] * rows[labels[i]]
     now = 0
     for step in range(steps):
-        i = movers[int(rng.random() * len(movers))]
+        if step % 2:
+            i = movers[int(rng.random() * len(movers))]
+        else:
+            i = holders[places[int(rng.random() * len(places))]]
         j = first[i] + int(rng.random() * (stop[i] - first[i]))
         a, b, change, squares = labels[i], labels[j], scores[j] - scores[i], 0.0
         for axis in range(len(total)):
@@ -86,6 +100,8 @@ def _walk(scores, rows, first, stop, movers, is_signed, labels, favour, steps, r
         proposed = min(int(statistic * scale), BINS - 1)
         if not step or favour[proposed] >= favour[now] * rng.random():
             now, labels[i], labels[j] = proposed, b, a
+            place_of[i], place_of[j] = place_of[j], place_of[i]
+            holders[place_of[i]], holders[place_of[j]] = i, j
             for axis in range(len(total)):
                 total[axis] += change * (rows[a, axis] - rows[b, axis])
             if statistic < least[now] - 1e-9:
