@@ -1,4 +1,4 @@
-"""Check that the answers agree, then print the table of the manual's performance page."""
+"""Check that the answers agree, then print the tables of the performance page and the README."""
 
 import argparse
 import os
@@ -23,6 +23,7 @@ from . import (
     markers,
     measure,
     memory,
+    readme,
     routes,
     scaling,
     scans,
@@ -51,10 +52,15 @@ OWN_TABLES = {"scaling": scaling, "routes": routes, "first-call": first_call, "m
 OWN_TABLES |= {"markers": markers}
 
 
+def with_times_signs(text):
+    """As the manual writes them, in "2x" and in "5 v 7 x 100"."""
+    return re.sub(r"(?<=[\d ])x\b", "\N{MULTIPLICATION SIGN}", text)
+
+
 def print_table(header, rows):
     print("\n|", " | ".join(header), "|\n" + "|---" * len(header) + "|")
     for row in rows:
-        print("|", " | ".join(row), "|", flush=True)
+        print("|", with_times_signs(" | ".join(row)), "|", flush=True)
 
 
 def describe_machine():
@@ -89,10 +95,18 @@ def main():
         return
     races = (race for name in chosen if name in SECTIONS for race in SECTIONS[name]())
     if SECTIONS.keys() & chosen:
-        rows = (row for race in races if matching in race.name for row in measure.run(race))
-        print_table(measure.HEADER, rows)
+        ratios = {}
+        wanted = (race for race in races if matching in race.name)
+        print_table(measure.HEADER, (row for race in wanted for row in measure.run(race, ratios)))
+        if summaries := [*readme.rows(ratios)]:
+            print_table(readme.HEADER, summaries)
     if "shapes" in chosen:
-        print_table(shapes.HEADER, shapes.rows(matching))
+        noticed = []
+        print_table(shapes.HEADER, shapes.rows(matching, noticed))
+        if noticed:
+            sentence, slowest = shapes.summary(noticed)
+            print(f"\n{with_times_signs(sentence)}")
+            print_table(shapes.HEADER[:-2], slowest)
     for section in (OWN_TABLES[name] for name in chosen if name in OWN_TABLES):
         print_table(section.HEADER, section.rows())
 

@@ -9,7 +9,7 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, default_scan, same_pvalues
+from .measure import Peer, Race, default_race, same_pvalues
 
 KINDS = {  # Each turns normal values into its own kind.
     "untied": lambda normal: normal,
@@ -28,8 +28,8 @@ def samples(n1, n2, count, axis=0, counts=False):
     return [np.ascontiguousarray(sample.T if axis else sample) for sample in drawn]
 
 
-def race(name, test, x, y, axis=0, first=None, agrees=same_pvalues, **options):
-    """With `first`, SciPy is timed on that many slices and scaled."""
+def race(name, test, x, y, axis=0, first=None, agrees=same_pvalues, checked=None, **options):
+    """With `first`, SciPy is timed on that many slices and scaled. `checked` is SciPy's method."""
     count = x.shape[1 - axis] if x.ndim == 2 else 1
     few = [np.take(s, range(first), 1 - axis) for s in (x, y)] if first else (x, y)
     scipy = Peer(
@@ -39,13 +39,13 @@ def race(name, test, x, y, axis=0, first=None, agrees=same_pvalues, **options):
         (first or count) / count,
     )
     ours = partial(getattr(rt, test), x, y, axis=axis, **options)
-    return Race(name + ", axis 1" * axis, lambda workers: ours(workers=workers), [scipy])
+    return default_race(name + ", axis 1" * axis, ours, scipy, checked)
 
 
 def rank_sum(n1, n2, count, axis=0, counts=False, with_numba_mwu=False):
     x, y = samples(n1, n2, count, axis, counts)
     name = f"rank-sum {n1:,} v {n2:,} x {count:,}" + ", counts" * counts
-    result = race(name, "mannwhitneyu", x, y, axis)
+    result = race(name, "mannwhitneyu", x, y, axis, checked="asymptotic" if counts else None)
 
     def agrees(_, theirs):  # It has no exact method.
         same_pvalues(rt.mannwhitneyu(x, y, method="asymptotic"), theirs)
@@ -77,7 +77,7 @@ def scan(n1, n2, count, kind="untied"):
 
     ours = partial(rt.scan, data, groups, progress=False)
     peer = Peer("SciPy, with adjustment", scipy, agrees)
-    return default_scan(f"dense scan {n1} v {n2} x {count:,}, {kind}", ours, peer, method)
+    return default_race(f"dense scan {n1} v {n2} x {count:,}, {kind}", ours, peer, method)
 
 
 def same_law(ours, theirs):
@@ -120,13 +120,15 @@ def races():
     yield with_nans()
     yield permutations(counts=False)
     yield scan(5, 7, 400_000)
+    yield scan(43, 61, 20_000)
     yield scan(50, 50, 20_000)
     yield scan(5, 7, 100_000, "rounded")
-    for kind in ("five grades", "counts"):
+    for kind in ("rounded", "five grades", "counts"):
         yield scan(12, 12, 50_000, kind)
         yield scan(20, 20, 20_000, kind)
-        yield scan(43, 61, 20_000, kind)
+        yield scan(50, 50, 20_000, kind)
     yield scan(300, 500, 4000, "five grades")
+    yield scan(300, 500, 4000, "counts")
 
 
 def nearby_races():
@@ -140,7 +142,10 @@ def nearby_races():
         yield signed_rank(200, 10_000, axis)
     yield rank_sum(6, 7, 150_000, counts=True)
     yield rank_sum(10_000, 10_000, 400)
-    yield scan(43, 61, 20_000)
+    for kind in ("five grades", "counts"):
+        yield scan(10, 10, 50_000, kind)
+        yield scan(5, 60, 20_000, kind)
+        yield scan(43, 61, 20_000, kind)
     yield permutations(counts=True)
     x, y = samples(12, 12, 20_000, counts=True)
     yield race("signed-rank, 12 tied pairs x 20,000", "wilcoxon", x, y, first=2)

@@ -8,7 +8,7 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, same_pvalues
+from .measure import Peer, default_race, same_pvalues
 from .scans import CELLS, expression
 
 
@@ -26,10 +26,10 @@ def all_pairs(data):
 
     ours = partial(rt.pairwise_scan, data, "group", progress=False)
     peer = Peer("scranpy, AUCs only", theirs, agrees)
-    return Race("all pairs of 20 groups, with p-values", lambda w: ours(workers=w), [peer])
+    return default_race("all pairs of 18 groups, with p-values", ours, peer)
 
 
-def strata(data, method):
+def strata(data):
     scan = partial(rt.scan, data, "group", progress=False)
     batches = np.random.default_rng(1).integers(8, size=CELLS)
 
@@ -37,14 +37,13 @@ def strata(data, method):
         assert np.corrcoef(ours.zstatistic.ravel(), plain.zstatistic.ravel())[0, 1] > 0.99
 
     peer = Peer("our plain scan", partial(scan, workers=2), agrees)
-    name = f"scan in 8 strata, {method}"
-    return Race(name, lambda w: scan(strata=batches, method=method, workers=w), [peer])
+    return default_race("scan in 8 strata", partial(scan, strata=batches), peer)
 
 
 def paired():
     rng = np.random.default_rng(0)
     data = np.tile(rng.normal(size=(30, 50_000)), (2, 1)) + rng.normal(size=(60, 50_000))
-    data[30:] += rng.normal(0, 0.3, 50_000)
+    data[30:] += rng.normal(size=50_000) * (rng.random(50_000) < 0.1)
     design = {"groups": np.arange(60) // 30, "paired_by": np.arange(60) % 30, "reference": 0}
 
     def scipy():
@@ -53,12 +52,10 @@ def paired():
 
     peer = Peer("SciPy, with adjustment", scipy, lambda ours, theirs: same_pvalues(ours, theirs[0]))
     ours = partial(rt.scan, data, **design, progress=False)
-    return Race("paired scan, 30 subjects x 50,000", lambda w: ours(workers=w), [peer])
+    return default_race("paired scan, 30 subjects x 50,000", ours, peer)
 
 
 def races():
-    data = expression(20)
-    yield all_pairs(data)
-    yield strata(data, "asymptotic")
-    yield strata(data, "calibrated")
+    yield all_pairs(expression(18))
+    yield strata(expression(16))
     yield paired()

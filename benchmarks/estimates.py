@@ -6,7 +6,7 @@ import numpy as np
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, same_pvalues
+from .measure import Peer, default_race, same_pvalues
 from .scans import expression
 
 
@@ -26,10 +26,10 @@ def with_estimate(data, name):
 
     peer = Peer("our plain scan", partial(scan, workers=2), agrees)
     title = f'sparse scan, CSR, with `estimates="{name}"`'
-    return Race(title, lambda workers: scan(estimates=name, workers=workers), [peer])
+    return default_race(title, partial(scan, estimates=name), peer)
 
 
 def races():
-    data = expression(20)
+    data = expression(16)
     for name in ("auc", "median", "shift"):
         yield with_estimate(data, name)

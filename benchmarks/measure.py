@@ -8,7 +8,8 @@ from functools import partial
 
 import numpy as np
 
-HEADER = ("workload", "beside", "ratio", "peer", "two threads", "one thread", "memory")
+HEADER = ("workload", "peer", "ratio", "its time", "ours, on two threads", "on one thread")
+HEADER += ("our approximation", "memory")
 ROUNDS = 5
 SECONDS_PER_ROUND = 0.15
 
@@ -30,6 +31,7 @@ class Race:
     ours: Callable  # Takes `workers`.
     peers: list[Peer]
     as_the_peers: Callable | None = None  # Our call with the peers' method, if the default differs.
+    approximate: Callable | None = None  # Our call with method="asymptotic", on two threads.
 
 
 def same_pvalues(ours, theirs, rel=1e-9):
@@ -38,9 +40,11 @@ def same_pvalues(ours, theirs, rel=1e-9):
     np.testing.assert_allclose(np.ravel(ours.pvalue)[: len(theirs)], theirs, rtol=rel, atol=1e-300)
 
 
-def default_scan(name, scan, peer, method="auto"):
-    """A race of a scan with the default method. Its answers are checked under the peer's method."""
-    return Race(name, lambda workers: scan(workers=workers), [peer], partial(scan, method=method))
+def default_race(name, call, peer, method=None):
+    """A race of a call with its default method. It is checked under the peer's `method`."""
+    checked = partial(call, method=method) if method else None
+    approximate = partial(call, method="asymptotic", workers=2)
+    return Race(name, lambda workers: call(workers=workers), [peer], checked, approximate)
 
 
 def times_in_a_round(call, seconds=SECONDS_PER_ROUND):
@@ -82,8 +86,11 @@ def multiple(ratio):
     return f"{ratio:.2g}x" if ratio < 10 else f"{float(f'{ratio:.3g}'):,.0f}x"
 
 
-def run(race):
-    """One table row for each peer, once its answers are seen to agree with ours."""
+def run(race, ratios):
+    """One table row for each peer, once its answers are seen to agree with ours.
+
+    Each row's ratio is also put into `ratios`, under its workload and peer.
+    """
     ours, seconds = race.as_the_peers() if race.as_the_peers else race.ours(2), {}
     for peer in race.peers:
         answer = peer.run()
@@ -91,11 +98,13 @@ def run(race):
         if peer.own_clock:
             seconds[peer.name] = peer.own_clock(answer)
     timed = [peer for peer in race.peers if not peer.own_clock]
-    two, one, *theirs = median_times(
-        [lambda: race.ours(2), lambda: race.ours(1), *(peer.run for peer in timed)]
-    )
-    seconds |= {peer.name: median for peer, median in zip(timed, theirs, strict=True)}
+    calls = [lambda: race.ours(2), lambda: race.ours(1), *(peer.run for peer in timed)]
+    two, one, *others = median_times(calls + [race.approximate] * bool(race.approximate))
+    approximation = duration(others.pop()) if race.approximate else ""
+    seconds |= {peer.name: median for peer, median in zip(timed, others, strict=True)}
     memory = f"{extra_megabytes(lambda: race.ours(2)):.0f} MB"
     for peer in race.peers:
         total = seconds[peer.name] / peer.share
-        yield race.name, peer.name, multiple(total / two), *map(duration, (total, two, one)), memory
+        ratios[race.name, peer.name] = total / two
+        times = map(duration, (total, two, one))
+        yield race.name, peer.name, multiple(total / two), *times, approximation, memory

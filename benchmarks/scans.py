@@ -1,4 +1,4 @@
-"""Sparse scans beside illico, and our closer p-values beside our own normal approximation."""
+"""Sparse scans beside illico and scanpy."""
 
 import tempfile
 from functools import partial
@@ -14,18 +14,19 @@ from scipy import sparse
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, default_scan, median_times
+from .measure import Peer, Race, default_race, median_times
 
 CELLS, GENES = 20_000, 4000
 
 
-def expression(groups, normalised=True, cells=CELLS, genes=GENES):
+def expression(groups, normalised=True, cells=CELLS, genes=GENES, affected=0.1):
     """Counts, a tenth of them stored, from genes that range from rare to common.
 
-    Each group scales each gene by a log-normal factor of its own.
+    In the `affected` share of genes, each group scales the rate by a log-normal factor of its own.
     """
     rng = np.random.default_rng(0)
-    rates = rng.gamma(1.5, 0.065, genes) * rng.lognormal(0, 0.5, (groups, genes))
+    effects = rng.normal(0, 0.5, (groups, genes)) * (rng.random(genes) < affected)
+    rates = rng.gamma(1.5, 0.074, genes) * np.exp(effects)
     codes, depths = rng.integers(groups, size=cells), rng.lognormal(0, 0.3, (cells, 1))
     parts, pieces = [], cells // 1000
     for own, depth in zip(np.split(codes, pieces), np.split(depths, pieces), strict=True):
@@ -48,12 +49,6 @@ def agrees_with_illico(ours, theirs):
     assert_close(p[p < 1], their_p[p < 1], 1e-6)
 
 
-def agrees_at_the_centre(ours, theirs):
-    """The normal approximation ignores skew and lumps, so only most entries are near it."""
-    central = (theirs.pvalue > 0.2) & (ours.method == "saddlepoint")
-    assert np.median(np.abs(np.log(ours.pvalue[central] / theirs.pvalue[central]))) < 0.1
-
-
 def beside_illico(name, data, reference=None):
     """Of its two back ends, the one that is quicker on these data."""
     logger.disable("illico")
@@ -61,14 +56,7 @@ def beside_illico(name, data, reference=None):
     back_ends = [partial(illico, use_rust=choice) for choice in (True, False)]
     peer = Peer("illico", back_ends[np.argmin(median_times(back_ends))], agrees_with_illico)
     scan = partial(rt.scan, data, "group", reference=reference, progress=False)
-    return default_scan(name, scan, peer, "asymptotic")
-
-
-def beside_normal(name, data, reference=None, method="saddlepoint"):
-    scan = partial(rt.scan, data, "group", reference=reference, progress=False)
-    normal = partial(scan, method="asymptotic", workers=2)
-    peer = Peer("our asymptotic scan", normal, agrees_at_the_centre)
-    return Race(name, lambda workers: scan(method=method, workers=workers), [peer])
+    return default_race(name, scan, peer, "asymptotic")
 
 
 def beside_scanpy(data):
@@ -86,23 +74,22 @@ def beside_scanpy(data):
 
 
 def races():
-    data = expression(20)
+    data = expression(16)
     yield beside_illico("sparse scan, CSR", data)
     yield beside_illico("sparse scan, CSC", anndata.AnnData(data.X.tocsc(), data.obs))
-    yield beside_illico("sparse scan, CSR, raw counts", expression(20, normalised=False))
+    yield beside_illico("sparse scan, CSR, raw counts", expression(16, normalised=False))
     yield beside_illico("sparse scan, CSR, 200 groups against a reference", expression(200), "0")
-    yield beside_normal("sparse scan, CSR", data, method="calibrated")
-    yield beside_normal("sparse scan, CSR, saddlepoint", data)
     yield beside_scanpy(data)
 
 
 def nearby_races():
-    yield beside_normal("raw counts, saddlepoint", expression(20, normalised=False))
-    yield beside_normal("200 groups against a reference, saddlepoint", expression(200), "0")
+    """The costliest data for the default method, in which most p-values are tiny."""
+    yield beside_illico("every gene differs", expression(16, affected=1))
+    yield beside_illico("every gene differs, raw counts", expression(16, False, affected=1))
 
 
 def large_races():
-    data = expression(20, cells=100_000, genes=20_000)
+    data = expression(16, cells=100_000, genes=20_000)
     name = f"sparse scan, CSR, 100,000 x 20,000 ({data.X.nnz * 8e-9:.1f} GB)"
     yield beside_illico(name, data)
 
@@ -118,5 +105,5 @@ def large_races():
         backed = anndata.read_h5ad(file, backed="r")
         scan = partial(rt.scan, backed, "group", progress=False)
         peer = Peer("reading it, then our scan", partial(read_and_scan, file), agrees)
-        yield Race("the same from an h5ad file", lambda workers: scan(workers=workers), [peer])
+        yield default_race("the same from an h5ad file", scan, peer)
         backed.file.close()

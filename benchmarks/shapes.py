@@ -1,7 +1,8 @@
 """Every design on dense and on sparse data, with one dimension at a time varied by factors of ten.
 
-Each cell's answers are checked against SciPy's, in `in_scipy.py`. Its row then gives the ratio of
-the times, and how much our time and memory have grown since the row before.
+Each cell's answers are checked against SciPy's, in `in_scipy.py`, under SciPy's method. Its row
+then gives the ratio of the times with our default method, and how much our time and memory have
+grown since the row before.
 """
 
 import dataclasses
@@ -16,7 +17,9 @@ import ranktest_numba as rt
 from .in_scipy import PEERS, share_of_comparisons
 from .measure import Race, duration, kept_and_peak, median_times, multiple
 
-HEADER = ("design", "data", "varied", "ratio", "SciPy", "two threads", "time grew", "memory grew")
+HEADER = ("design", "data", "varied", "ratio", "SciPy", "two threads", "our approximation")
+HEADER += ("time grew", "memory grew")
+NOTICED_SECONDS, SLOWEST = 0.02, 10  # The summary is of the cells for which SciPy takes so long.
 MOST_VALUES_FOR_SCIPY = 1_000_000  # Beyond this it gets fewer features, and its time is scaled.
 
 
@@ -41,7 +44,7 @@ class Cell:
     def method(self):
         """On tied data SciPy chooses one method for a whole batch, so both are told which."""
         is_untied = self.kind != "counts" and not self.is_sparse and self.strata == 1
-        return "auto" if is_untied else "asymptotic"
+        return "auto" if is_untied and self.design != "omnibus" else "asymptotic"
 
     def compared_pairs(self):
         if self.pairs is None:
@@ -83,11 +86,11 @@ def data_of(cell, groups):
 
 
 def our_call(cell, data, labels):
-    """The call, which takes `workers`."""
-    options = {"method": cell.method}
+    """The call, which takes `workers` and `method`."""
+    options = {}
     if cell.design == "test":
         test = rt.wilcoxon if cell.is_paired else rt.mannwhitneyu
-        return partial(test, data[: cell.size], data[cell.size :], **options)
+        return partial(test, data[: cell.size], data[cell.size :])
     options |= {"estimates": cell.estimates} if cell.estimates else {}
     if cell.only:  # Long lists of labels are mostly of text.
         names = np.array([f"guide_{i:06}" for i in range(cell.groups)], object)
@@ -105,7 +108,7 @@ def our_call(cell, data, labels):
     if cell.design == "one sample":
         labels = labels | {"groups": None}
     if cell.design == "omnibus":
-        return lambda workers: rt.omnibus_scan(data, **labels, workers=workers)
+        return partial(rt.omnibus_scan, data, **labels)
     return partial(
         rt.pairwise_scan if cell.design == "pairs" else rt.scan, data, **labels, **options
     )
@@ -224,22 +227,41 @@ def races():
         yield Race("; ".join(names), lambda workers, call=call: call(workers=workers), [])
 
 
-def rows(matching=""):
+def rows(matching, noticed):
+    """`noticed` receives the ratio and the row of each cell that the summary covers."""
     before = None
     for cell, names, has_grown in each_cell():
         if matching not in "; ".join(names):
             continue
         labels = labels_of(cell)
         data = data_of(cell, labels["groups"])
-        calls, share = [partial(our_call(cell, data, labels), workers=2)], 1
-        result = calls[0]()
+        call = partial(our_call(cell, data, labels), workers=2)
+        call()
         if cell.design in PEERS:
             theirs, share = scipys_call(cell, data, labels)
-            check(cell, result, theirs())
-            calls.append(theirs)
-        ours, *peer = median_times(calls, rounds=3, seconds=0.04)
-        now = np.array([ours, kept_and_peak(calls[0])[1]])
+            check(cell, call(method=cell.method), theirs())
+            calls = call, theirs, partial(call, method="asymptotic")
+            ours, peer, approximation = median_times(calls, rounds=3, seconds=0.04)
+            peer /= share
+            row = *names, multiple(peer / ours), *map(duration, (peer, ours, approximation))
+            noticed += [(peer / ours, row)] * int(peer > NOTICED_SECONDS)
+        else:
+            (ours,) = median_times([call], rounds=3, seconds=0.04)
+            row = *names, "", "", duration(ours), ""
+        now = np.array([ours, kept_and_peak(call)[1]])
         growth = map(multiple, now / before) if has_grown and before is not None else ("", "")
-        beside = (multiple(peer[0] / share / ours), duration(peer[0] / share)) if peer else ("", "")
-        yield *names, *beside, duration(ours), *growth
+        yield *row, *growth
         before = now
+
+
+def summary(noticed):
+    """A sentence about the noticed cells, and the slowest cell of each of the worst designs."""
+    ratios, slowest = np.array([ratio for ratio, _ in noticed]), {}
+    for _, row in sorted(noticed):
+        slowest.setdefault(row[0], row)
+    sentence = (
+        f"SciPy takes more than {duration(NOTICED_SECONDS)} for {len(ratios)} of the shapes. Among "
+        f"those, the median ratio is {multiple(np.median(ratios))}, {np.sum(ratios >= 5)} reach "
+        f"5x, and {np.sum(ratios < 1)} are below 1."
+    )
+    return sentence, [*slowest.values()][:SLOWEST]

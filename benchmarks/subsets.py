@@ -9,7 +9,7 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from .measure import Peer, Race, default_scan
+from .measure import Peer, Race, default_race
 from .scans import expression
 
 
@@ -49,7 +49,7 @@ def proteins():
         )
 
     peer, ours = Peer("a `groupby` loop of SciPy", loop, agrees), scan_of(table)
-    return default_scan("long table, `by` 5,000 proteins", ours, peer)
+    return default_race("long table, `by` 5,000 proteins", ours, peer, "auto")
 
 
 def cell_types():
@@ -70,7 +70,7 @@ def cell_types():
 
     peer = Peer("our plain scan", partial(scan, workers=2), agrees)
     name = "sparse scan, CSR, two conditions `by` 20 cell types"
-    return default_scan(name, partial(scan, by="group"), peer, "asymptotic")
+    return default_race(name, partial(scan, by="group"), peer, "asymptotic")
 
 
 def sign_flips():

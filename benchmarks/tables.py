@@ -9,7 +9,7 @@ from scipy import stats
 
 import ranktest_numba as rt
 
-from .measure import Peer, default_scan
+from .measure import Peer, default_race
 
 
 def experiment(rows):
@@ -38,7 +38,7 @@ def race(name, table):
         np.testing.assert_allclose(ours.adjusted_pvalue[0], theirs, rtol=1e-9)
 
     ours = partial(rt.scan, table, "arm", reference="control", progress=False)
-    return default_scan(name, ours, Peer("splitting it, then SciPy", scipy, agrees))
+    return default_race(name, ours, Peer("splitting it, then SciPy", scipy, agrees), "auto")
 
 
 def races():
