@@ -139,7 +139,9 @@ def signed_rank(rng, values):
 def errors_of(family, design, patterns, seed=0):
     rng, errors = np.random.default_rng(seed), []
     for _ in range(patterns):
-        test, samples, options = design(rng, FAMILIES[family](rng, rng.integers(40, 301)) * 1.0)
+        test, samples, options = design(
+            rng, FAMILIES[family](rng, round(21 * (300 / 21) ** rng.random())) * 1.0
+        )
         errors.append(compare_methods(partial(test, *samples), options))
     return pooled(errors)
 
@@ -163,6 +165,11 @@ STRATIFIED = {
         rng.integers(2, rng.integers(3, 7), rng.integers(20, 201)),
         0.4,
         lambda n: rng.normal(size=n).round(rng.choice([0, 9])),
+    ),
+    "3 to 60 sets of one size, untied": lambda rng: (
+        np.full(rng.integers(3, rng.choice([12, 61])), rng.integers(2, 13)),
+        0.4,
+        lambda n: rng.normal(size=n),
     ),
     "20 to 200 sets of 2 to 5, binary": lambda rng: (
         rng.integers(2, rng.integers(3, 7), rng.integers(20, 201)),

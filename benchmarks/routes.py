@@ -13,7 +13,7 @@ from ranktest_numba._designs import independent
 from ranktest_numba._designs.comparisons import of_each_group
 from ranktest_numba._engine import combinations, local
 from ranktest_numba._inference import choice
-from ranktest_numba._inference.methods import counting, curves
+from ranktest_numba._inference.methods import counting, curves, expansions
 from ranktest_numba._jit import gufunc
 from ranktest_numba._ranking import routes
 from ranktest_numba._ranking.groups import sorted_groups
@@ -74,14 +74,14 @@ def trials():
     by_column = cells.copy()
     by_column.X = cells.X.tocsc()
     off = (label_keys, "coding_for", returning(None))
-    yield "label keys", "CSC scan, asymptotic", sparse_scan(by_column, method="asymptotic"), off
+    yield "label keys", "CSC scan", sparse_scan(by_column), off
     off = (tiles, "_FEWEST_COLUMNS", np.inf)
     few_cells, batches = expression(8, cells=3000), np.arange(3000) % 8
     stratified = sparse_scan(few_cells, strata=batches, method="asymptotic")
     yield "tiles", "CSR scan of 3,000 cells in 8 strata, asymptotic", stratified, off
     off = (sorted_groups, "FEWEST_IN_LANES", np.inf)
-    three = partial(rt.omnibus_scan, np.vstack(samples(30, 60, 15_000)), np.arange(90) // 30)
-    yield "in lanes", "Kruskal-Wallis, 3 groups of 30 x 15,000", three, off
+    three = partial(rt.scan, np.vstack(samples(30, 60, 15_000)), np.arange(90) // 30)
+    yield "in lanes", "dense scan, 3 groups of 30 x 15,000", three, off
     neighbours = [(str(group), str(group + 1)) for group in range(199)]
     planned = partial(rt.pairwise_scan, expression(200, genes=200), "group", pairs=neighbours)
     yield "few pairs", "199 pairs of 200 groups", planned, (routes, "_PAIRS_PER_COMPARISON", np.inf)
@@ -89,12 +89,16 @@ def trials():
     yield "reference", "CSR scan, 200 groups", sparse_scan(expression(200), reference="0"), off
     off = (curves, "settle_smooth", lambda _, __, chosen, ___: chosen)
     yield "curves", "dense scan, 100 v 100 x 20,000", dense_scan(100, 100, 20_000), off
+    off = (expansions, "settle", lambda _, __, ties, ___: ties)
+    yield "expansions", "CSC scan", sparse_scan(by_column), off
+    counts = partial(rt.mannwhitneyu, *samples(20, 20, 20_000, counts=True), method="calibrated")
+    yield "expansions", "counts, 20 v 20 x 20,000", counts, off
+    off = (expansions, "settle_from_zeros", lambda _, __, chosen, ___: chosen)
+    yield "zeros", "all pairs of 20 groups", partial(rt.pairwise_scan, cells, "group"), off
     off = (counting, "count_short", lambda _, ties, __: ties)
     tied = rank_sum(12, 12, 20_000, counts=True, method="exact-ties")
     yield "short counting", "counts, 12 v 12 x 20,000", tied, off
-    x, y = samples(5, 60, 10_000, counts=True)
-    tied = partial(rt.mannwhitneyu, x, y, method="calibrated")
-    yield "cheap counting", "counts, 5 v 60 x 10,000", tied, (choice, "_MODEST_SIZE", 0)
+    yield "cheap counting", "counts, 20 v 20 x 20,000", counts, (choice, "_MODEST_SIZE", 0)
     frames = partial(rt.mannwhitneyu, *map(pd.DataFrame, samples(43, 61, 20_000)))
     yield "one array", "DataFrames, 43 v 61 x 20,000", frames, (Frame, "_is_one_array", False)
     tall = partial(rt.scan, experiment(5_000_000), "arm", reference="control", progress=False)
@@ -118,8 +122,10 @@ def with_replaced(call, owner, name, replacement):
 def rows():
     for name, workload, call, replacement in trials():
         without = partial(with_replaced, call, *replacement)
-        changes_method = name in ("curves", "cheap counting")
-        tolerance = 0.25 if changes_method else 1e-12
-        np.testing.assert_allclose(without().pvalue, call().pvalue, rtol=tolerance)
+        answers = without(), call()
+        if name in ("curves", "expansions", "cheap counting"):  # As promised.
+            np.testing.assert_allclose(*(own.log_pvalue for own in answers), 0.03, np.log(1.25))
+        else:
+            np.testing.assert_allclose(*(own.pvalue for own in answers), rtol=1e-12)
         slower, faster = median_times([without, call])
         yield name, workload, multiple(slower / faster), duration(faster)

@@ -38,7 +38,8 @@ def compute_statistics(ranks: Array, options: Record, tests: Tests, method_count
         for comparison in range(ranks.shape[2]):
             sums = _sum_over_strata(ranks[slice_index, :, comparison], options)
             first = ranks[slice_index, 0, comparison]
-            method = _method_for(sums, first, options)
+            z = _z_score(sums.deviation, _scipys_variance(sums, first, options), options)
+            method = _method_for(sums, first, z, options)
             tests.method[test], tests.n1[test], tests.n2[test] = method, sums.n1, sums.n2
             method_counts[np.uint64(method)] += 1
 
@@ -53,9 +54,7 @@ def compute_statistics(ranks: Array, options: Record, tests: Tests, method_count
                 sums.max_statistic,
                 deviation / sums.max_statistic,
             )
-            tests.zstatistic[test] = _z_score(
-                deviation, _scipys_variance(sums, first, options), options
-            )
+            tests.zstatistic[test] = math.nan if method <= HAS_NAN else z
             tests.pvalue[test], tests.log_pvalue[test] = math.nan, 0.0
             test += np.uint64(1)
 
@@ -101,7 +100,7 @@ def _sum_over_strata(strata: Array, options: Record) -> _Sums:
 
 
 @inlined
-def _method_for(sums: _Sums, ranks: Record, options: Record) -> int:
+def _method_for(sums: _Sums, ranks: Record, zstatistic: float, options: Record) -> int:
     """Return the code of a test's p-value method, or HAS_NAN or TOO_SMALL if it has no result.
 
     `ranks` is the record of the first stratum. Only method="auto" and Pratt's zeros depend on it,
@@ -112,7 +111,7 @@ def _method_for(sums: _Sums, ranks: Record, options: Record) -> int:
     if min(sums.n1, sums.n2) == 0:
         return TOO_SMALL
     if options.method == AUTO:
-        return automatic_method(ranks, options)
+        return automatic_method(ranks, zstatistic, options)
     if options.method == EXACT and options.zero_method == PRATT and ranks.zeros:
         return EXACT_TIES  # No tie-free table has Pratt's mean.
     return int(options.method)

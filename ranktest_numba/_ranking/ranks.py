@@ -90,6 +90,8 @@ class Ranked(NamedTuple):
     """
     count_patterns: Callable[[Array], CountedPatterns] | None = None
     """Takes the place of that for ranks that are added up over subjects. It is given slices."""
+    count_lowest: Callable[[Array], Array] | None = None
+    """A quick way to the first tie block of such patterns, which gives 0 where it does not know."""
 
     def reshaped(self, strata: int, comparisons: int) -> "Ranked":
         return self._replace(ranks=self.ranks.reshape(-1, strata, comparisons))
@@ -189,6 +191,8 @@ class Ties(NamedTuple):
         """Return the ties of the tests that a slice, a mask or an array of positions selects."""
         if isinstance(which, slice):
             return Ties(self.chosen[which], self.strata[which], self.sizes)
+        if which.dtype == bool and which.all():
+            return self
         rows = np.flatnonzero(which) if which.dtype == bool else which
         return Ties(self.chosen[rows], self.strata.take(rows, axis=0), self.sizes)
 

@@ -174,7 +174,17 @@ def rank_sorted(
     else:
         walk = rank_all_pairs
     ranks = allocate_ranks(len(tallies) // strata, strata, comparisons)
-    return walk(ordered, tallies, contrasts, ranks)
+    ranked = walk(ordered, tallies, contrasts, ranks)
+    return ranked._replace(count_lowest=partial(_count_lowest_zeros, ordered, tallies, contrasts))
+
+
+def _count_lowest_zeros(
+    ordered: SortedColumns, tallies: Array, contrasts: Contrasts, chosen: Array
+) -> Array:
+    """Return the number of zeros in each chosen comparison, or 0 if its column has negatives."""
+    has_no_negatives = ordered.bounds["positives"] == ordered.bounds["start"]
+    zeros = (tallies["present"] - tallies["nonzero"]) * has_no_negatives[:, np.newaxis]
+    return np.asarray(np.add(*contrasts.sizes_among(zeros)).take(chosen))
 
 
 def _may_be_small_counts(slices: Slices) -> bool:

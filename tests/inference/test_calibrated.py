@@ -5,7 +5,7 @@ from math import comb, log
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import ranktest_numba as rt
 from benchmarks import accuracy
@@ -122,6 +122,51 @@ class TestApproximate:
         exact = rt.mannwhitneyu(x, y, method="exact-ties")
         assert_calibrated(rank_sum(x, y).log_pvalue, exact.log_pvalue)
 
+    @pytest.mark.parametrize("alternative", ALTERNATIVES)
+    def test_one_value_against_many_with_a_single_tie_block(self, alternative):
+        pooled = np.r_[0:88, [88] * 10, 89:97]
+        x, y = np.split(np.array([np.roll(pooled, -i) for i in range(len(pooled))]).T, [1])
+        below, above = (pooled <= x.T).mean(axis=1), (pooled >= x.T).mean(axis=1)
+        exact = {"less": below, "greater": above}.get(alternative, 2 * np.minimum(below, above))
+        result = rank_sum(x, y, alternative=alternative)
+        assert_calibrated(result.log_pvalue, np.log(np.minimum(exact, 1)))
+
+    @pytest.mark.parametrize(
+        ("sizes", "picks"),
+        [
+            ([49, 49, 18, 3, 1, 1], 18),  # The tilt gathers the picks in two equal blocks.
+            ([26, 21, 8], 15),  # Many peaks add up.
+            ([40, 40], 6),  # The lattice is coarse beside the variance.
+            ([1] * 76 + [1091], 80),  # One pick outside the large block decides the tail.
+            ([2791, 48, 45], 361),  # A second block is peeled off.
+            ([141, 1, 2, 2, *[1] * 9], 59),
+        ],
+    )
+    def test_patterns_that_are_hard_to_expand(self, sizes, picks):
+        rng, pooled = np.random.default_rng(0), np.repeat(np.arange(len(sizes)), sizes)
+        effects = np.linspace(-8, 8, 600) / np.sqrt(picks)
+        scores = stats.zscore(stats.rankdata(pooled))[:, None]
+        keys = scores * effects + rng.logistic(size=(len(pooled), len(effects)))
+        x, y = np.split(pooled[np.argsort(keys, axis=0)], [picks])
+        exact = rt.mannwhitneyu(x, y, method="exact-ties")
+        assert_calibrated(rank_sum(x, y).log_pvalue, exact.log_pvalue)
+
+    @pytest.mark.parametrize("scan", [rt.scan, rt.pairwise_scan, partial(rt.scan, reference=0)])
+    def test_known_zeros_give_the_same_bits_as_the_whole_pattern(self, scan):
+        rng, groups = np.random.default_rng(0), np.arange(600) % 3
+        counts = rng.poisson(rng.lognormal(-2, 1, (3, 60))[groups]) * np.tile([1, 1, -1], 20)
+        data = np.hstack([counts, counts * rng.integers(1, 999, counts.shape)])
+        with_zeros, without = scan(sparse.csc_array(data), groups), scan(data + 0.5, groups)
+        np.testing.assert_array_equal(with_zeros.log_pvalue, without.log_pvalue)
+        assert "saddlepoint" in without.method
+
+    @pytest.mark.parametrize("sets", [13, 22, 53, 100, 156, 250, 600])
+    def test_strata_of_one_against_one_give_the_sign_test(self, sets):
+        wins, (strata, groups) = np.arange(sets + 1), np.divmod(np.arange(2 * sets), 2)
+        values = (strata[:, None] < wins) == groups[:, None]
+        result = rt.scan(values, groups, strata=strata, reference=0, alternative="greater")
+        assert_calibrated(result.log_pvalue, stats.binom.logsf(wins - 1, sets, 0.5))
+
     def test_one_event_where_twenty_are_expected_over_many_strata(self):
         sizes = [102, 101, 100, 100, 101, 101, 101, 103, 101, 100, 100, 102]
         treated = [23, 30, 25, 28, 25, 23, 34, 38, 32, 32, 37, 27]
@@ -172,6 +217,18 @@ class TestAuto:
             if set(auto.method[~is_replaced]) <= {"asymptotic"}:  # Otherwise SciPy is exact.
                 expected = np.where(is_replaced, calibrated.log_pvalue, normal.log_pvalue)
                 np.testing.assert_array_equal(auto.log_pvalue, expected)
+
+    @pytest.mark.parametrize("use_continuity", [False, True])
+    @pytest.mark.parametrize("alternative", ALTERNATIVES)
+    def test_auto_misses_no_exception_in_tiny_samples(self, alternative, use_continuity):
+        rng = np.random.default_rng(0)
+        for m, n in [(1, 12), (2, 7), (2, 60), (3, 4), (3, 7), (4, 5), (6, 7)]:
+            pooled = rng.integers(0, rng.integers(2, 7, 2000), (m + n, 2000))
+            pooled[-1] = pooled[-2]  # With a tie, SciPy approximates.
+            test = partial(rt.mannwhitneyu, pooled[:m], pooled[m:], use_continuity, alternative)
+            normal, exact = test(method="asymptotic").pvalue, test(method="calibrated").pvalue
+            is_replaced = (normal < 0.1) & (2 * normal < exact)
+            assert_close(test().pvalue, np.where(is_replaced, exact, normal))
 
     def test_a_single_test_is_the_same_as_one_among_many(self):
         x, y = np.split(np.random.default_rng(0).poisson([[2]] * 3 + [[0.1]] * 60, (63, 40)), [3])

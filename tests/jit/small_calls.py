@@ -96,6 +96,15 @@ def other_calls():
         yield partial(rt.mannwhitneyu, columns[:40], columns[40:], **options)
         yield partial(rt.wilcoxon, columns[:60], zero_method="pratt", **options)
     yield partial(rt.mannwhitneyu, columns[:1], columns[1:], method="saddlepoint")
+    for samples, method in product(
+        (
+            from_blocks([20, 6, 3, 0], [300, 14, 0, 1]),  # A second block is peeled off.
+            from_blocks([9, 1, *[0] * 11], [200, *[1] * 12]),  # One pick is outside the first.
+        ),
+        ("calibrated", "saddlepoint"),
+    ):
+        yield partial(rt.mannwhitneyu, *samples, method=method)
+    yield partial(rt.wilcoxon, [1] * 5 + [0] * 17)
     for strata in (position % 3, position % 20):
         yield partial(rt.scan, columns[:, 1::2], position < 40, strata=strata)
 
@@ -182,6 +191,11 @@ def other_calls():
     yield partial(scan_a_file, counts, np.arange(600) % 3)
     yield partial(rt.scan, smooth, position % 5)
     yield lambda: rt.rank_sum_distribution(3, 4).pmf(range(13))
+
+
+def from_blocks(first, second):
+    """Two samples, given how many values each has in each tie block."""
+    return [np.repeat(np.arange(len(first)), counts) for counts in (first, second)]
 
 
 def scan_a_file(matrix, groups):

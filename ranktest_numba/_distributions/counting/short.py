@@ -6,17 +6,22 @@ apart in one array, so adding a value to the half is a single shifted addition. 
 the rows of the two tables. See "Counting over ties" in docs/derivations.md.
 """
 
+from math import comb
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._jit.decorators import INT_0, inlined, kernel
-from ..._jit.lanes import load, repeat, store
+from ..._jit.lanes import aligned_empty, load, repeat, store
 from ..._types import Array, Probability
-from ..relabellings import Relabellings, count_relabellings
+from ..relabellings import Relabellings
 
 MOST_VALUES = 34
 """A half then has at most 17 values, so no count exceeds C(17, 8) = 24,310, which fits an int16."""
+
+_CHOOSE = np.array(
+    [[comb(n, k) for k in range(MOST_VALUES // 2 + 1)] for n in range(MOST_VALUES + 1)]
+)
 
 _LANES = 32
 """The number of 16-bit counts in a vector."""
@@ -50,7 +55,9 @@ class Half(NamedTuple):
 
 @kernel
 def allocate_tables() -> Tables:
-    return Tables(np.zeros(2 * _CELLS, np.int16), np.zeros((2, MOST_VALUES // 2 + 1), np.int64))
+    counts = aligned_empty(2 * _CELLS, np.int16)
+    counts[:] = 0
+    return Tables(counts, np.zeros((2, MOST_VALUES // 2 + 1), np.int64))
 
 
 @inlined
@@ -120,8 +127,12 @@ def tail(
     for i in range(max(draws.picks - second.members, 0), min(draws.picks, first.members) + 1):
         j = draws.picks - i
         lead = threshold - (j - i) * (draws.n + 1)
-        ways += _ways_to_lead(tables.counts, _row(tables, first, i), _row(tables, second, j), lead)
-    return ways / count_relabellings(draws.n, draws.picks, np.inf), 0.0
+        a, b = _row(tables, first, i), _row(tables, second, j)
+        if a.least - b.most >= lead:
+            ways += _CHOOSE[first.members, i] * _CHOOSE[second.members, j]
+        elif a.most - b.least >= lead:
+            ways += _ways_to_lead(tables.counts, a, b, lead)
+    return ways / _CHOOSE[draws.n, draws.picks], 0.0
 
 
 class _Row(NamedTuple):

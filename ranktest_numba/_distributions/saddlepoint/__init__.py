@@ -1,7 +1,8 @@
 """Approximates the upper tail of a sum of scores under the null hypothesis, given the ties.
 
-The entry points are `cuts.log_tail` for one stratum, and `strata.log_tail` for several. See "The
-saddlepoint" and "Strata" in docs/derivations.md, which say what each module contributes.
+The entry points are `cuts.log_tail` for one stratum, and `strata.log_tail` for several. Most tests
+are settled before those, by `expansion`, `untied`, `peeling` or `cumulants`. See "The saddlepoint"
+and "Strata" in docs/derivations.md, which say what each module contributes.
 
 A constant that is called empirical here has no derivation, although the formula around it may have
 one. These tests check the accuracy that results, against exact counts:

@@ -23,13 +23,10 @@ from .expansion import Shape, Tolerance, edgeworth_tail, far_allowance
 from .pattern import (
     BLOCK,
     SEGMENT,
-    NullSum,
     log_probability_of_most,
     log_tail_of_one_value,
     null_sum_of,
     set_up_segment,
-    size_of,
-    varies,
 )
 from .roughness import Cut, best_cut, is_rough
 from .skovgaard import ATOM, MOST_DOUBT, TILTED, solve
@@ -63,12 +60,6 @@ _NEGLIGIBLE = 1 / 10
 
 _UNCERTAIN = 1 / 5
 """Times the tolerance, how far a conditional probability may be from 1 and count as certain."""
-
-_WIDEST_RESIDUAL = 2.5
-"""The largest standard deviation about a lattice point, in spans, at which `cut_at_majority` cuts.
-
-With a wider one, too many counts would contribute to the tail. The value is empirical.
-"""
 
 
 class Workspace(NamedTuple):
@@ -125,34 +116,32 @@ def log_tail(work: Workspace, segment_count: int, threshold: int, log_slack: flo
         return exact
 
     effort: Record = work.effort[0]
-    cut = cut_at_majority(blocks, segments, null, target)
-    if cut.segment < 0 or segment_count == _MOST_SEGMENTS or effort.spent > effort.allowed:
-        span, deviation = float(null.span), target - null.mean
-        saddle = solve(blocks, segments, deviation, null.variance, span, work.atoms, work.tilted)
-        atoms = work.atoms[: saddle.atoms]
-        # The slack allows a relative error of slack / tail. On a coarse lattice the saddlepoint may
-        # be several times too small, hence a margin of 5. The cap of 9 prevents overflow. The 5,
-        # and the 1.5 below, are empirical.
-        relative_slack = math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5
-        far = far_allowance(work.tolerance, saddle.log_tail)
-        tolerance = max(work.tolerance.relative, relative_slack, far)
-        doubtful = saddle.doubt > max(MOST_DOUBT, 1.5 * relative_slack, far / 4)
-        rough, frequencies = (
-            (True, 0) if doubtful else is_rough(segments, atoms, saddle, span, tolerance)
-        )
-        # The 4 is an empirical charge for the work that does not grow with the atoms.
-        cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + frequencies)
-        effort.spent += cost
-        if not rough:
-            return saddle.log_tail
-        cut = best_cut(segments, atoms, work.tilted, doubtful)
-        if (
-            cut.segment < 0
-            or segment_count == _MOST_SEGMENTS
-            or effort.spent + cut.terms * cost > effort.allowed
-        ):
-            effort.ran_out = True
-            return saddle.log_tail
+    span, deviation = float(null.span), target - null.mean
+    saddle = solve(blocks, segments, deviation, null.variance, span, work.atoms, work.tilted)
+    atoms = work.atoms[: saddle.atoms]
+    # The slack allows a relative error of slack / tail. On a coarse lattice the saddlepoint may be
+    # several times too small, hence a margin of 5. The cap of 9 prevents overflow. The 5, and the
+    # 1.5 below, are empirical.
+    relative_slack = math.exp(min(log_slack - saddle.log_tail, 9.0)) / 5
+    far = far_allowance(work.tolerance, saddle.log_tail)
+    tolerance = max(work.tolerance.relative, relative_slack, far)
+    doubtful = saddle.doubt > max(MOST_DOUBT, 1.5 * relative_slack, far / 4)
+    rough, frequencies = (
+        (True, 0) if doubtful else is_rough(segments, atoms, saddle, span, tolerance)
+    )
+    # The 4 is an empirical charge for the work that does not grow with the atoms.
+    cost = (saddle.atoms + 4) * (_FREQUENCIES_PER_TILT + frequencies)
+    effort.spent += cost
+    if not rough:
+        return saddle.log_tail
+    cut = best_cut(segments, atoms, work.tilted, doubtful)
+    if (
+        cut.segment < 0
+        or segment_count == _MOST_SEGMENTS
+        or effort.spent + cut.terms * cost > effort.allowed
+    ):
+        effort.ran_out = True
+        return saddle.log_tail
     return _sum_over_cut(work, segment_count, cut, threshold, log_slack)
 
 
@@ -256,44 +245,3 @@ def _log_tail_factor(split: _Split, k: int, most: int) -> float:
         if total > 1e200:  # Rescale before it overflows.
             term, total, log_scale = term / total, 1.0, log_scale + math.log(total)
     return log_scale + math.log(total)
-
-
-@inlined
-def cut_at_majority(blocks: Array, segments: Array, null: NullSum, target: float) -> Cut:
-    """Return a cut beside a tie block that holds most of the values, if one is called for.
-
-    This is the usual case of sparse data, and needs no tilt. It applies if only one segment varies,
-    with fixed picks and at least three tie blocks, and its first or last block holds over half of
-    its values. Each pick that moves across the cut then changes the sum by `distance` on average.
-    So the sum gathers near a lattice of that span, unless the residual variance blurs it too much.
-
-    `target` is the threshold after the continuity correction. The cut's segment is -1 if there is
-    none.
-    """
-    varying = index = 0
-    for i in range(len(segments)):
-        if varies(segments[i]):
-            varying, index = varying + 1, i
-    segment, none = segments[index], Cut(-1, 0, 0.0, 0.0)
-    if varying > 1 or segment.picks == SIGN_FLIPS or segment.stop - segment.start < 3:
-        return none
-    at_bottom = 2 * size_of(blocks, segment.start, segment.start + 1) > segment.n
-    if not (at_bottom or 2 * size_of(blocks, segment.stop - 1, segment.stop) > segment.n):
-        return none
-    block = segment.start + 1 if at_bottom else segment.stop - 1
-    share = size_of(blocks, block, segment.stop) / segment.n
-    # The mean scores of two adjoining runs differ by the number of values in both together. The
-    # count above the cut is hypergeometric, with the variance k(n - k) / (n - 1)·share·(1 - share).
-    distance, count_variance = (
-        float(segment.n),
-        null.variance / segment.variance * share * (1 - share),
-    )
-    residual_variance = null.variance - count_variance * distance**2
-    if residual_variance > (_WIDEST_RESIDUAL * distance) ** 2:
-        return none
-    # Predict the count from the target, by the regression of the count on the sum.
-    likeliest = (
-        segment.picks * share + (target - null.mean) * count_variance * distance / null.variance
-    )
-    # The extra 0.5 makes `_sum_over_cut` round upwards. This cut's `terms` are not estimated.
-    return Cut(index, block, likeliest + 0.5, math.nan)

@@ -80,7 +80,8 @@ def edgeworth_tail(deviation: float, shape: Shape) -> tuple[float, float]:
     The correction is applied as the factor exp(correction / Q), which keeps the tail positive.
     There is no term for skewness, since only ties cause any. The error, relative to Q, is that of
     the ties plus the next term of the expansion, which is of the order kurtosis²·z⁶. Its
-    coefficient 1/100, and the floor of 0.05 for the centre, are empirical.
+    coefficient 1/100, and the floor of 0.05 for the centre, are empirical. A single pick is the
+    only sum with a kurtosis below -1. Nothing smooths its ties, so it is never trusted.
     """
     z = abs(deviation) / math.sqrt(shape.variance)
     if z > _LARGEST_Z:
@@ -88,7 +89,7 @@ def edgeworth_tail(deviation: float, shape: Shape) -> tuple[float, float]:
     smaller, square = normal_tail(z)[0], z * z
     hazard = math.exp(-square / 2 - LOG_SQRT_2PI) / smaller
     corrected = smaller * math.exp(hazard * shape.kurtosis * z * (square - 3) / 24)
-    next_term = shape.kurtosis**2 * (square * square * square / 100 + 0.05)
+    next_term = shape.kurtosis**2 * (square * square * square / 100 + 0.05) + (shape.kurtosis < -1)
     of_ties = log_error_of_ties(z, hazard, shape)
     error = smaller * (min(next_term, 1.0) + (math.expm1(of_ties) if of_ties > 0.2 else of_ties))
     return corrected if deviation > 0 else 1 - corrected, error

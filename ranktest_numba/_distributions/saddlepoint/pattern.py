@@ -190,13 +190,11 @@ def null_sum_of(blocks: Array, segments: Array) -> NullSum:
 
 @inlined
 def kurtosis_of_picks(n: int, picks: int) -> float:
-    """Return the excess kurtosis of the sum of `picks` of `n` untied ranks, for large n.
+    """Return the excess kurtosis of the sum of `picks` of `n` untied ranks.
 
-    With k picks, the exact value is -(6/5)·(n / (k(n - k)) - 1 / (n + 1)). This has 1 / n for the
-    last term. The factor -6/5 is the excess kurtosis of a uniform distribution, which one pick
-    approaches.
+    The factor -6/5 is the excess kurtosis of a uniform distribution, which one pick approaches.
     """
-    return -1.2 * (n / (float(picks) * (n - picks)) - 1 / n)
+    return -1.2 * (n / (float(picks) * (n - picks)) - 1 / (n + 1))
 
 
 @inlined

@@ -13,9 +13,7 @@ tests that guard the empirical constants.
 """
 
 import math
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ..._jit.decorators import inlined, leaf
 from ..._types import Array
@@ -102,7 +100,7 @@ def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, 
         )
         phase = frequency * (atom.score - atom.shift + segment.mean * by_signs)
         total, coherent = total + atom.variance, coherent + amplitude
-        cosine, sine = _unit_vector(phase)
+        cosine, sine = unit_vector(phase, 1.5 * 2.0**52)
         real, imaginary = real + amplitude * cosine, imaginary + amplitude * sine
         if i + 1 == len(atoms) or atoms[i + 1].segment != atom.segment:
             in_phase += real if by_signs else math.sqrt(real**2 + imaginary**2)
@@ -111,19 +109,21 @@ def _height_at(segments: Array, atoms: Array, frequency: float) -> tuple[float, 
 
 
 @inlined
-def _unit_vector(angle: float) -> tuple[float, float]:
+def unit_vector(angle: Any, rounder: float) -> tuple[Any, Any]:
     """Return the cosine and the sine of `angle` to within 1e-6, much sooner than `math` does.
 
     Whole turns are removed, and Taylor's series give the functions of a quarter of the rest. Their
-    errors vanish at a whole turn, which is where the height of a peak is decided.
+    errors vanish at a whole turn, which is where the height of a peak is decided. `angle` may be a
+    vector of lanes, which must stand on the left of every operator. `rounder` is the middle of the
+    range in which floats of that type are 1 apart, so that adding it rounds to a whole number.
     """
     turns = angle * (1 / math.tau)
-    x = (turns - np.rint(turns)) * (math.tau / 4)
+    x = (turns - (turns + rounder - rounder)) * (math.tau / 4)
     v = x * x
-    cosine = 1 - v * (1 / 2 - v * (1 / 24 - v * (1 / 720 - v * (1 / 40320))))
-    sine = x * (1 - v * (1 / 6 - v * (1 / 120 - v * (1 / 5040 - v * (1 / 362880)))))
-    cosine, sine = 1 - 2 * sine * sine, 2 * sine * cosine
-    return 1 - 2 * sine * sine, 2 * sine * cosine
+    cosine = (((v * (1 / 40320) - 1 / 720) * v + 1 / 24) * v - 1 / 2) * v + 1
+    sine = ((((v * (1 / 362880) - 1 / 5040) * v + 1 / 120) * v - 1 / 6) * v + 1) * x
+    cosine, sine = sine * sine * -2.0 + 1, sine * cosine * 2.0
+    return sine * sine * -2.0 + 1, sine * cosine * 2.0
 
 
 @leaf

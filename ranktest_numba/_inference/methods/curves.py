@@ -105,7 +105,9 @@ def _tail(null: tuple[_Summary, Tolerance, Array, int], side: int, threshold: fl
     if error < tolerance.relative * min(probability, 1 - probability):
         return probability, 0.0  # An accepted tail never underflows.
     logarithm, log_error = _tilt_as_if_untied(summary, abs(target), tolerance)
-    unsettled[i] |= not log_error < max(tolerance.relative, far_allowance(tolerance, logarithm))
+    if not log_error < max(tolerance.relative, far_allowance(tolerance, logarithm)):
+        unsettled[i] = True
+        return math.nan, 0.0  # Then no opposite tail is asked for.
     return from_log(logarithm) if target > 0 else (1 - math.exp(logarithm), 0.0)
 
 
@@ -135,7 +137,7 @@ def _summarise(strata: Array, options: Record, tests: Tests, test: int) -> _Summ
 
     The strata are independent, so their weighted fourth cumulants add. The widest weighted gap
     stands for all of them in the estimate of the error. A lone stratum is left unweighted, and so
-    keeps its lattice.
+    keeps its lattice. So do untied strata of one size, which have the same weight.
     """
     count, last, fourth_cumulant, gap = 0, 0, 0.0, 0.0
     for i, ranks in enumerate(strata):
@@ -143,17 +145,19 @@ def _summarise(strata: Array, options: Record, tests: Tests, test: int) -> _Summ
             count, last = count + 1, i
     if count == 1:
         return _summarise_stratum(strata[last], options)
+    n, are_alike = strata[last].n1 + strata[last].n2, True
     for ranks in strata:
         if can_be_tested(ranks, options) and ranks.distinct > 1:
+            are_alike &= ranks.distinct == ranks.n1 + ranks.n2 == n
             shape, weight = shape_of(ranks, relabellings_of(ranks, options)), weight_of(ranks)
             fourth_cumulant += shape.kurtosis * (weight**2 * shape.variance) ** 2
-            # Untied scores are 2 apart, which no continuity correction allows for here.
+            # Untied scores are 2 apart, and unequal weights allow no continuity correction.
             gap = max(gap, weight * (2 + shape.gap))
     resolution, variance = sum_resolution(tests.max_statistic[test]), tests.variance[test]
-    shape = Shape(
-        variance / resolution**2, fourth_cumulant / variance**2, gap / resolution, 1.0, 0.0
-    )
-    return _Summary(tests.deviation[test] / resolution, 1.0, shape, 0, 0)
+    span, gap = (2 / (n + 1) / resolution, 0.0) if are_alike else (1.0, gap / resolution)
+    smoothed = variance / resolution**2 - span * span / 12  # Sheppard's correction.
+    shape = Shape(smoothed, fourth_cumulant / variance**2, gap, 1.0, 0.0)
+    return _Summary(tests.deviation[test] / resolution, span, shape, 0, 0)
 
 
 @inlined
@@ -164,5 +168,5 @@ def _summarise_stratum(ranks: Record, options: Record) -> _Summary:
     span = 2.0 if ranks.distinct == null.n else 1.0
     if ranks.distinct == 2 and not options.paired:  # Then the two scores are n apart.
         span = float(null.n)
-    n = 0 if null.rank_offset else null.n
+    n = 0 if null.rank_offset or null.picks == 1 else null.n
     return _Summary(float(deviation_of(ranks, null)), span, shape_of(ranks, null), n, null.picks)

@@ -1,8 +1,8 @@
 """Implements `method="saddlepoint"`, which approximates the exact-ties p-value at any size.
 
-Each test first tries the curves of `curves.py`. The tests that remain go to
-`_distributions/saddlepoint`. A test is counted exactly instead if that is as cheap, or if its tail
-is too rough and counting is affordable. It is then reported as "exact-ties".
+Each test first tries the curves of `curves.py`, and then `expansions.py`. The tests that remain are
+tilted. A test is counted exactly instead if that is as cheap, or if its tail is too rough and
+counting is affordable. It is then reported as "exact-ties".
 
 See "The saddlepoint" and "Strata" in docs/derivations.md. The constants here are empirical choices
 between time and accuracy. The docstring of `_distributions/saddlepoint` names the tests that guard
@@ -35,8 +35,9 @@ from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Probability, Record
 from ..pvalues import PValueMethod, pvalue_from_tails, register
 from ..tests import TestBatch, Tests
-from . import counting
+from . import counting, expansions
 from .curves import settle_smooth
+from .expansions import has_few_outside
 
 TOLERANCE = Tolerance(0.025)
 """The estimated relative error that a tail may have. Two ways to one tail then agree within 5%."""
@@ -47,7 +48,9 @@ _AFFORDABLE_COUNT = 1e8
 
 def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
     """Set the p-values of the `chosen` tests, which are positions in `batch.tests`."""
-    for ties in batch.iter_ties(settle_smooth(TOLERANCE, batch, chosen, options)):
+    chosen = settle_smooth(TOLERANCE, batch, chosen, options)
+    for ties in batch.iter_ties(expansions.settle_from_zeros(TOLERANCE, batch, chosen, options)):
+        ties = expansions.settle(TOLERANCE, batch.tests, ties, options)
         approximate_or_count(TOLERANCE, batch.tests, ties, options)
 
 
@@ -56,6 +59,8 @@ def approximate_or_count(tolerance: Tolerance, tests: Tests, ties: Ties, options
 
     A test that stays too rough is counted if that is affordable, and else keeps its approximation.
     """
+    if not len(ties.chosen):
+        return
     tests.method[ties.chosen] = SADDLEPOINT
     approximate = _approximate_by_cuts if ties.have_one_stratum else _approximate_over_strata
     to_count = approximate(tolerance, tests, ties, options)
@@ -63,9 +68,6 @@ def approximate_or_count(tolerance: Tolerance, tests: Tests, ties: Ties, options
 
 
 # One stratum can be cut into segments until the curve is smooth.
-
-_FEW_OUTSIDE = 8
-"""With at most this many values outside the largest tie block, counting is as cheap as a tilt."""
 
 _EFFORT_PER_CALL = 50 * cuts.EFFORT
 """The effort after which the kernel returns to Python: about a tenth of a second."""
@@ -95,7 +97,7 @@ def _cut_some(
             break
         test, stratum, done[0] = ties.chosen[i], ties.strata[i, 0], i + 1
         null, sizes = relabellings_of(stratum, options), pattern_in(stratum, ties.sizes)
-        to_count[i] = _has_few_outside(null.n, sizes)
+        to_count[i] = has_few_outside(null.n, sizes)
         if to_count[i]:
             continue
         if (int(stratum.start), len(sizes)) != filled:  # Groups against the rest share a pattern.
@@ -118,16 +120,6 @@ def _most_blocks(strata_of_tests: Array) -> int:
             blocks += strata_of_tests[test, stratum].distinct
         most = max(most, blocks)
     return most
-
-
-@inlined
-def _has_few_outside(n: int, sizes: Array) -> bool:
-    """Return whether at most `_FEW_OUTSIDE` of the `n` values lie outside the largest tie block."""
-    largest = 0
-    # A pattern with more blocks than these has too many values outside any one of them.
-    for block in range(min(len(sizes), _FEW_OUTSIDE + 1)):
-        largest = max(largest, sizes[block])
-    return n - largest <= _FEW_OUTSIDE
 
 
 @template
