@@ -5,12 +5,12 @@ from functools import cached_property
 import numpy as np
 
 from .._data.labels.factors import Factor
-from .._data.sources.batches import MOST_SLICES, dense_batches, sparse_batches
+from .._data.sources.batches import MOST_SLICES, batches_of
 from .._data.sources.source import Source
 from .._inference.groups.max_t import GroupShuffle
 from .._inference.max_t_scores import LabelShuffle, Shuffle
 from .._jit.ranges import positions_by_code
-from .._options import Estimation, Options
+from .._options import NO_ESTIMATES, Estimation, Options
 from .._ranking.groups.histograms import with_histograms
 from .._ranking.groups.sorted_groups import sort_groups
 from .._ranking.ranks import Grouping, Ranked
@@ -55,25 +55,17 @@ class Independent(ScanDesign):
         return [with_histograms(sources[0], self._grouping)]
 
     def batches(self, sources: list[Source], threads: int) -> list[slice]:
-        (band,), (strata, groups) = sources, self._grouping.sizes.shape
+        strata, groups = self._grouping.sizes.shape
         # Each stratum of a feature has a record for every comparison, and a tally for every group.
         most_features = max(MOST_SLICES // (strata * max(self.shape[1], groups - 1)), 1)
-        if band.stored is not None:
-            return sparse_batches(band.stored, threads, most_features)
-        return dense_batches(
-            band.shape[0], _COPIES_OF_A_DENSE_BATCH * band.shape[1], threads, most_features
-        )
+        return batches_of(sources, threads, _COPIES_OF_A_DENSE_BATCH, most_features)
 
     def rank_and_tally(
-        self, source: Source, batch: slice, options: Options
-    ) -> tuple[Ranked, Array]:
-        ranked, tallies = rank_groups(source, batch, self._grouping, self.sides)
-        return self._by_subset(ranked, tallies, options)
-
-    def rank_and_estimate(
-        self, source: Source, batch: slice, options: Options, estimation: Estimation
+        self, source: Source, batch: slice, options: Options, estimation: Estimation = NO_ESTIMATES
     ) -> tuple[Ranked, Array, Outputs]:
         grouping = self._grouping
+        if not estimation.names:
+            return *self._by_subset(*rank_groups(source, batch, grouping, self.sides), options), {}
         by_stratum = by_subset = sort_groups(source, batch, grouping, with_values=True)
         ranked = rank_sorted(
             by_stratum.ordered, by_stratum.tallies, len(grouping.sizes), self.sides

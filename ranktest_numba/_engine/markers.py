@@ -176,8 +176,8 @@ class MarkerPlan(Plan):
         observed = not permutations.are_all
         return np.asarray((hits[:, np.newaxis] + observed) / (permutations.count + observed))
 
-    def find_lopsided(self, entries: Entries) -> Array:
-        return entries.pop("is_lopsided")
+    def find_lopsided(self, entries: Outputs) -> Array:
+        return entries["is_lopsided"]
 
     def _relabel(self, done: Progress) -> Iterator[Array]:
         """Yield z-scores shaped (relabellings, markers, features), from one pass each."""
