@@ -20,11 +20,11 @@ from .batch import GroupBatch
 _TOLERANCE = 0.2
 """The estimated relative error with which a curve is kept."""
 
-_CENTRE, _CENTRE_OF_ROUGH = 0.25, 0.6
-"""A curve is also kept above this p-value, or above the second where rare values can dominate."""
+_KURTOSES, _CENTRES = (0.45, 2), np.array([0.15, 0.25, 0.6])
+"""A curve is also kept above one of these p-values, by the range of the sum's excess kurtosis.
 
-_ROUGH_KURTOSIS = 2
-"""A sum with more excess kurtosis than this owes much of its variance to rare values."""
+In the first range every group has several values, and in the last rare values can dominate.
+"""
 
 _LOPSIDED_KURTOSIS = 8
 """With more than this, a weighted sum can have a far tail within a deviation of its mean."""
@@ -72,7 +72,7 @@ def follow_smooth_curves(batch: GroupBatch, chosen: Array, options: Options) -> 
         error, kurtosis = _error_of_normal(sizes, moments, statistics, batch.scores[chosen], gaps)
         pvalues = pvalues * (1 if options.alternative == TWO_SIDED else 2)
         pvalues[(kurtosis > _LOPSIDED_KURTOSIS) & (pvalues <= 1)] = 0
-    centre = np.where(kurtosis > _ROUGH_KURTOSIS, _CENTRE_OF_ROUGH, _CENTRE)
+    centre = _CENTRES[np.searchsorted(_KURTOSES, kurtosis)]
     return chosen[(error > _TOLERANCE) & (pvalues < centre)]
 
 
@@ -93,10 +93,13 @@ def _error_of_chi_squared(
     free = sizes * (1 - sizes / np.maximum(n, 1)[..., None])
     variance, third, fourth = (np.einsum("ts,tsg->tg", own, free) for own in moments)
     variance[variance == 0] = np.inf
-    kurtosis, each = fourth / variance**2, statistics / (df + 1)
+    # With many groups, the terms nearly cancel until the statistic is well above its mean.
+    many = np.maximum(df - 3, 0)
+    excess = np.maximum(statistics - many, 0) + np.sqrt(many)
+    kurtosis, each = fourth / variance**2, excess / (df + 1)
     error = kurtosis.sum(axis=1) * each**2 / 8 + (third**2 / variance**3).sum(axis=1) * each**3 / 5
     effective_n = (moments.variance * n).sum(axis=1) ** 2 / (moments.variance**2 * n).sum(axis=1)
-    return error + statistics**2 / (8 * effective_n), kurtosis.max(axis=1)
+    return error + excess**2 / (8 * effective_n), kurtosis.max(axis=1)
 
 
 def _error_of_normal(

@@ -9,6 +9,7 @@ from ..._distributions.groups.quadratic_form import fill_log_tails
 from ..._distributions.groups.tables import Tables
 from ..._distributions.groups.weighted_sum import log_upper_tails
 from ..._distributions.probability import LOG_2
+from ..._jit.ranges import distinct_rows
 from ..._options import MIXTURE, SADDLEPOINT, THINNED, TWO_SIDED, Options
 from ..._types import Array
 from .batch import GroupBatch
@@ -35,13 +36,29 @@ _TAILS_AT_ONCE = 256
 
 def approximate_from_tables(batch: GroupBatch, chosen: Array, options: Options) -> Array:
     """Approximate every test from its tie patterns, in the way that suits its statistic."""
-    for start in range(0, len(chosen), _TAILS_AT_ONCE):
-        for tests, tables in batch.iter_tables(chosen[start : start + _TAILS_AT_ONCE]):
+    examples, example_of = _examples_among(batch, chosen)
+    for start in range(0, len(examples), _TAILS_AT_ONCE):
+        for tests, tables in batch.iter_tables(examples[start : start + _TAILS_AT_ONCE]):
             if batch.scores is None:
                 _approximate_forms(batch, tests, tables, options)
             else:
                 _approximate_sums(batch, tests, tables, batch.scores[tests], options)
+    for field in (batch.pvalue, batch.log_pvalue, batch.method):
+        field[chosen] = field[example_of]
     return chosen[:0]
+
+
+def _examples_among(batch: GroupBatch, chosen: Array) -> tuple[Array, Array]:
+    """Return the ascending positions of the tests that differ, and the example of each test.
+
+    Without ties, the sizes say all about the tables. Small groups then give few distinct tests.
+    """
+    are_untied = (batch.tie_correction[chosen] == 1).all(axis=1)
+    parts = [np.where(are_untied, -1, chosen), batch.statistic[chosen], batch.sizes[chosen]]
+    parts += [] if batch.scores is None else [batch.scores[chosen]]
+    rows = np.hstack([part.reshape(len(chosen), -1) for part in parts], dtype=np.float64)
+    firsts, kinds = distinct_rows(rows.view(np.int64))
+    return np.sort(chosen[firsts]), chosen[firsts][kinds]
 
 
 def _approximate_sums(
