@@ -72,12 +72,7 @@ def check(result, expected_fields, rel=1e-12):
 def check_lazy(result, name):
     """Compare with what every release gave for a lazy call. Only format 4 recorded that."""
     # A lazy saddlepoint is found when it is computed, by any curve that is within its tolerance.
-    expected = dict(answers(4)[f"lazy {name}"])
-    if "saddlepoint" in name:  # That tolerance is on the p-value, and not on its logarithm.
-        assert_close(
-            np.exp(fields_of(result)["log_pvalue"]), np.exp(expected.pop("log_pvalue")), 0.025
-        )
-    check(result, expected, 0.025 if "saddlepoint" in name else 1e-12)
+    check(result, answers(4)[f"lazy {name}"], 0.025 if "saddlepoint" in name else 1e-12)
 
 
 @pytest.mark.parametrize(("version", "name"), EVERY_CALL)

@@ -1,8 +1,8 @@
 """Implements `method="saddlepoint"`, which approximates the exact-ties p-value at any size.
 
-Each test first tries the curves of `curves.py`, and then `expansions.py`. The tests that remain are
-tilted. A test is counted exactly instead if that is as cheap, or if its tail is too rough and
-counting is affordable. It is then reported as "exact-ties".
+Each test first tries the curves of `curves.py`, and the tests that remain are tilted. A test is
+counted exactly instead if that is as cheap, or if its tail is too rough and counting is affordable.
+It is then reported as "exact-ties".
 
 See "The saddlepoint" and "Strata" in docs/derivations.md. The constants here are empirical choices
 between time and accuracy. The docstring of `_distributions/saddlepoint` names the tests that guard
@@ -35,7 +35,7 @@ from ..._ranking.ranks import Ties, pattern_in
 from ..._types import Array, Probability, Record
 from ..pvalues import PValueMethod, pvalue_from_tails, register
 from ..tests import TestBatch, Tests
-from . import counting, expansions
+from . import counting
 from .curves import settle_smooth
 from .expansions import has_few_outside
 
@@ -48,9 +48,7 @@ _AFFORDABLE_COUNT = 1e8
 
 def compute(batch: TestBatch, chosen: Array, options: Options) -> None:
     """Set the p-values of the `chosen` tests, which are positions in `batch.tests`."""
-    chosen = settle_smooth(TOLERANCE, batch, chosen, options)
-    for ties in batch.iter_ties(expansions.settle_from_zeros(TOLERANCE, batch, chosen, options)):
-        ties = expansions.settle(TOLERANCE, batch.tests, ties, options)
+    for ties in batch.iter_ties(settle_smooth(TOLERANCE, batch, chosen, options)):
         approximate_or_count(TOLERANCE, batch.tests, ties, options)
 
 
