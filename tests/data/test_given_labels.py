@@ -24,12 +24,13 @@ NAMES = np.array(list("abc"))[CODES]
 TABLE = pd.DataFrame(VALUES, columns=list("uvw"))
 LABELLED = TABLE.assign(g=NAMES)
 CLOCKS_GO_BACK = pd.date_range("2024-10-27 00:30Z", periods=3, freq="h").tz_convert("CET")[CODES]
-EXPECTED = np.array(
-    [
-        [float(pvalue(*count_rank_sums(x[g == CODES], x[g != CODES]))) for x in VALUES.T]
-        for g in range(3)
-    ]
-)
+EXPECTED = rt.scan(VALUES, CODES).pvalue
+
+
+def test_plain_labels_give_the_pvalues_of_their_groups():
+    sides = [(x[g == CODES], x[g != CODES]) for g in range(3) for x in VALUES.T]
+    exact = [float(pvalue(*count_rank_sums(*own))) for own in sides]
+    assert_close(rt.scan(VALUES, CODES, method="exact-ties").pvalue.ravel(), exact)
 
 
 @pytest.mark.parametrize(
