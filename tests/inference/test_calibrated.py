@@ -151,6 +151,10 @@ class TestApproximate:
         exact = rt.mannwhitneyu(x, y, method="exact-ties")
         assert_calibrated(rank_sum(x, y).log_pvalue, exact.log_pvalue)
 
+    def test_a_huge_effect_between_two_large_tie_blocks(self):
+        result = rank_sum(np.full(90, 2), np.r_[[0] * 135, 1, [2] * 18])
+        assert_calibrated(result.log_pvalue, log(2 * comb(108, 90) / comb(244, 90)))
+
     @pytest.mark.parametrize("scan", [rt.scan, rt.pairwise_scan, partial(rt.scan, reference=0)])
     def test_known_zeros_give_the_same_bits_as_the_whole_pattern(self, scan):
         rng, groups = np.random.default_rng(0), np.arange(600) % 3

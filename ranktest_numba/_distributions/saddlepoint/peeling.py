@@ -33,6 +33,9 @@ _NEGLIGIBLE, _WORTH_PEELING = 1 / 30, 1 / 3
 Both are empirical.
 """
 
+_MOST_DOUBT = 0.8
+"""The largest share of even a far tail that may be in doubt. Empirical."""
+
 
 class Pool(NamedTuple):
     """Some values from which a sample is picked."""
@@ -48,17 +51,21 @@ def peeled_tail(
     """Return log P(deviation ≥ threshold), and its estimated error as a share of the tail.
 
     `sizes` has the pool's lowest tie blocks. Those after the first are read only if peeling that
-    one alone leaves an error beyond the `tolerance`. The error may be NaN or infinite.
+    one alone leaves an error beyond the `tolerance`. If it stays so, it is returned as infinite.
     """
     logarithm, error, log_slack = 0.0, math.inf, math.inf
     for _ in range(min(len(sizes), 2)):
         logarithm, error = _peel(
             pool, sizes[:_MOST_PEELED], picks, threshold, tolerance.relative, log_slack
         )
-        if not math.inf > error > max(tolerance.relative, far_allowance(tolerance, logarithm)):
+        # The far allowance is for the logarithm. A tail that may be nearly all error says nothing.
+        allowed = max(tolerance.relative, -math.expm1(-far_allowance(tolerance, logarithm)))
+        if error <= min(allowed, _MOST_DOUBT):
+            return logarithm, error
+        if not error < math.inf:
             break
         log_slack = logarithm + math.log(tolerance.relative * _WORTH_PEELING)
-    return logarithm, error
+    return logarithm, math.inf
 
 
 @leaf
