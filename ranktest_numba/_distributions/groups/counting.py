@@ -83,7 +83,8 @@ def _outcomes(margins: Margins, most_states: float) -> tuple[Array, Array, bool]
         else np.eye(len(effects), 1) / math.sqrt(covariance[0, 0])
     )
     dealer = Dealer(effects, alike, axes, most_states)
-    for stratum in np.repeat(np.arange(len(repeats)), repeats):
+    order = np.argsort(totals, kind="stable")  # One value moves the most in a small stratum.
+    for stratum in np.repeat(order, repeats[order]):
         dealer.deal(scale * scores[stratum], sizes[stratum])
     z = (dealer.states.sums - dealer.mean) @ axes / scale
     statistics = (z**2).sum(axis=1) if weights is None else z[:, 0]
