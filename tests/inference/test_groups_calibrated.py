@@ -221,7 +221,8 @@ def test_a_pvalue_depends_on_nothing_but_its_own_feature(test, design, method):
 def test_a_group_of_one_beside_a_large_tie_in_the_middle(size):
     """A test is at least as extreme whenever the lone value lies on either side of the tie."""
     others = np.tile([0, 0, 2, 2] + [1] * 46, size // 50)
-    assert 0.5 <= omnibus([2], others, others).pvalue / 0.089 <= 3
+    exact = (1 + 2 * np.count_nonzero(others != 1)) / (1 + 2 * size)
+    assert 0.5 <= omnibus([2], others, others).pvalue / exact <= 3
 
 
 def test_a_trend_over_thousands_of_groups():

@@ -53,12 +53,13 @@ def _with_margin(stand_in: StandIn, statistic: float) -> float:
 def _mirror_image(stand_in: StandIn) -> float:
     """Return the share by which rare values on the other side of a large tie add to the tail.
 
-    The stand-in takes them for noise, which will not do for a group that seldom has one.
+    The stand-in takes them for noise, which will not do for a group that seldom has one. They
+    count twice, because that noise also pushes half of the stand-in's own out of the tail.
     """
     if stand_in.share >= LEAST_SHARE:
         return 0.0
     expected = stand_in.sizes[0] * float(stand_in.ones) / stand_in.n
-    return min((1 - stand_in.share) / stand_in.share, 1.0) * math.exp(-3 * expected)
+    return 2 * min((1 - stand_in.share) / stand_in.share, 1.0) * math.exp(-3 * expected)
 
 
 @kernel
