@@ -103,7 +103,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=12, help="cases of each design and kind")
     parser.add_argument("--seed", type=int, default=13, help="the constants were tuned on others")
-    parser.add_argument("--shuffles", type=int, default=400)
+    parser.add_argument("--shuffles", type=int, default=1000)
     arguments = parser.parse_args()
     print_errors(arguments.repeats, arguments.seed)
     print_shuffles(arguments.shuffles)
